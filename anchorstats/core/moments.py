@@ -1,0 +1,124 @@
+"""Weighted sums and cross-products, which are all that an estimate needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from anchorstats.core.rows import Floats, Rows, add_by_code, outer, transposed
+
+# Writes the columns of one chunk into the rows of a buffer.
+Reader = Callable[[Rows, slice, Floats], None]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over rows of w, of w x and of w x xᵀ, where x is the row less `origin`.
+
+    `totals` and `sums` have one entry for each level of the unexpanded factor, and a single entry
+    without one. Leading axes, if any, run over resamples or folds.
+    """
+
+    count: int
+    origin: Floats
+    totals: Floats
+    sums: Floats
+    cross: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.totals.sum(axis=-1)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean, measured from the origin."""
+        return self.sums.sum(axis=-2) / self.total[..., None]
+
+    @property
+    def second(self) -> Floats:
+        """The mean cross-product about the origin."""
+        return self.cross / self.total[..., None, None]
+
+    @property
+    def cov(self) -> Floats:
+        mean = self.mean
+        return self.second - outer(mean, mean)
+
+    def moved(self, step: Floats) -> "Moments":
+        """Measure the same rows from `origin + step`."""
+        sums = self.sums - self.totals[..., None] * step
+        cross = self.cross - outer(self.sums.sum(axis=-2), step) - outer(step, sums.sum(axis=-2))
+        return Moments(self.count, self.origin + step, self.totals, sums, cross)
+
+    def transformed(self, matrix: Floats) -> "Moments":
+        """Give the moments of `(row - origin) @ matrix`."""
+        cross = matrix.T @ self.cross @ matrix
+        cross = (cross + transposed(cross)) / 2
+        return Moments(
+            self.count, np.zeros(matrix.shape[1]), self.totals, self.sums @ matrix, cross
+        )
+
+    def __add__(self, other: "Moments") -> "Moments":
+        if not self.count or not other.count:
+            return self if self.count else other
+        other = other.moved(self.origin - other.origin)
+        return Moments(
+            self.count + other.count,
+            self.origin,
+            self.totals + other.totals,
+            self.sums + other.sums,
+            self.cross + other.cross,
+        )
+
+    def __sub__(self, part: "Moments") -> "Moments":
+        """Take out a stack of parts that share this origin."""
+        return Moments(
+            self.count,
+            self.origin,
+            self.totals - part.totals,
+            self.sums - part.sums,
+            self.cross - part.cross,
+        )
+
+
+def accumulate(rows: Rows, read: Reader, origin: Floats) -> Moments:
+    """Sum the columns that `read` makes, chunk by chunk."""
+    size = len(origin) + 1
+    cross = np.zeros((size, size))
+    by_level = np.zeros((size, rows.n_levels))
+    buffer = None
+    for span in rows.spans():
+        if buffer is None:
+            buffer = np.empty((size, span.stop))
+        block = buffer[:, : span.stop - span.start]
+        block[0] = 1.0
+        read(rows, span, block[1:])
+        if rows.levels is not None:
+            weighted = block if rows.weights is None else block * rows.weights[span]
+            add_by_code(by_level, rows.levels[span], weighted)
+        if rows.weights is not None:
+            block *= np.sqrt(rows.weights[span])
+        cross += block @ block.T
+    if rows.levels is None:
+        by_level = cross[:, :1]
+    return Moments(len(rows), origin, by_level[0], by_level[1:].T, cross[1:, 1:])
+
+
+def raw_moments(rows: Rows) -> Moments:
+    """Sum the columns as given, each shifted by a middling value of its own.
+
+    The shift prevents cancellation. Since it is a value that occurs, a constant column comes out
+    with a variance of exactly zero.
+    """
+    origin = np.zeros(rows.width)
+    if len(rows):
+        step = len(rows) // 33 + 1
+        sample = np.sort(np.hstack([block[::step] for block in rows.blocks]), axis=0)
+        origin = sample[len(sample) // 2]
+
+    def read(rows: Rows, span: slice, out: Floats) -> None:
+        np.concatenate([block[span].T for block in rows.blocks], out=out)
+        out -= origin[:, None]
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return accumulate(rows, read, origin)

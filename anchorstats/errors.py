@@ -1,0 +1,159 @@
+"""Errors and warnings.
+
+Messages put column names in quotes and code in backticks. The R bridge relies on that: it
+rewrites what stands in backticks and leaves the user's own text alone.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from types import FrameType
+
+
+class AnchorStatsError(ValueError):
+    """Base class of every error that the package raises."""
+
+
+class DataError(AnchorStatsError):
+    """A column cannot be used as it is."""
+
+
+class FormulaError(AnchorStatsError):
+    """A formula cannot be parsed or evaluated."""
+
+
+class OptionError(AnchorStatsError):
+    """An argument is unknown, out of range, or at odds with another."""
+
+
+class TargetError(OptionError):
+    """A target does not describe a distribution of the model's proxies."""
+
+
+class CollinearityError(DataError):
+    """Some regressors are linear combinations of others."""
+
+
+class NoMinimiserError(AnchorStatsError):
+    """The objective is not convex in the coefficients."""
+
+
+class ResamplingError(AnchorStatsError):
+    """The bootstrap or the jackknife cannot give a valid answer on these data."""
+
+
+class DataChangedError(DataError):
+    """Arrays that a model refers to were changed after it was built."""
+
+
+class SavedFileError(AnchorStatsError):
+    """A result cannot be saved, or a saved one cannot be restored."""
+
+
+class MissingDependencyError(AnchorStatsError, ImportError):
+    """An optional program or package is not installed."""
+
+
+class AnchorStatsWarning(UserWarning):
+    """Base class of every warning that the package gives."""
+
+
+class WeakProxyWarning(AnchorStatsWarning):
+    """The two proxies are too weakly related for the intervals to hold."""
+
+
+class ProxyRegressorWarning(AnchorStatsWarning):
+    """A noisy proxy is also a regressor."""
+
+
+class IdenticalProxiesWarning(AnchorStatsWarning):
+    """The second proxy is a copy of the first."""
+
+
+class NegativePenaltyWarning(AnchorStatsWarning):
+    """The two-proxy penalty is negative beyond sampling error."""
+
+
+class SmallSampleWarning(AnchorStatsWarning):
+    """The sample is too small for the risk's interval to hold."""
+
+
+class SmallTargetWarning(AnchorStatsWarning):
+    """A target is estimated from few rows."""
+
+
+class ManyAnchorsWarning(AnchorStatsWarning):
+    """The anchors are so many that they fit noise and bias the coefficients."""
+
+
+class FewClustersWarning(AnchorStatsWarning):
+    """There are under 30 clusters."""
+
+
+class ExplainedAnchorWarning(AnchorStatsWarning):
+    """The regressors explain the anchors in full, so lambda changes nothing."""
+
+
+class RepairedCovarianceWarning(AnchorStatsWarning):
+    """A two-way clustered covariance was not positive semi-definite."""
+
+
+class SimilarLevelsWarning(AnchorStatsWarning):
+    """Levels of a factor differ only in case or in outer spaces."""
+
+
+class UndefinedValuesWarning(AnchorStatsWarning):
+    """A transform turned values that were present into missing ones."""
+
+
+class OverlapWarning(AnchorStatsWarning):
+    """Rows given as held out are also training rows."""
+
+
+class ReliabilityWarning(AnchorStatsWarning):
+    """An assumed reliability is lower than the data allow."""
+
+
+class GridWarning(AnchorStatsWarning):
+    """A grid of lambdas is cut short, or its best value is its last."""
+
+
+def warn(message: str, category: type[AnchorStatsWarning]) -> None:
+    """Warn at the line of the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def quoted(names: Iterable[object], most: int = 6) -> str:
+    """List names for a message: `'a', 'b' and 'c'`."""
+    shown = [repr(name) for name in names]
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def counted(number: int, noun: str) -> str:
+    """Write `1 row` or `1,200 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Offer the known name that `name` is probably a misspelling of."""
+    plain = {str(item).strip().casefold(): item for item in known}
+    close = get_close_matches(str(name).strip().casefold(), plain, n=1)
+    return f" Did you mean {plain[close[0]]!r}?" if close else ""
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(
+            f"Unknown `{option}` {value!r}. The choices are {quoted(choices, most=12)}."
+            + suggestion(value, choices)
+        )
