@@ -1,0 +1,267 @@
+"""Reading one column: as numbers, as a factor, or not at all."""
+
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from anchorstats.core.rows import Floats, Ints
+from anchorstats.errors import DataError, SimilarLevelsWarning, counted, quoted, suggestion, warn
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_DATES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}
+# A number as people and spreadsheets write it: 1,5  1 200  12%  $3  (4.0)  ="007"  1e-3  5-
+_WRITTEN_NUMBER = re.compile(
+    r"""[\s='"(<>]*[-+−–]?[$€£¥]?\s?[-+−–]?(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?"""
+    r"""\s?[-%$€£¥]?[\s'")]*"""
+)
+
+
+def library_of(value: Any) -> str:
+    """Name the package that an object comes from, without importing it."""
+    return type(value).__module__.partition(".")[0]
+
+
+def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+    """Accept a pandas or Polars frame, a dict of columns or a structured array."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if library_of(data) == "polars" and hasattr(data, "get_columns"):
+        return pd.DataFrame({column.name: as_series(column) for column in data.get_columns()})
+    if isinstance(data, Mapping):
+        if all(np.ndim(column) == 0 for column in data.values()):
+            return pd.DataFrame([data])
+        columns = {name: as_series(column, name) for name, column in data.items()}
+        index = common_index({name: (len(c), index_of(data[name])) for name, c in columns.items()})
+        frame = pd.DataFrame({name: c.reset_index(drop=True) for name, c in columns.items()})
+        return frame if index is None else frame.set_axis(index)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    raise DataError(
+        f"`{argument}` must be a table with named columns, such as a pandas or Polars data frame, "
+        f"not {type(data).__name__}."
+    )
+
+
+def is_table(data: Any) -> bool:
+    """Say whether `as_frame` takes this."""
+    if isinstance(data, np.ndarray):
+        return bool(data.dtype.names)
+    polars = library_of(data) == "polars" and hasattr(data, "get_columns")
+    return polars or isinstance(data, pd.DataFrame | Mapping)
+
+
+def as_series(values: Any, name: Any = None) -> pd.Series:
+    """Accept one column in any container."""
+    if isinstance(values, pd.Series):
+        return values
+    if library_of(values) == "polars" and not is_table(values):
+        series = pd.Series(values.to_numpy(), name=values.name or None)
+        if type(values.dtype).__name__ == "Enum":
+            return series.astype(pd.CategoricalDtype(values.dtype.categories.to_list()))
+        return series.astype("category") if str(values.dtype).startswith("Categorical") else series
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), None, values.data)
+    if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
+        values = np.asarray(values)[:, 0]
+    try:
+        if not types.is_list_like(values, allow_sets=False) or is_table(values):
+            raise ValueError
+        return pd.Series(values)
+    except (ValueError, TypeError):
+        raise DataError(f"{name!r} must be one column, with a value for each row.") from None
+
+
+def index_of(values: Any) -> pd.Index | None:
+    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
+def common_index(inputs: Mapping[Any, tuple[int, pd.Index | None]]) -> pd.Index | None:
+    """Check that inputs of these lengths and indexes describe the same rows."""
+    first, (length, _) = next(iter(inputs.items()))
+    owner, common = None, None
+    for name, (size, index) in inputs.items():
+        if size != length:
+            raise DataError(
+                f"The lengths differ: {name!r} has {counted(size, 'row')} and {first!r} has "
+                f"{length:,}."
+            )
+        if common is None:
+            owner, common = name, index
+        elif index is not None and not index.equals(common):
+            raise DataError(
+                f"The indexes of {owner!r} and {name!r} disagree, so their rows may not match. "
+                "Align them, or pass plain arrays to match by position."
+            )
+    return common
+
+
+def has_column(table: Any, name: str) -> bool:
+    return name in map(str, table.columns) or name in getattr(table.index, "names", ())
+
+
+def get_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Find a column, or a level of the index, by name."""
+    if name in table.columns and table.columns.is_unique and table.columns.nlevels == 1:
+        return table[name]
+    matches = [position for position, label in enumerate(table.columns) if str(label) == name]
+    if len(matches) > 1:
+        raise DataError(f"The data have {len(matches)} columns named {name!r}. Rename them.")
+    if matches:
+        return table.iloc[:, matches[0]]
+    if name in table.index.names:
+        return pd.Series(table.index.get_level_values(name), index=table.index)
+    raise missing_column(name, table.columns)
+
+
+def missing_column(name: str, columns: Sequence[Any]) -> DataError:
+    hint = suggestion(name, columns)
+    if len(columns) == 1 and re.search("[;\t|]", str(columns[0])):
+        hint = " Its fields were not split: was the file read with the wrong separator?"
+    return DataError(f"The data have no column {name!r}. They have {quoted(columns)}.{hint}")
+
+
+def kind_of(series: pd.Series) -> str:
+    """Tell "number", "date", "category" and "text" apart."""
+    dtype = series.dtype
+    if dtype.kind in "biuf":
+        return "number"
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return "category"
+    if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+        return "date"
+    if dtype.kind == "c":
+        return "complex number"
+    inferred = types.infer_dtype(series, skipna=True)
+    if inferred in _NUMBERS or (inferred != "string" and series.isna().all()):
+        return "number"
+    return "date" if inferred in _DATES else "text"
+
+
+def as_numbers(series: pd.Series, name: str) -> Floats:
+    """Give a column as floats, with NaN where it is missing. Floats are not copied."""
+    kind = kind_of(series)
+    if series.dtype == np.float64:
+        return series.to_numpy()
+    if kind == "number":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    if series.isna().all():
+        return np.full(len(series), np.nan)
+    if kind == "date":
+        raise DataError(
+            f"Column {name!r} holds dates or times, which have no unit as numbers. Convert it, "
+            "say to days since a start date, or wrap it in `C()` for one level each."
+        )
+    if kind == "text":
+        codes, levels = factorize(series)
+        check_not_numbers(name, levels, level_counts(codes, len(levels)))
+    raise DataError(
+        f"Column {name!r} must hold numbers, but holds {kind} values such as "
+        f"{series.dropna().iloc[0]!r}."
+    )
+
+
+def factorize(series: pd.Series) -> tuple[Ints, list[Any]]:
+    """Give codes, with -1 where missing, and the levels in order. Levels may be unused."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.codes.to_numpy(np.int64), _plain(series.cat.categories)
+    codes, distinct = pd.factorize(series)
+    levels = _plain(distinct)
+    order = level_order(levels)
+    ranks = np.append(np.argsort(order), -1)
+    return ranks[codes], [levels[position] for position in order]
+
+
+def level_order(levels: Sequence[Any]) -> list[int]:
+    try:
+        return sorted(range(len(levels)), key=levels.__getitem__)
+    except TypeError:
+        return sorted(range(len(levels)), key=lambda position: str(levels[position]))
+
+
+def _plain(levels: pd.Index) -> list[Any]:
+    """Make 2.0 the level 2, so that a missing value elsewhere in a column renames nothing."""
+    items = (item.item() if isinstance(item, np.generic) else item for item in levels.tolist())
+    return [int(item) if isinstance(item, float) and item.is_integer() else item for item in items]
+
+
+def level_counts(codes: Ints, size: int) -> Ints:
+    return np.bincount(codes + 1, minlength=size + 1)[1:]
+
+
+def check_not_numbers(name: str, levels: Sequence[Any], counts: Ints) -> None:
+    """Refuse text that is mostly numbers, which would otherwise become a dummy for each value."""
+    numeric = np.array(
+        [isinstance(x, Number) or bool(_WRITTEN_NUMBER.fullmatch(str(x))) for x in levels], bool
+    )
+    if len(levels) > 20 and np.mean([str(x).lstrip(" -+")[:1].isdigit() for x in levels]) > 0.5:
+        numeric[:] = True
+    if not numeric.any() or max(numeric.mean(), counts[numeric].sum() / counts.sum()) <= 0.5:
+        return
+    odd = [level for level in levels if not _parses(level)]
+    why = f"{quoted(odd[:3])} cannot be read as numbers" if odd else "they are stored as text"
+    raise DataError(
+        f"Column {name!r} is text that is nearly all numbers: {why}. Convert it, or read the file "
+        "with its decimal mark, thousands mark and codes for missing values. If it is a factor, "
+        "say so with `C()`."
+    )
+
+
+def _parses(level: Any) -> bool:
+    try:
+        return bool(np.isfinite(float(level))) and "_" not in str(level)
+    except (TypeError, ValueError):
+        return False
+
+
+def check_levels(name: str, levels: Sequence[Any]) -> None:
+    """Refuse a blank level, and warn of levels that differ only in case or outer spaces."""
+    seen: dict[str, str] = {}
+    twins = None
+    for level in levels:
+        if isinstance(level, float) and np.isinf(level):
+            raise DataError(f"Column {name!r} has infinite values. Drop or recode those rows.")
+        if not isinstance(level, str):
+            continue
+        if not level.strip():
+            raise DataError(
+                f"Column {name!r} has blank text in some rows. Mark those values as missing, or "
+                "give that level a name."
+            )
+        if (first := seen.setdefault(level.strip().casefold(), level)) != level:
+            twins = twins or (first, level)
+    if twins:
+        warn(
+            f"Column {name!r} has levels that differ only in case or outer spaces, such as "
+            f"{quoted(twins)}. They count as different levels.",
+            SimilarLevelsWarning,
+        )
+
+
+def recode(name: str, codes: Ints, levels: Sequence[Any], known: Sequence[Any]) -> Ints:
+    """Express codes in the levels that training saw."""
+    position = {level: code for code, level in enumerate(known)}
+    mapping = np.array([*(position.get(level, -2) for level in levels), -1], dtype=np.int64)
+    recoded = mapping[codes]
+    if (recoded == -2).any():
+        unseen = [levels[code] for code in np.unique(codes[recoded == -2])]
+        raise DataError(
+            f"Column {name!r} has {counted(len(unseen), 'level')} that training never saw: "
+            f"{quoted(unseen)}. The known levels are {quoted(known)}."
+        )
+    return recoded
+
+
+def check_finite(matrix: Floats, names: Sequence[str]) -> None:
+    """Refuse infinite values. Missing ones pass."""
+    infinite = np.isinf(matrix)
+    if infinite.any():
+        column = int(np.argmax(infinite.any(axis=0)))
+        raise DataError(
+            f"Column {names[column]!r} is infinite in {counted(infinite[:, column].sum(), 'row')}, "
+            "as after a logarithm of zero or a division by zero. Drop or recode those rows."
+        )

@@ -1,0 +1,141 @@
+"""Clusters and periods: read, lined up with the rows, and turned into integers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.rows import Ints, Rows, Source
+from anchorstats.data import columns
+from anchorstats.data.design import Design
+from anchorstats.errors import DataError, OptionError
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One or two columns of clusters, or one of periods.
+
+    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is.
+    """
+
+    names: tuple[str, ...] = ()
+    are_columns: bool = True
+    keys: tuple[Ints, ...] = ()
+    unit: str = ""
+
+
+def split(given: Any, n: int | None = None) -> list[Any]:
+    """Give each column of `groups` by itself."""
+    if columns.is_table(given):
+        frame = columns.as_frame(given, "groups")
+        parts = [frame.iloc[:, position] for position in range(frame.shape[1])]
+        return parts if columns.index_of(given) is not None else [p.array for p in parts]
+    if isinstance(given, np.ndarray) and given.ndim == 2:
+        return list(given.T)
+    if isinstance(given, list | tuple) and len(given) != n and len(given) <= 3:
+        return list(given)
+    return [given]
+
+
+def read(design: Design, given: Any, argument: str) -> tuple[Design, Labels, list[pd.Series]]:
+    """Read the columns on the design's rows, dropping from it the rows where they are missing."""
+    inputs, _ = design.local(f"`{argument}` given as values")
+    parts = split(given, inputs.table.n)
+    if not 1 <= len(parts) <= (2 if argument == "groups" else 1):
+        raise OptionError(
+            f"`{argument}` takes one column{' or two' * (argument == 'groups')}, not {len(parts)}."
+        )
+    extras, series = zip(
+        *(inputs.table.column(p, argument, design.kept) for p in parts), strict=True
+    )
+    kept = np.arange(inputs.table.size) if design.kept is None else design.kept
+    gaps = {}
+    for extra, column in zip(extras, series, strict=True):
+        if (absent := column.isna().to_numpy()).any():
+            gaps.setdefault(extra.name, np.zeros(inputs.table.size, dtype=bool))[kept[absent]] = (
+                True
+            )
+    labels = Labels(tuple(extra.name for extra in extras), all(e.is_column for e in extras))
+    if not gaps:
+        return design, labels, list(series)
+    design = inputs.design(gaps)
+    return design, labels, [column[np.isin(kept, design.kept)] for column in series]  # type: ignore[arg-type]
+
+
+def cluster_codes(column: pd.Series, name: str) -> tuple[Ints, list[Any]]:
+    """Number the clusters that occur from zero, in the order of their labels."""
+    codes, levels = columns.factorize(column)
+    used = columns.level_counts(codes, len(levels)) > 0
+    levels = [level for level, occurs in zip(levels, used, strict=True) if occurs]
+    columns.check_levels(name, levels)
+    if len(levels) < 2:
+        raise DataError(f"Column {name!r} has one value, so there is one cluster. Two are needed.")
+    return (np.cumsum(used) - 1)[codes], levels
+
+
+def attach(design: Design, groups: Any, time: Any) -> tuple[Design, Labels]:
+    """Read whichever of `groups` and `time` is given."""
+    if groups is None and time is None:
+        return design, Labels()
+    if design.inputs is None:
+        return design.with_groups(groups, time)  # type: ignore[attr-defined]
+    if groups is not None:
+        design, labels, series = read(design, groups, "groups")
+        keys = (cluster_codes(c, name)[0] for c, name in zip(series, labels.names, strict=True))
+        return design, replace(labels, keys=tuple(keys))
+    design, labels, series = read(design, time, "time")
+    periods, unit = _periods(series[0], labels.names[0])
+    if not np.ptp(periods):
+        raise DataError(f"Column {labels.names[0]!r} has one value, so there is one period.")
+    return design, replace(labels, keys=(periods - periods.min(),), unit=unit)
+
+
+def number_groups(design: Design, groups: Any) -> tuple[Design, Labels, list[Any]]:
+    """Label the rows with the positions of their groups in a sorted list, and give that list."""
+    if design.inputs is None:
+        return design.with_numbered_groups(groups)  # type: ignore[attr-defined]
+    design, labels, series = read(design, groups, "groups")
+    if len(series) > 1:
+        raise OptionError("Cross-validation takes one column of `groups`.")
+    codes, levels = cluster_codes(series[0], labels.names[0])
+    return design, replace(labels, keys=(codes,)), levels
+
+
+def labelled(source: Source, labels: Labels) -> Source:
+    """Give the rows with their labels on them."""
+    return replace(source, labels=labels.keys) if isinstance(source, Rows) else source
+
+
+def _periods(column: pd.Series, name: str) -> tuple[Ints, str]:
+    """Number the periods. Dates count in the largest step that all their gaps are multiples of."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.cat.categories.dtype)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.array.asi8, f"period ({column.array.freqstr})"
+    if columns.kind_of(column) != "date":
+        if columns.kind_of(column) != "number":
+            raise DataError(f"The periods in {name!r} must be whole numbers or dates, not text.")
+        numbers = columns.as_numbers(column, name)
+        if not np.all(np.isfinite(numbers) & (numbers == np.round(numbers))):
+            raise DataError(f"The periods in {name!r} must be whole numbers or dates.")
+        return numbers.astype(np.int64), ""
+    try:
+        dates = pd.DatetimeIndex(pd.to_datetime(column.to_numpy()))
+    except (TypeError, ValueError):
+        raise DataError(f"The periods in {name!r} must be whole numbers or dates.") from None
+    local = dates.tz_localize(None)
+    if (local - local.normalize()).nunique() > 1:
+        ticks = dates.as_unit("ns").asi8
+        step = _step(ticks)
+        return ticks // step, f"{step / 1e9:g} seconds"
+    if local.day.nunique() == 1 or local.is_month_end.all():
+        ticks, unit = (local.year * 12 + local.month).to_numpy(np.int64), "month"
+    else:
+        ticks, unit = local.to_numpy().astype("datetime64[D]").astype(np.int64), "day"
+    step = _step(ticks)
+    return ticks // step, f"{step} {unit}{'s' * (step > 1)}"
+
+
+def _step(ticks: Ints) -> int:
+    return max(int(np.gcd.reduce(ticks - ticks.min())), 1)

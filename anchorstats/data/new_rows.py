@@ -1,0 +1,148 @@
+"""Reads other rows as the training rows were read."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.data import columns
+from anchorstats.data.absorb import demean
+from anchorstats.data.arrays import as_columns, as_matrix, is_labelled
+from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.roles import ArrayRole, FormulaRole, Role, check_values
+from anchorstats.data.schema import Columns, Part, Schema
+from anchorstats.errors import DataError, OptionError, counted, quoted
+
+
+def variables_of(described: Columns) -> list[str]:
+    """Name the columns of a table that a role is made from."""
+    if described.encoder is not None:
+        return described.encoder.variables
+    return [*described.names, *([described.factor] if described.factor else [])]
+
+
+def as_named_frame(described: Columns, data: Any, argument: str, by_position: bool) -> pd.DataFrame:
+    """Give data for one role as a frame whose columns can be looked up by name.
+
+    Unnamed columns are taken in order if `by_position`. So are all, if training's had no names.
+    """
+    wanted = variables_of(described)
+    if isinstance(data, pd.Series) and len(wanted) > 1 and set(data.index) & set(wanted):
+        data = data.to_frame().T.infer_objects()
+    values = as_columns(data, argument)
+    if is_labelled(values) and (described.named or set(wanted) <= set(values.columns)):  # type: ignore[union-attr]
+        return values
+    if not by_position and wanted:
+        raise DataError(f"`{argument}` must be a table with the columns {quoted(wanted)}.")
+    frame = pd.DataFrame(values, copy=False)
+    if np.ndim(data) == 1 and len(wanted) > 1 and len(frame) in (0, len(wanted)):
+        frame = frame.T.reset_index(drop=True) if len(frame) else pd.DataFrame(columns=wanted)
+    if frame.shape[1] != len(wanted) and wanted:
+        raise DataError(
+            f"`{argument}` has {counted(frame.shape[1], 'column')}, and the model needs "
+            f"{len(wanted)}: {quoted(wanted)}."
+        )
+    return frame.set_axis(wanted, axis=1) if wanted else frame
+
+
+def read_part(described: Columns, frame: pd.DataFrame) -> Part:
+    """Encode a role on new rows, with NaN, or a code of -1, where a value is missing."""
+    variables = _variables(described, frame)
+    if described.encoder is not None:
+        values = described.encoder.evaluate(variables, len(frame))
+        check_values(values)
+        return Part(described, *described.encoder.encode(values, len(frame)))
+    codes = None
+    if described.factor is not None:
+        found = columns.factorize(variables.pop(described.factor))
+        codes = columns.recode(described.factor, *found, described.levels)
+    matrix = as_matrix(pd.DataFrame(variables, index=range(len(frame))), list(described.names))
+    columns.check_finite(matrix, described.names)
+    return Part(described, matrix, codes)
+
+
+def _variables(described: Columns, frame: pd.DataFrame) -> dict[str, pd.Series]:
+    def find(name: str) -> pd.Series:
+        # The column that statsmodels' add_constant makes need not be added again.
+        if name == "const" and described.encoder is None and not columns.has_column(frame, name):
+            return pd.Series(np.ones(len(frame)))
+        return columns.get_column(frame, name).reset_index(drop=True)
+
+    return {name: find(name) for name in variables_of(described)}
+
+
+def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = None) -> Design:
+    """Build a design on a table of other rows.
+
+    The outcome and the regressors are encoded as in training. The proxies keep their transforms,
+    but their factors take the levels of the new rows.
+    """
+    if not all(role.named for role in schema.roles):
+        raise OptionError(
+            "This model was built from arrays without names, so `on=` cannot be a table. Pass a "
+            "model of the other rows."
+        )
+    frame = columns.as_frame(data, "on")
+    roles: list[Role] = []
+    for position, described in enumerate(schema.roles):
+        if (encoder := described.encoder) is None:
+            roles.append(ArrayRole.of(read_part(described, frame)))
+            continue
+        if position > 1:
+            encoder = replace(encoder, blocks=None)
+        roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
+    table = Table(len(frame), frame.index, frame)
+    inputs = Inputs(table, roles, schema.missing, schema.formula, held_out=True)
+    return inputs.with_extras(weights, absorb).design()
+
+
+def borrow_anchors(schema: Schema, judge: Design) -> Design:
+    """Build a design with this schema's outcome and regressors, and the judge's rows and proxies."""
+    _, rows = judge.local("Judging by this model")
+    theirs = [rows.outcome[:, None], rows.regressors]
+    outcome, regressors = (
+        _on_judges_rows(described, other, matrix, judge)
+        for described, other, matrix in zip(schema.roles, judge.schema.roles, theirs, strict=False)
+    )
+    return with_predictors(
+        judge, schema, replace(rows, outcome=outcome[:, 0], regressors=regressors)
+    )
+
+
+def with_predictors(judge: Design, schema: Schema, rows: Any) -> Design:
+    """Give the judge's design with another outcome and other regressors."""
+    merged = replace(judge.schema, outcome=schema.outcome, regressors=schema.regressors)
+    source = rows if judge.absorbed is None else demean(rows, judge.absorbed.codes)[0]
+    return replace(judge, schema=merged, source=source, given=rows)
+
+
+def _on_judges_rows(described: Columns, other: Columns, matrix: Any, judge: Design) -> Any:
+    inputs, _ = judge.local("Judging by this model")
+    role = inputs.roles[0]
+    if described.encoder is not None and isinstance(role, FormulaRole):
+        # The judge's own matrix will not do: its transforms and levels come from its own rows.
+        variables = {
+            name: role.variables[name]
+            if name in role.variables
+            else inputs.table.column(name, "on")[1]
+            for name in described.encoder.variables
+        }
+        own = FormulaRole(described.encoder, variables, inputs.table.size)
+        keep = None if judge.kept is None else np.isin(np.arange(own.n), judge.kept)
+        encoded = own.build(keep, False).matrix
+        if np.isnan(encoded).any():
+            raise DataError(
+                f"The model in `on=` keeps rows in which {quoted(own.gaps())} are missing."
+            )
+        return encoded
+    encoders = [e for e in (described.encoder, other.encoder) if e is not None]
+    learnt = any(e.levels or any(x.learns for x in e.expressions.values()) for e in encoders)
+    if not (described.named and other.named) and len(described.names) == len(other.names):
+        return matrix
+    if set(described.names) <= set(other.names) and not (learnt and len(encoders) == 2):
+        return matrix[:, [other.names.index(name) for name in described.names]]
+    raise DataError(
+        f"The model in `on=` has the columns {quoted(other.names)}, from which this fit's "
+        f"{quoted(described.names)} cannot be rebuilt. Pass the table itself."
+    )

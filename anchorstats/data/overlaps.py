@@ -1,0 +1,106 @@
+"""Checks for a column that plays two roles."""
+
+import numpy as np
+
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Floats
+from anchorstats.data.schema import Columns, Schema
+from anchorstats.errors import DataError, quoted
+
+SAME = 1 - 1e-11
+
+
+def _correlations(problem: Problem) -> tuple[Floats, Floats]:
+    cov = problem.raw.cov
+    spread = np.sqrt(np.maximum(cov.diagonal(), 0.0))
+    scale = np.where(spread > 0, spread, np.inf)
+    return cov / scale / scale[:, None], spread
+
+
+def check_roles(problem: Problem, schema: Schema) -> None:
+    """Refuse a constant outcome or proxy, and an outcome that is also on the right-hand side."""
+    correlations, spread = _correlations(problem)
+    names, k = schema.names.all, len(schema.regressors.names)
+    mean = problem.raw.origin + problem.raw.mean
+    if not spread[k]:
+        raise DataError(f"The outcome {names[k]!r} is constant, so there is nothing to predict.")
+    close = 1e-9 * spread[k]
+    copies = (
+        (correlations[k] > SAME) & (abs(spread - spread[k]) < close) & (abs(mean - mean[k]) < close)
+    )
+    own = {name for variables in schema.outcome.sources.values() for name in variables}
+    start = 0
+    for described in schema.roles[1:]:
+        is_proxy = described is not schema.regressors
+        suspects = [name for i, name in enumerate(described.names, start) if copies[i]]
+        suspects += [
+            term for term, used in described.sources.items() if len(own) == 1 and own <= set(used)
+        ]
+        if suspects:
+            raise DataError(
+                f"The outcome {names[k]!r} is also used as {'a proxy' if is_proxy else 'a regressor'}"
+                f", in {suspects[0]!r}. Drop it from the right-hand side."
+            )
+        if is_proxy and described.sources:
+            _check_varies(described, spread[start : start + len(described.names)])
+        start += len(described.names) + (not is_proxy)
+
+
+def _check_varies(described: Columns, spread: Floats) -> None:
+    """Refuse a formula's term that does not vary. Among arrays, a constant is just ignored."""
+    varying = {term for term, size in zip(described.terms, spread, strict=True) if size}
+    for term, variables in described.sources.items():
+        if variables and term not in varying and term != described.factor:
+            raise DataError(
+                f"The anchor or proxy {term!r} is constant, so it shows no shift to guard against."
+            )
+
+
+def shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], bool]:
+    """Name the terms that are in both sets of proxies, and say whether that is all of them."""
+    if schema.second is None:
+        return [], False
+    correlations, spread = _correlations(problem)
+    _, W, Z = schema.names.roles
+    shared = (np.abs(correlations[W, Z]) > SAME).any(axis=1)
+    terms = [term for term, both in zip(schema.anchors.terms, shared, strict=True) if both]
+    terms += [schema.anchors.factor] if schema.anchors.factor else []
+    everything = bool(np.all(shared | (spread[W] == 0)))
+    if (
+        everything
+        and schema.anchors.named
+        and set(schema.anchors.term_names) == set(schema.second.term_names)
+    ):
+        raise DataError(
+            f"Both sets of proxies are {quoted(schema.anchors.term_names)}. The second must be "
+            "another measurement, with noise of its own. For observed anchors, use "
+            "`AnchorRegression`."
+        )
+    return list(dict.fromkeys(terms)), everything
+
+
+def proxies_among_regressors(problem: Problem, schema: Schema, shared: list[str]) -> list[str]:
+    """Name the noisy proxies that the regressors contain, by value or by their variables."""
+    correlations, spread = _correlations(problem)
+    k = len(schema.regressors.names)
+    to_working = problem.basis.predictors.matrix[:, :-1]
+    square = (
+        problem.raw.cov if problem.layout.centred else problem.raw.moved(-problem.raw.origin).second
+    )
+    explained = ((to_working.T @ square[:k]) ** 2).sum(axis=0)
+    contained = (spread > 0) & (explained > (1 - 1e-8) * square.diagonal())
+    roles = schema.names.roles[1:]
+    if len(roles) == 2:
+        both = np.abs(correlations[roles[0], roles[1]]) > SAME
+        contained[roles[0]] &= ~both.any(axis=1)
+        contained[roles[1]] &= ~both.any(axis=0)
+    used = {name for variables in schema.regressors.sources.values() for name in variables}
+    found = []
+    for described, role in zip(schema.proxies, roles, strict=True):
+        found += [term for term, hit in zip(described.terms, contained[role], strict=True) if hit]
+        found += [
+            term
+            for term, variables in described.sources.items()
+            if variables and set(variables) <= used and term not in shared
+        ]
+    return list(dict.fromkeys(found))

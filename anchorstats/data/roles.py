@@ -1,0 +1,157 @@
+"""One role's input, before it is known which rows will be kept."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from anchorstats.core.rows import Bools
+from anchorstats.data import columns, memory
+from anchorstats.data.checksum import Checksum
+from anchorstats.data.encoder import Encoder, Values
+from anchorstats.data.expressions import Expression, Variables, take
+from anchorstats.data.schema import Columns, Part
+from anchorstats.data.values import Numbers, Value
+from anchorstats.errors import (
+    DataChangedError,
+    DataError,
+    UndefinedValuesWarning,
+    counted,
+    quoted,
+    warn,
+)
+
+
+class Role(Protocol):
+    def gaps(self) -> dict[str, Bools]:
+        """Mark the missing rows of each column that has any."""
+
+    def build(self, keep: Bools | None, sparse: bool) -> Part:
+        """Give the rows in `keep`, or all. With `sparse`, a large factor may stay as codes."""
+
+    def verify(self) -> None:
+        """Raise if the input has changed."""
+
+
+@dataclass(frozen=True)
+class ArrayRole:
+    """A ready matrix, which may be the user's own array."""
+
+    part: Part
+    checksum: Checksum
+
+    @classmethod
+    def of(cls, part: Part) -> "ArrayRole":
+        return cls(part, Checksum.of(part.matrix))
+
+    def gaps(self) -> dict[str, Bools]:
+        if self.checksum.all_finite:
+            return {}
+        masks = zip(self.part.columns.names, np.isnan(self.part.matrix).T, strict=True)
+        return {name: mask for name, mask in masks if mask.any()}
+
+    def build(self, keep: Bools | None, sparse: bool) -> Part:
+        described, matrix, codes = self.part
+        if keep is not None:
+            matrix, codes = matrix[keep], None if codes is None else codes[keep]
+        if not self.checksum.all_finite:
+            columns.check_finite(matrix, described.names)
+        if codes is not None and not sparse:
+            raise DataError(
+                f"The large factor {described.factor!r} must stand in both sets of proxies, and "
+                "does not go with `absorb=`."
+            )
+        return Part(described, matrix, codes)
+
+    def verify(self) -> None:
+        if changed := self.checksum.changed_columns(self.part.matrix):
+            names = quoted(self.part.columns.names[column] for column in changed)
+            raise DataChangedError(
+                f"The values of {names} have changed since the model was built. The model refers "
+                "to your arrays and holds no copy: build it again, or give it copies."
+            )
+
+
+@dataclass(frozen=True)
+class FormulaRole:
+    """A part of a formula with its variables. What the encoder has not learnt, it learns here."""
+
+    encoder: Encoder
+    variables: Variables
+    n: int
+    is_regressors: bool = False
+    absorbs: bool = False
+
+    @cached_property
+    def _on_all_rows(self) -> dict[str, tuple[Expression, Value]]:
+        return {
+            text: (
+                item.learn(self.variables, self.n)
+                if item.state is None
+                else (item, item.evaluate(self.variables, self.n))
+            )
+            for text, item in self.encoder.expressions.items()
+        }
+
+    def gaps(self) -> dict[str, Bools]:
+        gaps = {}
+        for text, (expression, value) in self._on_all_rows.items():
+            if not (missing := value.missing).any():
+                continue
+            gaps[text] = missing
+            undefined = missing & ~expression.absent_inputs(self.variables, self.n)
+            if undefined.any() and not expression.shifts:
+                warn(
+                    f"The term {text!r} is undefined in {counted(undefined.sum(), 'row')} where "
+                    "its columns are present, as the logarithm of a negative number is. They "
+                    "count as missing.",
+                    UndefinedValuesWarning,
+                )
+        return gaps
+
+    def values(self, keep: Bools | None) -> tuple[Encoder, Values]:
+        """Evaluate on the rows that are kept. Transforms learn from those rows alone."""
+        pairs = dict(self._on_all_rows)
+        for text, (expression, value) in pairs.items() if keep is not None else ():
+            assert keep is not None
+            untrained = self.encoder.expressions[text]
+            if untrained.state is None and expression.learns and not expression.shifts:
+                variables = take({name: self.variables[name] for name in untrained.variables}, keep)
+                pairs[text] = untrained.learn(variables, int(keep.sum()))
+            else:
+                pairs[text] = expression, value.take(keep)
+        encoder = replace(self.encoder, expressions={text: e for text, (e, _) in pairs.items()})
+        return encoder, {text: value for text, (_, value) in pairs.items()}
+
+    def build(self, keep: Bools | None, sparse: bool) -> Part:
+        n = self.n if keep is None else int(keep.sum())
+        encoder, values = self.values(keep)
+        check_values(values)
+        if encoder.blocks is None:
+            encoder = self.laid_out(encoder.with_levels_of(values, sparse), values, n)
+        return Part(Columns.encoded(encoder, values), *encoder.encode(values, n))
+
+    def laid_out(self, encoder: Encoder, values: Values, n: int) -> Encoder:
+        """Drop an intercept that is not needed, and refuse a matrix that is too large."""
+        if self.absorbs or not self.is_regressors:
+            encoder = encoder.without_intercept()
+        if widths := encoder.widths(values):
+            widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
+            if self.is_regressors and width >= n and widths[widest] > 1:
+                raise DataError(
+                    f"The model has {width:,} parameters but only {counted(n, 'row')}: the term "
+                    f"{widest!r} makes {widths[widest]:,} columns. If it is an identifier, drop it."
+                )
+            memory.check_width(widest, widths[widest], width, n)
+        return encoder
+
+    def verify(self) -> None:
+        """The variables are copies, so they cannot change."""
+
+
+def check_values(values: Values) -> None:
+    """Refuse infinite values, before a product with zero turns them into missing ones."""
+    for text, value in values.items():
+        if isinstance(value, Numbers):
+            columns.check_finite(value.matrix, [text] * value.matrix.shape[1])

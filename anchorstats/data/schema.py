@@ -1,0 +1,115 @@
+"""What a model knows about its columns, apart from their values."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from anchorstats.core.problem import Names
+from anchorstats.core.rows import Floats, Ints
+from anchorstats.data.encoder import Encoder, Values
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns of one role: the outcome, the regressors, or a set of anchors or proxies.
+
+    `terms` names each column's term. `sources` lists, for each term, the variables that it is a
+    row-wise function of. The input was `labelled` if it was a pandas object, and `named` if the
+    names are the user's. `factor` and `levels` describe a factor that is kept as codes.
+    """
+
+    names: tuple[str, ...]
+    terms: tuple[str, ...]
+    sources: dict[str, tuple[str, ...]]
+    labelled: bool = True
+    named: bool = True
+    factor: str | None = None
+    levels: tuple[Any, ...] = ()
+    encoder: Encoder | None = None
+
+    @classmethod
+    def plain(cls, names: list[str], labelled: bool, named: bool) -> "Columns":
+        return cls(tuple(names), tuple(names), {}, labelled, named)
+
+    @classmethod
+    def encoded(cls, encoder: Encoder, values: Values) -> "Columns":
+        named = [(name, block.term) for block, names in encoder.names(values) for name in names]
+        sources = {}
+        for term in encoder.terms:
+            parts = [encoder.expressions[text] for text in term.factors]
+            variables = (name for part in parts if not part.shifts for name in part.variables)
+            sources[term.name] = tuple(dict.fromkeys(variables))
+        return cls(
+            tuple(name for name, _ in named),
+            tuple(term for _, term in named),
+            sources,
+            factor=encoder.factor,
+            levels=encoder.levels.get(encoder.factor or "", ()),
+            encoder=encoder,
+        )
+
+    @property
+    def term_names(self) -> list[str]:
+        """The terms, the large factor among them."""
+        terms = [*self.terms, *([self.factor] if self.factor else [])]
+        return list(dict.fromkeys(terms or (term for term, v in self.sources.items() if v)))
+
+
+class Part(NamedTuple):
+    """One role's columns with their values."""
+
+    columns: Columns
+    matrix: Floats
+    codes: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Extra:
+    """Weights or fixed effects: what to call them, and whether that is a column's name."""
+
+    name: str
+    is_column: bool
+
+
+@dataclass(frozen=True)
+class Schema:
+    """All the roles. `sample` holds a few values of each variable, to check a loaded formula."""
+
+    outcome: Columns
+    regressors: Columns
+    anchors: Columns
+    second: Columns | None
+    formula: str | None = None
+    missing: str = "raise"
+    weights: Extra | None = None
+    absorb: Extra | None = None
+    absorbed_levels: tuple[Any, ...] = ()
+    sample: dict[str, list[Any]] | None = None
+
+    @property
+    def proxies(self) -> list[Columns]:
+        return [self.anchors] if self.second is None else [self.anchors, self.second]
+
+    @property
+    def roles(self) -> list[Columns]:
+        return [self.outcome, self.regressors, *self.proxies]
+
+    @property
+    def labelled(self) -> bool:
+        """Whether results are pandas objects."""
+        return self.outcome.labelled or self.regressors.labelled
+
+    @property
+    def names(self) -> Names:
+        return Names(
+            self.regressors.names,
+            self.outcome.names[0],
+            self.anchors.names,
+            None if self.second is None else self.second.names,
+            self.anchors.factor is not None,
+        )
+
+    @property
+    def description(self) -> str:
+        """The formula, or the like of one for arrays."""
+        parts = (" + ".join(role.term_names) for role in self.roles[1:])
+        return self.formula or f"{self.outcome.names[0]} ~ {' | '.join(parts)}"

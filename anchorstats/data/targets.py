@@ -1,0 +1,216 @@
+"""Targets: the distribution of the proxies after a shift."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.moments import Moments
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Floats, Ints, add_by_code
+from anchorstats.core.shifts import Destination, Sample
+from anchorstats.data.new_rows import as_named_frame, read_part, variables_of
+from anchorstats.data.schema import Columns, Schema
+from anchorstats.errors import TargetError, counted, quoted
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Target:
+    """A known shift: the mean and covariance that the anchors or proxies will have.
+
+    Both are in the units of the model's anchor columns, after any transform in the formula. With
+    two proxies they describe the first.
+
+    Parameters
+    ----------
+    mean : float, array, Series or dict
+        One value for each column. Labels, if any, are matched to the columns by name.
+    cov : float, array, Series, dict or DataFrame
+        A positive semi-definite matrix, or one variance for each of several uncorrelated columns.
+        Zero fixes the proxies at `mean`.
+
+    Examples
+    --------
+    >>> from anchorstats import Target
+    >>> round(float(model.fit(target=Target(mean=14, cov=60)).params["idp"]), 4)
+    -0.2264
+    """
+
+    mean: Floats
+    cov: Floats
+    labels: tuple[str, ...] | None
+
+    def __init__(self, mean: Any, cov: Any) -> None:
+        mean, cov = (pd.Series(x) if isinstance(x, Mapping) else x for x in (mean, cov))
+        axes = [getattr(mean, "axes", [None])[0], *getattr(cov, "axes", [])]
+        named = [[str(x) for x in a] for a in axes if a is not None and not _is_default(a)]
+        labels = named[0] if named else None
+        if labels and any(sorted(other) != sorted(set(labels)) for other in named):
+            raise TargetError(
+                f"The target's mean and covariance must have the same labels, once each: "
+                f"{quoted(labels)} and {quoted(named[-1])}."
+            )
+        centre, spread = _numbers(mean, "mean", labels), _numbers(cov, "cov", labels)
+        size = centre.size
+        if spread.ndim < 2 and (spread.size == size or not spread.any()):
+            spread = np.diag(np.resize(spread, size))
+        if centre.ndim > 1 or spread.shape != (size, size):
+            raise TargetError(
+                f"The target's mean has shape {centre.shape} and its covariance {spread.shape}. "
+                "They need one value, and one row and column, for each proxy column."
+            )
+        scale = np.sqrt(np.where(spread.diagonal() == 0, 1.0, np.abs(spread.diagonal())))
+        scaled = spread / scale / scale[:, None]
+        if np.abs(scaled - scaled.T).max() > 1e-8 or np.linalg.eigvalsh(scaled)[0] < -1e-8:
+            raise TargetError(
+                "The target's covariance is not symmetric and positive semi-definite."
+            )
+        object.__setattr__(self, "mean", centre.reshape(size))
+        object.__setattr__(self, "cov", (spread + spread.T) / 2)
+        object.__setattr__(self, "labels", tuple(labels) if labels else None)
+
+
+def _is_default(axis: pd.Index) -> bool:
+    return list(axis) == list(range(len(axis)))
+
+
+def _numbers(values: Any, name: str, labels: list[str] | None) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise TargetError(f"The target's {name} must be numbers, not {values!r}.") from None
+    if not array.size or not np.isfinite(array).all():
+        raise TargetError(f"The target's {name} is empty, or has missing or infinite values.")
+    for position, axis in enumerate(getattr(values, "axes", [])):
+        if labels and not _is_default(axis):
+            own = [str(label) for label in axis]
+            array = array.take([own.index(label) for label in labels], axis=position)
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class TargetRows:
+    """An estimated shift: encoded proxy values, and the number of incomplete rows left out."""
+
+    matrix: Floats
+    codes: Ints | None = None
+    dropped: int = 0
+
+
+def read_target(target: Any, schema: Schema) -> Target | TargetRows:
+    """Accept a `Target`, or encode a table of proxy values."""
+    if schema.absorb is not None:
+        raise TargetError("A target does not go with `absorb=`, where shifts are within levels.")
+    if isinstance(target, Target | TargetRows):
+        return target
+    wanted = variables_of(schema.anchors)
+    is_moments = isinstance(target, Mapping) and "mean" in target and "mean" not in wanted
+    if is_moments or isinstance(target, tuple) or np.isscalar(target):
+        raise TargetError(
+            f"`target` must be `Target(mean, cov)`, or a table of the values of {quoted(wanted)}."
+        )
+    part = read_part(schema.anchors, as_named_frame(schema.anchors, target, "target", True))
+    return target_rows(part.matrix, part.codes, schema)
+
+
+def target_rows(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetRows:
+    """Copy the complete rows of an encoded target sample."""
+    keep = ~np.isnan(matrix).any(axis=1) & (True if codes is None else codes >= 0)
+    names = quoted(schema.anchors.term_names)
+    if not keep.any():
+        raise TargetError(f"The target table has no rows with values for {names}.")
+    if schema.missing == "raise" and not keep.all():
+        raise TargetError(
+            f"The target table has missing values of {names} in {counted((~keep).sum(), 'row')}. "
+            "To drop those rows, build the model with `missing='drop'`."
+        )
+    return TargetRows(matrix[keep], None if codes is None else codes[keep], int((~keep).sum()))
+
+
+def destination(target: Target | TargetRows, problem: Problem, anchors: Columns) -> Destination:
+    """Express a target in a problem's working coordinates."""
+    if not problem.layout.centred:
+        raise TargetError("A target shifts the mean, so the regressors must include a constant.")
+    chart, origin = problem.basis.anchors, np.zeros(problem.layout.q)
+    if isinstance(target, Target):
+        mean, cov = _in_model_order(target, problem, anchors)
+        _check_relations(mean, cov, problem, anchors)
+        centre = (mean - chart.origin) @ chart.matrix - chart.offset
+        second = chart.matrix.T @ cov @ chart.matrix + np.outer(centre, centre)
+        shift = Destination(Moments(0, origin, np.ones(1), centre[None], second))
+    else:
+        mean, n = target.matrix.mean(axis=0), len(target.matrix)
+        _check_relations(
+            mean, (target.matrix - mean).T @ (target.matrix - mean) / n, problem, anchors
+        )
+        block = np.ones((problem.layout.q + 1, n))
+        chart.write(target.matrix, block[1:])
+        sums = np.zeros((len(block), len(problem.moments.totals)))
+        add_by_code(sums, np.zeros(n, np.int64) if target.codes is None else target.codes, block)
+        key = zlib.crc32(target.matrix.tobytes() + sums[0].tobytes())
+        moments = Moments(n, origin, sums[0], sums[1:].T, block[1:] @ block[1:].T)
+        shift = Destination(moments, Sample(block[1:], target.codes, key))
+    if not shift.form(problem.projection).supported:
+        raise _unsupported(anchors.term_names)
+    return shift
+
+
+def _constant_columns(problem: Problem) -> np.ndarray:
+    """Mark the anchors that are a constant other than zero, which a target may leave out."""
+    relations = problem.anchor_relations
+    alone = relations[:, np.count_nonzero(relations, axis=0) == 1].any(axis=1)
+    return alone & (problem.basis.anchors.origin != 0)
+
+
+def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple[Floats, Floats]:
+    if anchors.factor is not None:
+        raise TargetError(
+            f"The anchor {anchors.factor!r} has {len(anchors.levels):,} levels, too many for a "
+            "covariance matrix. Give the target as a table of anchor values."
+        )
+    varying = np.flatnonzero(~_constant_columns(problem))
+    names = [anchors.names[column] for column in varying]
+    if target.labels is not None and anchors.named:
+        if absent := [name for name in names if name not in target.labels]:
+            raise TargetError(
+                f"The target has no value for {quoted(absent)}. Its labels are "
+                f"{quoted(target.labels)}."
+            )
+        order = [target.labels.index(name) for name in names]
+    elif len(target.mean) in (len(names), len(anchors.names)):
+        order = varying.tolist() if len(target.mean) > len(names) else list(range(len(names)))
+    else:
+        raise TargetError(
+            f"The target has {counted(len(target.mean), 'value')}, and the model has "
+            f"{counted(len(names), 'proxy column')}: {quoted(names)}."
+        )
+    mean, cov = problem.basis.anchors.origin.copy(), np.zeros((len(anchors.names),) * 2)
+    mean[varying], cov[np.ix_(varying, varying)] = (
+        target.mean[order],
+        target.cov[np.ix_(order, order)],
+    )
+    return mean, cov
+
+
+def _check_relations(mean: Floats, cov: Floats, problem: Problem, anchors: Columns) -> None:
+    """Refuse a target that moves a combination of the anchors which training never saw move."""
+    k = len(problem.constant) + 1
+    span = slice(k, k + len(mean))
+    gap = mean - problem.raw.origin[span] - problem.raw.mean[span]
+    square = cov + np.outer(gap, gap)
+    size = np.sqrt(np.abs(square.diagonal() + problem.raw.cov.diagonal()[span]))
+    for relation in problem.anchor_relations[~_constant_columns(problem)].T:
+        where = np.flatnonzero(~_constant_columns(problem))
+        parts = np.abs(relation) * size[where]
+        if relation @ square[np.ix_(where, where)] @ relation > 1e-12 * parts.sum() ** 2:
+            raise _unsupported([anchors.names[i] for i in where[parts > 1e-6 * parts.max()]])
+
+
+def _unsupported(names: list[str]) -> TargetError:
+    return TargetError(
+        f"The target varies {quoted(names)} in a way that the model's rows never do, so they say "
+        "nothing about it."
+    )
