@@ -1,0 +1,1 @@
+"""Covariances, risks and tests."""

@@ -1,0 +1,86 @@
+"""Estimated coefficients, and intervals and tests for their linear combinations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from anchorstats.core.rows import Floats
+from anchorstats.inference.options import check_alpha
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Parameters with covariance `root @ root.T`.
+
+    The root keeps a prediction's variance accurate where the covariance itself would cancel, as
+    with a cubic in calendar years. `df` is that of the t distribution, if `use_t`. `draws` are the
+    bootstrap's, and `influence_values` the jackknife's that BCa needs.
+    """
+
+    params: Floats
+    root: Floats
+    df: float
+    use_t: bool
+    interval: str = "normal"
+    draws: Floats | None = None
+    influence_values: Floats | None = None
+
+    @property
+    def cov(self) -> Floats:
+        return self.root @ self.root.T
+
+    def se(self, combinations: Floats | None = None) -> Floats:
+        root = self.root if combinations is None else combinations @ self.root
+        return np.linalg.norm(root, axis=1)
+
+    def pvalues(self, statistics: Floats) -> Floats:
+        tail = -np.abs(statistics)
+        return 2 * (special.stdtr(self.df, tail) if self.use_t else special.ndtr(tail))
+
+    def limits(self, alpha: float, combinations: Floats | None = None) -> Floats:
+        """Give the two limits for each parameter, or for each row of `combinations`."""
+        levels = np.array([check_alpha(alpha) / 2, 1 - alpha / 2])
+        rows = np.eye(len(self.params)) if combinations is None else combinations
+        if self.draws is None or self.interval == "normal":
+            cuts = special.stdtrit(self.df, levels) if self.use_t else special.ndtri(levels)
+            return (rows @ self.params)[:, None] + self.se(rows)[:, None] * cuts
+        held = len(self.draws) + (
+            0 if self.influence_values is None else len(self.influence_values)
+        )
+        step = max(1, 2_000_000 // held)
+        limits = np.empty((len(rows), 2))
+        for start in range(0, len(rows), step):
+            limits[start : start + step] = self._quantiles(rows[start : start + step], levels)
+        return limits
+
+    def _quantiles(self, rows: Floats, levels: Floats) -> Floats:
+        assert self.draws is not None
+        draws = rows @ self.draws.T
+        if self.influence_values is None:
+            return np.quantile(draws, levels, axis=1).T
+        bias, acceleration = self.bca_constants(rows)
+        z = bias + special.ndtri(levels)
+        adjusted = np.nan_to_num(special.ndtr(bias + z / (1 - acceleration * z)))
+        return np.array([np.quantile(row, at) for row, at in zip(draws, adjusted, strict=True)])
+
+    def bca_constants(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Give the bias correction and the acceleration of each combination, as columns."""
+        assert self.draws is not None and self.influence_values is not None
+        draws = rows @ self.draws.T
+        estimate, count = (rows @ self.params)[:, None], draws.shape[1]
+        below = ((draws < estimate).mean(axis=1) + (draws <= estimate).mean(axis=1)) / 2
+        bias = special.ndtri(np.clip(below, 0.5 / count, 1 - 0.5 / count))[:, None]
+        influence = rows @ self.influence_values.T
+        spread = (influence**2).sum(axis=1, keepdims=True)
+        acceleration = (influence**3).sum(axis=1, keepdims=True) / 6
+        return bias, acceleration / np.where(spread > 0, spread, 1.0) ** 1.5
+
+
+def covariance_root(cov: Floats) -> tuple[Floats, bool]:
+    """Return a square root of `cov` with negative eigenvalues set to zero, and whether any were."""
+    try:
+        return np.linalg.cholesky(cov), False
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(cov)
+        return vectors * np.sqrt(np.maximum(values, 0.0)), bool(values[0] < -1e-10 * values[-1])
