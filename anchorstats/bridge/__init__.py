@@ -1,0 +1,1 @@
+"""What the R package needs from Python."""

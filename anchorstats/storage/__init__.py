@@ -1,0 +1,1 @@
+"""The versioned form in which results are saved and sent to R."""

@@ -1,0 +1,76 @@
+"""A model's columns and formula, as saved. Field names here are part of the file format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from anchorstats.data.encoder import Block, Encoder, Term
+from anchorstats.data.expressions import Expression
+from anchorstats.data.schema import Columns, Extra, Schema
+from anchorstats.errors import SavedFileError, quoted
+from anchorstats.storage.files import Record
+
+_ROLES = ("outcome", "regressors", "anchors", "second")
+_SCHEMA = ("formula", "missing", "absorbed_levels", "sample")
+_COLUMNS = ("names", "terms", "sources", "labelled", "named", "factor", "levels")
+_EXPRESSION = ("text", "is_name", "variables", "constants", "modules", "state", "pooled")
+
+
+def fields(item: Any, names: tuple[str, ...]) -> Record:
+    """Take some attributes of an object, or some entries of a record."""
+    return {name: item[name] if isinstance(item, dict) else getattr(item, name) for name in names}
+
+
+def write_schema(schema: Schema) -> Record:
+    record = fields(schema, _SCHEMA)
+    for name in _ROLES:
+        role = getattr(schema, name)
+        record[name] = role and {**fields(role, _COLUMNS), "encoder": _write_encoder(role.encoder)}
+    for name in ("weights", "absorb"):
+        extra = getattr(schema, name)
+        record[name] = extra and fields(extra, ("name", "is_column"))
+    return record
+
+
+def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
+    """Rebuild a schema. `context=None` leaves the user's functions out, to fail when called."""
+    parts = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
+    for name in _ROLES:
+        role = record[name]
+        encoder = role and role["encoder"] and _read_encoder(role["encoder"], context)
+        parts[name] = role and Columns(**fields(role, _COLUMNS), encoder=encoder)
+    return Schema(**parts, **fields(record, _SCHEMA))
+
+
+def _write_encoder(encoder: Encoder | None) -> Record | None:
+    if encoder is None:
+        return None
+    return {
+        "terms": [list(term) for term in encoder.terms],
+        "expressions": [
+            {**fields(item, _EXPRESSION), "needs": list(item.objects)}
+            for item in encoder.expressions.values()
+        ],
+        "levels": encoder.levels,
+        "blocks": [list(block) for block in encoder.blocks or ()],
+        "factor": encoder.factor,
+    }
+
+
+def _read_encoder(record: Record, context: Mapping[str, Any] | None) -> Encoder:
+    expressions = {}
+    for item in record["expressions"]:
+        absent = [name for name in item["needs"] if name not in (context or {})]
+        if absent and context is not None:
+            raise SavedFileError(
+                f"The term {item['text']!r} uses your own {quoted(absent)}, which a file cannot "
+                f"hold. Pass it as `context={{{absent[0]!r}: ...}}`."
+            )
+        objects = {name: (context or {}).get(name) for name in item["needs"]}
+        expressions[item["text"]] = Expression(**fields(item, _EXPRESSION), objects=objects)
+    return Encoder(
+        tuple(Term(*term) for term in record["terms"]),
+        expressions,
+        record["levels"],
+        tuple(Block(*block) for block in record["blocks"]),
+        record["factor"],
+    )

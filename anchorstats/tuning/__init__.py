@@ -1,0 +1,1 @@
+"""Tools for choosing lambda and for judging a proxy."""
