@@ -72,7 +72,8 @@ def compare_risk(
     first, second = (hearing.view(shifts) for hearing in hearings)
     one, two, se = hearings[1].answer([first, second]).difference(first, second)
     warn_about_risks([one, two])
-    return RiskDifference(one.value - two.value, se, one, two, judged_by(shifts, judge, True))
+    note = judged_by(shifts, judge, second.problem.n, True)
+    return RiskDifference(one.value - two.value, se, one, two, note)
 
 
 def check_same_outcome(fits: Sequence[AnchorResults]) -> None:
@@ -112,7 +113,7 @@ def judge_all(
     risks = [hearing.risks(sets) for hearing in hearings]
     warn_about_risks([risk for row in risks for risk in row])
     held_out = all(hearing.fit is None and not hearing.overlaps for hearing in hearings)
-    return Verdict(sets, risks, judged_by(sets[-1], judge, held_out))
+    return Verdict(sets, risks, judged_by(sets[-1], judge, hearings[-1].ruler.problem.n, held_out))
 
 
 def risk_curves(

@@ -86,9 +86,11 @@ class Model:
         if context is None:
             caller = sys._getframe(1)
             context = ChainMap(dict(caller.f_locals), caller.f_globals)
-        read: Any = design_from_formula
+        read = design_from_formula
         if columns.library_of(data) == "dask":
-            from anchorstats.data.dask import dask_design as read
+            from anchorstats.data.dask import dask_design
+
+            read = dask_design
         parts = 1 + len(cls._anchor_arguments)
         design = read(
             formula,

@@ -75,7 +75,6 @@ class AnchorResults(RegressionInterface):
     @property
     def influence(self) -> Any:
         """Each row's influence on each parameter. HC0 is `influence.T @ influence / nobs**2`."""
-        self.model._design.local("The influence")
         return self._by_row(self._fit.influence(), self.model.exog_names)
 
     @property
@@ -239,8 +238,9 @@ class AnchorResults(RegressionInterface):
     @property
     def _fit(self) -> Fit:
         """The working state, which is rebuilt from the rows after a `load`."""
+        design = self.model._design
         if self._solved is None:
-            study = Study(self.model._design, self._labels, self._request.covariance)
+            study = Study(design, self._labels, self._request.covariance)
             self._solved = fit_all(study, [self._request])[0]
         return self._solved
 
@@ -259,13 +259,13 @@ class AnchorResults(RegressionInterface):
 
 
 def judge_for(fits: Sequence[AnchorResults], on: Any, cov_kwds: Options) -> Judge:
-    """Read `on=`, and check that nobody's rows have changed."""
+    """Read `on=`. Without it, the fits must still hold their rows."""
     for fit in fits:
         if not isinstance(fit, AnchorResults):
             raise OptionError(
                 f"Expected the results of `fit`, not {type(fit).__name__}. For OLS, use `lam=0`."
             )
-        if on is None or fit.model._held is not None:
+        if on is None:
             fit.model._design  # noqa: B018
     if on is None and cov_kwds:
         raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")

@@ -67,7 +67,7 @@ class LinearSCM:
         if B.shape != (size, size) or check_count("n_regressors", n_regressors, 1) >= size:
             raise OptionError(
                 "`B` must be square, with a row for the outcome, each regressor and each hidden "
-                f"variable, and `M` must have the same rows. Their shapes are {B.shape} and {M.shape}."
+                f"variable, and `M` must have the same rows. They are {B.shape} and {M.shape}."
             )
         if np.linalg.cond(np.eye(size) - B) > 1e12:
             raise OptionError("I - `B` is singular, so the equations have no unique solution.")

@@ -92,7 +92,7 @@ def prepare(
     _check_size(raw, names)
     k = len(names.regressors)
     white = whiten(source, raw, names.roles, centred is not False)
-    constant = np.zeros(k)
+    constant = np.zeros(k) if like is None else like.constant
     if centred is None:
         constant = _find_constant(white.factors[0], raw)
         centred = bool(constant.any())

@@ -70,7 +70,7 @@ class Units:
             for unit in range(stop - start):
                 span = slice(cuts[unit], cuts[unit + 1])
                 np.matmul(left[span].T, right[span], out=cross[unit])
-        by_level = None
+        by_level: Floats | None = None
         if self.levels is not None:
             by_level = np.zeros((len(self.block), (stop - start) * self.n_levels))
             add_by_code(by_level, owner * self.n_levels + self.levels[rows], left.T)
@@ -91,7 +91,7 @@ class Units:
                 for start in range(0, len(roots), step):
                     scaled = self.block[:, start : start + step] * roots[start : start + step]
                     total += scaled @ scaled.T
-        by_level = None
+        by_level: Floats | None = None
         if self.levels is not None:
             by_level = np.stack([(table @ counts.T).T for table in self._level_tables], axis=-1)
         return self._moments(cross, by_level)

@@ -135,6 +135,6 @@ def inverse_root(factor: Factor, columns: list[int]) -> Floats:
     """Return the triangular matrix that makes `columns` orthonormal and ignores the others."""
     matrix = np.zeros((factor.root.shape[1], len(columns)))
     if columns:
-        upper = np.linalg.qr(factor.root[:, columns], mode="r")
+        upper = np.asarray(np.linalg.qr(factor.root[:, columns], mode="r"))
         matrix[columns] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None])
     return matrix

@@ -41,7 +41,7 @@ def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
     ):
         return columns.as_series(values, argument).to_frame()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

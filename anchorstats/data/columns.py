@@ -65,7 +65,7 @@ def as_series(values: Any, name: Any = None) -> pd.Series:
             return series.astype(pd.CategoricalDtype(values.dtype.categories.to_list()))
         return series.astype("category") if str(values.dtype).startswith("Categorical") else series
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
         values = np.asarray(values)[:, 0]
     try:

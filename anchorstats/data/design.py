@@ -12,7 +12,7 @@ from anchorstats.core.rows import Bools, Floats, Ints, Rows, Source
 from anchorstats.data import columns
 from anchorstats.data.absorb import Absorbed, check_variation, demean
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.data.schema import Extra, Part, Schema
+from anchorstats.data.schema import Extra, Part, Schema, check_outcome
 from anchorstats.data.values import used_levels
 from anchorstats.errors import DataError, OptionError, counted, quoted
 
@@ -176,12 +176,7 @@ class Inputs:
         return parts + proxies
 
     def schema(self, described: list[Any], keep: Bools | None = None) -> Schema:
-        outcome = described[0]
-        if len(outcome.names) != 1 or (outcome.encoder and outcome.encoder.levels):
-            raise DataError(
-                f"The outcome {quoted(outcome.term_names)} must be one column of numbers, not "
-                "several, nor text or a factor."
-            )
+        check_outcome(described[0])
         sample = None
         if keep is not None and isinstance(role := self.roles[1], FormulaRole):
             # Each variable comes from other rows, so that no real row is left after remove_data.
@@ -192,7 +187,9 @@ class Inputs:
                 for step, name in enumerate(role.encoder.variables)
             }
         return Schema(
-            *described[:3],
+            described[0],
+            described[1],
+            described[2],
             described[3] if len(described) > 3 else None,
             formula=self.formula,
             missing=self.missing,

@@ -51,7 +51,8 @@ class Block(NamedTuple):
 class Encoder:
     """One part of a formula. `blocks` is None until the factors' levels are known.
 
-    `factor` is the expression that is kept as codes.
+    `factor` is the expression that is kept as codes. A `reopened` encoder is a trained one that
+    will take its levels from other rows.
     """
 
     terms: tuple[Term, ...]
@@ -59,13 +60,23 @@ class Encoder:
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     blocks: tuple[Block, ...] | None = None
     factor: str | None = None
+    reopened: bool = False
 
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(v for e in self.expressions.values() for v in e.variables))
 
     def evaluate(self, variables: Variables, n: int) -> dict[str, Value]:
-        return {text: item.evaluate(variables, n) for text, item in self.expressions.items()}
+        return self.as_trained({t: e.evaluate(variables, n) for t, e in self.expressions.items()})
+
+    def as_trained(self, values: Values) -> dict[str, Value]:
+        """Read each value as the kind that it was in training: numbers, or a factor."""
+        if self.blocks is None and not self.reopened:
+            return dict(values)
+        return {text: self._as_trained(text, value) for text, value in values.items()}
+
+    def reopen(self) -> "Encoder":
+        return replace(self, blocks=None, reopened=True)
 
     def with_levels_of(self, values: Values, sparse: bool) -> "Encoder":
         """Take each factor's levels from the rows at hand."""
@@ -107,7 +118,7 @@ class Encoder:
 
     def encode(self, values: Values, n: int) -> tuple[Floats, Ints | None]:
         """Give the matrix, with NaN in rows that miss a value, and the large factor's codes."""
-        values = {text: self._conform(text, value) for text, value in values.items()}
+        values = {text: self._recoded(text, value) for text, value in values.items()}
         made: list[Any] = []
         for block in self.blocks or ():
             parts = [self._columns(values[text], text, cut) for text, cut in block.factors]
@@ -150,21 +161,23 @@ class Encoder:
         codes = value.codes if isinstance(value, Levels) else None
         return [(column, codes) for column in self.coding(value, text, cut)[1].T]
 
-    def _conform(self, text: str, value: Value) -> Value:
-        """Read a value as the kind that it was in training, with training's levels."""
-        if text not in self.levels:
-            if isinstance(value, Numbers):
-                return value
-            labels = np.array([*value.labels, None], dtype=object)
-            if not value.missing.all():
-                columns.as_numbers(pd.Series(labels[value.codes]), text)
-                raise DataError(f"Column {text!r} is a factor here, but held numbers in training.")
-            return Numbers(np.full((len(value.codes), 1), np.nan))
+    def _recoded(self, text: str, value: Value) -> Value:
         if isinstance(value, Numbers):
-            value = as_factor(value.matrix[:, 0])
-        return replace(
-            value, codes=columns.recode(text, value.codes, value.labels, self.levels[text])
-        )
+            return value
+        codes = columns.recode(text, value.codes, value.labels, self.levels[text])
+        return replace(value, codes=codes)
+
+    def _as_trained(self, text: str, value: Value) -> Value:
+        if text in self.levels:
+            levels = as_factor(value.matrix[:, 0]) if isinstance(value, Numbers) else value
+            return replace(levels, declared=True)
+        if isinstance(value, Numbers):
+            return value
+        labels = np.array([*value.labels, None], dtype=object)
+        if not value.missing.all():
+            columns.as_numbers(pd.Series(labels[value.codes]), text)
+            raise DataError(f"Column {text!r} is a factor here, but held numbers in training.")
+        return Numbers(np.full((len(value.codes), 1), np.nan))
 
 
 def _blocks(terms: tuple[Term, ...], spanning: set[str]) -> list[Block]:

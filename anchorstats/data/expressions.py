@@ -59,7 +59,7 @@ class Expression:
                 "would mean something else. Use `center()` or `scale()`, which remember their "
                 "training values, or make it a column."
             )
-        return self._run(variables, n, copy.deepcopy(self.state) or {})
+        return self._run(variables, n, copy.deepcopy(self.state or {}))
 
     def learn(self, variables: Variables, n: int) -> tuple["Expression", Value]:
         """Evaluate on training rows, and keep what the transforms learn."""
@@ -170,11 +170,11 @@ def capture(
             raise FormulaError(f"The term {text!r} calls {name!r}, which is not a known function.")
     expression = Expression(text, False, tuple(variables))
     for name in names:
-        item = context[name]
+        item: Any = context[name]
         if isinstance(item, ModuleType):
             expression.modules[name] = item.__name__
         elif callable(item) and getattr(np, getattr(item, "__name__", ""), None) is item:
-            expression.modules[name] = f"numpy:{item.__name__}"
+            expression.modules[name] = f"numpy:{context[name].__name__}"
         elif _is_plain(item):
             expression.constants[name] = copy.deepcopy(item)
         else:

@@ -50,7 +50,7 @@ def read(design: Design, given: Any, argument: str) -> tuple[Design, Labels, lis
         *(inputs.table.column(p, argument, design.kept) for p in parts), strict=True
     )
     kept = np.arange(inputs.table.size) if design.kept is None else design.kept
-    gaps = {}
+    gaps: dict[str, np.ndarray] = {}
     for extra, column in zip(extras, series, strict=True):
         if (absent := column.isna().to_numpy()).any():
             gaps.setdefault(extra.name, np.zeros(inputs.table.size, dtype=bool))[kept[absent]] = (

@@ -90,7 +90,7 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
             roles.append(ArrayRole.of(read_part(described, frame)))
             continue
         if position > 1:
-            encoder = replace(encoder, blocks=None)
+            encoder = encoder.reopen()
         roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
     table = Table(len(frame), frame.index, frame)
     inputs = Inputs(table, roles, schema.missing, schema.formula, held_out=True)
@@ -98,7 +98,9 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
 
 
 def borrow_anchors(schema: Schema, judge: Design) -> Design:
-    """Build a design with this schema's outcome and regressors, and the judge's rows and proxies."""
+    """Join this schema's outcome and regressors to the judge's rows and proxies."""
+    if judge.inputs is None:
+        return judge.with_predictors_of(schema)  # type: ignore[attr-defined]
     _, rows = judge.local("Judging by this model")
     theirs = [rows.outcome[:, None], rows.regressors]
     outcome, regressors = (

@@ -37,9 +37,10 @@ def check_roles(problem: Problem, schema: Schema) -> None:
             term for term, used in described.sources.items() if len(own) == 1 and own <= set(used)
         ]
         if suspects:
+            role = "an anchor or proxy" if is_proxy else "a regressor"
             raise DataError(
-                f"The outcome {names[k]!r} is also used as {'a proxy' if is_proxy else 'a regressor'}"
-                f", in {suspects[0]!r}. Drop it from the right-hand side."
+                f"The outcome {names[k]!r} is also used as {role}, in {suspects[0]!r}. Drop it "
+                "from the right-hand side."
             )
         if is_proxy and described.sources:
             _check_varies(described, spread[start : start + len(described.names)])
@@ -62,7 +63,7 @@ def shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], bool]:
         return [], False
     correlations, spread = _correlations(problem)
     _, W, Z = schema.names.roles
-    shared = (np.abs(correlations[W, Z]) > SAME).any(axis=1)
+    shared = np.abs(correlations[W, Z]).max(axis=1, initial=0.0) > SAME
     terms = [term for term, both in zip(schema.anchors.terms, shared, strict=True) if both]
     terms += [schema.anchors.factor] if schema.anchors.factor else []
     everything = bool(np.all(shared | (spread[W] == 0)))

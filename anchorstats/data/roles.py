@@ -122,7 +122,7 @@ class FormulaRole:
             else:
                 pairs[text] = expression, value.take(keep)
         encoder = replace(self.encoder, expressions={text: e for text, (e, _) in pairs.items()})
-        return encoder, {text: value for text, (_, value) in pairs.items()}
+        return encoder, encoder.as_trained({text: value for text, (_, value) in pairs.items()})
 
     def build(self, keep: Bools | None, sparse: bool) -> Part:
         n = self.n if keep is None else int(keep.sum())

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from anchorstats.core.problem import Names
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.encoder import Encoder, Values
+from anchorstats.errors import DataError, quoted
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,14 @@ class Columns:
         """The terms, the large factor among them."""
         terms = [*self.terms, *([self.factor] if self.factor else [])]
         return list(dict.fromkeys(terms or (term for term, v in self.sources.items() if v)))
+
+
+def check_outcome(outcome: Columns) -> None:
+    if len(outcome.names) != 1 or (outcome.encoder and outcome.encoder.levels):
+        raise DataError(
+            f"The outcome {quoted(outcome.term_names)} must be one column of numbers, not "
+            "several, nor text or a factor."
+        )
 
 
 class Part(NamedTuple):

@@ -22,7 +22,7 @@ class Numbers:
 
     @property
     def missing(self) -> Bools:
-        return np.isnan(self.matrix).any(axis=1)
+        return np.asarray(np.isnan(self.matrix).any(axis=1))
 
     def take(self, rows: Any) -> "Numbers":
         return replace(self, matrix=self.matrix[rows])

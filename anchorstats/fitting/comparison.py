@@ -80,9 +80,9 @@ def choose_shifts(subjects: Sequence[Subject], judge: Judge, lam: Any, target: A
         return check_lam(lam)
     last, theirs = subjects[-1], judge.design.schema
     if target is None:
-        if lams := [s.request.lam for s in subjects if s.request.lam is not None]:
-            if last.request.lam is not None or max(lams) > 0:
-                return max(lams)
+        lams = [s.request.lam for s in subjects if s.request.lam is not None]
+        if lams and (last.request.lam is not None or max(lams) > 0):
+            return max(lams)
         shifts = last.request.shifts
         _check_units(shifts, last.schema, theirs)
         return shifts

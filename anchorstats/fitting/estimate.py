@@ -48,7 +48,7 @@ def estimate(fit: Fit, proxies: Proxies) -> Estimate:
         root, repaired = _sandwich_root(fit)
     else:
         replicates = as_params(problem, answer.replicates)
-        root, failed = np.linalg.qr(replicates.deviations(), mode="r").T, replicates.failed
+        root, failed = np.linalg.qr(replicates.deviations())[1].T, replicates.failed
         if replicates.kind == "bootstrap":
             draws, interval = replicates.samples[0], study.covariance.interval
         if interval == "bca":

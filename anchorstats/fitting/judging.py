@@ -82,7 +82,7 @@ class Hearing:
     def answer(self, views: Sequence[View]) -> Answer:
         if self.fit is not None and all(map(self.fit.answer.covers, views)):
             return self.fit.answer
-        answer = self.study.answer([Question(self.fit and self.fit.view, views)])[0]
+        answer = self.study.answer([Question(self.fit.view if self.fit else None, views)])[0]
         if self.fit is None:
             warn_about_clusters(self.study.labels, answer.assessment.spread.n_groups)
         return answer

@@ -30,6 +30,13 @@ class Study:
     covariance: Covariance
     held_out: bool = False
 
+    def __post_init__(self) -> None:
+        if self.design.inputs is None and self.covariance.kind not in ("HC0", "HC1", "cluster"):
+            raise OptionError(
+                f"`cov_type={self.covariance.kind!r}` needs the rows in one place. With a Dask "
+                "data frame, use 'HC0', 'HC1' or 'cluster'."
+            )
+
     @cached_property
     def problem(self) -> Problem:
         return self.label(self.design.problem)

@@ -112,10 +112,10 @@ class Assessment:
         return influence @ self.cov @ influence.T
 
     def _se(self, influence: Floats) -> float:
-        variance = influence @ self.cov @ influence
+        variance = float(influence @ self.cov @ influence)
         if variance <= 0 and self.spread.one_way:
             # A two-way variance can be negative. The larger one-way variance cannot.
-            variance = max(influence @ way @ influence for way in self.spread.one_way)
+            variance = max(float(influence @ way @ influence) for way in self.spread.one_way)
         return float(np.sqrt(max(variance, 0.0)))
 
     def noise(self, view: View) -> float:

@@ -80,7 +80,7 @@ class Coefficients:
 def covariance_root(cov: Floats) -> tuple[Floats, bool]:
     """Return a square root of `cov` with negative eigenvalues set to zero, and whether any were."""
     try:
-        return np.linalg.cholesky(cov), False
+        return np.asarray(np.linalg.cholesky(cov), np.float64), False
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(cov)
         return vectors * np.sqrt(np.maximum(values, 0.0)), bool(values[0] < -1e-10 * values[-1])

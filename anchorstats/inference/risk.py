@@ -127,8 +127,8 @@ class RiskDifference:
     Examples
     --------
     >>> from anchorstats import compare_risk
-    >>> robust, ols = (type(model).from_formula(model.formula, data[::2]).fit(lam) for lam in (5, 0))
-    >>> difference = compare_risk(robust, ols, on=data[1::2])
+    >>> train = type(model).from_formula(model.formula, data[::2])
+    >>> difference = compare_risk(train.fit(lam=5), train.fit(lam=0), on=data[1::2])
     >>> difference.conf_int()[1] < 0 and difference.pvalue < 0.001
     True
     """

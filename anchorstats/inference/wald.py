@@ -1,12 +1,13 @@
 """Wald tests, returned as the statsmodels objects that users know."""
 
+import ast
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.constraints import LinearConstraints
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from anchorstats.core.rows import Floats
@@ -42,8 +43,33 @@ def _parse_text(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     stand_ins = {name: f"parameter_{position}" for position, name in enumerate(names)}
     choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     text = re.sub(rf"`?(?<![\w.])({choices})(?![\w.])`?", lambda m: stand_ins[m[1]], text)
-    parsed = LinearConstraints.from_spec(text, variable_names=list(stand_ins.values()))
-    return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)
+    unit, rows = np.eye(len(names) + 1), []
+    vectors = dict(zip(stand_ins.values(), unit, strict=False))
+    for hypothesis in text.split(","):
+        sides = [ast.parse(side.strip(), mode="eval").body for side in re.split("==?", hypothesis)]
+        values = [_linear(side, vectors, unit[-1]) for side in sides]
+        rows += [left - right for left, right in itertools.pairwise(values)] or values
+    return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
+
+
+def _linear(node: ast.expr, vectors: Mapping[str, Floats], one: Floats) -> Floats:
+    """Give the weights on the parameters and on 1. Formulaic's parser fails on `x = -1`."""
+    if isinstance(node, ast.Name) and node.id in vectors:
+        return vectors[node.id]
+    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+        return node.value * one
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub):
+        return _linear(node.operand, vectors, one) * (1 if isinstance(node.op, ast.UAdd) else -1)
+    if not isinstance(node, ast.BinOp):
+        raise ValueError(f"{ast.unparse(node)!r} is not one of them")
+    left, right = (_linear(side, vectors, one) for side in (node.left, node.right))
+    if isinstance(node.op, ast.Add | ast.Sub):
+        return left + right if isinstance(node.op, ast.Add) else left - right
+    if isinstance(node.op, ast.Mult) and not (left[:-1].any() and right[:-1].any()):
+        return left * right[-1] if left[:-1].any() else left[-1] * right
+    if isinstance(node.op, ast.Div) and right[-1] and not right[:-1].any():
+        return left / right[-1]
+    raise ValueError("only sums of multiples of them can be tested")
 
 
 class _Contrast(ContrastResults):

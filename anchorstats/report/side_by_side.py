@@ -72,7 +72,8 @@ def summary_table(
         }
     frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
 
-    def cells(*key: str, form: str = "{}") -> list[str]:
+    def cells(row: str, kind: str, form: str = "{}") -> list[str]:
+        key = (row, kind)
         return ["" if np.isnan(c[key]) else form.format(number(c[key])) for c in columns.values()]
 
     rows = []

@@ -97,10 +97,13 @@ def notes(results: "AnchorResults") -> list[str]:
         shared = ", ".join(estimate.proxies.shared)
         said.append(f"In both sets of proxies, and so treated as an observed anchor: {shared}.")
     if schema.second is not None and estimate.penalty[0] < 0:
+        penalty, se = estimate.penalty
         said.append(
-            f"The penalty is negative ({estimate.penalty[0]:.3g}, std err {estimate.penalty[1]:.3g})"
+            f"The penalty is negative ({penalty:.3g}, std err {se:.3g})"
             ", which only sampling error or proxies that break the assumptions can cause."
         )
+    if estimate.rsquared < 0:
+        said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
     if estimate.failed:
         said.append(f"Left out for having no solution: {counted(estimate.failed, 'resample')}.")
     if estimate.repaired:

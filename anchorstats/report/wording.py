@@ -60,10 +60,10 @@ def name_covariance(covariance: Covariance, labels: Labels, n_groups: tuple[int,
     )
 
 
-def judged_by(shifts: Shifts, judge: Judge, held_out: bool) -> str:
+def judged_by(shifts: Shifts, judge: Judge, n: int, held_out: bool) -> str:
     """Say which set of shifts, which anchors and which rows measured some risks."""
     schema = judge.design.schema
-    rows = f"{judge.design.problem.n:,} {'held-out' if held_out else 'training'} rows"
+    rows = f"{n:,} {'held-out' if held_out else 'training'} rows"
     if shifts is None:
         return f"Every fit is judged by its plain MSE on {rows}."
     through = listed(schema.anchors)

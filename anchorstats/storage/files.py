@@ -103,6 +103,6 @@ def _decoded(data: Any, get_array: Callable[[Any], np.ndarray]) -> Record:
     if data.get("format_version") != VERSION:
         raise SavedFileError(
             f"The fit was saved in format {data.get('format_version')!r}, by anchorstats "
-            f"{data.get('package_version')}. This version reads formats up to {VERSION}: upgrade it."
+            f"{data.get('package_version')}. This version reads formats up to {VERSION}. Upgrade."
         )
     return decode({key: value for key, value in data.items() if key != "report"}, get_array)

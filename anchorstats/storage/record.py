@@ -112,7 +112,7 @@ def _check_formula(schema: Schema, params: Floats, stored: Floats) -> None:
     slack = 1e-12 * np.abs(np.nan_to_num(stored)).max()
     if now is None or now.shape != stored.shape or not np.allclose(now, stored, 1e-8, slack, True):
         raise SavedFileError(
-            f"The formula {schema.formula!r} no longer predicts what it did when the fit was saved. "
+            f"The formula {schema.formula!r} no longer predicts what it did when it was saved. "
             "A function in it, from `context=` or from a library, has changed."
         )
 

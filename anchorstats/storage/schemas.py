@@ -33,7 +33,7 @@ def write_schema(schema: Schema) -> Record:
 
 def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
     """Rebuild a schema. `context=None` leaves the user's functions out, to fail when called."""
-    parts = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
+    parts: Record = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
     for name in _ROLES:
         role = record[name]
         encoder = role and role["encoder"] and _read_encoder(role["encoder"], context)

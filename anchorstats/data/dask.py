@@ -1,0 +1,247 @@
+"""Designs on Dask data frames. The rows stay on the workers, and only sums come back."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dask import delayed
+
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Job, Rows
+from anchorstats.data import columns
+from anchorstats.data.design import Design
+from anchorstats.data.encoder import Encoder
+from anchorstats.data.formula import parse_formula
+from anchorstats.data.labels import Labels
+from anchorstats.data.partitions import Reader, Survey, Work, check_row_wise, group_key
+from anchorstats.data.roles import FormulaRole
+from anchorstats.data.schema import Columns, Extra, Schema, check_outcome
+from anchorstats.data.values import Levels, Value, used_levels
+from anchorstats.errors import AnchorStatsError, DataError, OptionError, check_choice, quoted
+
+# The rows of a typical partition, for judging whether a wide matrix fits in memory.
+PARTITION_ROWS = 100_000
+
+
+def _sum_over(
+    frame: Any, names: Sequence[str], scan: Any, add: Any = operator.add, finish: Any = None
+) -> Any:
+    """Scan each partition and add the results up in a tree, all on the workers."""
+    wanted = [label for label in frame.columns if str(label) in names]
+    parts = [delayed(_call)(partial(scan), part) for part in frame[wanted].to_delayed()]
+    while len(parts) > 1:
+        parts = [delayed(reduce)(add, parts[i : i + 4]) for i in range(0, len(parts), 4)]
+    return (parts[0] if finish is None else delayed(_call)(finish, parts[0])).compute()
+
+
+def _call(function: Callable[[Any], Any], argument: Any) -> Any:
+    return function(argument)
+
+
+def _add_each(first: list[Any], second: list[Any]) -> list[Any]:
+    return list(map(operator.add, first, second))
+
+
+def _finish_each(finishes: list[Callable[[Any], Any]], totals: list[Any]) -> list[Any]:
+    return list(map(_call, finishes, totals))
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions:
+    """A Dask data frame as a source of rows."""
+
+    frame: Any
+    reader: Reader
+    changes: tuple[Callable[[Rows], Rows], ...] = ()
+
+    def mapped(self, change: Callable[[Rows], Rows]) -> "Partitions":
+        return replace(self, changes=(*self.changes, change))
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        sources: list[Any] = [job.sources for job in jobs]
+        names = [name for row in sources for source in row for name in source.reader.variables]
+        reading = [[(source.reader, source.changes) for source in row] for row in sources]
+        work = Work([(job.scan, row) for job, row in zip(jobs, reading, strict=True)])
+        finish = partial(_finish_each, [job.finish for job in jobs])
+        return _sum_over(self.frame, names, work, _add_each, finish)
+
+
+@dataclass(frozen=True)
+class DaskDesign(Design):
+    """A design whose dropped rows are counted during the pass for the moments."""
+
+    source: Partitions
+
+    @cached_property
+    def problem(self) -> Problem:
+        frame, reader = self.source.frame, self.source.reader
+        census = _sum_over(frame, reader.variables, reader.census)
+        self.dropped.update(census.dropped)
+        return self.prepare(self.source, self.schema, raw=census.moments)
+
+    def has_column(self, name: str) -> bool:
+        return columns.has_column(self.source.frame._meta, name)
+
+    def same_rows(self, other: Design) -> bool:
+        """The rows of a design that borrows anchors are among those of the fit, so count them."""
+        if not isinstance(other, DaskDesign):
+            return False
+        mine, theirs = (
+            (s.frame._name, s.reader.weights, s.reader.groups) for s in (self.source, other.source)
+        )
+        return mine == theirs and self._count == other.problem.n
+
+    @cached_property
+    def _count(self) -> int:
+        return self.source.run([Job((self.source,), len)])[0]
+
+    def with_groups(self, groups: Any, time: Any) -> tuple[Design, Labels]:
+        names = tuple(groups) if isinstance(groups, list | tuple) else (groups,)
+        if time is not None or not 1 <= len(names) <= 2:
+            raise OptionError(
+                "A Dask data frame takes one or two columns of `groups`, and no `time`."
+            )
+        for name in names:
+            _check_column(self.source.frame, name, "groups")
+        return self._with(self.schema, groups=names, known_groups=None), Labels(names)
+
+    def with_numbered_groups(self, groups: Any) -> tuple[Design, Labels, list[Any]]:
+        _check_column(self.source.frame, groups, "groups")
+        survey = _survey(self.source.frame, replace(self.source.reader, groups=(groups,)))
+        levels = used_levels(groups, *survey.levels(group_key(groups)), True)
+        design = self._with(self.schema, groups=(groups,), known_groups=levels)
+        return design, Labels((groups,)), list(levels)
+
+    def with_predictors_of(self, schema: Schema) -> Design:
+        """Keep the rows and proxies, with another model's outcome and regressors."""
+        own, reader = _encoders(schema)[:2], self.source.reader
+        merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
+        widths = tuple(len(role.names) for role in merged.roles)
+        design = self._with(merged, encoders=(*own, *reader.encoders[2:]), widths=widths)
+        if extra := set(design.source.reader.variables) - set(reader.variables):
+            for name in extra:
+                _check_column(self.source.frame, name, "on")
+            if design._count != self._count:
+                raise DataError(f"The model in `on=` keeps rows that miss {quoted(sorted(extra))}.")
+        return design
+
+    def _with(self, schema: Schema, **changes: Any) -> "DaskDesign":
+        source = replace(self.source, reader=replace(self.source.reader, **changes))
+        return DaskDesign(schema, source, {}, None, None)
+
+
+def dask_design(
+    formula: str,
+    data: Any,
+    n_parts: int,
+    context: Mapping[str, Any],
+    *,
+    subset: Any,
+    weights: Any,
+    absorb: Any,
+    missing: str,
+) -> Design:
+    """Read a formula on a Dask data frame. Only factors need a pass over the rows here."""
+    check_choice("missing", missing, ["raise", "drop"])
+    if absorb is not None:
+        raise OptionError("`absorb=` does not go with a Dask data frame. Demean the columns first.")
+    if subset is not None:
+        if columns.library_of(subset) != "dask" or subset.dtype.kind != "b":
+            raise OptionError("With a Dask data frame, `subset` must be a Dask Series of booleans.")
+        data = data[subset]
+    if weights is not None:
+        _check_column(data, weights, "weights")
+    encoders = parse_formula(formula, n_parts, partial(columns.has_column, data._meta), context)
+    return _design(data, Reader(tuple(encoders), missing, weights), formula)
+
+
+def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
+    """Build a design on a Dask data frame of other rows. Its proxies take their own levels."""
+    if schema.absorb is not None:
+        raise OptionError("A fit with `absorb=` cannot be judged on a Dask data frame.")
+    own = _encoders(schema)
+    encoders = (*own[:2], *(encoder.reopen() for encoder in own[2:]))
+    return _design(data, Reader(encoders, schema.missing, weights), schema.formula)
+
+
+def _encoders(schema: Schema) -> list[Encoder]:
+    encoders = [role.encoder for role in schema.roles if role.encoder is not None]
+    if len(encoders) < len(schema.roles):
+        raise OptionError("Only a fit from a formula can be judged on a Dask data frame.")
+    return encoders
+
+
+def _check_column(frame: Any, name: Any, argument: str) -> None:
+    if not isinstance(name, str):
+        raise OptionError(f"With a Dask data frame, `{argument}` must be the name of a column.")
+    columns.get_column(frame._meta, name)
+
+
+def _survey(frame: Any, reader: Reader) -> Survey:
+    survey = _sum_over(frame, reader.variables, reader.survey)
+    if not survey.count:
+        raise DataError("No rows are left to fit.")
+    return survey
+
+
+def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
+    kinds = {name: columns.get_column(frame._meta, name).dtype.kind for name in reader.variables}
+    made_up = {name: pd.Series(1 + np.sin(np.arange(9.0) + i) ** 2) for i, name in enumerate(kinds)}
+    values, levels, n = _without_rows(reader, kinds, made_up), {}, PARTITION_ROWS
+    if values is None:
+        survey = _survey(frame, reader)
+        values, n = survey.values, min(n, survey.count)
+        for text, value in values.items():
+            if isinstance(value, Levels):
+                levels[text] = used_levels(text, *survey.levels(text), value.declared)
+
+    def lay_out(position: int, sparse: bool) -> Encoder:
+        encoder = reader.encoders[position]
+        if encoder.blocks is not None:
+            return encoder
+        own = {text: levels[text] for text in encoder.expressions if text in levels}
+        kinds = {text: values[text] for text in encoder.expressions}
+        role = FormulaRole(encoder, {}, n, is_regressors=position == 1)
+        return role.laid_out(encoder.with_levels(own, kinds, sparse), kinds, n)
+
+    encoders = [lay_out(position, position > 1) for position in range(len(reader.encoders))]
+    if encoders[2].factor != encoders[-1].factor:
+        encoders[2:] = [lay_out(2, False), lay_out(3, False)]
+    outcome, regressors, anchors, *second = (Columns.encoded(e, values) for e in encoders)
+    check_outcome(outcome)
+    sample = {name: made_up[name].tolist() for name in encoders[1].variables}
+    for text, known in encoders[1].levels.items():
+        for name in encoders[1].expressions[text].variables:
+            sample[name] = [known[row % len(known)] for row in range(9)]
+    weights = None if reader.weights is None else Extra(reader.weights, True)
+    roles = (outcome, regressors, anchors, second[0] if second else None)
+    schema = Schema(*roles, formula, reader.missing, weights, sample=sample)
+    widths = tuple(len(role.names) for role in schema.roles)
+    source = Partitions(frame, replace(reader, encoders=tuple(encoders), widths=widths))
+    return DaskDesign(schema, source, {}, None, None)
+
+
+def _without_rows(
+    reader: Reader, kinds: dict[str, str], made_up: dict[str, pd.Series]
+) -> dict[str, Value] | None:
+    """Find the expressions' columns from made-up numbers, or None if there may be a factor."""
+    values: dict[str, Value] = {}
+    expressions = {
+        text: e for encoder in reader.encoders for text, e in encoder.expressions.items()
+    }
+    for text, expression in expressions.items():
+        check_row_wise(expression, expression)
+        if all(kinds[name] in "biuf" for name in expression.variables):
+            try:
+                learnt, value = expression.learn(made_up, 9)
+            except AnchorStatsError:
+                continue
+            check_row_wise(expression, learnt)
+            if not isinstance(value, Levels):
+                values[text] = value
+    known_factors = any(encoder.levels for encoder in reader.encoders)
+    return values if len(values) == len(expressions) and not known_factors else None

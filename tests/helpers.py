@@ -1,0 +1,73 @@
+"""Data and comparisons that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from anchorstats import (
+    AnchorRegression,
+    CrossProxyAnchorRegression,
+    ProxyAnchorRegression,
+    Target,
+)
+from anchorstats.simulate import LinearSCM
+
+ROOT = Path(__file__).parent.parent
+RAND_FORMULA = "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm"
+MODELS = {
+    "anchor": (AnchorRegression, "a"),
+    "proxy": (ProxyAnchorRegression, "w"),
+    "cross": (CrossProxyAnchorRegression, "w | z"),
+}
+SHIFTS = {"ball": {"lam": 3}, "target": {"target": Target(0.5, 3.0)}}
+
+
+def table(n=300, seed=0):
+    """A confounded, heteroskedastic table with two anchors, their proxies, factors and weights."""
+    rng = np.random.default_rng(seed)
+    a, b, hidden, *e = rng.standard_normal((10, n))
+    x1, x2 = 1 + a + hidden + e[0], 0.5 * a - b + e[1] - 2
+    g = rng.choice(["north", "south", "west"], n)
+    y = 1 + x1 - x2 + 1.5 * a + b + hidden + (g == "west") + e[2] * (1 + 0.3 * abs(a))
+    return pd.DataFrame(
+        {
+            **{"y": y, "x1": x1, "x2": x2, "g": g, "a": a, "b": b},
+            **{"w": a + 0.5 * e[3], "z": a + 0.5 * e[4], "v": b + 0.5 * e[5], "u": b + 0.5 * e[6]},
+            "weight": rng.uniform(0.5, 2, n),
+            "site": rng.permutation(n) % 40,
+            "day": np.arange(n) // 6,
+        }
+    )
+
+
+def build(kind, data, regressors="x1 + x2", **options):
+    model, anchors = MODELS[kind]
+    return model.from_formula(f"y ~ {regressors} | {anchors}", data, **options)
+
+
+def numbers(res):
+    """The figures that a user would publish."""
+    risk = res.worst_case_risk()
+    return np.concatenate([res.params, res.bse, [risk.plug_in, risk.value, risk.se, res.nobs]])
+
+
+def assert_close(actual, expected, rtol=1e-9, atol=1e-12):
+    actual, expected = (np.asarray(x, dtype=float) for x in (actual, expected))
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol)
+
+
+def assert_same_fit(actual, expected, rtol=1e-9):
+    assert_close(numbers(actual), numbers(expected), rtol)
+
+
+def assert_same_risk(actual, expected, rtol=1e-9):
+    assert_close(*([r.plug_in, r.value, r.se] for r in (actual, expected)), rtol)
+
+
+def paper_scm(ratio=0.5):
+    """The design of section 5.1 of Oberst et al. (2021), at a signal-to-variance ratio."""
+    B = np.zeros((5, 5))
+    B[0], B[3] = [0, -2, 2, 0, 1], [3, 0, 0, 0, 1]
+    M = [[1, 0, -2], [0, 2, 1], [-1, 3, 0], [2, 2, -3], [0, -2, 2]]
+    return LinearSCM(B, M, 3, proxy_sd=np.sqrt(1 / ratio - 1))

@@ -1,0 +1,175 @@
+"""Saving and loading."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import anchorstats
+from anchorstats import AnchorRegression, AnchorResults, Target, errors
+from tests.helpers import ROOT, assert_close, assert_same_fit, assert_same_risk, build, table
+
+FIXTURES = ROOT / "tests/data"
+FITS = {
+    "transforms": lambda d: build(
+        "cross", d, "bs(x1, df=4, extrapolation='extend') + poly(x2, 2) * C(g, contr.sum)"
+    ).fit(1),
+    "target": lambda d: build("proxy", d, weights="weight").fit(target=Target({"w": 1}, 2)),
+    "sample": lambda d: build("cross", d).fit(
+        target=d[:150], cov_type="HAC", cov_kwds={"maxlags": 2, "time": "day"}
+    ),
+    "bca": lambda d: build("proxy", d).fit(
+        2,
+        reliability=0.8,
+        cov_type="bootstrap",
+        cov_kwds={"reps": 40, "rng": 0, "interval": "bca", "groups": "site"},
+    ),
+    "absorb": lambda d: build("anchor", d, absorb="site").fit(
+        2, cov_type="cluster", cov_kwds={"groups": "site"}
+    ),
+    "factor": lambda d: AnchorRegression.from_formula("y ~ x1 | C(unit) + a", d).fit(
+        1, debias=True
+    ),
+    "arrays": lambda d: AnchorRegression(d["y"], d[["x1", "x2"]], d[["a", "g"]]).fit(1),
+}
+
+
+def rows(seed=0):
+    return table(200, seed).assign(unit=lambda d: d.index % 55, day=lambda d: d.index // 4)
+
+
+def answers(res):
+    """What a loaded fit must still say, from its own numbers, its rows and its formula."""
+    new = rows(1)
+    risks = [
+        res.worst_case_risk(),
+        res.worst_case_risk(lam=1.5),
+        res.worst_case_risk(lam=1.5, on=new),
+    ]
+    parts = [
+        res.params,
+        res.bse,
+        res.conf_int(),
+        res.resid[:3],
+        res.predict(new[:3]),
+        *(r.conf_int() for r in risks),
+    ]
+    return np.concatenate([np.ravel(part) for part in parts]).tolist()
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_comes_back_whole(name, tmp_path):
+    res = FITS[name](rows())
+    res.save(tmp_path / "fit")
+    plain = json.loads(json.dumps(res.to_dict(), allow_nan=False))
+    for loaded in (anchorstats.load(tmp_path / "fit"), AnchorResults.from_dict(plain)):
+        assert str(loaded.summary()) == str(res.summary())
+        assert_close(answers(loaded), answers(res))
+        assert_close(loaded.influence, res.influence, atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
+@pytest.mark.parametrize("name", FITS)
+def test_files_of_format_1_still_open(name):
+    """These files must never be written again. A new format gets new files beside them."""
+    expected = json.loads((FIXTURES / "format_1/answers.json").read_text())[name]
+    assert_close(answers(anchorstats.load(FIXTURES / f"format_1/{name}.anchor")), expected, 1e-7)
+
+
+def test_a_dict_of_format_1_still_opens():
+    res = AnchorResults.from_dict(json.loads((FIXTURES / "format_1/target.json").read_text()))
+    assert_same_fit(res, anchorstats.load(FIXTURES / "format_1/target.anchor"))
+
+
+def test_a_loaded_formula_predicts_in_a_new_process(data, tmp_path):
+    power, knots = 2, [0.0, 1.0]  # noqa: F841
+    res = AnchorRegression.from_formula(
+        "y ~ bs(x1, knots=knots) + scale(x2 ** power) + g | a", data
+    ).fit()
+    res.save(tmp_path / "fit", remove_data=True)
+    data[:4].to_json(tmp_path / "new", double_precision=15)
+    code = "import sys, pandas, anchorstats as a; print(a.load(sys.argv[1]).predict(pandas.read_json(sys.argv[2])).tolist())"
+    command = [sys.executable, "-c", code, tmp_path / "fit", tmp_path / "new"]
+    printed = subprocess.run(command, check=True, capture_output=True, cwd=ROOT).stdout
+    assert_close(json.loads(printed), res.fittedvalues[:4])
+
+
+def test_your_own_function_is_asked_for_and_checked(data, tmp_path):
+    res = build("anchor", data, "squash(x1)", context={"squash": lambda x: np.tanh(x)}).fit()
+    res.save(tmp_path / "fit")
+    with pytest.raises(errors.SavedFileError, match="'squash'"):
+        anchorstats.load(tmp_path / "fit")
+    with pytest.raises(errors.SavedFileError, match="no longer predicts"):
+        anchorstats.load(tmp_path / "fit", context={"squash": np.sin})
+    assert_close(
+        anchorstats.load(tmp_path / "fit", {"squash": np.tanh}).predict(data), res.fittedvalues
+    )
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-03-20", periods=300, freq="h", tz="Europe/Paris", name="when"),
+        pd.period_range("2001Q1", periods=300, freq="Q"),
+        pd.MultiIndex.from_product([list("abc"), pd.date_range("2020", periods=100)]),
+        pd.CategoricalIndex(list("xyz") * 100),
+        pd.Index([f"row {i}" for i in range(300)]),
+        pd.interval_range(0, 300),
+    ],
+)
+def test_row_labels_come_back(data, index):
+    res = build("anchor", data.set_axis(index)).fit()
+    pd.testing.assert_index_equal(
+        AnchorResults.from_dict(res.to_dict()).resid.index, index, exact=False
+    )
+
+
+def test_without_its_rows_a_fit_still_predicts_and_is_judged(data, tmp_path):
+    res, new = build("cross", data).fit(2), table(seed=1)
+    res.save(tmp_path / "fit", remove_data=True)
+    small = anchorstats.load(tmp_path / "fit")
+    assert_same_fit(small, res)
+    assert_same_risk(small.worst_case_risk(5, on=new), res.worst_case_risk(5, on=new))
+    assert (tmp_path / "fit").stat().st_size < data["y"].nbytes * 3 and len(res.resid) == 300
+    with pytest.raises(errors.DataError, match="remove_data"):
+        small.worst_case_risk(lam=5)
+
+
+def test_a_newer_format_is_refused(data, tmp_path):
+    newer = {**build("anchor", data).fit().to_dict(), "format_version": 99}
+    with zipfile.ZipFile(tmp_path / "fit", "w") as archive:
+        archive.writestr("fit.json", json.dumps(newer))
+    for read in (
+        lambda: anchorstats.load(tmp_path / "fit"),
+        lambda: AnchorResults.from_dict(newer),
+    ):
+        with pytest.raises(errors.SavedFileError, match=r"format 99.*Upgrade"):
+            read()
+
+
+def test_a_truncated_or_damaged_file_is_refused(data, tmp_path):
+    build("anchor", data).fit().save(tmp_path / "fit")
+    whole = (tmp_path / "fit").read_bytes()
+    at = whole.index(data["y"].to_numpy()[5].tobytes())
+    for broken in (b"", whole[:100], whole[:-30], whole[:at] + b"12345678" + whole[at + 8 :]):
+        (tmp_path / "fit").write_bytes(broken)
+        with pytest.raises(errors.SavedFileError, match="truncated or damaged"):
+            anchorstats.load(tmp_path / "fit")
+
+
+def test_a_failed_save_leaves_the_old_file_whole(data, tmp_path, monkeypatch):
+    build("anchor", data).fit(1).save(tmp_path / "fit")
+
+    def full_disk(*args, **kwargs):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        build("anchor", data).fit(2).save(tmp_path / "fit")
+    assert anchorstats.load(tmp_path / "fit").lam == 1 and os.listdir(tmp_path) == ["fit"]
