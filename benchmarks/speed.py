@@ -1,0 +1,194 @@
+"""Speed and memory, each as a ratio to a peer in the same run: `make bench`.
+
+Name benchmarks as arguments to run only those.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from distributed import Client, LocalCluster
+
+from anchorstats import AnchorRegression
+
+LAM = 5
+# The work, the measure, its value, and the goal as "at most" or "at least" with a number.
+Row = tuple[str, str, float, str, float]
+
+
+def arrays(n: int, k: int, q: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give y, a constant with k regressors, and q anchors that move both."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((n, q))
+    X = np.ones((n, k + 1))
+    X[:, 1:] = A @ rng.standard_normal((q, k)) / np.sqrt(q) + rng.standard_normal((n, k))
+    return X.sum(axis=1) + A[:, 0] + rng.standard_normal(n), X, A
+
+
+def frame(n: int, k: int, q: int, seed: int = 0) -> tuple[pd.DataFrame, str, str]:
+    """Give the same as a table, with the two halves of its formula."""
+    y, X, A = arrays(n, k, q, seed)
+    xs, anchors = [f"x{i}" for i in range(k)], [f"a{i}" for i in range(q)]
+    table = pd.DataFrame(np.column_stack([y, X[:, 1:], A]), columns=["y", *xs, *anchors])
+    return table, "y ~ " + " + ".join(xs), " + ".join(anchors)
+
+
+def finish(model: AnchorRegression) -> Any:
+    res = model.fit(LAM)
+    return res.params, res.bse, res.worst_case_risk().conf_int()
+
+
+def fit(y: Any, X: Any, A: Any) -> Any:
+    return finish(AnchorRegression(y, X, A))
+
+
+def peer(**options: Any) -> Any:
+    """Peers are imported late, so that Dask's workers, which import this file, stay lean."""
+    from ivmodels.models.anchor_regression import AnchorRegression as Peer
+
+    return Peer(gamma=1 + LAM, **options)
+
+
+def ratio(first: Callable[[], Any], second: Callable[[], Any], rounds: int = 5) -> float:
+    """Divide the best times of two calls, which take turns so that both meet the same load."""
+    times = np.empty((rounds, 2))
+    for row in times:
+        for position, call in enumerate((first, second)):
+            start = time.perf_counter()
+            call()
+            row[position] = time.perf_counter() - start
+    return float(times[:, 0].min() / times[:, 1].min())
+
+
+def peak_bytes(call: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def wide() -> Iterator[Row]:
+    from linearmodels.iv import IVLIML
+
+    y, X, A = arrays(1_000_000, 20, 20)
+    M, slopes, ours = np.column_stack([X, y, A]), X[:, 1:].copy(), partial(fit, y, X, A)
+    work = "1,000,000 rows, 20 regressors, 20 anchors"
+    yield work, "time over one `M.T @ M`", ratio(ours, lambda: M.T @ M), "at most", 6
+    speed = ratio(lambda: peer().fit(slopes, y, Z=A), ours, 3)
+    yield work, "speed over ivmodels' coefficients alone", speed, "at least", 3
+    speed = ratio(lambda: IVLIML(y, X[:, 0], slopes, A, kappa=LAM / (1 + LAM)).fit().cov, ours, 2)
+    yield work, "speed over linearmodels' k-class", speed, "at least", 25
+    growth = ratio(ours, partial(fit, *arrays(100_000, 20, 20)))
+    yield work, "time over that of a tenth of the rows", growth, "at most", 12
+
+
+def narrow() -> Iterator[Row]:
+    from statsmodels.api import OLS
+
+    y, X, A = arrays(1_000_000, 20, 2)
+    work, ours = "1,000,000 rows, 20 regressors, 2 anchors", partial(fit, y, X, A)
+    speed = ratio(lambda: OLS(y, X).fit(cov_type="HC1").bse, ours, 3)
+    yield work, "speed over statsmodels' OLS with HC1", speed, "at least", 3
+    share = peak_bytes(ours) / (y.nbytes + X.nbytes + A.nbytes)
+    yield work, "extra memory over the input's", share, "at most", 0.25
+    table, formula, anchors = frame(1_000_000, 20, 2)
+    speed = ratio(
+        lambda: OLS.from_formula(formula, table).fit(cov_type="HC1").bse,
+        lambda: finish(AnchorRegression.from_formula(f"{formula} | {anchors}", table)),
+        3,
+    )
+    yield work, "from a formula, speed over `smf.ols`", speed, "at least", 1
+
+
+def small() -> Iterator[Row]:
+    y, X, A = arrays(1000, 5, 2)
+    slopes = X[:, 1:].copy()
+    speed = ratio(lambda: peer().fit(slopes, y, Z=A), partial(fit, y, X, A), 300)
+    yield "1,000 rows, 5 regressors, 2 anchors", "speed over ivmodels", speed, "at least", 1
+
+
+def factor() -> Iterator[Row]:
+    y, X, A = arrays(1_000_000, 10, 1)
+    levels = pd.Categorical(np.random.default_rng(1).integers(10_000, size=len(y)))
+    work, ours = "1,000,000 rows, 10 regressors, 10,000 levels", partial(fit, y, X, levels)
+    yield work, "time over one numeric anchor's", ratio(ours, partial(fit, y, X, A)), "at most", 3
+    total = (peak_bytes(ours) + y.nbytes + X.nbytes + levels.nbytes) / 1e9
+    yield work, "memory with the input, in GB", total, "at most", 1
+
+
+def bootstrap() -> Iterator[Row]:
+    y, X, A = arrays(10_000, 10, 2)
+    rng = np.random.default_rng(0)
+
+    def refit() -> None:
+        for _ in range(999):
+            rows = rng.integers(len(y), size=len(y))
+            peer().fit(X[rows, 1:], y[rows], Z=A[rows])
+
+    speed = ratio(refit, lambda: AnchorRegression(y, X, A).fit(LAM, cov_type="bootstrap"), 2)
+    yield "999 draws, 10,000 rows, 10 regressors", "speed over ivmodels", speed, "at least", 25
+
+
+def tuning() -> Iterator[Row]:
+    from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+
+    y, X, A = arrays(10_000, 10, 2)
+    groups, lams = np.arange(len(y)) % 5, np.linspace(0, 40, 100)
+    # GridSearchCV's scorer passes no anchors, so they travel as named columns.
+    table = frame(10_000, 10, 2)[0].drop(columns="y")
+    options = {"cv": LeaveOneGroupOut(), "scoring": "neg_mean_squared_error", "error_score": "raise"}
+    search = GridSearchCV(peer(instrument_names=["a0", "a1"]), {"gamma": 1 + lams}, **options)
+    speed = ratio(
+        lambda: search.fit(table, y, groups=groups),
+        lambda: AnchorRegression(y, X, A).cross_validate(groups, lams),
+        2,
+    )
+    work = "100 lambdas, 5 groups, 10,000 rows"
+    yield work, "speed over ivmodels in `GridSearchCV`", speed, "at least", 100
+
+
+def dask() -> Iterator[Row]:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with tempfile.TemporaryDirectory() as folder:
+        for part in range(100):
+            table, formula, anchors = frame(500_000, 5, 2, part)
+            table.to_parquet(f"{folder}/{part}.parquet")
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+            finish(AnchorRegression.from_formula(f"{formula} | {anchors}", dd.read_parquet(folder)))
+            peak = max(client.run(_peak_resident_bytes).values())
+    work = "Dask, 50,000,000 rows of 8 columns in 100 files"
+    yield work, "a worker's peak memory, in GB", peak / 1e9, "at most", 1
+
+
+def _peak_resident_bytes() -> int:
+    """Linux's `ru_maxrss` carries over from the parent process, so prefer `VmHWM`."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with open("/proc/self/status") as status:
+        return 1024 * next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    print("| work | measure | result | goal |\n|---|---|---|---|")
+    for benchmark in (wide, narrow, small, factor, bootstrap, tuning, dask):
+        if benchmark.__name__ not in (sys.argv[1:] or [benchmark.__name__]):
+            continue
+        for work, measure, value, side, goal in benchmark():
+            met = value <= goal if side == "at most" else value >= goal
+            result = f"{value:.3g}{'' if met else ' (missed)'}"
+            print(f"| {work} | {measure} | {result} | {side} {goal} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
