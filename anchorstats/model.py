@@ -142,8 +142,9 @@ class Model:
         """
         request = self._request(lam, target, cov_type, cov_kwds, use_t, options)
         study, proxies = self._study(request.covariance)
-        results = self._results(fit_all(study, [request])[0], proxies)
-        warn_about_fit(results._fit, results._estimate)
+        fit = fit_all(study, [request])[0]
+        results = self._results(fit, proxies)
+        warn_about_fit(fit, results._estimate)
         return results
 
     def path(
@@ -259,8 +260,11 @@ class Model:
         design = fit.study.design
         model = self if design is self._held else self._of(design.schema, design)
         # The labels hold the clusters and periods as they were; the user's values may change.
-        covariance = replace(fit.request.covariance, groups=None, time=None)
-        request = replace(fit.request, covariance=covariance)
+        request = fit.request
+        if fit.study.labels.names:
+            request = replace(
+                request, covariance=replace(request.covariance, groups=None, time=None)
+            )
         return AnchorResults(model, request, fit.study.labels, estimate(fit, proxies), fit)
 
 

@@ -122,11 +122,14 @@ class LinearSCM:
         return float(v @ self._square(cov) @ v + (v @ self._of_anchors @ mean - intercept) ** 2)
 
     def worst_case_risk(self, params: Any, lam: float, *, through: str = "anchor") -> float:
-        """Give the largest MSE over interventions whose second moment is within the ball."""
-        (intercept, v), bound = self._predictor(params), self._ball(lam, through)[1]
+        """Give the largest MSE over interventions whose second moment is within the ball.
+
+        With `through="proxy"`, only the part of the anchors that the proxy predicts is moved.
+        """
+        (intercept, v), moved = self._predictor(params), self._signal(through) @ self._anchor_cov
         exposure = v @ self._of_anchors
-        reach = np.sqrt(exposure @ bound @ exposure)
-        return float(v @ self._square(0 * bound) @ v + (reach + abs(intercept)) ** 2)
+        reach = np.sqrt((1 + check_lam(lam)) * exposure @ moved @ exposure)
+        return float(v @ self._square(self._anchor_cov - moved) @ v + (reach + abs(intercept)) ** 2)
 
     def proxy_target(self, shift: Any) -> Target:
         """Give the mean and covariance that W has under an intervention on the anchors."""

@@ -146,7 +146,11 @@ def tuning() -> Iterator[Row]:
     groups, lams = np.arange(len(y)) % 5, np.linspace(0, 40, 100)
     # GridSearchCV's scorer passes no anchors, so they travel as named columns.
     table = frame(10_000, 10, 2)[0].drop(columns="y")
-    options = {"cv": LeaveOneGroupOut(), "scoring": "neg_mean_squared_error", "error_score": "raise"}
+    options = {
+        "cv": LeaveOneGroupOut(),
+        "scoring": "neg_mean_squared_error",
+        "error_score": "raise",
+    }
     search = GridSearchCV(peer(instrument_names=["a0", "a1"]), {"gamma": 1 + lams}, **options)
     speed = ratio(
         lambda: search.fit(table, y, groups=groups),

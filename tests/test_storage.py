@@ -94,7 +94,10 @@ def test_a_loaded_formula_predicts_in_a_new_process(data, tmp_path):
     ).fit()
     res.save(tmp_path / "fit", remove_data=True)
     data[:4].to_json(tmp_path / "new", double_precision=15)
-    code = "import sys, pandas, anchorstats as a; print(a.load(sys.argv[1]).predict(pandas.read_json(sys.argv[2])).tolist())"
+    code = (
+        "import sys, pandas, anchorstats; res = anchorstats.load(sys.argv[1]);"
+        "print(res.predict(pandas.read_json(sys.argv[2])).tolist())"
+    )
     command = [sys.executable, "-c", code, tmp_path / "fit", tmp_path / "new"]
     printed = subprocess.run(command, check=True, capture_output=True, cwd=ROOT).stdout
     assert_close(json.loads(printed), res.fittedvalues[:4])

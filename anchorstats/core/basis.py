@@ -1,10 +1,10 @@
 """Working coordinates, in which the columns are centred and uncorrelated."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments, accumulate
 from anchorstats.core.rows import Floats, Rows
 
@@ -25,7 +25,7 @@ class Chart:
     def _folded_offset(self) -> Floats | None:
         """Both subtractions in one, where that costs under three digits."""
         lost = np.abs(self.origin) @ np.abs(self.matrix)
-        if np.all(lost < 1e3):
+        if (lost < 1e3).all():
             return (self.origin @ self.matrix + self.offset)[:, None]
         return None
 
@@ -88,7 +88,7 @@ class Basis:
 
     @cached_property
     def _first_loaded(self) -> int:
-        return int(np.argmax(self.outcome_loading != 0))
+        return int((self.outcome_loading != 0).argmax())
 
     def read(self, rows: Rows, span: slice, out: Floats) -> None:
         """Write a chunk's working columns into the rows of `out`."""

@@ -11,15 +11,15 @@ function is the matrix of that combination, with one column for each score.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from anchorstats.core.basis import Basis
+from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Problem
 from anchorstats.core.projection import Projection
-from anchorstats.core.rows import Floats, Rows
+from anchorstats.core.rows import Floats, Rows, outer
 from anchorstats.core.shifts import Chunk, Destination, Effects, Scorer, Shift
 from anchorstats.core.solve import Predictor, plug_in_risk
 
@@ -141,7 +141,9 @@ class FitInfluence(NamedTuple):
     @property
     def on_predictor(self) -> Floats:
         """The effect on (v, intercept)."""
-        return np.vstack([-self.slopes, np.zeros_like(self.intercept), self.intercept])
+        effect = np.zeros((len(self.slopes) + 2, len(self.intercept)))
+        effect[:-2], effect[-1] = -self.slopes, self.intercept
+        return effect
 
 
 def set_influence(view: View, pick: Floats) -> SetInfluence:
@@ -149,8 +151,8 @@ def set_influence(view: View, pick: Floats) -> SetInfluence:
     projection, v, d = view.problem.projection, view.predictor.v, view.problem.layout.d
     excess, mean, _ = view.shift.form(projection)
     weight = pick[0]
-    on_Sv = pick[1 : d + 1] - np.outer(projection.S @ v, weight)
-    on_excess = pick[d + 1 : 2 * d + 1] - np.outer(view.reader.scorer.centre, weight)
+    on_Sv = pick[1 : d + 1] - outer(projection.S @ v, weight)
+    on_excess = pick[d + 1 : 2 * d + 1] - outer(view.reader.scorer.centre, weight)
     centred = float(projection.layout.centred)
     return SetInfluence(
         projection.S + view.shift.strength * excess,

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.rows import Floats, Rows, add_by_code, outer, transposed
 
 # Writes the columns of one chunk into the rows of a buffer.
@@ -25,21 +27,21 @@ class Moments:
     sums: Floats
     cross: Floats
 
-    @property
+    @cached_property
     def total(self) -> Floats:
         return self.totals.sum(axis=-1)
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         """The mean, measured from the origin."""
         return self.sums.sum(axis=-2) / self.total[..., None]
 
-    @property
+    @cached_property
     def second(self) -> Floats:
         """The mean cross-product about the origin."""
         return self.cross / self.total[..., None, None]
 
-    @property
+    @cached_property
     def cov(self) -> Floats:
         mean = self.mean
         return self.second - outer(mean, mean)
@@ -81,15 +83,15 @@ class Moments:
         )
 
 
-def accumulate(rows: Rows, read: Reader, origin: Floats) -> Moments:
-    """Sum the columns that `read` makes, chunk by chunk."""
+def accumulate(rows: Rows, read: Reader, origin: Floats, order: Literal["C", "F"] = "C") -> Moments:
+    """Sum the columns that `read` makes, chunk by chunk, in a buffer with that memory order."""
     size = len(origin) + 1
     cross = np.zeros((size, size))
     by_level = np.zeros((size, rows.n_levels))
     buffer = None
     for span in rows.spans():
         if buffer is None:
-            buffer = np.empty((size, span.stop))
+            buffer = np.empty((size, span.stop), order=order)
         block = buffer[:, : span.stop - span.start]
         block[0] = 1.0
         read(rows, span, block[1:])
@@ -113,12 +115,16 @@ def raw_moments(rows: Rows) -> Moments:
     origin = np.zeros(rows.width)
     if len(rows):
         step = len(rows) // 33 + 1
-        sample = np.sort(np.hstack([block[::step] for block in rows.blocks]), axis=0)
+        sample = np.concatenate([block[::step] for block in rows.blocks], axis=1)
+        sample.sort(axis=0)
         origin = sample[len(sample) // 2]
+
+    # Copying is twice as fast when it need not transpose.
+    by_row = rows.width > 16 and rows.regressors.flags.c_contiguous and rows.levels is None
 
     def read(rows: Rows, span: slice, out: Floats) -> None:
         np.concatenate([block[span].T for block in rows.blocks], out=out)
         out -= origin[:, None]
 
     with np.errstate(over="ignore", invalid="ignore"):
-        return accumulate(rows, read, origin)
+        return accumulate(rows, read, origin, "F" if by_row else "C")

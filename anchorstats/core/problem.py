@@ -1,11 +1,12 @@
 """Everything that one pass over the rows tells, in working coordinates."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 
 from anchorstats.core.basis import Basis
+from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.projection import Layout, Projection, project
 from anchorstats.core.rows import Floats, Job, Source, run
@@ -67,7 +68,8 @@ class Problem:
         """The matrix that takes (v, intercept) in working coordinates to the user's parameters."""
         chart, loading = self.basis.predictors, self.basis.outcome_loading
         centre = chart.origin @ chart.matrix + self.basis.outcome_origin * loading + chart.offset
-        return np.column_stack([np.outer(self.constant, centre) - chart.matrix, self.constant])
+        constant = self.constant[:, None]
+        return np.concatenate([constant * centre - chart.matrix, constant], axis=1)
 
     def params(self, v: Floats, intercept: Floats) -> Floats:
         """Give the user's parameters for one predictor or a stack."""
@@ -116,7 +118,7 @@ def prepare(
         # In any other basis, rounding times a large lambda would swamp those directions.
         rotation = np.eye(len(offset))
         X = slice(0, layout.d - 1)
-        rotation[X, X] = np.linalg.eigh(projection.penalty[X, X])[1]
+        rotation[X, X] = dsyevd(projection.penalty[X, X])[1]
         joint = joint @ rotation[layout.D, layout.D]
         moments, offset = moments.transformed(rotation), offset @ rotation
         projection = project(moments, layout)
@@ -145,7 +147,7 @@ def _predictor_matrix(factor: Factor, k: int) -> Floats:
     white = inverse_root(factor, [column for column in factor.kept if column < k])
     residual = -white @ ((factor.root @ white).T @ factor.root[:, k])
     residual[k] = 1.0
-    return np.column_stack([white, residual])
+    return np.concatenate([white, residual[:, None]], axis=1)
 
 
 def _regressor_relations(factor: Factor) -> list[Floats]:

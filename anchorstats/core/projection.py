@@ -1,10 +1,10 @@
 """The regression of D = [X, y] on the anchors, from moments."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments
 from anchorstats.core.rows import Bools, Floats, Ints, transposed
 
@@ -22,15 +22,15 @@ class Layout:
     centred: bool
     has_factor: bool
 
-    @property
+    @cached_property
     def D(self) -> slice:
         return slice(0, self.d)
 
-    @property
+    @cached_property
     def W(self) -> slice:
         return slice(self.d, self.d + self.q)
 
-    @property
+    @cached_property
     def Z(self) -> slice:
         return slice(self.d + self.q, self.d + 2 * self.q) if self.two_proxies else self.W
 
@@ -58,7 +58,7 @@ class Projection:
     rank: Ints
     identified: Bools
 
-    @property
+    @cached_property
     def S(self) -> Floats:
         """S_DD."""
         return self.cov[..., self.layout.D, self.layout.D]
@@ -88,7 +88,7 @@ class Projection:
         S_WW = self.within[..., self.layout.W, self.layout.W]
         return self.between + self.A @ S_WW @ transposed(self.A)
 
-    @property
+    @cached_property
     def n_anchors(self) -> int:
         """The dimension of the anchors' span, the constant aside."""
         levels = np.count_nonzero(self.shares) - self.layout.centred
@@ -97,7 +97,7 @@ class Projection:
 
 def project(moments: Moments, layout: Layout) -> Projection:
     """Regress D on the anchors' span, for one moment matrix or a stack of them."""
-    mean = moments.mean if layout.centred else np.zeros_like(moments.mean)
+    mean = moments.mean if layout.centred else np.zeros(moments.mean.shape)
     cov = moments.cov if layout.centred else moments.second
     shares = moments.totals / moments.total[..., None]
     if layout.has_factor:
@@ -107,18 +107,22 @@ def project(moments: Moments, layout: Layout) -> Projection:
         level_means = (moments.sums / totals - mean[..., None, :]) * present[..., None]
         within = cov - transposed(level_means * shares[..., None]) @ level_means
     else:
-        level_means, within = np.zeros_like(moments.sums), cov
+        level_means, within = np.zeros(moments.sums.shape), cov
 
     W, Z = layout.W, layout.Z
     inverse, rank = _pseudo_inverse(within[..., W, Z], symmetric=not layout.two_proxies)
     identified = np.ones(rank.shape, dtype=bool)
-    if layout.two_proxies and np.any(rank < layout.q):
+    if layout.two_proxies and (rank < layout.q).any():
         for role in (W, Z):
             identified = identified & (_pseudo_inverse(within[..., role, role], True)[1] == rank)
     return Projection(layout, mean, cov, shares, level_means, within, inverse, rank, identified)
 
 
 def _pseudo_inverse(matrix: Floats, symmetric: bool) -> tuple[Floats, Ints]:
+    if matrix.ndim == 2:
+        identity = np.eye(len(matrix))
+        if np.abs(matrix - identity).max(initial=0.0) < 1e-9:
+            return 2 * identity - matrix, np.array(len(matrix))
     if symmetric:
         values, left = np.linalg.eigh(matrix)
         right = left

@@ -5,11 +5,11 @@ says how one row moves them. Nothing downstream needs to know which set it has.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments
 from anchorstats.core.projection import Projection
 from anchorstats.core.rows import Bools, Floats, Ints, outer, times, transposed

@@ -1,11 +1,11 @@
 """Moments by unit (a row, a cluster or a fold), for resampling and cross-validation."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments
 from anchorstats.core.rows import Floats, Ints, add_by_code, transposed
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from anchorstats.core.basis import Basis
 from anchorstats.core.moments import Moments
@@ -21,12 +22,14 @@ class Factor:
     """One role's columns, split into independent and dependent ones.
 
     `root` has the role's moment matrix as rootᵀ root. Each column of `relations` weights the
-    role's columns to a sum that does not vary, with weight 1 on a dependent column.
+    role's columns to a sum that does not vary, with weight 1 on a dependent column. `inverse` is
+    that of the kept columns of `root`, if they are triangular.
     """
 
     root: Floats
     kept: list[int]
     relations: Floats
+    inverse: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -83,18 +86,20 @@ def whiten(source: Source, raw: Moments, roles: list[slice], centred: bool) -> W
 
 def _cholesky(square: Floats, spread: Floats, live: np.ndarray) -> Factor | None:
     """Factor a matrix whose only dependent columns are constants, if that is accurate."""
-    kept = np.flatnonzero(live)
+    kept = live.nonzero()[0]
+    if not len(kept):
+        return Factor(np.zeros((0, len(live))), [], np.eye(len(live)))
     scale = spread[kept]
-    try:
-        lower = np.linalg.cholesky(square[kept][:, kept] / scale / scale[:, None])
-        inflation = (np.linalg.inv(lower) ** 2).sum(axis=0)
-    except np.linalg.LinAlgError:
+    # LAPACK's routines, called directly, spare small fits most of numpy's overhead.
+    lower, failed = dpotrf(square.take(kept, 0).take(kept, 1) / scale / scale[:, None], lower=True)
+    if failed:
         return None
-    if not np.all(inflation < INFLATION_LIMIT):
+    inverse = dtrtri(lower, lower=True)[0]
+    if not ((inverse**2).sum(axis=0) < INFLATION_LIMIT).all():
         return None
     root = np.zeros((len(kept), len(live)))
     root[:, kept] = lower.T * scale
-    return Factor(root, kept.tolist(), np.eye(len(live))[:, ~live])
+    return Factor(root, kept.tolist(), np.eye(len(live))[:, ~live], (inverse / scale).T)
 
 
 def _rough_whitener(square: Floats, spread: Floats, live: np.ndarray) -> tuple[Floats, Floats]:
@@ -134,7 +139,9 @@ def _select(root: Floats, floor: Floats) -> Factor:
 def inverse_root(factor: Factor, columns: list[int]) -> Floats:
     """Return the triangular matrix that makes `columns` orthonormal and ignores the others."""
     matrix = np.zeros((factor.root.shape[1], len(columns)))
-    if columns:
+    if factor.inverse is not None and columns == factor.kept[: len(columns)]:
+        matrix[columns] = factor.inverse[: len(columns), : len(columns)]
+    elif columns:
         upper = np.asarray(np.linalg.qr(factor.root[:, columns], mode="r"))
         matrix[columns] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None])
     return matrix

@@ -80,8 +80,8 @@ def _default_names(values: Floats | pd.DataFrame, argument: str) -> list[str]:
     names = [f"{prefix}{number}" for number in range(1, width + 1)]
     array = values if isinstance(values, np.ndarray) else values.to_numpy()
     if argument == "exog" and len(array) and array.dtype.kind == "f":
-        for column in np.flatnonzero((array[:: len(array) // 8 + 1] == 1).all(axis=0)):
-            if (array[:, column] == 1).all():
+        for column, first in enumerate(array[0].tolist()):
+            if first == 1 == array[-1, column] and (array[:, column] == 1).all():
                 return [*names[:column], "const", *names[column:-1]]
     return names
 

@@ -12,8 +12,10 @@ _PROBE = _rng.uniform(1, 2, 4096) * _rng.choice([-1, 1], 4096)
 
 
 def _digest(matrix: Floats) -> Floats:
-    digest = np.empty((-(-len(matrix) // len(_PROBE)), matrix.shape[1]))
     with np.errstate(invalid="ignore", over="ignore"):
+        if len(matrix) <= len(_PROBE):
+            return _PROBE[None, : len(matrix)] @ matrix
+        digest = np.empty((-(-len(matrix) // len(_PROBE)), matrix.shape[1]))
         for row, start in zip(digest, range(0, len(matrix), len(_PROBE)), strict=True):
             chunk = matrix[start : start + len(_PROBE)]
             np.matmul(_PROBE[: len(chunk)], chunk, out=row)
@@ -36,7 +38,7 @@ class Checksum:
 
     def changed_columns(self, matrix: Floats) -> list[int]:
         digest = _digest(matrix if self.all_finite else _filled(matrix))
-        if np.array_equal(digest, self.digest):
+        if (digest == self.digest).all():
             return []
         # Another thread count or memory layout may round the same sums differently.
         allowed = 1e-13 * np.abs(self.digest).max(axis=0)

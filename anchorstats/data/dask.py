@@ -3,13 +3,14 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask import delayed
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Job, Rows
 from anchorstats.data import columns

@@ -1,12 +1,12 @@
 """The rows that a model is fitted on: chosen together, for all roles at once."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Problem, prepare
 from anchorstats.core.rows import Bools, Floats, Ints, Rows, Source
 from anchorstats.data import columns

@@ -86,6 +86,10 @@ def _debiasing_matters(fit: Fit, estimate: Estimate) -> bool:
     )
     if np.isinf(factor):
         return True
+    # To first order, the move in standard errors is at most λ b √(n P / MSE).
+    share = max(estimate.penalty[0], 0.0) / max(estimate.training.plug_in, 1e-300)
+    if abs(ball.strength) * factor * max(np.sqrt(problem.n * share), 1.0) < 0.2:
+        return False
     predictor, solved = solve(problem.projection, replace(ball, debias=factor))
     if not solved or (n_anchors < problem.layout.d - 1 and ball.strength * factor > 0.5):
         # With fewer anchors than slopes, this is a large lambda and not too many anchors.

@@ -17,7 +17,8 @@ from anchorstats.inference.risk import Risk
 class Estimate:
     """Everything in a summary.
 
-    `penalty` is vᵀLv with its standard error. `failed` counts replicates with no solution.
+    `penalty` is vᵀLv with, for two proxies, its standard error.
+    `failed` counts replicates with no solution.
     `repaired` says that a two-way covariance had negative eigenvalues. `effects` are the absorbed
     levels' own intercepts.
     """

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.influence import View, fit_influence, score_chunks, set_influence
 from anchorstats.core.leverage import debiasing_factor
 from anchorstats.core.problem import Problem

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.influence import View
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Bools, Floats

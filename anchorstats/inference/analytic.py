@@ -1,11 +1,12 @@
 """Sandwich inference for coefficients and risks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.influence import (
     FitInfluence,
     SetInfluence,
@@ -67,6 +68,7 @@ class Assessment:
     question: Question
     spread: Spread
     nestings: dict[int, Nesting]
+    _sets: dict[View, SetInfluence] = field(default_factory=dict)
 
     def covers(self, view: View) -> bool:
         """Say whether a view can be assessed without another pass."""
@@ -82,7 +84,7 @@ class Assessment:
     @cached_property
     def _sample_cov(self) -> Floats:
         """What the rows of estimated targets add."""
-        cov = np.zeros_like(self._identity)
+        cov = np.zeros(self._identity.shape)
         samples: dict[int, list[View]] = {}
         for view in self.question.stack:
             if view.shift.sample is not None:
@@ -98,7 +100,12 @@ class Assessment:
         return self.spread.chosen.matrix + self._sample_cov
 
     def _set(self, view: View) -> SetInfluence:
-        return set_influence(view, self._identity[self.question.locate(view)[1]])
+        found = self._sets.get(view)
+        if found is None:
+            found = set_influence(view, self._identity[self.question.locate(view)[1]])
+            if view in self.question.asked:
+                self._sets[view] = found
+        return found
 
     @cached_property
     def fit(self) -> FitInfluence:
@@ -152,6 +159,8 @@ class Assessment:
         return one, two, self._se(on_one - on_two)
 
     def penalty(self, view: View) -> tuple[float, float]:
-        """Give a ball's penalty vᵀLv and its standard error."""
+        """Give a ball's penalty vᵀLv, with its standard error if there are two proxies."""
         asked, v = self._set(view), view.predictor.v
-        return float(v @ asked.excess @ v), self._se(risk_influence(view, asked, self.fit).penalty)
+        two = view.problem.layout.two_proxies
+        se = self._se(risk_influence(view, asked, self.fit).penalty) if two else np.nan
+        return float(v @ asked.excess @ v), se

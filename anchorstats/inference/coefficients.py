@@ -32,7 +32,7 @@ class Coefficients:
 
     def se(self, combinations: Floats | None = None) -> Floats:
         root = self.root if combinations is None else combinations @ self.root
-        return np.linalg.norm(root, axis=1)
+        return np.sqrt((root * root).sum(axis=1))
 
     def pvalues(self, statistics: Floats) -> Floats:
         tail = -np.abs(statistics)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.influence import View
 from anchorstats.core.moments import Moments
 from anchorstats.core.problem import Problem

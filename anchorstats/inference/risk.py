@@ -1,5 +1,6 @@
 """Estimated risks, and differences between two."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -72,8 +73,8 @@ class Risk:
 
     def _limit(self, level: float) -> float:
         if self.reciprocals is None:
-            with np.errstate(over="ignore"):
-                return float(self.value * np.exp(ndtri(level) * self.se / self.value))
+            exponent = ndtri(level) * self.se / self.value
+            return self.value * math.exp(exponent) if exponent < 700 else math.inf
         quantile = float(np.quantile(self.reciprocals, 1 - level))
         return 1 / quantile if quantile > 0 else np.inf
 

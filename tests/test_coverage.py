@@ -1,0 +1,23 @@
+"""A small version of `benchmarks/coverage.py`. With 300 draws, one standard error is 1.3 points."""
+
+from anchorstats.core import shifts
+from benchmarks.coverage import study
+from benchmarks.designs import CONFOUNDED
+
+
+def test_intervals_cover_in_the_confounded_design():
+    table = study(CONFOUNDED, 300, sets=(5, "target"))[["slopes", "intercept", "risk"]]
+    assert table.shape == (6, 3)
+    assert ((table > 0.91) & (table < 0.985)).all(axis=None)
+
+
+def test_they_fail_to_without_the_term_for_the_estimated_projection(monkeypatch):
+    write = shifts._BallScorer.write
+
+    def as_if_the_projection_were_known(self, chunk, out):
+        effects = write(self, chunk, out)
+        out[:] = self.projection.A @ chunk.W * chunk.r
+        return effects
+
+    monkeypatch.setattr(shifts._BallScorer, "write", as_if_the_projection_were_known)
+    assert study(CONFOUNDED, 300, sets=(5,)).loc[("anchor", 5), "slopes"] < 0.91
