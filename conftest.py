@@ -20,3 +20,15 @@ def _example_names(doctest_namespace, rand, tmp_path_factory):
     model = CrossProxyAnchorRegression.from_formula(formula, rand)
     folder = tmp_path_factory.mktemp("examples")
     doctest_namespace.update(data=rand, model=model, res=model.fit(lam=5), folder=folder)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--with-r", action="store_true", help="run the tests that need R and rpy2")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.name.startswith("anchorstats.r."):
+            item.add_marker(pytest.mark.r)
+        if item.get_closest_marker("r") and not config.getoption("--with-r"):
+            item.add_marker(pytest.mark.skip(reason="needs R: see `make test`"))

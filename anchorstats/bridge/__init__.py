@@ -1,1 +1,1 @@
-"""What the R package needs from Python."""
+"""What the R package calls, and what it is sent. Nothing here is public."""

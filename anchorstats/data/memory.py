@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from anchorstats.errors import DataError
+from anchorstats.errors import DataError, counted
 
 
 def available() -> float:
@@ -18,19 +18,21 @@ def available() -> float:
         return size
 
 
-def check_room(cells: float, cause: str, remedy: str) -> None:
-    """Raise if `cells` floats would not fit in memory."""
-    if cells > 1e7 and 8 * cells > available():
+def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
+    """Refuse terms that make too many columns for `n` rows, or for the memory."""
+    if not widths:
+        return
+    widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
+    cause = f"term {widest!r} makes {widths[widest]:,} columns"
+    needed = 8 * (2.0 * n * width + 60.0 * width**2)
+    if is_regressors and width >= n and widths[widest] > 1:
         raise DataError(
-            f"{cause}, which would need about {8 * cells / 1e9:,.0f} GB of memory. {remedy}"
+            f"The model has {width:,} parameters but only {counted(n, 'row')}: the {cause}. If it "
+            "is an identifier, drop it."
         )
-
-
-def check_width(term: str, term_width: int, width: int, n: int) -> None:
-    """Refuse a matrix of `width` columns that `term` makes too large to fit."""
-    check_room(
-        2.0 * n * width + 60.0 * width**2,
-        f"The term {term!r} makes {term_width:,} columns",
-        "If it is an identifier, drop it. For a fixed effect use `absorb=`. A factor that stands "
-        "as a term of its own among the anchors may have any number of levels.",
-    )
+    if needed > 1e8 and needed > available():
+        raise DataError(
+            f"The {cause}, which would need about {needed / 1e9:,.0f} GB of memory. If it is an "
+            "identifier, drop it. For a fixed effect use `absorb=`. A factor that stands as a term "
+            "of its own among the anchors may have any number of levels."
+        )

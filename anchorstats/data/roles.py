@@ -136,14 +136,7 @@ class FormulaRole:
         """Drop an intercept that is not needed, and refuse a matrix that is too large."""
         if self.absorbs or not self.is_regressors:
             encoder = encoder.without_intercept()
-        if widths := encoder.widths(values):
-            widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
-            if self.is_regressors and width >= n and widths[widest] > 1:
-                raise DataError(
-                    f"The model has {width:,} parameters but only {counted(n, 'row')}: the term "
-                    f"{widest!r} makes {widths[widest]:,} columns. If it is an identifier, drop it."
-                )
-            memory.check_width(widest, widths[widest], width, n)
+        memory.check_widths(encoder.widths(values), n, self.is_regressors)
         return encoder
 
     def verify(self) -> None:

@@ -51,6 +51,10 @@ class Judge:
     time: Any = None
     is_table: bool = False
 
+    def facing(self, subject: Subject) -> "Judge":
+        """Give the judge as it reads its rows for one fit."""
+        return self
+
     def ruler(self, problem: Any) -> Ruler:
         return Ruler(problem, self.design.schema, self.reliability, self.debias)
 
@@ -95,6 +99,7 @@ class Hearing:
 
 def hear(subject: Subject, judge: Judge) -> Hearing:
     """Set a fit before a judge, and find out whether the judge's rows are its training rows."""
+    judge = judge.facing(subject)
     fit, theirs = subject.fit, judge.design
     if (subject.schema.absorb is None) != (theirs.schema.absorb is None):
         raise OptionError("A fit and the model that judges it must agree on `absorb=`.")

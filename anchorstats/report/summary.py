@@ -131,7 +131,7 @@ def _guarantee(results: "AnchorResults") -> str:
         share = f"{100 * request.reliability:.3g}%"
         anchor = f"the hidden cause behind {anchor} (if at least {share} of its variance is signal)"
     elif prefix:
-        anchor = f"the hidden cause, as seen through {anchor},"
+        anchor = f"the part of the hidden cause that {anchor} reveals,"
     centre = " about its training mean" if results._estimate.centred else ""
     return (
         f"The worst-case MSE bounds the mean squared error under any shift of {anchor} whose mean "

@@ -1,4 +1,4 @@
-"""A record's three forms: a zip file, plain data, and JSON text with arrays beside it."""
+"""A record's two public forms: a zip file, and plain data."""
 
 import json
 import os
@@ -6,7 +6,8 @@ import shutil
 import uuid
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +19,6 @@ from anchorstats.storage.codec import decode, encode
 FORMAT, VERSION = "anchorstats", 1
 HEADER = "fit.json"
 Record = dict[str, Any]
-
-
-def pack(record: Record) -> tuple[str, list[np.ndarray]]:
-    """Give JSON text in which each array is its position in a list."""
-    arrays: list[np.ndarray] = []
-
-    def put(array: np.ndarray) -> int:
-        arrays.append(array)
-        return len(arrays) - 1
-
-    return json.dumps(encode(record, put), allow_nan=False), arrays
-
-
-def unpack(header: str | bytes, arrays: Sequence[np.ndarray]) -> Record:
-    """Undo `pack`."""
-    return _decoded(json.loads(header), arrays.__getitem__)
 
 
 def as_plain(record: Record) -> Record:
@@ -50,30 +35,38 @@ def as_plain(record: Record) -> Record:
 
 def from_plain(data: Mapping[str, Any]) -> Record:
     """Undo `as_plain`."""
-    return _decoded(data, lambda a: np.array(a["values"], a["dtype"]).reshape(a["shape"]))
+    return decoded(data, lambda a: np.array(a["values"], a["dtype"]).reshape(a["shape"]))
 
 
-def write(path: str | os.PathLike[str], record: Record) -> None:
-    """Write beside `path` and then rename, so that a failure leaves the old file whole."""
-    header, arrays = pack(record)
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a draft to write, and then rename it, so that a failure leaves the old file whole."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {str(target.parent)!r} does not exist.")
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(HEADER, header)
-                for position, array in enumerate(arrays):
-                    with archive.open(f"{position}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
-            file.flush()
+        yield draft
+        with open(draft, "ab") as file:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write(path: str | os.PathLike[str], record: Record) -> None:
+    """Write a zip file of JSON, in which each array is the number of an .npy file beside it."""
+    with replacing(path) as draft, zipfile.ZipFile(draft, "x") as archive:
+
+        def put(array: np.ndarray) -> int:
+            position = len(archive.filelist)
+            with archive.open(f"{position}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+            return position
+
+        archive.writestr(HEADER, json.dumps(encode(record, put), allow_nan=False))
 
 
 def read(path: str | os.PathLike[str]) -> Record:
@@ -88,7 +81,7 @@ def read(path: str | os.PathLike[str]) -> Record:
                         member.read()
                     return array
 
-                return _decoded(json.loads(archive.read(HEADER)), get)
+                return decoded(json.loads(archive.read(HEADER)), get)
         except SavedFileError:
             raise
         except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError) as error:
@@ -97,7 +90,8 @@ def read(path: str | os.PathLike[str]) -> Record:
             ) from error
 
 
-def _decoded(data: Any, get_array: Callable[[Any], np.ndarray]) -> Record:
+def decoded(data: Any, get_array: Callable[[Any], np.ndarray]) -> Record:
+    """Check the format and its version, and restore the values."""
     if not isinstance(data, Mapping) or data.get("format") != FORMAT:
         raise SavedFileError("These data are not a fit that `save` or `to_dict` gave.")
     if data.get("format_version") != VERSION:

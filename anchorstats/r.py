@@ -1,0 +1,90 @@
+"""Hands a fit to R, through rpy2. Importing this module needs neither."""
+
+import os
+import shutil
+from typing import Any
+
+from anchorstats.bridge import wire
+from anchorstats.errors import MissingDependencyError, OptionError
+from anchorstats.results import AnchorResults
+from anchorstats.storage.files import replacing
+from anchorstats.version import __version__
+
+__all__ = ["r_summary", "save_rds", "to_r"]
+
+
+def to_r(results: AnchorResults) -> Any:
+    """Return the fit as the R package's `anchor_lm` object, which holds no pointer to Python.
+
+    Examples
+    --------
+    >>> tuple(to_r(res).rclass)
+    ('anchor_lm',)
+    """
+    if not isinstance(results, AnchorResults):
+        raise OptionError(f"Expected the results of `fit`, not {type(results).__name__}.")
+    r, packed = _start(), wire.pack(results._record())
+    doubles = r.FloatSexpVector
+    vectors = [
+        doubles.from_memoryview(v.copy().data) if len(v) else doubles([]) for v in packed["vectors"]
+    ]
+    constructor = r.baseenv["getNamespace"]("anchorstats")["new_anchor_lm"]
+    return constructor(packed["header"], r.ListSexpVector(vectors))
+
+
+def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
+    """Write the fit for `readRDS`. Reading it needs the R package, and no Python.
+
+    Examples
+    --------
+    >>> save_rds(res, folder / "fit.rds")
+    >>> (folder / "fit.rds").exists()
+    True
+    """
+    fit = to_r(results)
+    with replacing(path) as draft:
+        _start().baseenv["saveRDS"](fit, str(draft))
+
+
+def r_summary(results: AnchorResults) -> str:
+    """Return the summary as R prints it.
+
+    Examples
+    --------
+    >>> "Std. Error" in r_summary(res)
+    True
+    """
+    fit, r = to_r(results), _start()
+    show = r.evalr("function(fit) utils::capture.output(print(summary(fit)))")
+    return "\n".join(show(fit))
+
+
+def _start() -> Any:
+    """Start R, and check that it has the R package at this version."""
+    if not os.environ.get("R_HOME") and shutil.which("R") is None:
+        raise MissingDependencyError(
+            "R is not installed, or not on the path. Install it, for one with "
+            "`conda install -c conda-forge r-base rpy2`, or set R_HOME."
+        )
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except ModuleNotFoundError:
+        raise MissingDependencyError("rpy2 is not installed: `pip install rpy2`.") from None
+    except Exception as error:
+        raise MissingDependencyError(
+            f"rpy2 cannot start this R: {error}. The newest rpy2 fails on R 4.2 with 'undefined "
+            "symbol: R_getVar'. There, use `pip install rpy2==3.5.17`."
+        ) from error
+    (found,) = rinterface.evalr(
+        'if (requireNamespace("anchorstats", quietly = TRUE)) '
+        'getNamespaceVersion("anchorstats") else ""'
+    )
+    if found != __version__:
+        raise MissingDependencyError(
+            f"The R package anchorstats {__version__} is not installed"
+            f"{f' (R has version {found})' if found else ''}. In a checkout of anchorstats, run "
+            "`R CMD INSTALL r-wrapper`."
+        )
+    return rinterface

@@ -1,0 +1,131 @@
+#' Compare fits over one set of shifts
+#'
+#' By its own set of shifts OLS always looks best, so one set judges every fit here.
+#' `summary_table()` sets fits side by side. `compare_risk()` tests the paired difference of two
+#' risks, and needs held-out rows.
+#'
+#' @param fits A list of fits from [anchor_lm()]. Its names, if any, head the columns.
+#' @param a,b Two fits with the same covariance options.
+#' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
+#' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
+#'   table is the last fit.
+#' @param shift `FALSE` compares plain mean squared errors.
+#' @inheritParams worst_case_risk
+#' @param x A table.
+#' @param output `"text"`, `"latex"` or `"html"`.
+#' @param ... Unused.
+#' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. A table
+#'   prints as text, and has `format()` and `as.data.frame()`.
+#' @examples
+#' robust <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
+#' ols <- update(robust, lambda = 0)
+#' summary_table(list(ols, robust))
+#' compare_risk(robust, ols, on = quakes[501:1000, ])
+#' @export
+summary_table <- function(
+  fits,
+  lambda = NULL,
+  on = NULL,
+  target = NULL,
+  cluster = NULL,
+  time = NULL,
+  level = 0.95
+) {
+  fits <- as_fits(fits)
+  labels <- list(cluster = cluster, time = time)
+  request <- judging_request(fits, on, target, labels, is.null(c(lambda, target)))
+  table <- ask_python(
+    "table",
+    c(request, list(lam = lambda, alpha = alpha_of(level), names = send_names(fits)))
+  )
+  table$frame <- read_frame(table$frame)
+  structure(table, class = "anchor_table")
+}
+
+as_fits <- function(fits) {
+  if (inherits(fits, "anchor_lm")) {
+    fits <- list(fits)
+  }
+  if (!is.list(fits) || !length(fits)) {
+    option_error("`fits` must be a list of fits.")
+  }
+  fits
+}
+
+send_names <- function(fits) {
+  if (!all(nzchar(names(fits))) || anyDuplicated(names(fits))) {
+    option_error("Give every fit in the list a name of its own, or name none.")
+  }
+  send_text(names(fits))
+}
+
+#' @rdname summary_table
+#' @export
+format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) x[[match.arg(output)]]
+
+#' @rdname summary_table
+#' @export
+print.anchor_table <- function(x, ...) {
+  writeLines(format(x, ...))
+  invisible(x)
+}
+
+#' @rdname summary_table
+#' @export
+as.data.frame.anchor_table <- function(x, ...) x$frame
+
+#' @rdname summary_table
+#' @export
+compare_risk <- function(
+  a,
+  b,
+  lambda = NULL,
+  on = NULL,
+  target = NULL,
+  shift = TRUE,
+  cluster = NULL,
+  time = NULL,
+  level = 0.95
+) {
+  if (is.null(on)) {
+    option_error("`compare_risk` needs held-out rows in `on`.")
+  }
+  labels <- list(cluster = cluster, time = time)
+  request <- judging_request(list(a, b), on, target, labels, is.null(c(lambda, target)))
+  found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
+  margin <- stats::qnorm(1 - alpha_of(level) / 2) * found$se
+  test <- list(
+    method = "Paired difference of two risks, the first less the second",
+    data.name = paste(strwrap(found$judged_by, 70, exdent = 7), collapse = "\n"),
+    estimate = c(difference = found$value),
+    stderr = found$se,
+    statistic = c(z = found$value / found$se),
+    p.value = found$pvalue,
+    conf.int = structure(found$value + c(-margin, margin), conf.level = level),
+    first = new_risk(found$first),
+    second = new_risk(found$second)
+  )
+  structure(test, class = "htest")
+}
+
+#' Test whether any lambda would change the coefficients
+#'
+#' A robust score test that the OLS residuals are uncorrelated with the anchors or first proxies.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @return An `htest`.
+#' @examples
+#' invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+#' @export
+invariance_test <- function(fit) {
+  check_fit(fit)
+  found <- ask_python("invariance", list(fits = list(send_fit(fit))))
+  test <- list(
+    method = "Score test that OLS residuals are uncorrelated with the anchors",
+    data.name = fit$description,
+    statistic = c("X-squared" = found$statistic),
+    parameter = c(df = found$df),
+    p.value = found$pvalue
+  )
+  structure(test, class = "htest")
+}

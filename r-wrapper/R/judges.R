@@ -1,0 +1,166 @@
+# Reads `on`: the rows and proxies that measure a risk.
+#
+# Python cannot run R's transforms, so each fit's outcome and regressors are encoded here, on the
+# judge's rows.
+
+judging_request <- function(fits, on, target, labels, own_target = FALSE) {
+  lapply(fits, check_fit)
+  last <- fits[[length(fits)]]
+  labels <- Filter(Negate(is.null), labels)
+  if (is.null(on) && length(labels)) {
+    option_error("Here `cluster` and `time` describe the rows in `on`, and there are none.")
+  }
+  if (!is.null(on) && !is.data.frame(on) && !inherits(on, "anchor_lm")) {
+    option_error("`on` takes a data frame or a fit from `anchor_lm()`.")
+  }
+  judge <- if (is.data.frame(on)) {
+    table_judge(fits, as.data.frame(on), labels)
+  } else {
+    fit_judge(fits, on, labels)
+  }
+  state <- function(part) attr(part$terms, "predvars")
+  if (own_target && is.null(last$lambda) && !identical(state(judge$part), state(last$parts[[3]]))) {
+    option_error("The fit in `on` encodes the proxies in another way. Give the target again.")
+  }
+  from_python <- any(vapply(fits, is_from_python, NA))
+  list(
+    fits = unname(lapply(fits, send_fit)),
+    on = judge$sent,
+    target = send_target(target, judge$part, judge$columns),
+    runs_formula = from_python && (is.data.frame(on) || is.data.frame(target))
+  )
+}
+
+# Say where a fit's weights, clusters, periods and fixed effects are in other rows.
+extras_on <- function(fit, data, labels, wanted) {
+  given <- fit$given[intersect(wanted, names(Filter(Negate(is.null), fit$given)))]
+  for (name in setdiff(names(given), names(labels))) {
+    item <- given[[name]]
+    named <- if (is.character(item) && length(item) <= 2) {
+      item
+    } else if (is.language(item)) {
+      all.vars(item)
+    }
+    if (!any(named %in% names(data)) || "$" %in% all.names(if (is.language(item)) item)) {
+      option_error(
+        "The fit's `",
+        name,
+        "` is not a column of the rows in `on`. ",
+        if (name %in% c("cluster", "time")) "Give it again beside `on`." else "Pass a fit of them."
+      )
+    }
+  }
+  given$weights <- eval(given$weights, data, environment(fit$formula))
+  # Labels that are given again go to the fits that take them.
+  takes <- c(cluster = !fit$cov_type %in% c("HC0", "HC1", "HAC"), time = fit$cov_type == "HAC")
+  again <- labels[intersect(names(labels), names(which(takes)))]
+  given[names(again)] <- again
+  read_extras(given, data)
+}
+
+table_judge <- function(fits, data, labels) {
+  last <- fits[[length(fits)]]
+  from_python <- vapply(fits, is_from_python, NA)
+  if (all(from_python)) {
+    sent <- send_extras(read_extras(labels, data), seq_len(nrow(data)))
+    return(list(
+      sent = c(list(table = send_columns(Filter(is.atomic, data))), sent[c("groups", "time")])
+    ))
+  }
+  if (any(from_python)) {
+    option_error("Fits from R and from Python cannot be judged on one table.")
+  }
+  own <- lapply(fits, function(fit) lapply(fit$parts[1:2], new_frame, data))
+  proxies <- lapply(last$parts[-(1:2)], new_frame, data)
+  labelled <- lapply(fits, extras_on, data, labels, c("cluster", "time"))
+  extras <- extras_on(last, data, list(), c("weights", "absorb"))
+  frames <- c(unlist(own, recursive = FALSE), proxies, lapply(labelled, flat_columns))
+  rows <- choose_rows(unname(frames), extras, seq_len(nrow(data)), stats::na.omit)$rows
+
+  encoded <- unname(Map(
+    function(fit, frames, labels) {
+      parts <- Map(function(p, f) send_part(encode_frame(p, take(f, rows))), fit$parts[1:2], frames)
+      c(list(parts = parts), send_extras(labels, rows)[c("groups", "time")])
+    },
+    fits,
+    own,
+    labelled
+  ))
+  # The proxies keep their transforms and kinds, but their factors take the levels of these rows.
+  proxies <- Map(
+    function(part, frame) {
+      for (name in names(frame)) {
+        x <- frame[[name]]
+        frame[[name]] <- if (name %in% names(part$levels)) {
+          relevel_like(x, name, part)
+        } else {
+          as_trained(x, name, part)
+        }
+      }
+      take(frame, rows)
+    },
+    last$parts[-(1:2)],
+    proxies
+  )
+  learnt <- learn_parts(proxies, !is.null(last$absorbed), first = 3)
+  parts <- c(encoded[[length(fits)]]$parts, lapply(learnt, function(item) send_part(item$encoded)))
+  design <- c(list(parts = parts), send_extras(extras, rows)[c("weights", "absorb")])
+  list(
+    sent = list(design = design, encoded = encoded),
+    part = c(learnt[[1]]$part, list(columns = last$parts[[3]]$columns)),
+    columns = colnames(learnt[[1]]$encoded$x)
+  )
+}
+
+flat_columns <- function(extras) unlist(unname(extras), recursive = FALSE)
+
+relevel_like <- function(x, name, part) {
+  if (name %in% part$logical) {
+    return(as_trained(x, name, part))
+  }
+  factor(as.character(x), union(part$levels[[name]], levels(factor(x))), ordered = is.ordered(x))
+}
+
+fit_judge <- function(fits, on, labels) {
+  judge <- on %||% fits[[length(fits)]]
+  encoded <- unname(lapply(fits, function(fit) {
+    if (!identical(fit$record, judge$record)) on_rows_of(fit, judge, labels)
+  }))
+  is_last <- identical(judge$record, fits[[length(fits)]]$record)
+  list(
+    sent = list(fit = if (!is_last) send_fit(judge), encoded = encoded),
+    part = judge$parts[[3]],
+    columns = judge$proxy_columns
+  )
+}
+
+on_rows_of <- function(fit, judge, labels) {
+  if (is_from_python(fit)) {
+    return(NULL)
+  }
+  has_table <- is.data.frame(judge$data)
+  if (identical(fit$y, judge$y) && (!has_table || identical(fit$data, judge$data))) {
+    own <- list(list(x = cbind(outcome = fit$y)), list(x = fit$x))
+    return(list(parts = lapply(own, send_part)))
+  }
+  if (!has_table) {
+    option_error("The fit in `on` has other rows and no data frame. Pass the rows themselves.")
+  }
+  parts <- lapply(fit$parts[1:2], function(part) {
+    encoded <- encode_frame(part, take(new_frame(part, judge$data), judge$rows))
+    if (anyNA(encoded$x)) {
+      absent <- colnames(encoded$x)[colSums(is.na(encoded$x)) > 0]
+      data_error("The fit that judges keeps rows in which ", quoted(absent), " are missing.")
+    }
+    send_part(encoded)
+  })
+  extras <- extras_on(fit, judge$data, labels, c("cluster", "time"))
+  if (anyNA(lapply(flat_columns(extras), take, judge$rows), recursive = TRUE)) {
+    data_error(
+      "The fit that judges keeps rows that miss ",
+      quoted(names(flat_columns(extras))),
+      "."
+    )
+  }
+  c(list(parts = parts), send_extras(extras, judge$rows)[c("groups", "time")])
+}

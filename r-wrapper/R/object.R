@@ -1,0 +1,69 @@
+# The one constructor, for fits made in R and in Python.
+#
+# `header` and `vectors` hold what Python's `to_dict()` holds. The object keeps them, to send back
+# with a new question. Saved objects must keep working, so fields may be added and never changed.
+new_anchor_lm <- function(header, vectors, row_names = NULL) {
+  record <- decode(header, vectors)
+  report <- record$report
+  estimate <- record$estimate
+  found <- estimate$coefficients
+  names <- unlist(report$names)
+  if (!is.null(record$schema$regressors$encoder)) {
+    names[names == "Intercept"] <- "(Intercept)"
+  }
+  row_names <- row_names %||% unlist(report$row_names)
+  by_row <- function(x) if (!is.null(x)) stats::setNames(x, row_names)
+  by_term <- function(x, rows = NULL) if (!is.null(x)) `dimnames<-`(x, list(rows, names))
+  rows <- record[["rows"]]
+  facts <- vapply(report$facts, `[[`, "", 2)
+
+  fit <- list(
+    layout = 1L,
+    coefficients = stats::setNames(report$params, names),
+    vcov = by_term(report$cov, names),
+    vcov_root = found$root,
+    df.residual = estimate$df_resid,
+    df = found$df,
+    use_t = found$use_t,
+    interval = found$interval,
+    bootstrap_params = by_term(found$draws),
+    bca = report$bca,
+    nobs = estimate$nobs,
+    r.squared = estimate$rsquared,
+    fitted.values = by_row(report$fitted),
+    residuals = by_row(if (!is.null(rows)) rows$outcome - report$fitted),
+    weights = rows$weights,
+    x = by_term(rows$regressors, row_names),
+    y = by_row(rows$outcome),
+    influence = by_term(report$influence, row_names),
+    estimator = report$estimator,
+    title = report$title,
+    lambda = report[["lam"]],
+    cov_type = record$request$covariance$kind,
+    has_target_sample = record$request$shifts$kind == "target rows",
+    proxy_strength = estimate$proxies$strength,
+    proxy_columns = unlist(record$schema$anchors$names),
+    risk = new_risk(estimate$risk),
+    risk_label = report$risk_label,
+    training_risk = new_risk(estimate$training),
+    facts = stats::setNames(facts, vapply(report$facts, `[[`, "", 1)),
+    notes = unlist(report$notes),
+    description = report$description,
+    absorbed = read_absorbed(record$schema, estimate$effects),
+    recipe = report$recipe,
+    record = list(header = header, vectors = vectors)
+  )
+  structure(fit, class = "anchor_lm")
+}
+
+read_absorbed <- function(schema, effects) {
+  if (!is.null(effects)) {
+    list(name = schema$absorb$name, levels = schema$absorbed_levels, effects = effects)
+  }
+}
+
+is_from_python <- function(fit) is.null(fit[["parts"]])
+
+needs_rows <- function(fit, field) {
+  fit[[field]] %||% data_error("This needs the training rows, which the fit does not hold.")
+}

@@ -1,0 +1,84 @@
+#' Predict from a fit
+#'
+#' Needs the regressors alone, and no Python. A row with a missing value gets `NA`. For a fit made
+#' in Python, the result is Python's prediction, or an error if R cannot reproduce a term exactly.
+#'
+#' @param object A fit from [anchor_lm()].
+#' @param newdata A data frame. The default is the training rows.
+#' @param se.fit Whether to add standard errors.
+#' @param interval `"confidence"` adds limits for the mean. There are none for a new observation,
+#'   whose spread depends on the shift: see [worst_case_risk()].
+#' @param level The confidence level.
+#' @param ... Unused.
+#' @return As for [predict.lm()].
+#' @examples
+#' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
+#' predict(fit, data.frame(mag = c(4, 5)), interval = "confidence")
+#' @export
+predict.anchor_lm <- function(
+  object,
+  newdata = NULL,
+  se.fit = FALSE, # nolint: object_name_linter.
+  interval = c("none", "confidence"),
+  level = 0.95,
+  ...
+) {
+  interval <- match.arg(interval)
+  if (!is.null(object$absorbed) && (se.fit || interval != "none")) {
+    option_error("Absorbed effects have no standard errors.")
+  }
+  if (is.null(newdata)) {
+    x <- needs_rows(object, "x")
+    fit <- object$fitted.values
+    pad <- function(values) stats::napredict(object$na.action, values)
+  } else {
+    newdata <- as.data.frame(newdata, optional = TRUE)
+    x <- `rownames<-`(new_regressors(object, newdata), rownames(newdata))
+    fit <- stats::setNames(as.vector(x %*% object$coefficients), rownames(newdata))
+    fit <- replace(fit, is.na(fit), NA) + level_effects(object, newdata)
+    pad <- identity
+  }
+  if (interval == "confidence") {
+    fit <- cbind(fit, `colnames<-`(combination_limits(object, x, level), c("lwr", "upr")))
+  }
+  if (!se.fit) {
+    return(pad(fit))
+  }
+  list(
+    fit = pad(fit),
+    se.fit = pad(sqrt(rowSums((x %*% object$vcov_root)^2))),
+    df = test_df(object)
+  )
+}
+
+new_regressors <- function(fit, data) {
+  if (is_from_python(fit)) {
+    return(follow_recipe(fit$recipe, data))
+  }
+  part <- fit$parts[[2]]
+  nothing <- matrix(NA_real_, nrow(data), length(fit$coefficients))
+  # Splines refuse a column with no values at all.
+  empty <- vapply(data[intersect(part$columns, names(data))], function(x) all(is.na(x)), NA)
+  tryCatch(
+    encode_frame(part, new_frame(part, data))$x,
+    anchorstats_formula_error = function(e) {
+      if (any(empty) && is.null(part$pooled)) nothing else stop(e)
+    }
+  )
+}
+
+level_effects <- function(fit, data) {
+  absorbed <- fit$absorbed
+  if (is.null(absorbed)) {
+    return(0)
+  }
+  given <- fit$given$absorb
+  by_formula <- inherits(given, "formula") && all(all.vars(given) %in% names(data))
+  column <- read_columns(if (by_formula) given else absorbed$name, data, "absorb")[[1]]
+  codes <- if (is_from_python(fit)) {
+    match_python_levels(column, absorbed$levels, absorbed$name)
+  } else {
+    match_levels(as_levels(column), unlist(absorbed$levels), absorbed$name)
+  }
+  absorbed$effects[codes]
+}

@@ -1,0 +1,98 @@
+# The regressors of a fit made in Python. Its formula comes as a tree of known operations, and no
+# text is ever evaluated.
+
+operations <- c(
+  "+",
+  "-",
+  "*",
+  "/",
+  "^",
+  "<",
+  "<=",
+  ">",
+  ">=",
+  "==",
+  "!=",
+  "log",
+  "log1p",
+  "log2",
+  "log10",
+  "exp",
+  "expm1",
+  "sqrt",
+  "abs",
+  "sin",
+  "cos",
+  "tanh"
+)
+
+follow_recipe <- function(recipe, data) {
+  if (!is.null(recipe$unsupported)) {
+    formula_error(
+      "R cannot reproduce the Python term ",
+      quoted(recipe$unsupported),
+      " exactly. Predict in ",
+      "Python, or make that term a column before fitting."
+    )
+  }
+  values <- lapply(recipe$expressions, expression_values, data)
+  blocks <- lapply(recipe$blocks, function(block) {
+    x <- matrix(block$scale, nrow(data))
+    for (factor in block$factors) {
+      value <- values[[factor$position]]
+      columns <- if (is.null(factor$coding)) cbind(value) else factor$coding[value, , drop = FALSE]
+      # The first factor's columns vary fastest, as in Python.
+      x <- x[, rep(seq_len(ncol(x)), ncol(columns)), drop = FALSE] *
+        columns[, rep(seq_len(ncol(columns)), each = ncol(x)), drop = FALSE]
+    }
+    x
+  })
+  x <- do.call(cbind, blocks)
+  x[Reduce(`|`, lapply(values, is.na), logical(nrow(data))), ] <- NA
+  x
+}
+
+expression_values <- function(expression, data) {
+  tree <- expression$tree
+  if (is.null(expression$levels)) {
+    return(as_trained(tree_values(tree, data), expression$text, list()))
+  }
+  x <- if (tree[[1]] == "column") column_of(data, tree[[2]]) else tree_values(tree, data)
+  match_python_levels(x, expression$levels, expression$text)
+}
+
+column_of <- function(data, name) read_columns(name, data, name)[[1]]
+
+tree_values <- function(tree, data) {
+  operation <- tree[[1]]
+  if (operation %in% operations) {
+    operands <- lapply(tree[-1], tree_values, data)
+    values <- suppressWarnings(do.call(get(operation, baseenv()), operands))
+    # In R, NA^0 and 1^NA are 1.
+    return(replace(as.double(values), Reduce(`|`, lapply(operands, is.na)), NA))
+  }
+  switch(
+    operation,
+    number = rep(tree[[2]], nrow(data)),
+    constant = if ("const" %in% names(data)) {
+      tree_values(list("column", "const"), data)
+    } else {
+      rep(1, nrow(data))
+    },
+    column = as.double(as_trained(column_of(data, tree[[2]]), tree[[2]], list())),
+    formula_error("The fit holds an unknown operation. Upgrade the R package.")
+  )
+}
+
+match_python_levels <- function(x, levels, name) {
+  if (all(vapply(levels, is.character, NA))) {
+    return(match_levels(x, unlist(levels), name))
+  }
+  if (any(vapply(levels, is.list, NA))) {
+    formula_error("R cannot match the levels of ", quoted(name), ", which are not text or numbers.")
+  }
+  if (is.factor(x)) {
+    x <- utils::type.convert(as.character(x), as.is = TRUE)
+  }
+  match_levels(as_levels(x), sprintf("%.17g", as.double(unlist(levels))), name)
+}

@@ -1,0 +1,125 @@
+#' The risk of a fit under shifts
+#'
+#' `worst_case_risk()` estimates the largest mean squared error over the fitted set of shifts, or
+#' over that of another `lambda`. `risk_under()` estimates it at one target, and
+#' `mean_squared_error()` with no further shift. `risk_curve()` tabulates the worst case over a
+#' grid. A fit's own risk needs no Python.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @param lambda,lambdas The strength of the shifts.
+#' @param target As in [anchor_lm()].
+#' @param on A data frame of other rows, or another fit, whose rows and proxies measure the risk.
+#' @param cluster,time Those of the rows in `on`, if the fit's did not come from a formula.
+#' @param level The confidence level.
+#' @param object,x A risk.
+#' @param digits The number of significant digits.
+#' @param parm,... Unused.
+#' @return A risk is a list of class `anchor_risk`. Its `value` is the estimate to report, `se` the
+#'   standard error, and `plug_in` the optimistic figure before the bias correction.
+#'   `upper_bound()` gives a one-sided limit, and `risk_curve()` a data frame.
+#' @examples
+#' fit <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
+#' confint(worst_case_risk(fit))
+#' risk_under(fit, list(mean = 500, cov = 100^2), on = quakes[501:1000, ])
+#' risk_curve(fit, c(0, 5, 10))
+#' @export
+worst_case_risk <- function(fit, lambda = NULL, on = NULL, cluster = NULL, time = NULL) {
+  check_fit(fit)
+  if (is.null(c(lambda, on, cluster, time))) {
+    if (fit$risk$doubtful) {
+      warn(fit$notes[length(fit$notes)], "anchorstats_small_sample_warning")
+    }
+    return(fit$risk)
+  }
+  labels <- list(cluster = cluster, time = time)
+  request <- judging_request(list(fit), on, NULL, labels, is.null(lambda))
+  new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))))
+}
+
+#' @rdname worst_case_risk
+#' @export
+risk_under <- function(fit, target, on = NULL, cluster = NULL, time = NULL) {
+  request <- judging_request(list(fit), on, target %||% NA, list(cluster = cluster, time = time))
+  new_risk(ask_python("risk", c(request, list(shift = TRUE))))
+}
+
+#' @rdname worst_case_risk
+#' @export
+mean_squared_error <- function(fit, on = NULL, cluster = NULL, time = NULL) {
+  check_fit(fit)
+  if (is.null(c(on, cluster, time))) {
+    return(fit$training_risk)
+  }
+  request <- judging_request(list(fit), on, NULL, list(cluster = cluster, time = time))
+  new_risk(ask_python("risk", c(request, list(shift = FALSE))))
+}
+
+#' @rdname worst_case_risk
+#' @export
+risk_curve <- function(fit, lambdas = NULL, on = NULL, cluster = NULL, time = NULL, level = 0.95) {
+  curve <- risk_curves(list(fit), lambdas, on, list(cluster = cluster, time = time), level, TRUE)
+  structure(curve[-1], class = c("anchor_risk_curve", "data.frame"), level = level)
+}
+
+risk_curves <- function(fits, lambdas, on, labels, level, default_grid) {
+  read_frame(ask_python(
+    "curves",
+    c(
+      judging_request(fits, on, NULL, labels),
+      list(
+        lams = send_grid(lambdas),
+        alpha = alpha_of(level),
+        names = send_names(fits),
+        default_grid = default_grid
+      )
+    )
+  ))
+}
+
+send_grid <- function(values) if (!is.null(values)) as.list(unname(values))
+
+new_risk <- function(fields) structure(fields, class = "anchor_risk")
+
+risk_limit <- function(risk, probability) {
+  if (risk$value <= 0 || risk$plug_in <= 0) {
+    return(if (probability < 0.5) 0 else Inf)
+  }
+  if (is.null(risk$reciprocals)) {
+    return(risk$value * exp(stats::qnorm(probability) * risk$se / risk$value))
+  }
+  1 / max(stats::quantile(risk$reciprocals, 1 - probability, names = FALSE), 0)
+}
+
+#' @rdname worst_case_risk
+#' @export
+confint.anchor_risk <- function(object, parm, level = 0.95, ...) {
+  tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
+  matrix(
+    vapply(tails, risk_limit, 0, risk = object),
+    1,
+    dimnames = list("risk", percent_labels(tails))
+  )
+}
+
+#' @rdname worst_case_risk
+#' @export
+upper_bound <- function(object, level = 0.95) {
+  if (!inherits(object, "anchor_risk")) {
+    option_error("Expected a risk, as from `worst_case_risk()`.")
+  }
+  risk_limit(object, 1 - alpha_of(level))
+}
+
+#' @rdname worst_case_risk
+#' @export
+format.anchor_risk <- function(x, digits = 4, ...) {
+  shown <- vapply(c(x$value, x$se, stats::confint(x)), format, "", digits = digits)
+  sprintf("%s (std err %s, 95%% interval %s to %s)", shown[1], shown[2], shown[3], shown[4])
+}
+
+#' @rdname worst_case_risk
+#' @export
+print.anchor_risk <- function(x, ...) {
+  writeLines(format(x, ...))
+  invisible(x)
+}

@@ -1,0 +1,87 @@
+coefficient_table <- function(fit) {
+  se <- sqrt(diag(fit$vcov))
+  statistic <- fit$coefficients / se
+  table <- cbind(fit$coefficients, se, statistic, 2 * stats::pt(-abs(statistic), test_df(fit)))
+  letter <- if (fit$use_t) "t" else "z"
+  colnames(table) <- c(
+    "Estimate",
+    "Std. Error",
+    paste(letter, "value"),
+    sprintf("Pr(>|%s|)", letter)
+  )
+  table
+}
+
+#' @rdname anchor_lm-methods
+#' @export
+summary.anchor_lm <- function(object, level = 0.95, ...) {
+  risks <- t(vapply(
+    list(object$training_risk, object$risk),
+    function(risk) {
+      limits <- stats::confint(risk, level = level)[1, ]
+      c("In sample" = risk$plug_in, Estimate = risk$value, "Std. Error" = risk$se, limits)
+    },
+    numeric(5)
+  ))
+  rownames(risks) <- c("Training MSE", object$risk_label)
+  kept <- c("title", "call", "description", "residuals", "r.squared", "facts", "notes")
+  shown <- c(
+    unclass(object)[intersect(kept, names(object))],
+    list(
+      coefficients = coefficient_table(object),
+      risk = risks,
+      conf_int = if (object$interval != "normal") stats::confint(object, level = level)
+    )
+  )
+  structure(shown, class = "summary.anchor_lm")
+}
+
+print_heading <- function(x) {
+  source <- if (is.null(x[["call"]])) {
+    c("Fitted in Python:", x$description)
+  } else {
+    c("Call:", deparse(x$call))
+  }
+  writeLines(c("", x$title, "", source, ""))
+}
+
+#' @rdname anchor_lm-methods
+#' @export
+print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_heading(x)
+  cat("Coefficients:\n")
+  print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
+  cat("\n", x$risk_label, ": ", format(x$risk, digits = digits), "\n", sep = "")
+  invisible(x)
+}
+
+#' @rdname anchor_lm-methods
+#' @export
+print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_heading(x)
+  if (!is.null(x$residuals)) {
+    cat("Residuals:\n")
+    quartiles <- stats::setNames(
+      stats::quantile(x$residuals),
+      c("Min", "1Q", "Median", "3Q", "Max")
+    )
+    print(zapsmall(quartiles, digits + 1), digits = digits)
+    cat("\n")
+  }
+  cat("Coefficients:\n")
+  stats::printCoefmat(x$coefficients, digits = digits, ...)
+  if (!is.null(x$conf_int)) {
+    cat("\nBootstrap intervals:\n")
+    print(x$conf_int, digits = digits)
+  }
+  cat("\nRisk:\n")
+  print(x$risk, digits = digits)
+  wrapped <- function(text, indent) unlist(lapply(text, strwrap, 80, exdent = indent))
+  writeLines(c(
+    "",
+    wrapped(paste0(names(x$facts), ": ", x$facts), 2),
+    "",
+    wrapped(paste("*", x$notes), 2)
+  ))
+  invisible(x)
+}

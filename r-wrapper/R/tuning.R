@@ -1,0 +1,110 @@
+#' Choose lambda, and judge a proxy
+#'
+#' Each call reuses the rows of a fit. `anchor_path()` fits a grid of lambdas with the fit's
+#' covariance. `cross_validate()` scores a grid on groups that are left out. `sensitivity()` refits
+#' a one-proxy model for each reliability, from the least that the data allow up to 1. Each result
+#' has a [plot][plot_risk] method.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @param lambdas The grid. The default is 0 and 31 values from 0.1 to 100.
+#' @param groups A formula such as `~ site`, or a value for each row.
+#' @param score `"mean"`, `"max"`, or a quantile of the groups' mean squared errors.
+#' @param folds The default leaves out one group at a time, or with over 20 groups a tenth of them.
+#' @param reliabilities Shares of the proxy's variance that are signal.
+#' @param level The confidence level.
+#' @param x A path, or the result of cross-validation.
+#' @param ... Unused.
+#' @return A path has the data frames `coefficients` and `risk`. Cross-validation gives
+#'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores` and `group_mse`. `sensitivity()` gives a
+#'   data frame, in which the columns that start with `fitted_` are for the fit's own coefficients.
+#' @examples
+#' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
+#' anchor_path(fit, c(0, 1, 10))
+#' cross_validate(fit, ~ cut(depth, 4), lambdas = c(0, 1, 10, 100))
+#' head(sensitivity(fit), 2)
+#' @export
+anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
+  check_fit(fit)
+  request <- list(fits = list(send_fit(fit)), lams = send_grid(lambdas), alpha = alpha_of(level))
+  path <- ask_python("path", request)
+  path[c("coefficients", "risk")] <- lapply(path[c("coefficients", "risk")], read_frame)
+  path$terms <- unlist(path$terms)
+  structure(c(path, level = level), class = "anchor_path")
+}
+
+#' @rdname anchor_path
+#' @export
+print.anchor_path <- function(x, ...) {
+  terms <- unique(x$coefficients$term)
+  wide <- matrix(
+    x$coefficients$coef,
+    ncol = length(terms),
+    byrow = TRUE,
+    dimnames = list(NULL, terms)
+  )
+  risks <- cbind(training_mse = x$risk$training_mse, worst_case_mse = x$risk$value)
+  print(
+    data.frame(lambda = x$risk$lambda, wide, risks, check.names = FALSE),
+    digits = 4,
+    row.names = FALSE
+  )
+  invisible(x)
+}
+
+#' @rdname anchor_path
+#' @export
+cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = NULL) {
+  check_fit(fit)
+  columns <- read_columns(groups, fit$data, "groups")
+  if (length(columns) != 1) {
+    option_error("`groups` must be one column.")
+  }
+  if (is.language(groups) || NROW(columns[[1]]) != fit$nobs || identical(fit$nobs, fit$n_rows)) {
+    check_lengths(columns, fit$n_rows %||% fit$nobs)
+    columns <- lapply(columns, take, fit$rows %||% TRUE)
+  }
+  found <- ask_python(
+    "cross_validate",
+    list(
+      fits = list(send_fit(fit)),
+      groups = send_columns(columns),
+      lams = send_grid(lambdas),
+      score = score,
+      folds = folds
+    )
+  )
+  scores <- read_frame(found$scores)
+  result <- list(
+    best_lambda = found$best_lam,
+    lambda_1se = found$lam_1se,
+    at_upper_edge = found$at_upper_edge,
+    scores = scores,
+    folds = stats::setNames(found$folds + 1, unlist(found$groups)),
+    group_mse = `dimnames<-`(found$group_mse, list(unlist(found$groups), scores$lambda)),
+    description = found$description,
+    text = found$text
+  )
+  structure(result, class = "anchor_cv")
+}
+
+#' @rdname anchor_path
+#' @export
+print.anchor_cv <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}
+
+#' @rdname anchor_path
+#' @export
+sensitivity <- function(fit, reliabilities = NULL, level = 0.95) {
+  check_fit(fit)
+  table <- read_frame(ask_python(
+    "sensitivity",
+    list(
+      fits = list(send_fit(fit)),
+      reliabilities = send_grid(reliabilities),
+      alpha = alpha_of(level)
+    )
+  ))
+  structure(table, class = c("anchor_sensitivity", "data.frame"), level = level)
+}

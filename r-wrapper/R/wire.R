@@ -1,0 +1,70 @@
+# Values on their way to Python and back.
+
+# Read JSON text whose arrays are in `vectors`. A one-key object such as "$tuple" marks a type.
+decode <- function(header, vectors) {
+  read <- function(item) {
+    if (!is.list(item)) {
+      return(item)
+    }
+    content <- if (length(item) == 1) item[[1]]
+    switch(
+      c(names(item), "")[1],
+      "$array" = read_array(content, vectors),
+      "$tuple" = read(content),
+      "$float" = unname(c(inf = Inf, "-inf" = -Inf, nan = NA_real_)[content]),
+      lapply(item, read)
+    )
+  }
+  read(jsonlite::parse_json(header))
+}
+
+read_array <- function(array, vectors) {
+  values <- if (is.null(array$vector)) unlist(array$values) else vectors[[array$vector]]
+  if (length(array$shape) > 1) array(values, unlist(array$shape)) else values
+}
+
+read_frame <- function(frame) {
+  names <- unlist(frame$names)
+  names[names == "lam"] <- "lambda"
+  names[names == "proxy_lam"] <- "proxy_lambda"
+  stats::setNames(list2DF(lapply(frame$columns, unlist)), names)
+}
+
+# reticulate turns an array into a numpy array without a copy, whatever its length.
+send_numbers <- function(x) if (!is.null(x)) array(as.double(x), length(x))
+
+send_text <- function(x) as.list(enc2utf8(as.character(x)))
+
+send_fit <- function(fit) {
+  list(header = fit$record$header, vectors = lapply(fit$record$vectors, send_numbers))
+}
+
+send_column <- function(x, name) {
+  if (inherits(x, "POSIXt") && length(unique(stats::na.omit(format(x, "%H:%M:%S")))) == 1) {
+    x <- as.Date(format(x, "%Y-%m-%d"))
+  }
+  column <- list(name = enc2utf8(name))
+  if (inherits(x, c("Date", "POSIXt"))) {
+    return(c(column, list(kind = "date", values = send_numbers(as.POSIXct(x)))))
+  }
+  if (is.numeric(x) || is.logical(x)) {
+    return(c(column, list(kind = "number", values = send_numbers(x))))
+  }
+  levels <- factor(x)
+  codes <- send_numbers(replace(as.integer(levels), is.na(levels), 0) - 1)
+  kind <- if (is.factor(x)) "factor" else "text"
+  c(column, list(kind = kind, values = codes, levels = send_text(levels(levels))))
+}
+
+send_columns <- function(columns) {
+  if (length(columns)) unname(Map(send_column, columns, names(columns)))
+}
+
+# Name each value the same whether it is stored as an integer, a double or a level.
+as_levels <- function(x) {
+  if (!is.numeric(x) && !is.logical(x)) {
+    return(factor(x))
+  }
+  distinct <- sort(unique(as.double(x)))
+  factor(match(x, distinct), seq_along(distinct), sprintf("%.17g", distinct + 0))
+}

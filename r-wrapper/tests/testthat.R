@@ -1,0 +1,4 @@
+library(testthat)
+library(anchorstats)
+
+test_check("anchorstats")

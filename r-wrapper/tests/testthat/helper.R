@@ -1,0 +1,50 @@
+# A confounded, heteroskedastic table with two anchors, their proxies, factors and weights.
+make_table <- function(n = 300, seed = 1) {
+  set.seed(seed)
+  e <- matrix(rnorm(10 * n), n)
+  a <- e[, 1]
+  b <- e[, 2]
+  x1 <- 1 + a + e[, 3] + e[, 4]
+  x2 <- a / 2 - b + e[, 5] - 2
+  g <- sample(c("north", "south", "west"), n, replace = TRUE)
+  y <- 1 + x1 - x2 + 1.5 * a + b + e[, 3] + (g == "west") + e[, 6] * (1 + 0.3 * abs(a))
+  data.frame(
+    y,
+    x1,
+    x2,
+    g,
+    a,
+    b,
+    w = a + e[, 7] / 2,
+    z = a + e[, 8] / 2,
+    weight = runif(n, 0.5, 2),
+    site = sample(n) %% 40,
+    day = (seq_len(n) - 1) %/% 6,
+    unit = seq_len(n) %% 60
+  )
+}
+
+d <- make_table()
+other <- make_table(seed = 2)
+
+risk_numbers <- function(risk) c(risk$plug_in, risk$value, risk$se)
+
+numbers <- function(fit) unname(c(coef(fit), vcov(fit), risk_numbers(fit$risk), nobs(fit)))
+
+expect_close <- function(actual, expected, tolerance = 1e-9) {
+  testthat::expect_equal(as.vector(actual), as.vector(expected), tolerance = tolerance)
+}
+
+expect_same_fit <- function(actual, expected) expect_close(numbers(actual), numbers(expected))
+
+expect_same_risk <- function(actual, expected) {
+  expect_close(risk_numbers(actual), risk_numbers(expected))
+}
+
+# Run lines in a new R process, and give what it prints.
+run_r <- function(lines, env = character()) {
+  script <- tempfile(fileext = ".R")
+  writeLines(c("library(anchorstats)", lines), script)
+  program <- file.path(R.home("bin"), "Rscript")
+  suppressWarnings(system2(program, script, TRUE, TRUE, env = c("R_TESTS=", env), timeout = 120))
+}

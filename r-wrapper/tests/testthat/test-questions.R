@@ -1,0 +1,74 @@
+test_that("other rows are encoded with the training state, as a table or as a fit", {
+  fit <- anchor_lm(y ~ poly(x1, 2) + g | w | z, d, 2, cluster = ~site)
+  expect_close(mean_squared_error(fit, other)$plug_in, mean((other$y - predict(fit, other))^2))
+  by_fit <- worst_case_risk(fit, 5, on = update(fit, data = other))
+  expect_same_risk(by_fit, worst_case_risk(fit, 5, on = other))
+  expect_same_risk(worst_case_risk(fit, 5, on = d), worst_case_risk(fit, 5))
+})
+
+test_that("a table judges every fit by the last one's proxies", {
+  two <- anchor_lm(y ~ x1 + x2 | w | z, d, 5)
+  ols <- anchor_lm(y ~ x1 + x2 | w, d, 0)
+  for (on in list(NULL, other)) {
+    table <- as.data.frame(summary_table(list(Plain = ols, Robust = two), on = on))
+    risks <- table[table$row == "Worst-case MSE" & table$statistic == "value", ]
+    expect_close(risks$Plain, worst_case_risk(update(two, lambda = 0), 5, on = on)$value)
+    expect_close(risks$Robust, worst_case_risk(two, on = on)$value)
+  }
+  expect_match(format(summary_table(list(ols, two)), "latex"), "toprule")
+  expect_error(summary_table(list(update(ols, x2 ~ x1), two)), "different outcomes")
+})
+
+test_that("compare_risk is a paired test on held-out rows", {
+  a <- anchor_lm(y ~ x1 + x2 | w, d, 4)
+  b <- anchor_lm(y ~ poly(x1, 2) | w, d, 0)
+  gaps <- (other$y - predict(a, other))^2 - (other$y - predict(b, other))^2
+  test <- compare_risk(a, b, on = other, shift = FALSE)
+  expect_close(
+    c(test$estimate, test$stderr),
+    c(mean(gaps), sqrt(mean((gaps - mean(gaps))^2) / 300))
+  )
+  expect_error(compare_risk(a, b, on = d), "held-out rows", class = "anchorstats_data_error")
+})
+
+test_that("the path, cross-validation and sensitivity equal plain refits", {
+  d$x1[2] <- NA
+  fit <- anchor_lm(y ~ x1 + x2 | w, d, 2)
+  path <- anchor_path(fit, c(0, 7))
+  expect_close(path$coefficients$coef[4:6], coef(update(fit, lambda = 7)))
+  scores <- suppressWarnings(cross_validate(fit, ~g, c(0, 7)))
+  refit <- update(fit, lambda = 7, subset = g != "west")
+  expect_close(scores$group_mse["west", "7"], mean_squared_error(refit, d[d$g == "west", ])$plug_in)
+  table <- sensitivity(fit, c(0.7, 1))
+  expect_close(table$value[1], update(fit, reliability = 0.7)$risk$value)
+
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_close(plot(path, "x1")$y, path$coefficients$coef[c(2, 5)])
+  expect_close(plot(scores)$y, scores$scores$score)
+  expect_close(plot(table)$y, c(table$fitted_value, table$value))
+  expect_close(plot(fit, lambdas = 1:2)$y, plot(risk_curve(fit, 1:2))$y)
+})
+
+test_that("the invariance test does not depend on lambda", {
+  tests <- lapply(c(0, 5), function(l) invariance_test(anchor_lm(y ~ x1 | w + b, d, l)))
+  expect_equal(tests[[1]], tests[[2]])
+  expect_equal(tests[[1]]$parameter, c(df = 2))
+})
+
+test_that("Python's errors and warnings arrive classed, in R's words", {
+  expect_error(
+    anchor_lm(y ~ x1 | w, d, -3),
+    "^`lambda` must be",
+    class = "anchorstats_option_error"
+  )
+  expect_error(anchor_lm(y ~ x1 + I(2 * x1) | w, d), class = "anchorstats_collinearity_error")
+  expect_error(anchor_lm(y ~ x1 + x2 | w | z, d, 1e8), class = "anchorstats_no_minimiser_error")
+  expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "cluster"), "needs `cluster`")
+  expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "HC1", cluster = ~site), "no option `cluster`")
+  expect_error(anchor_lm(y ~ x1 | w, d, target = list(mean = 0, cov = -1)), "semi-definite")
+  expect_warning(anchor_lm(y ~ x1 | w | b, d, 0), class = "anchorstats_weak_proxy_warning")
+  expect_warning(anchor_lm(y ~ x1 + w | w, d, 0), "use `observed = TRUE`")
+  d$lam <- 1
+  expect_error(anchor_lm(y ~ x1 | lam, d), "'lam' is constant")
+})

@@ -1,0 +1,45 @@
+test_that("the reference values on the RAND data hold", {
+  anchor_lm(y ~ x1 | w, d)
+  rand <- as.data.frame(lapply(
+    reticulate::py_eval(paste0(
+      "__import__('importlib').import_module('statsmodels.datasets.randhie')",
+      ".load_pandas().data.astype(float).to_dict('list')"
+    )),
+    unlist
+  ))
+  for (case in jsonlite::read_json("reference.json", TRUE, simplifyDataFrame = FALSE)) {
+    rows <- rand[seq(1, nrow(rand), case$step), ]
+    rows$block <- (seq_len(nrow(rows)) - 1) %/% 50
+    formula <- log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm
+    if (!grepl("Cross", case$model)) {
+      formula[[3]] <- formula[[3]][[2]]
+    }
+    target <- if (!is.null(case$fit$sample)) rand[rand$hlthp == 1, ] else case$fit
+    fit <- anchor_lm(
+      formula,
+      rows,
+      case$fit$lam,
+      if (is.null(case$fit$lam)) target,
+      weights = if (case$weighted) 1 + lpi,
+      cov_type = case$cov_type,
+      cluster = if (case$cov_type == "cluster") ~block,
+      maxlags = if (case$cov_type == "HAC") 8
+    )
+    expect_lt(max(abs(c(coef(fit) / case$params, sqrt(diag(vcov(fit))) / case$bse) - 1)), 1e-7)
+    shift <- list(mean = 16, cov = 50)
+    held_out <- rand[seq(2, nrow(rand), 2), ]
+    for (name in names(case$risks)) {
+      risk <- switch(
+        name,
+        own = worst_case_risk(fit),
+        lam_10 = worst_case_risk(fit, 10),
+        target = risk_under(fit, shift),
+        held_out_lam_5 = worst_case_risk(fit, 5, on = held_out),
+        held_out_target = risk_under(fit, shift, on = held_out)
+      )
+      risk$relative_se <- risk$se / risk$value
+      expected <- unlist(case$risks[[name]])
+      expect_lt(max(abs(unlist(risk[names(expected)]) / expected - 1)), 1e-7)
+    }
+  }
+})

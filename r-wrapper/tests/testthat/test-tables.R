@@ -1,0 +1,133 @@
+test_that("a missing value in any role drops its row, and is counted", {
+  for (column in c("y", "x1", "g", "w", "z", "weight", "site")) {
+    messy <- d
+    messy[c(3, 50), column] <- NA
+    fit <- anchor_lm(y ~ scale(x1) + g | w | z, messy, 2, weights = weight, cluster = ~site)
+    clean <- update(fit, data = na.omit(messy))
+    expect_equal(fitted(fit), fitted(clean))
+    expect_same_risk(fit$risk, clean$risk)
+    expect_match(fit$facts[["Rows"]], "298 used, 2 dropped (missing values: 2)", fixed = TRUE)
+    judged <- update(fit, data = other)
+    expect_same_risk(
+      worst_case_risk(judged, on = messy),
+      worst_case_risk(judged, on = na.omit(messy))
+    )
+  }
+})
+
+test_that("full-length clusters and weights line up under subset", {
+  d$x1[c(3, 200)] <- NA
+  fit <- anchor_lm(y ~ x1 | w, d, subset = x2 < -1, weights = d$weight, cluster = d$site)
+  clean <- na.omit(d[d$x2 < -1, ])
+  expect_same_fit(fit, anchor_lm(y ~ x1 | w, clean, weights = weight, cluster = ~site))
+})
+
+test_that("emptied levels and rows of zero weight are gone", {
+  d$g <- factor(d$g, c("east", "north", "south", "west"))
+  clean <- anchor_lm(y ~ x1 + g | w, droplevels(d[d$g != "north", ]), weights = weight)
+  expect_same_fit(update(clean, data = d, subset = g != "north"), clean)
+  expect_same_fit(update(clean, data = d, weights = weight * (g != "north")), clean)
+})
+
+test_that("kinds of columns change nothing", {
+  fit <- anchor_lm(y ~ x1 + g | w, d, cluster = ~site)
+  ids <- list(paste("site", d$site), factor(d$site), as.Date("2020-01-01") + d$site, cbind(d$site))
+  for (id in ids) {
+    expect_same_fit(update(fit, cluster = id), fit)
+  }
+  expect_same_fit(update(fit, y > 4 ~ .), update(fit, as.numeric(y > 4) ~ .))
+  d$n <- as.integer(d$x1 * 1e5)
+  expect_same_fit(update(fit, . ~ n + I(n * n)), update(fit, . ~ n + I(n^2)))
+})
+
+test_that("odd names stay text", {
+  for (name in c("my x", "a|b", "50%", "<b>", "stop('run')", "gr\u00f6\u00dfe")) {
+    odd <- d
+    odd[c(name, paste0(name, 2))] <- d[c("x1", "w")]
+    formula <- eval(bquote(y ~ .(as.name(name)) | .(as.name(paste0(name, 2)))))
+    fit <- anchor_lm(formula, odd, target = list(mean = setNames(1, paste0(name, 2)), cov = 2))
+    expect_same_fit(fit, anchor_lm(y ~ x1 | w, d, target = list(mean = 1, cov = 2)))
+    expect_equal(predict(fit, odd), fitted(fit))
+    expect_no_match(format(summary_table(fit), "html"), "<b>")
+  }
+})
+
+test_that("a target with names is matched by name", {
+  fit <- anchor_lm(y ~ x1 | a + b, d, target = list(mean = c(-1, 1), cov = c(2, 3)))
+  cov <- matrix(c(3, 0, 0, 2), 2, dimnames = list(c("b", "a"), c("b", "a")))
+  expect_same_fit(update(fit, target = list(mean = c(b = 1, a = -1), cov = cov)), fit)
+})
+
+test_that("predict takes any rows", {
+  fit <- anchor_lm(y ~ scale(x1) + splines::bs(x2, 4) + g | w, d)
+  new <- d[c("g", "x2", "x1")]
+  for (rows in list(7, which(d$g == "west"), 300:1)) {
+    expect_equal(predict(fit, new[rows, ]), fitted(fit)[rows])
+  }
+  expect_length(predict(fit, new[0, ]), 0)
+  for (column in names(new)) {
+    gap <- new[1:2, ]
+    gap[1, column] <- NA
+    expect_close(predict(fit, gap), c(NA, fitted(fit)[2]))
+    expect_close(predict(fit, replace(new[1, ], column, NA)), NA_real_)
+  }
+})
+
+test_that("a bad column gets an error that names it and the cause, in every call", {
+  fit <- anchor_lm(y ~ x1 + g | w, other)
+  spoilers <- list(
+    "text" = function(x) sub(".", ",", round(x, 2), fixed = TRUE),
+    "text" = function(x) replace(x, 4, "n/a"),
+    "infinite" = function(x) replace(x, 4, -Inf),
+    "dates" = function(x) as.Date("2020-01-01") + seq_along(x)
+  )
+  for (i in seq_along(spoilers)) {
+    for (column in c("y", "x1", "w")) {
+      bad <- replace(d, column, list(spoilers[[i]](d[[column]])))
+      message <- paste0("'", column, "'.*", names(spoilers)[i])
+      expect_error(update(fit, data = bad), message, class = "anchorstats_data_error")
+      expect_error(worst_case_risk(fit, on = bad), message, class = "anchorstats_data_error")
+      if (column == "x1") {
+        expect_error(predict(fit, bad), message, class = "anchorstats_data_error")
+      }
+      if (column == "w") {
+        expect_error(risk_under(fit, bad), message, class = "anchorstats_data_error")
+      }
+    }
+  }
+  expect_error(
+    update(fit, . ~ log(x1), data = transform(d, x1 = paste0(site, "%"))),
+    "'x1' is text"
+  )
+})
+
+test_that("other faults are named", {
+  fit <- anchor_lm(y ~ x1 + g | w, d)
+  x1 <- 1
+  expect_error(predict(fit, d["g"]), "no column 'x1'")
+  expect_error(
+    predict(fit, transform(d, g = "east")),
+    "'g' has levels that training never saw: 'east'"
+  )
+  expect_error(predict(update(fit, . ~ I(x1 - mean(x1))), other), "depends on other rows")
+  expect_error(update(fit, . ~ . + nothing), "no column 'nothing'")
+  expect_error(update(fit, weights = x2), "'x2' are negative")
+  expect_error(update(fit, cluster = 1:9), "'cluster' has 9 rows")
+  expect_error(update(fit, cluster = ~ I(0 * site)), "one cluster")
+  expect_error(update(fit, subset = x2 > 99), "No rows are left")
+  expect_error(anchor_lm(y ~ x1 + x2 | w, d[1:3, ]), "more rows than parameters")
+  expect_error(update(fit, . ~ . + factor(seq_along(y))), "makes 299 columns")
+  expect_error(anchor_lm(y ~ x1 + y | w, d), "'y' is also used as a regressor")
+  expect_error(anchor_lm(exp(y) ~ x1 | y, d), "also used as an anchor or proxy")
+  expect_error(anchor_lm(y ~ x1, d), "y ~ x | w", fixed = TRUE, class = "anchorstats_formula_error")
+  expect_error(update(fit, data = transform(d, w = c(NA, w[-1])), na.action = na.fail), "in 'w'")
+  expect_warning(update(fit, data = transform(d, g = replace(g, 1:9, "West "))), "only in case")
+})
+
+test_that("changing the data after the fit changes nothing", {
+  table <- d
+  fit <- anchor_lm(y ~ x1 | w, table)
+  before <- list(worst_case_risk(fit, 3), cross_validate(fit, ~g, 1))
+  table$y <- table$g <- 0
+  expect_equal(list(worst_case_risk(fit, 3), cross_validate(fit, ~g, 1)), before)
+})
