@@ -77,7 +77,7 @@ class NegativePenaltyWarning(AnchorStatsWarning):
 
 
 class SmallSampleWarning(AnchorStatsWarning):
-    """The sample is too small for the risk's interval to hold."""
+    """The sample is too small for an interval to hold."""
 
 
 class SmallTargetWarning(AnchorStatsWarning):

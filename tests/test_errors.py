@@ -126,6 +126,11 @@ def test_a_large_correction_warns():
         assert res.worst_case_risk().doubtful
 
 
+def test_a_target_with_many_regressors_warns(data):
+    with pytest.warns(errors.SmallSampleWarning, match="biases the intercept"):
+        build("anchor", data, "C(site)").fit(target=Target(1, 2))
+
+
 def test_a_small_target_sample_warns(data):
     with pytest.warns(errors.SmallTargetWarning, match="20 rows"):
         build("anchor", data).fit(target=data.head(20))

@@ -100,8 +100,8 @@ formula.anchor_lm <- function(x, part = c("regressors", "complete"), ...) {
 #' @export
 update.anchor_lm <- function(
   object,
-  formula. = NULL,
-  ..., # nolint: object_name_linter.
+  formula. = NULL, # nolint: object_name_linter.
+  ...,
   evaluate = TRUE
 ) {
   call <- as.list(made_in_r(object)$call)

@@ -35,7 +35,7 @@ test_that("lmtest and car reproduce the summary", {
   for (cluster in list(NULL, ~site)) {
     fit <- anchor_lm(y ~ x1 + x2 | w, d, 2, cluster = cluster)
     table <- coef(summary(fit))
-    expect_close(lmtest::coeftest(fit)[,], table)
+    expect_close(unclass(lmtest::coeftest(fit)), table)
     expect_equal(lmtest::coefci(fit, vcov. = vcov(fit)), confint(fit))
     test <- car::linearHypothesis(fit, "x2 = 0", test = if (fit$use_t) "F" else "Chisq")
     expect_close(log(test[2, ncol(test)]), log(table["x2", 4]))

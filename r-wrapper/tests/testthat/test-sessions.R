@@ -17,7 +17,8 @@ test_that("a saved fit works in a new process that has no Python", {
   saveRDS(list(fit = fit, new = other, questions = questions), file)
   printed <- run_r(
     c(
-      "file <- Sys.getenv('FIT'); saved <- readRDS(file); saveRDS(eval(saved$questions, saved), file)",
+      "file <- Sys.getenv('FIT'); saved <- readRDS(file)",
+      "saveRDS(eval(saved$questions, saved), file)",
       "print(isNamespaceLoaded('reticulate'))",
       "tryCatch(worst_case_risk(saved$fit, 2), anchorstats_missing_dependency_error = print)"
     ),
@@ -43,7 +44,8 @@ test_that("a file of layout 1 still opens, and answers new questions", {
 
 test_that("with no Python that has the package, it fails at once with the command", {
   printed <- run_r(c(
-    "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX')); Sys.setenv(PATH = tempdir())",
+    "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX'))",
+    "Sys.setenv(PATH = tempdir())",
     "anchor_lm(stations ~ mag | depth, quakes)"
   ))
   expect_match(printed[1], "No Python with the package.*pip install")
