@@ -120,7 +120,7 @@ def coefficients() -> Figure:
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.invert_yaxis()
     ax.set_xlabel("Slope per standard deviation, with 95% interval")
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, loc="center right")
     return figure
 
 

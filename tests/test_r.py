@@ -130,8 +130,8 @@ def test_a_missing_r_package_is_named(data, monkeypatch):
 
 
 def test_importing_needs_no_optional_package():
-    code = "import sys, anchorstats.r; print([m for m in ('rpy2', 'dask', 'matplotlib') if m in sys.modules])"
-    assert in_python(code).stdout.strip() == "[]"
+    code = "import sys, anchorstats.r; print(sys.modules.keys() & {'rpy2', 'dask', 'matplotlib'})"
+    assert in_python(code).stdout.strip() == "set()"
 
 
 def test_a_missing_r_or_rpy2_is_named(data, monkeypatch):

@@ -42,7 +42,7 @@ def in_r(message: str) -> str:
 
 
 def condition(problem: BaseException) -> dict[str, object]:
-    """Describe an R condition: `NoMinimiserError` gets the class `anchorstats_no_minimiser_error`."""
+    """Describe an R condition. `DataError` gets the class `anchorstats_data_error`."""
     bases = (AnchorStatsError, AnchorStatsWarning)
     names = [c.__name__ for c in type(problem).__mro__ if issubclass(c, bases) and c not in bases]
     classes = ["anchorstats" + re.sub("([A-Z])", r"_\1", name).lower() for name in names]

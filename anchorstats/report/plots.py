@@ -108,7 +108,7 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
     _band(ax, table.assign(**own), "reliability", "value", "This fit", 0)
     _band(ax, table, "reliability", "value", "Refitted for\nthat reliability", 1)
     ax.set_xlabel("Reliability: the share of the proxy's variance that is signal")
-    return _finish(ax, "Worst-case MSE for the true anchor, with interval")
+    return _finish(ax, "Worst-case MSE, with interval")
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -79,13 +79,20 @@ def summary_table(
     rows = []
     for term in terms:
         rows += [[term, *cells(term, "coef")], ["", *cells(term, "se", form="({})")]]
-    limits = zip(cells(label, "conf_low"), cells(label, "conf_high"), strict=True)
+    level, low, high = (
+        f"{100 * (1 - alpha):g}%",
+        cells(label, "conf_low"),
+        cells(label, "conf_high"),
+    )
+    interval = [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
+    if len(named) > 3:
+        interval = [[f"{level} lower limit", *low], [f"{level} upper limit", *high]]
     rows += [
         ["lambda", *("target" if f.lam is None else f"{f.lam:g}" for f in named.values())],
         ["Rows", *(f"{fit.nobs:,}" for fit in named.values())],
         ["Training MSE", *cells("Training MSE", "plug_in")],
         [label, *cells(label, "value")],
-        [f"{100 * (1 - alpha):g}% interval", *(f"[{low}, {high}]" for low, high in limits)],
+        *interval,
     ]
     notes = [_errors(named), verdict.judged_by]
     return SummaryTable(frame, Grid(rows, ["", *named], [2 * len(terms)]), notes)

@@ -104,6 +104,10 @@ def notes(results: "AnchorResults") -> list[str]:
         )
     if estimate.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
+    if estimate.n_groups and min(estimate.n_groups) < 100:
+        said.append("With under 100 clusters, intervals cover a few points less than they claim.")
+    if request.covariance.kind == "HAC" or request.covariance.block_length:
+        said.append("Intervals are too narrow unless the lags or blocks outlast the dependence.")
     if estimate.failed:
         said.append(f"Left out for having no solution: {counted(estimate.failed, 'resample')}.")
     if estimate.repaired:

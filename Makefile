@@ -1,0 +1,77 @@
+# Each target sets up what it needs inside this folder: .venv for Python alone, .conda with R.
+PYTHON ?= python3
+CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool) 2>/dev/null)))
+ENV := $(if $(CONDA),.conda,.venv)
+RUN := PATH="$(CURDIR)/$(ENV)/bin:$$PATH" RETICULATE_PYTHON="$(CURDIR)/$(ENV)/bin/python"
+PYTEST := OPENBLAS_NUM_THREADS=1 python -m pytest -q --numprocesses auto --maxprocesses 4
+R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R)
+
+.PHONY: demo demo-r test lint check-r vignettes replicate bench coverage
+
+demo: .venv/.core
+	.venv/bin/python examples/demo.py
+
+demo-r: .conda/.r-package
+	$(RUN) Rscript examples/demo.R
+
+ifneq ($(CONDA),)
+test: .conda/.r-package
+	$(RUN) $(PYTEST) --dist loadgroup --with-r
+	cd r-wrapper/tests && $(RUN) Rscript testthat.R
+else
+test: .venv/.dev
+	$(RUN) $(PYTEST) --dist loadgroup
+	@echo "Skipped the R package's tests and the rpy2 tests: they need micromamba, mamba or conda."
+endif
+
+lint: .conda/.r-package
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) Rscript -e 'found <- c(lintr::lint_package("r-wrapper"), lintr::lint_dir("examples"))' \
+		-e 'for (lint in found) print(lint); quit(status = length(found) > 0)'
+
+check-r: .conda/.r-package
+	mkdir -p build
+	cd build && $(RUN) R CMD build ../r-wrapper
+	cd build && $(RUN) R CMD check --no-manual anchorstats_*.tar.gz
+	grep -qx 'Status: OK' build/anchorstats.Rcheck/00check.log
+
+# Runs each vignette, and fails if its text output is not what is stored.
+vignettes: .conda/.r-package
+	$(RUN) $(PYTEST) --dist loadscope --nbval vignettes
+	rm -rf build/vignettes && mkdir -p build/vignettes
+	$(RUN) Rscript vignettes/render.R build/vignettes
+	diff vignettes/5-from-r.md build/vignettes/5-from-r.md
+
+replicate: .venv/.core
+	MPLBACKEND=Agg .venv/bin/python -m replication
+
+bench: .venv/.dev
+	.venv/bin/python -m benchmarks.speed
+
+coverage: .venv/.dev
+	.venv/bin/python -m benchmarks.coverage
+
+.venv/.core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable ".[plot]"
+	touch $@
+
+.venv/.dev: .venv/.core
+	.venv/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.conda/.r: environment.yml
+	$(if $(CONDA),,$(error This needs micromamba, mamba or conda on the path))
+	rm -rf .conda
+	$(CONDA) env create --quiet --yes --prefix "$(CURDIR)/.conda" --file environment.yml
+	touch $@
+
+.conda/.dev: .conda/.r pyproject.toml
+	.conda/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.conda/.r-package: .conda/.dev $(R_SOURCES)
+	$(RUN) R CMD INSTALL --library=.conda/lib/R/library r-wrapper
+	touch $@

@@ -1,0 +1,8 @@
+# Renders the R package's vignette as Markdown, into the folder that is named.
+source <- normalizePath("r-wrapper/vignettes/anchorstats.Rmd")
+setwd(commandArgs(trailingOnly = TRUE))
+knitr::opts_chunk$set(fig.path = "5-from-r/", error = FALSE)
+lines <- readLines(source)
+body <- lines[-seq_len(which(lines == "---")[2])]
+text <- c("# The same work from R", body)
+invisible(knitr::knit(text = text, output = "5-from-r.md", quiet = TRUE))
