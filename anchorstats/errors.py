@@ -101,7 +101,7 @@ class RepairedCovarianceWarning(AnchorStatsWarning):
 
 
 class SimilarLevelsWarning(AnchorStatsWarning):
-    """Levels of a factor differ only in case or in outer spaces."""
+    """Levels of a factor differ only in case, spacing or the encoding of a letter."""
 
 
 class UndefinedValuesWarning(AnchorStatsWarning):

@@ -50,7 +50,7 @@ def test_c_says_that_a_factor_is_meant(data):
     assert len(build("anchor", data, "C(code)").fit().params) == 3
 
 
-@pytest.mark.parametrize("twin", ["West", "west "])
+@pytest.mark.parametrize("twin", ["West", "west ", "west.", "we\nst", "west\u200b", "ｗｅｓｔ"])
 def test_levels_that_nearly_agree_warn(data, twin):
     data.loc[:9, "g"] = twin
     with pytest.warns(errors.SimilarLevelsWarning, match="'g'"):

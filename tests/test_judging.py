@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 
-from anchorstats import AnchorRegression, Target, compare_risk, errors
+from anchorstats import AnchorRegression, AnchorResults, Target, compare_risk, errors
 from tests.helpers import assert_close, assert_same_risk, build, table
 
 
@@ -122,3 +122,36 @@ def test_the_invariance_test_refuses_anchors_nested_in_the_clusters(data):
     model = AnchorRegression.from_formula("y ~ x1 | C(site)", data)
     with pytest.raises(errors.OptionError, match="nested"):
         model.fit(0, cov_type="cluster", cov_kwds={"groups": "site"}).invariance_test()
+
+
+def unnamed(data, columns):
+    exog = data.assign(const=1.0)[["const", *columns]].to_numpy()
+    return AnchorRegression(data["y"].to_numpy(), exog, data["a"].to_numpy())
+
+
+@pytest.mark.parametrize("judges", [["x2"], ["x2", "x1"], ["v", "x2"]])
+def test_on_its_own_rows_a_fit_keeps_its_regressors_whatever_the_judges_are(data, judges):
+    res, named = (
+        unnamed(data, ["x1"]).fit(2),
+        AnchorRegression(data["y"], data[["x1", "b"]], data["a"]).fit(2),
+    )
+    assert_same_risk(res.worst_case_risk(on=unnamed(data, judges)), res.worst_case_risk())
+    judge = AnchorRegression(data["y"], data[judges], data["a"])
+    assert_same_risk(named.worst_case_risk(on=judge), named.worst_case_risk())
+
+
+def test_loaded_fits_judge_each_other(data):
+    fits = [
+        build(kind, data, terms).fit(2)
+        for kind, terms in [("proxy", "scale(x1) + g"), ("cross", "x2")]
+    ]
+    first, second = (AnchorResults.from_dict(fit.to_dict()) for fit in fits)
+    assert_same_risk(first.worst_case_risk(on=second), fits[0].worst_case_risk(on=fits[1]))
+
+
+def test_unnamed_columns_of_new_rows_are_not_guessed(data):
+    a, b, new = unnamed(data, ["x1"]).fit(2), unnamed(data, ["x2"]).fit(2), table(seed=1)
+    with pytest.raises(errors.OptionError, match="different regressors"):
+        compare_risk(a, b, on=unnamed(new, ["x1"]))
+    with pytest.raises(errors.DataError, match="cannot be rebuilt"):
+        b.worst_case_risk(on=unnamed(new, ["x1", "x2"]))

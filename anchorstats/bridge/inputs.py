@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.data.borrowing import with_predictors
 from anchorstats.data.design import Design, Inputs, Table
-from anchorstats.data.new_rows import with_predictors
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import Columns, Extra, Part
 from anchorstats.data.targets import Target, target_rows

@@ -1,6 +1,7 @@
 """Reading one column: as numbers, as a factor, or not at all."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import Any
@@ -219,7 +220,7 @@ def _parses(level: Any) -> bool:
 
 
 def check_levels(name: str, levels: Sequence[Any]) -> None:
-    """Refuse a blank level, and warn of levels that differ only in case or outer spaces."""
+    """Refuse a blank level, and warn of levels that a reader would take for one."""
     seen: dict[str, str] = {}
     twins = None
     for level in levels:
@@ -232,14 +233,20 @@ def check_levels(name: str, levels: Sequence[Any]) -> None:
                 f"Column {name!r} has blank text in some rows. Mark those values as missing, or "
                 "give that level a name."
             )
-        if (first := seen.setdefault(level.strip().casefold(), level)) != level:
+        if (first := seen.setdefault(_as_read(level), level)) != level:
             twins = twins or (first, level)
     if twins:
         warn(
-            f"Column {name!r} has levels that differ only in case or outer spaces, such as "
+            f"Column {name!r} has levels that differ only in case, spacing or the like, such as "
             f"{quoted(twins)}. They count as different levels.",
             SimilarLevelsWarning,
         )
+
+
+def _as_read(level: str) -> str:
+    """Reduce a label to what a reader sees in it, less its case, spaces and any full stop."""
+    plain = unicodedata.normalize("NFKC", re.sub(r"\x1b\[[\d;]*m", "", level)).casefold()
+    return "".join(c for c in plain if c.isprintable() and c != " ").removesuffix(".")
 
 
 def recode(name: str, codes: Ints, levels: Sequence[Any], known: Sequence[Any]) -> Ints:

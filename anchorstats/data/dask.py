@@ -17,8 +17,8 @@ from anchorstats.data import columns
 from anchorstats.data.design import Design
 from anchorstats.data.encoder import Encoder
 from anchorstats.data.formula import parse_formula
-from anchorstats.data.labels import Labels
 from anchorstats.data.partitions import Reader, Survey, Work, check_row_wise, group_key
+from anchorstats.data.remote import RemoteDesign
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Extra, Schema, check_outcome
 from anchorstats.data.values import Levels, Value, used_levels
@@ -72,7 +72,7 @@ class Partitions:
 
 
 @dataclass(frozen=True)
-class DaskDesign(Design):
+class DaskDesign(RemoteDesign):
     """A design whose dropped rows are counted during the pass for the moments."""
 
     source: Partitions
@@ -100,7 +100,7 @@ class DaskDesign(Design):
     def _count(self) -> int:
         return self.source.run([Job((self.source,), len)])[0]
 
-    def with_groups(self, groups: Any, time: Any) -> tuple[Design, Labels]:
+    def with_groups(self, groups: Any, time: Any) -> tuple[Design, tuple[str, ...]]:
         names = tuple(groups) if isinstance(groups, list | tuple) else (groups,)
         if time is not None or not 1 <= len(names) <= 2:
             raise OptionError(
@@ -108,17 +108,15 @@ class DaskDesign(Design):
             )
         for name in names:
             _check_column(self.source.frame, name, "groups")
-        return self._with(self.schema, groups=names, known_groups=None), Labels(names)
+        return self._with(self.schema, groups=names, known_groups=None), names
 
-    def with_numbered_groups(self, groups: Any) -> tuple[Design, Labels, list[Any]]:
+    def with_numbered_groups(self, groups: Any) -> tuple[Design, list[Any]]:
         _check_column(self.source.frame, groups, "groups")
         survey = _survey(self.source.frame, replace(self.source.reader, groups=(groups,)))
         levels = used_levels(groups, *survey.levels(group_key(groups)), True)
-        design = self._with(self.schema, groups=(groups,), known_groups=levels)
-        return design, Labels((groups,)), list(levels)
+        return self._with(self.schema, groups=(groups,), known_groups=levels), list(levels)
 
     def with_predictors_of(self, schema: Schema) -> Design:
-        """Keep the rows and proxies, with another model's outcome and regressors."""
         own, reader = _encoders(schema)[:2], self.source.reader
         merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
         widths = tuple(len(role.names) for role in merged.roles)

@@ -9,6 +9,7 @@ import pandas as pd
 from anchorstats.core.rows import Ints, Rows, Source
 from anchorstats.data import columns
 from anchorstats.data.design import Design
+from anchorstats.data.remote import RemoteDesign
 from anchorstats.errors import DataError, OptionError
 
 
@@ -78,8 +79,9 @@ def attach(design: Design, groups: Any, time: Any) -> tuple[Design, Labels]:
     """Read whichever of `groups` and `time` is given."""
     if groups is None and time is None:
         return design, Labels()
-    if design.inputs is None:
-        return design.with_groups(groups, time)  # type: ignore[attr-defined]
+    if isinstance(design, RemoteDesign):
+        design, names = design.with_groups(groups, time)
+        return design, Labels(names)
     if groups is not None:
         design, labels, series = read(design, groups, "groups")
         keys = (cluster_codes(c, name)[0] for c, name in zip(series, labels.names, strict=True))
@@ -93,8 +95,9 @@ def attach(design: Design, groups: Any, time: Any) -> tuple[Design, Labels]:
 
 def number_groups(design: Design, groups: Any) -> tuple[Design, Labels, list[Any]]:
     """Label the rows with the positions of their groups in a sorted list, and give that list."""
-    if design.inputs is None:
-        return design.with_numbered_groups(groups)  # type: ignore[attr-defined]
+    if isinstance(design, RemoteDesign):
+        design, levels = design.with_numbered_groups(groups)
+        return design, Labels((groups,)), levels
     design, labels, series = read(design, groups, "groups")
     if len(series) > 1:
         raise OptionError("Cross-validation takes one column of `groups`.")

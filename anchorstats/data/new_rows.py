@@ -1,13 +1,11 @@
 """Reads other rows as the training rows were read."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.data import columns
-from anchorstats.data.absorb import demean
 from anchorstats.data.arrays import as_columns, as_matrix, is_labelled
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role, check_values
@@ -95,56 +93,3 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
     table = Table(len(frame), frame.index, frame)
     inputs = Inputs(table, roles, schema.missing, schema.formula, held_out=True)
     return inputs.with_extras(weights, absorb).design()
-
-
-def borrow_anchors(schema: Schema, judge: Design) -> Design:
-    """Join this schema's outcome and regressors to the judge's rows and proxies."""
-    if judge.inputs is None:
-        return judge.with_predictors_of(schema)  # type: ignore[attr-defined]
-    _, rows = judge.local("Judging by this model")
-    theirs = [rows.outcome[:, None], rows.regressors]
-    outcome, regressors = (
-        _on_judges_rows(described, other, matrix, judge)
-        for described, other, matrix in zip(schema.roles, judge.schema.roles, theirs, strict=False)
-    )
-    return with_predictors(
-        judge, schema, replace(rows, outcome=outcome[:, 0], regressors=regressors)
-    )
-
-
-def with_predictors(judge: Design, schema: Schema, rows: Any) -> Design:
-    """Give the judge's design with another outcome and other regressors."""
-    merged = replace(judge.schema, outcome=schema.outcome, regressors=schema.regressors)
-    source = rows if judge.absorbed is None else demean(rows, judge.absorbed.codes)[0]
-    return replace(judge, schema=merged, source=source, given=rows)
-
-
-def _on_judges_rows(described: Columns, other: Columns, matrix: Any, judge: Design) -> Any:
-    inputs, _ = judge.local("Judging by this model")
-    role = inputs.roles[0]
-    if described.encoder is not None and isinstance(role, FormulaRole):
-        # The judge's own matrix will not do: its transforms and levels come from its own rows.
-        variables = {
-            name: role.variables[name]
-            if name in role.variables
-            else inputs.table.column(name, "on")[1]
-            for name in described.encoder.variables
-        }
-        own = FormulaRole(described.encoder, variables, inputs.table.size)
-        keep = None if judge.kept is None else np.isin(np.arange(own.n), judge.kept)
-        encoded = own.build(keep, False).matrix
-        if np.isnan(encoded).any():
-            raise DataError(
-                f"The model in `on=` keeps rows in which {quoted(own.gaps())} are missing."
-            )
-        return encoded
-    encoders = [e for e in (described.encoder, other.encoder) if e is not None]
-    learnt = any(e.levels or any(x.learns for x in e.expressions.values()) for e in encoders)
-    if not (described.named and other.named) and len(described.names) == len(other.names):
-        return matrix
-    if set(described.names) <= set(other.names) and not (learnt and len(encoders) == 2):
-        return matrix[:, [other.names.index(name) for name in described.names]]
-    raise DataError(
-        f"The model in `on=` has the columns {quoted(other.names)}, from which this fit's "
-        f"{quoted(described.names)} cannot be rebuilt. Pass the table itself."
-    )

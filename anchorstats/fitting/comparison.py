@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from anchorstats.data import columns
+from anchorstats.data.borrowing import same_outcomes
 from anchorstats.data.design import Design
 from anchorstats.data.new_rows import design_like
 from anchorstats.data.schema import Extra, Schema
@@ -26,6 +28,7 @@ def choose_judge(subjects: Sequence[Subject], on: Any) -> Judge:
         assert last.fit is not None
         return Judge(last.fit.study.design, reliability, debias)
     if isinstance(on, Judge):
+        _check_positions(subjects, on)
         # A stated reliability belongs to the fit's own proxy, and says nothing of any other.
         theirs = on.design.schema
         if theirs.second is None and theirs.anchors.names == last.schema.anchors.names:
@@ -59,6 +62,26 @@ def choose_judge(subjects: Sequence[Subject], on: Any) -> Judge:
     if unusable.any():
         design = design.local("`on=`")[0].without(unusable).design()
     return Judge(design, reliability, debias, is_table=True)
+
+
+def _check_positions(subjects: Sequence[Subject], judge: Judge) -> None:
+    """Refuse to read one unnamed matrix of new rows as the regressors of fits that differ."""
+    designs = [
+        s.fit.study.design
+        for s in subjects
+        if s.fit is not None
+        and not (s.schema.regressors.named and judge.design.schema.regressors.named)
+    ]
+    for first, second in pairwise(d for d in designs if not same_outcomes(d, judge.design)):
+        if same_outcomes(first, second) and not np.array_equal(*map(_regressors, (first, second))):
+            raise OptionError(
+                "The fits have different regressors, and without names they cannot be found among "
+                "the columns of the model in `on=`. Build the models from data frames or formulas."
+            )
+
+
+def _regressors(design: Design) -> Any:
+    return design.local("The regressors")[1].regressors
 
 
 def _column(extra: Extra | None, argument: str, frame: Any = None) -> str | None:

@@ -11,9 +11,9 @@ import pandas as pd
 from anchorstats.core.influence import View
 from anchorstats.core.rows import Floats, Rows
 from anchorstats.core.solve import Predictor
+from anchorstats.data.borrowing import borrow_anchors
 from anchorstats.data.design import Design
 from anchorstats.data.labels import Labels, attach
-from anchorstats.data.new_rows import borrow_anchors
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import DataError, OptionError, OverlapWarning, quoted, warn
 from anchorstats.fitting.cautions import warn_about_clusters
@@ -105,11 +105,12 @@ def hear(subject: Subject, judge: Judge) -> Hearing:
         raise OptionError("A fit and the model that judges it must agree on `absorb=`.")
     if fit is not None and theirs is fit.study.design:
         return Hearing(fit.study, judge.ruler(fit.view.problem), fit.view.predictor, fit)
-    design = borrow_anchors(subject.schema, theirs)
+    training = None if fit is None else fit.study.design
+    design = borrow_anchors(subject.schema, theirs, training)
     if fit is None or not design.same_rows(fit.study.design):
         theirs, labels = _labelled(subject, judge)
         if theirs is not judge.design:
-            design = borrow_anchors(subject.schema, theirs)
+            design = borrow_anchors(subject.schema, theirs, training)
         if fit is None or not design.same_rows(fit.study.design):
             return _held_out(subject, judge, design, labels)
     own = fit.view.problem
@@ -167,8 +168,8 @@ def _held_out(subject: Subject, judge: Judge, design: Design, labels: Labels) ->
         )
     if fit is not None and (shared := _shared_rows(fit.study.design, design)):
         warn(
-            f"{shared:,} of the {problem.n:,} rows in `on=` are also training rows. They are "
-            "treated as held out, so the risk is too low and its interval may not hold.",
+            f"{shared:,} of the {problem.n:,} rows that judge a fit are among its training rows. "
+            "They are treated as held out, so the risk is too low and its interval may not hold.",
             OverlapWarning,
         )
         return replace(hearing, overlaps=True)

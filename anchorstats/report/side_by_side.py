@@ -79,11 +79,8 @@ def summary_table(
     rows = []
     for term in terms:
         rows += [[term, *cells(term, "coef")], ["", *cells(term, "se", form="({})")]]
-    level, low, high = (
-        f"{100 * (1 - alpha):g}%",
-        cells(label, "conf_low"),
-        cells(label, "conf_high"),
-    )
+    level = f"{100 * (1 - alpha):g}%"
+    low, high = cells(label, "conf_low"), cells(label, "conf_high")
     interval = [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
     if len(named) > 3:
         interval = [[f"{level} lower limit", *low], [f"{level} upper limit", *high]]
