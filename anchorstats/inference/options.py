@@ -125,7 +125,7 @@ def check_alpha(alpha: Any) -> float:
 def check_flag(name: str, value: Any) -> bool:
     """Accept True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise OptionError(f"`{name}` must be True or False, not {value!r}.")
+        raise OptionError(f"`{name}` must be true or false, not {value!r}.")
     return bool(value)
 
 

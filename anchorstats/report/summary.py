@@ -81,7 +81,7 @@ def notes(results: "AnchorResults") -> list[str]:
     said = [
         _guarantee(results),
         "The coefficients are those of a robust predictor. They are not causal effects.",
-        "'In sample' is optimistic. 'Estimate' corrects it, and is the one to report.",
+        "An MSE in sample is optimistic. Report the estimate, which corrects for that.",
     ]
     if results.model._prefix == "P" and request.reliability == 1:
         size = "the target" if request.lam is None else "lambda"

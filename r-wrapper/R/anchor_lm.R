@@ -130,7 +130,8 @@ anchor_lm <- function(
   fit <- new_anchor_lm(reply$header, reply$vectors, rownames(kept[[1]]))
   fit$recipe <- NULL
   fit$terms <- stats::terms(stats::formula(formula, lhs = 1, rhs = 1))
-  fit$model <- structure(cbind(kept[[1]], kept[[2]]), terms = fit$terms)
+  fit$model <- structure(kept[[1]], terms = fit$terms)
+  fit$model[names(kept[[2]])] <- kept[[2]]
   if (!is.null(given$weights) && !is.character(given$weights)) {
     given$weights <- weights_call
   }

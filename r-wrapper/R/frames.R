@@ -83,7 +83,7 @@ widen_integers <- function(data, terms) {
 }
 
 refuse_absent <- function(names, data) {
-  unsplit <- length(data) == 1 && !any(names(data) %in% names)
+  unsplit <- length(data) == 1 && grepl(names[1], names(data), fixed = TRUE)
   data_error(
     "The data have no column ",
     quoted(names),

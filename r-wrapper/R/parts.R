@@ -85,7 +85,7 @@ term_widths <- function(frame, large) {
     return(numeric())
   }
   is_factor <- vapply(frame, is_factor_like, NA)
-  sizes <- ifelse(is_factor, lengths(lapply(frame, unique)), vapply(frame, NCOL, 0L))
+  sizes <- vapply(frame, function(x) if (is_factor_like(x)) length(unique(x)) else NCOL(x), 0L)
   sizes[names(frame) %in% large] <- 1
   apply(uses, 2, function(use) prod((sizes - (is_factor & use == 1))[use > 0]))
 }
@@ -115,6 +115,7 @@ encode_frame <- function(part, frame) {
   }
   contrasts <- part$contrasts[setdiff(names(part$contrasts), part$large)]
   x <- stats::model.matrix(terms, frame, if (length(contrasts)) contrasts)
+  rownames(x) <- NULL
   owner <- c("(Intercept)", labels)[attr(x, "assign") + 1]
   keep <- (part$keeps_intercept | attr(x, "assign") > 0) & !owner %in% encoded$factor
   c(

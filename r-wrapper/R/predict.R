@@ -23,6 +23,9 @@ predict.anchor_lm <- function(
   level = 0.95,
   ...
 ) {
+  if (identical(interval, "prediction")) {
+    option_error("There are intervals for the mean only. See `worst_case_risk()`.")
+  }
   interval <- match.arg(interval)
   if (!is.null(object$absorbed) && (se.fit || interval != "none")) {
     option_error("Absorbed effects have no standard errors.")

@@ -4,6 +4,8 @@ session <- new.env()
 
 # Send a request to the Python package, and signal its warnings and its error as R conditions.
 call_python <- function(name, request) {
+  # reticulate would turn a logical NA into True.
+  request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
   reply <- python_calls()$call(name, request)
   for (problem in reply$warnings) {
     warn(problem$message, unlist(problem$classes))

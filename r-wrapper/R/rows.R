@@ -28,7 +28,7 @@ take <- function(x, rows) if (length(dim(x)) == 2) x[rows, , drop = FALSE] else 
 choose_rows <- function(frames, extras, rows, na_action) {
   columns <- unlist(c(lapply(frames, as.list), unname(extras)), recursive = FALSE)
   check_lengths(columns, nrow(frames[[1]]))
-  gaps <- lapply(columns, function(x) rowSums(as.matrix(is.na(x)))[rows] > 0)
+  gaps <- lapply(columns, function(x) (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows])
   missing <- Reduce(`|`, gaps)
   incomplete <- quoted(unique(names(Filter(any, gaps))))
   kind <- omission_class(na_action)

@@ -69,6 +69,8 @@ test_that("Python's errors and warnings arrive classed, in R's words", {
   expect_error(anchor_lm(y ~ x1 | w, d, target = list(mean = 0, cov = -1)), "semi-definite")
   expect_warning(anchor_lm(y ~ x1 | w | b, d, 0), class = "anchorstats_weak_proxy_warning")
   expect_warning(anchor_lm(y ~ x1 + w | w, d, 0), "use `observed = TRUE`")
+  expect_error(anchor_lm(y ~ x1 | w, d, debias = NA), "`debias` must be")
+  expect_error(anchor_lm(y ~ x1 | w | z, d, debias = TRUE), "^This takes no `debias`. Only")
   d$lam <- 1
   expect_error(anchor_lm(y ~ x1 | lam, d), "'lam' is constant")
 })
