@@ -252,7 +252,9 @@ class Model:
         return parse_request(self._schema, lam, target, cov_type, cov_kwds, use_t, **options)
 
     def _study(self, covariance: Covariance) -> tuple[Study, Proxies]:
-        design, labels = attach(self._design, covariance.groups, covariance.time)
+        # The first fit reads every value afresh, so it need not check for changes beforehand.
+        unread = self._held if self._held is not None and not self._held.is_read else None
+        design, labels = attach(unread or self._design, covariance.groups, covariance.time)
         proxies = check_model(design, noisy=bool(self._prefix))
         return Study(design, labels, covariance), proxies
 

@@ -192,7 +192,7 @@ class AnchorResults(RegressionInterface):
         True
         """
         self.model, self._solved = self.model._of(self._schema, None), None
-        self._labels = replace(self._labels, keys=())
+        self._labels, self._estimate = replace(self._labels, keys=()), self._estimate.detached()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as versioned data that `json.dumps` takes and `from_dict` restores.

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import zipfile
@@ -176,3 +177,11 @@ def test_a_failed_save_leaves_the_old_file_whole(data, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         build("anchor", data).fit(2).save(tmp_path / "fit")
     assert anchorstats.load(tmp_path / "fit").lam == 1 and os.listdir(tmp_path) == ["fit"]
+
+
+def test_remove_data_lets_go_of_the_rows():
+    data = table(20_000)
+    res = build("cross", data).fit(2, cov_type="cluster", cov_kwds={"groups": "site"})
+    res.remove_data()
+    pickled = pickle.dumps(res)
+    assert len(pickled) < 20_000 and str(pickle.loads(pickled).summary()) == str(res.summary())

@@ -257,3 +257,11 @@ def test_an_anchor_that_was_a_factor_stays_one_on_other_rows(data):
     assert_same_risk(
         *(res.worst_case_risk(1, on=d) for d in (new, new.astype({"site": "category"})))
     )
+
+
+def test_a_missing_value_written_between_building_and_fitting_is_caught(data):
+    arrays = [data[name].to_numpy(copy=True) for name in ("y", "x1", "a")]
+    model = AnchorRegression(*arrays)
+    arrays[1][3] = np.nan
+    with pytest.raises(errors.DataChangedError, match="'x1'"):
+        model.fit()

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from anchorstats.core.basis import Basis
 from anchorstats.core.caching import cached_property
@@ -169,7 +170,9 @@ def fit_influence(fitted: SetInfluence) -> FitInfluence:
     """IF(β) = Q_XX⁻¹ q_X and IF(intercept) = ℓ - m_Xᵀ IF(β)."""
     Q_XX = fitted.Q[:-1, :-1]
     scale = np.sqrt(Q_XX.diagonal())[:, None]
-    slopes = np.linalg.solve(Q_XX / scale / scale.T, fitted.on_Qv[:-1] / scale) / scale
+    slopes = fitted.on_Qv[:-1] / scale
+    if len(slopes):
+        slopes = dgesv(Q_XX / scale / scale.T, slopes)[2] / scale
     return FitInfluence(slopes, fitted.on_mean - fitted.mean[:-1] @ slopes)
 
 

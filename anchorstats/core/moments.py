@@ -123,8 +123,10 @@ def raw_moments(rows: Rows) -> Moments:
     by_row = rows.width > 16 and rows.regressors.flags.c_contiguous and rows.levels is None
 
     def read(rows: Rows, span: slice, out: Floats) -> None:
-        np.concatenate([block[span].T for block in rows.blocks], out=out)
-        out -= origin[:, None]
+        start = 0
+        for block in rows.blocks:
+            where = slice(start, start := start + block.shape[1])
+            np.subtract(block[span].T, origin[where, None], out=out[where])
 
     with np.errstate(over="ignore", invalid="ignore"):
         return accumulate(rows, read, origin, "F" if by_row else "C")

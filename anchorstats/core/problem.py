@@ -158,8 +158,10 @@ def _regressor_relations(factor: Factor) -> list[Floats]:
 def _find_constant(factor: Factor, raw: Moments) -> Floats:
     k = factor.root.shape[1] - 1
     mean = (raw.origin + raw.mean)[:k]
-    size = np.hypot(mean, np.linalg.norm(factor.root[:, :k], axis=0))
     for relation in sorted(_regressor_relations(factor), key=np.count_nonzero):
+        if np.count_nonzero(relation) == 1 and relation @ mean:
+            return relation / (relation @ mean)
+        size = np.hypot(mean, np.linalg.norm(factor.root[:, :k], axis=0))
         relation = np.where(
             np.abs(relation) * size > 1e-11 * (np.abs(relation) @ size), relation, 0
         )
@@ -177,7 +179,7 @@ def _check_size(raw: Moments, names: Names) -> None:
             f"({quoted(names.regressors)}) but only {counted(raw.count, 'row')}. "
             "It needs more rows than parameters."
         )
-    overflowed = ~np.isfinite(raw.cross.diagonal()) | (raw.cross.diagonal() > 1e150)
+    overflowed = ~(raw.cross.diagonal() <= 1e150)
     if overflowed.any():
         column = names.all[int(np.argmax(overflowed))]
         raise DataError(f"Column {column!r} has values too large to square. Rescale it.")

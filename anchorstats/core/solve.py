@@ -56,5 +56,6 @@ def plug_in_risk(projection: Projection, shift: Shift, predictor: Predictor) -> 
     penalty = quadratic_form(excess, predictor.v)
     offset = (predictor.v * mean).sum(axis=-1) - predictor.intercept
     risk = quadratic_form(projection.S, predictor.v) + shift.strength * penalty + offset**2
-    risk = risk + 2 * np.abs(offset) * np.sqrt(shift.reach * np.maximum(penalty, 0.0))
+    if shift.reach:
+        risk = risk + 2 * np.abs(offset) * np.sqrt(shift.reach * np.maximum(penalty, 0.0))
     return np.where(supported, risk, np.nan)

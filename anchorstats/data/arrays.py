@@ -32,6 +32,8 @@ def design_from_arrays(arrays: dict[str, Any], weights: Any, absorb: Any, missin
 
 def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
     """Give unlabelled numbers as a matrix, without a copy if they are floats, and else a frame."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim in (1, 2):
+        return values[:, None] if values.ndim == 1 else values
     if columns.library_of(values) == "dask":
         raise DataError(f"`{argument}` is a Dask collection. Pass its frame to `from_formula`.")
     if columns.is_table(values):

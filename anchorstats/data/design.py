@@ -229,7 +229,15 @@ class Design:
 
     @cached_property
     def problem(self) -> Problem:
-        return self.prepare(self.source, self.schema)
+        try:
+            return self.prepare(self.source, self.schema)
+        except DataError:
+            self.verify()
+            raise
+
+    @property
+    def is_read(self) -> bool:
+        return "problem" in vars(self)
 
     def prepare(self, source: Source, schema: Schema, **options: Any) -> Problem:
         if self.absorbed is not None:

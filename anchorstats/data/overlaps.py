@@ -21,13 +21,12 @@ def check_roles(problem: Problem, schema: Schema) -> None:
     """Refuse a constant outcome or proxy, and an outcome that is also on the right-hand side."""
     correlations, spread = _correlations(problem)
     names, k = schema.names.all, len(schema.regressors.names)
-    mean = problem.raw.origin + problem.raw.mean
     if not spread[k]:
         raise DataError(f"The outcome {names[k]!r} is constant, so there is nothing to predict.")
-    close = 1e-9 * spread[k]
-    copies = (
-        (correlations[k] > SAME) & (abs(spread - spread[k]) < close) & (abs(mean - mean[k]) < close)
-    )
+    copies = correlations[k] > SAME
+    if np.count_nonzero(copies) > 1:
+        mean, close = problem.raw.origin + problem.raw.mean, 1e-9 * spread[k]
+        copies &= (abs(spread - spread[k]) < close) & (abs(mean - mean[k]) < close)
     own = {name for variables in schema.outcome.sources.values() for name in variables}
     start = 0
     for described in schema.roles[1:]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Names
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.encoder import Encoder, Values
@@ -107,7 +108,7 @@ class Schema:
         """Whether results are pandas objects."""
         return self.outcome.labelled or self.regressors.labelled
 
-    @property
+    @cached_property
     def names(self) -> Names:
         return Names(
             self.regressors.names,

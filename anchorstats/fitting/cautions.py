@@ -68,7 +68,7 @@ def warn_about_fit(fit: Fit, estimate: Estimate) -> None:
         )
     if not request.lam or schema.second is not None:
         return
-    if np.trace(projection.penalty[:-1, :-1]) > projection.n_anchors - 1e-8:
+    if projection.penalty[:-1, :-1].trace() > projection.n_anchors - 1e-8:
         warn(
             f"The regressors explain the anchor {anchors} in full, so the residuals are already "
             "uncorrelated with it and `lam` changes nothing.",
@@ -94,7 +94,7 @@ def _debiasing_matters(fit: Fit, estimate: Estimate) -> bool:
     if np.isinf(factor):
         return True
     # To first order, the move in standard errors is at most λ b √(n P / MSE).
-    share = max(estimate.penalty[0], 0.0) / max(estimate.training.plug_in, 1e-300)
+    share = max(estimate.penalty[0], 0.0) / max(fit.training.plug_in, 1e-300)
     if abs(ball.strength) * factor * max(np.sqrt(problem.n * share), 1.0) < 0.2:
         return False
     predictor, solved = solve(problem.projection, replace(ball, debias=factor))

@@ -1,9 +1,12 @@
 """The numbers that a fit reports, in the user's units. They outlive the rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from anchorstats.core.caching import cached_property
 from anchorstats.core.rows import Floats
 from anchorstats.fitting.diagnostics import Proxies
 from anchorstats.fitting.fit import Fit
@@ -29,7 +32,7 @@ class Estimate:
     centred: bool
     rsquared: float
     risk: Risk
-    training: Risk
+    find_training: Callable[[], Risk]
     penalty: tuple[float, float]
     proxies: Proxies
     dropped: dict[str, int]
@@ -37,6 +40,15 @@ class Estimate:
     failed: int
     repaired: bool
     effects: Floats | None
+
+    @cached_property
+    def training(self) -> Risk:
+        """The risk with no shift. It waits until it is asked for, which a simulation never does."""
+        return self.find_training()
+
+    def detached(self) -> "Estimate":
+        """Give the same numbers, with no reference to the rows."""
+        return replace(self, find_training=partial(replace, self.training))
 
 
 def estimate(fit: Fit, proxies: Proxies) -> Estimate:
@@ -62,15 +74,14 @@ def estimate(fit: Fit, proxies: Proxies) -> Estimate:
 
     k, centred, absorbed = len(fit.params), problem.layout.centred, study.design.absorbed
     level = 0.0 if centred else problem.raw.origin[k] + problem.raw.mean[k]
-    training = answer.risk(fit.training)
     return Estimate(
         coefficients,
         problem.n,
         df_resid,
         centred,
-        float(1 - training.plug_in / (problem.raw.cov[k, k] + level**2)),
+        float(1 - fit.training.plug_in / (problem.raw.cov[k, k] + level**2)),
         answer.risk(fit.view),
-        training,
+        partial(answer.risk, fit.training),
         answer.assessment.penalty(fit.view if fit.request.debias else fit.training),
         proxies,
         dict(study.design.dropped),
@@ -86,5 +97,5 @@ def _sandwich_root(fit: Fit) -> tuple[Floats, bool]:
     problem, assessment = fit.view.problem, fit.answer.assessment
     d = problem.layout.d
     free = [*range(d - 1), *[d] * problem.layout.centred]
-    root, negative = covariance_root(assessment.predictor_cov()[free][:, free])
-    return problem.to_params[:, free] @ root, negative and bool(assessment.spread.one_way)
+    root, negative = covariance_root(assessment.predictor_cov().take(free, 0).take(free, 1))
+    return problem.to_params.take(free, 1) @ root, negative and bool(assessment.spread.one_way)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.linalg.lapack import dpotrf
 
 from anchorstats.core.rows import Floats
 from anchorstats.inference.options import check_alpha
@@ -79,8 +80,8 @@ class Coefficients:
 
 def covariance_root(cov: Floats) -> tuple[Floats, bool]:
     """Return a square root of `cov` with negative eigenvalues set to zero, and whether any were."""
-    try:
-        return np.asarray(np.linalg.cholesky(cov), np.float64), False
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(cov)
-        return vectors * np.sqrt(np.maximum(values, 0.0)), bool(values[0] < -1e-10 * values[-1])
+    root, failed = dpotrf(cov, lower=True)
+    if not failed:
+        return root, False
+    values, vectors = np.linalg.eigh(cov)
+    return vectors * np.sqrt(np.maximum(values, 0.0)), bool(values[0] < -1e-10 * values[-1])

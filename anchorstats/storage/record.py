@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def read(record: Record, context: Mapping[str, Any] | None) -> "AnchorResults":
         estimate = Estimate(
             coefficients=Coefficients(**found["coefficients"]),
             risk=Risk(**found["risk"]),
-            training=Risk(**found["training"]),
+            find_training=partial(Risk, **found["training"]),
             proxies=Proxies(**found["proxies"]),
             **fields(found, _ESTIMATE + _ESTIMATE_EXTRAS),
         )

@@ -69,7 +69,7 @@ def trace_path(study: Study, request: Request, lams: list[float], alpha: float) 
         numbers = found.coefficients
         columns = [schema.regressors.names, numbers.params, numbers.se(), *numbers.limits(alpha).T]
         coefficients += [(lam, *row) for row in zip(*columns, strict=True)]
-        start = {"lam": lam, "training_mse": found.training.plug_in, "penalty": found.penalty[0]}
+        start = {"lam": lam, "training_mse": fit.training.plug_in, "penalty": found.penalty[0]}
         risks.append({**start, **risk_row(found.risk, alpha), "doubtful": found.risk.doubtful})
     warn_about_clusters(study.labels, found.n_groups)
     names = ["lam", "term", "coef", "se", "conf_low", "conf_high"]

@@ -51,7 +51,7 @@ choose_rows <- function(frames, extras, rows, na_action) {
   if (all(dropped)) {
     data_error(
       "No rows are left to fit.",
-      if (any(missing)) c(" Values are missing in ", incomplete)
+      if (any(missing)) paste0(" Values are missing in ", incomplete, ".")
     )
   }
   omitted <- stats::setNames(which(dropped), rownames(frames[[1]])[rows[dropped]])
