@@ -227,7 +227,9 @@ def test_changing_a_table_after_the_fit_changes_nothing(data):
     res, twin = (
         build("cross", d, weights="weight").fit(1, **CLUSTERED) for d in (data, data.copy())
     )
+    judge = build("cross", data, "x2", weights="weight")
     data.loc[:99, ["y", "x1", "w", "weight", "site"]] = 1
+    assert_same_risk(res.worst_case_risk(on=judge), twin.worst_case_risk())
     assert_same_risk(res.risk_under(Target(1, 2)), twin.risk_under(Target(1, 2)))
     assert_close(res.resid, twin.resid)
 

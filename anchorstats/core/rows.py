@@ -11,8 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-# A chunk and the scores made from it should stay in the processor's cache.
-CHUNK_CELLS = 130_000
+# Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
+CHUNK_CELLS = 260_000
 
 
 @dataclass(frozen=True)

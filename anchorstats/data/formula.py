@@ -99,7 +99,8 @@ def design_from_formula(
 ) -> Design:
     """Read a formula's variables from a table in memory, or else from the caller."""
     check_choice("missing", missing, ["raise", "drop"])
-    frame = columns.as_frame(data).copy(deep=False)
+    # Later calls may read other columns. From pandas 3, a shallow copy is safe from edits.
+    frame = columns.as_frame(data).copy(deep=pd.__version__.startswith("2."))
     table = Table(len(frame), frame.index, frame, _positions(subset, frame))
 
     def is_callers(name: str) -> bool:
