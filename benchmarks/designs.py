@@ -100,6 +100,8 @@ DESIGNS = [
     Design("heteroskedastic t5", sampler=heteroskedastic),
     Design("20 regressors, 500 rows", confounded(20), 500),
     Design("50 regressors, 500 rows", confounded(50), 500),
+    Design("50 regressors, 5,000 rows", confounded(50), 5000),
+    Design("50 regressors, 500 rows, held out", confounded(50), 500, held_out=True),
     CLUSTERS,
     replace(CLUSTERS, title="40 clusters", n=200),
     SERIES,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -83,15 +82,15 @@ class Moments:
         )
 
 
-def accumulate(rows: Rows, read: Reader, origin: Floats, order: Literal["C", "F"] = "C") -> Moments:
-    """Sum the columns that `read` makes, chunk by chunk, in a buffer with that memory order."""
+def accumulate(rows: Rows, read: Reader, origin: Floats) -> Moments:
+    """Sum the columns that `read` makes, chunk by chunk."""
     size = len(origin) + 1
     cross = np.zeros((size, size))
     by_level = np.zeros((size, rows.n_levels))
     buffer = None
     for span in rows.spans():
         if buffer is None:
-            buffer = np.empty((size, span.stop), order=order)
+            buffer = np.empty((size, span.stop))
         block = buffer[:, : span.stop - span.start]
         block[0] = 1.0
         read(rows, span, block[1:])
@@ -119,9 +118,6 @@ def raw_moments(rows: Rows) -> Moments:
         sample.sort(axis=0)
         origin = sample[len(sample) // 2]
 
-    # Copying is twice as fast when it need not transpose.
-    by_row = rows.width > 16 and rows.regressors.flags.c_contiguous and rows.levels is None
-
     def read(rows: Rows, span: slice, out: Floats) -> None:
         start = 0
         for block in rows.blocks:
@@ -129,4 +125,4 @@ def raw_moments(rows: Rows) -> Moments:
             np.subtract(block[span].T, origin[where, None], out=out[where])
 
     with np.errstate(over="ignore", invalid="ignore"):
-        return accumulate(rows, read, origin, "F" if by_row else "C")
+        return accumulate(rows, read, origin)
