@@ -38,7 +38,7 @@ def warn_about_fit(fit: Fit, estimate: Estimate) -> None:
     projection, anchors = problem.projection, quoted(schema.anchors.term_names)
     warn_about_clusters(fit.study.labels, estimate.n_groups)
     warn_about_target(request.shifts)
-    if request.lam is None and 2 * (problem.layout.d - 1) ** 2 > problem.n:
+    if request.lam is None and 5 * (problem.layout.d - 1) ** 2 > problem.n:
         warn(
             f"With {problem.layout.d - 1} regressors for {problem.n:,} rows, the slopes fit part "
             "of the target's shift by chance. That biases the intercept, and its interval may not "
