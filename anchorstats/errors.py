@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from types import FrameType
+from typing import SupportsInt
 
 
 class AnchorStatsError(ValueError):
@@ -138,9 +139,9 @@ def quoted(names: Iterable[object], most: int = 6) -> str:
     return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: SupportsInt, noun: str) -> str:
     """Write `1 row` or `1,200 rows`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:
