@@ -1,8 +1,10 @@
 """A small version of `benchmarks/coverage.py`. With 300 draws, one standard error is 1.3 points."""
 
+from dataclasses import replace
+
 from anchorstats.core import shifts
 from benchmarks.coverage import study
-from benchmarks.designs import CONFOUNDED
+from benchmarks.designs import CONFOUNDED, confounded
 
 
 def test_intervals_cover_in_the_confounded_design():
@@ -21,3 +23,8 @@ def test_they_fail_to_without_the_term_for_the_estimated_projection(monkeypatch)
 
     monkeypatch.setattr(shifts._BallScorer, "write", as_if_the_projection_were_known)
     assert study(CONFOUNDED, 300, sets=(5,)).loc[("anchor", 5), "slopes"] < 0.91
+
+
+def test_with_many_regressors_and_a_large_lambda_the_risk_interval_fails_and_warns():
+    table = study(replace(CONFOUNDED, scm=confounded(20), n=500), 40, sets=(40,))
+    assert (table["risk"] < 0.8).all() and (table["warned"] == 1).all()
