@@ -15,7 +15,7 @@ from anchorstats.fitting.request import Shifts
 from anchorstats.inference.options import check_flag, check_lams
 from anchorstats.inference.risk import Risk, RiskDifference, risk_row
 from anchorstats.report.wording import judged_by
-from anchorstats.results import AnchorResults, judge_for
+from anchorstats.results import AnchorResults, summon
 
 Fits = AnchorResults | Sequence[AnchorResults] | Mapping[str, AnchorResults]
 
@@ -59,12 +59,11 @@ def compare_risk(
         raise OptionError(in_sample)
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
-    judge = judge_for([a, b], on, cov_kwds)
+    subjects, judge = summon([a, b], on, cov_kwds)
     check_same_outcome([a, b])
     kinds = [(replace(f._request.covariance, seed=0), f._labels.names) for f in (a, b)]
     if kinds[0] != kinds[1]:
         raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
-    subjects = [a._subject, b._subject]
     shifts = choose_shifts(subjects, judge, lam, target) if shift else None
     hearings = [hear(subject, judge) for subject in subjects]
     if any(hearing.fit is not None or hearing.overlaps for hearing in hearings):
@@ -105,9 +104,8 @@ def judge_all(
     lams: Sequence[float] | None = None,
 ) -> Verdict:
     """Judge every fit over the balls of `lams`, or else over the one set that suits them all."""
-    judge = judge_for(fits, on, cov_kwds)
+    subjects, judge = summon(fits, on, cov_kwds)
     check_same_outcome(fits)
-    subjects = [fit._subject for fit in fits]
     sets: Sequence[Shifts] = lams or [choose_shifts(subjects, judge, lam, target)]
     hearings = [hear(subject, judge) for subject in subjects]
     risks = [hearing.risks(sets) for hearing in hearings]

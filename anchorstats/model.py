@@ -20,10 +20,10 @@ from anchorstats.fitting.estimate import estimate
 from anchorstats.fitting.fit import Fit, fit_all
 from anchorstats.fitting.request import Request, parse_request
 from anchorstats.fitting.study import Study
-from anchorstats.inference.options import Covariance, check_alpha, check_lams, reject_unknown
+from anchorstats.inference.options import Covariance, check_alpha, reject_unknown
 from anchorstats.results import AnchorResults
 from anchorstats.tuning.cross_validation import CrossValidation, cross_validate
-from anchorstats.tuning.grid import DEFAULT_LAMS
+from anchorstats.tuning.grid import grid_of
 from anchorstats.tuning.path import Path, trace_path
 
 _COMMON = ["lam", "target", "cov_type", "cov_kwds", "use_t"]
@@ -164,7 +164,7 @@ class Model:
         >>> model.path([0, 5]).coefficients.shape
         (12, 6)
         """
-        grid = check_lams(DEFAULT_LAMS if lams is None else lams)
+        grid = grid_of(lams)
         request = self._request(grid[0], None, cov_type, cov_kwds, use_t, options)
         return trace_path(self._study(request.covariance)[0], request, grid, check_alpha(alpha))
 
@@ -194,7 +194,7 @@ class Model:
         >>> model.cross_validate(data.index // 5000, [0, 1, 50]).scores.shape
         (3, 3)
         """
-        grid = check_lams(DEFAULT_LAMS if lams is None else lams)
+        grid = grid_of(lams)
         design, labels, levels = number_groups(self._design, groups)
         check_model(design, noisy=bool(self._prefix))
         return cross_validate(design, labels, levels, grid, score, folds)

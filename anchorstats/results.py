@@ -17,14 +17,14 @@ from anchorstats.fitting.judging import Judge, Subject, hear
 from anchorstats.fitting.request import Request
 from anchorstats.fitting.study import Study
 from anchorstats.inference.invariance import InvarianceTest, invariance_test
-from anchorstats.inference.options import check_alpha, check_lams
+from anchorstats.inference.options import check_alpha
 from anchorstats.inference.risk import Risk, risk_row
 from anchorstats.interface import RegressionInterface
 from anchorstats.report.digest import digest
 from anchorstats.report.summary import summarise
 from anchorstats.report.tables import Summary
 from anchorstats.storage import files, record
-from anchorstats.tuning.grid import DEFAULT_LAMS
+from anchorstats.tuning.grid import grid_of
 from anchorstats.tuning.sensitivity import sensitivity
 
 if TYPE_CHECKING:
@@ -106,8 +106,8 @@ class AnchorResults(RegressionInterface):
         if on is None and lam is None and not cov_kwds:
             warn_about_risks([self._estimate.risk])
             return self._estimate.risk
-        judge = judge_for([self], on, cov_kwds)
-        return self._risks(judge, [choose_shifts([self._subject], judge, lam, None)])[0]
+        subjects, judge = summon([self], on, cov_kwds)
+        return _risks(subjects[0], judge, [choose_shifts(subjects, judge, lam, None)])[0]
 
     def risk_under(self, target: Any, *, on: Any = None, cov_kwds: Options = None) -> Risk:
         """Estimate the MSE when the proxies follow a `Target`, or a table of their values.
@@ -120,8 +120,8 @@ class AnchorResults(RegressionInterface):
         """
         if target is None:
             raise OptionError("`target` must be `Target(mean, cov)` or a table of proxy values.")
-        judge = judge_for([self], on, cov_kwds)
-        return self._risks(judge, [choose_shifts([self._subject], judge, None, target)])[0]
+        subjects, judge = summon([self], on, cov_kwds)
+        return _risks(subjects[0], judge, [choose_shifts(subjects, judge, None, target)])[0]
 
     def mse(self, on: Any = None, *, cov_kwds: Options = None) -> Risk:
         """Estimate the plain MSE, with no further shift, on the training rows or on others.
@@ -133,7 +133,8 @@ class AnchorResults(RegressionInterface):
         """
         if on is None and not cov_kwds:
             return self._estimate.training
-        return self._risks(judge_for([self], on, cov_kwds), [None])[0]
+        (subject,), judge = summon([self], on, cov_kwds)
+        return _risks(subject, judge, [None])[0]
 
     def risk_curve(
         self, lams: Any = None, *, on: Any = None, cov_kwds: Options = None, alpha: float = 0.05
@@ -145,8 +146,9 @@ class AnchorResults(RegressionInterface):
         >>> res.risk_curve([0, 5]).columns.tolist()
         ['lam', 'value', 'se', 'conf_low', 'conf_high', 'plug_in']
         """
-        grid = check_lams(DEFAULT_LAMS if lams is None else lams)
-        risks = self._risks(judge_for([self], on, cov_kwds), grid)
+        grid = grid_of(lams)
+        (subject,), judge = summon([self], on, cov_kwds)
+        risks = _risks(subject, judge, grid)
         rows = [{"lam": lam, **risk_row(r, alpha)} for lam, r in zip(grid, risks, strict=True)]
         return pd.DataFrame(rows)
 
@@ -252,20 +254,23 @@ class AnchorResults(RegressionInterface):
     def _record(self) -> dict[str, Any]:
         return {**record.write(self), "report": digest(self)}
 
-    def _risks(self, judge: Judge, sets: Sequence[Any]) -> list[Risk]:
-        risks = hear(self._subject, judge).risks(sets)
-        warn_about_risks(risks)
-        return risks
+
+def _risks(subject: Subject, judge: Judge, sets: Sequence[Any]) -> list[Risk]:
+    risks = hear(subject, judge).risks(sets)
+    warn_about_risks(risks)
+    return risks
 
 
-def judge_for(fits: Sequence[AnchorResults], on: Any, cov_kwds: Options) -> Judge:
-    """Read `on=`. Without it, the fits must still hold their rows."""
+def summon(
+    fits: Sequence[AnchorResults], on: Any, cov_kwds: Options
+) -> tuple[list[Subject], Judge]:
+    """Check each fit's rows once, and read `on=`. Without it, the fits must hold their rows."""
     for fit in fits:
         if not isinstance(fit, AnchorResults):
             raise OptionError(
                 f"Expected the results of `fit`, not {type(fit).__name__}. For OLS, use `lam=0`."
             )
-        if on is None:
+        if on is None and fit.model._held is None:
             fit.model._design  # noqa: B018
     if on is None and cov_kwds:
         raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")
@@ -273,4 +278,5 @@ def judge_for(fits: Sequence[AnchorResults], on: Any, cov_kwds: Options) -> Judg
         on = Judge(on.model._design, on._request.reliability, on._request.debias)
     elif hasattr(type(on), "_design"):
         on = Judge(on._design)
-    return choose_judge([fit._subject for fit in fits], on).with_labels(cov_kwds)
+    subjects = [fit._subject for fit in fits]
+    return subjects, choose_judge(subjects, on).with_labels(cov_kwds)

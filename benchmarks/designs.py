@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from anchorstats.simulate import LinearSCM
+from replication.models import three_anchors
 
 Sampler = Callable[[LinearSCM, int, np.random.Generator], pd.DataFrame]
 
@@ -54,13 +55,6 @@ def many_levels(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFram
     return data.assign(level=level)
 
 
-def paper() -> LinearSCM:
-    """Section 5.1 of Oberst et al. (2021), with half of each proxy's variance being signal."""
-    B = np.zeros((5, 5))
-    B[0], B[3] = [0, -2, 2, 0, 1], [3, 0, 0, 0, 1]
-    return LinearSCM(B, [[1, 0, -2], [0, 2, 1], [-1, 3, 0], [2, 2, -3], [0, -2, 2]], 3, proxy_sd=1)
-
-
 def confounded(k: int = 1, proxy_sd: float = 0.7, direct: float = 1.0) -> LinearSCM:
     """a1 → x1, and y = x1 + a1 + 2 a2 + noise. Any further regressors are noise."""
     B, M = np.zeros((k + 1, k + 1)), np.zeros((k + 1, 2))
@@ -95,7 +89,7 @@ SERIES = Design("AR(1), 10 lags", sampler=autoregressive, options=covariance("HA
 LEVELS = Design("200 levels, 2,000 rows", n=2000, sampler=many_levels)
 PANEL = replace(CLUSTERS, title="200 absorbed firms", sampler=panel)
 DESIGNS = [
-    Design("paper", paper()),
+    Design("paper", three_anchors(0.5)),
     CONFOUNDED,
     Design("heteroskedastic t5", sampler=heteroskedastic),
     Design("20 regressors, 500 rows", confounded(20), 500),

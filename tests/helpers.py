@@ -11,7 +11,6 @@ from anchorstats import (
     ProxyAnchorRegression,
     Target,
 )
-from anchorstats.simulate import LinearSCM
 
 ROOT = Path(__file__).parent.parent
 RAND_FORMULA = "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm"
@@ -63,11 +62,3 @@ def assert_same_fit(actual, expected, rtol=1e-9):
 
 def assert_same_risk(actual, expected, rtol=1e-9):
     assert_close(*([r.plug_in, r.value, r.se] for r in (actual, expected)), rtol)
-
-
-def paper_scm(ratio=0.5):
-    """The design of section 5.1 of Oberst et al. (2021), at a signal-to-variance ratio."""
-    B = np.zeros((5, 5))
-    B[0], B[3] = [0, -2, 2, 0, 1], [3, 0, 0, 0, 1]
-    M = [[1, 0, -2], [0, 2, 1], [-1, 3, 0], [2, 2, -3], [0, -2, 2]]
-    return LinearSCM(B, M, 3, proxy_sd=np.sqrt(1 / ratio - 1))

@@ -6,7 +6,8 @@ import pytest
 
 from anchorstats import AnchorRegression, ProxyAnchorRegression, errors
 from anchorstats.simulate import LinearSCM
-from tests.helpers import assert_close, build, paper_scm, table
+from replication.models import three_anchors
+from tests.helpers import assert_close, build, table
 
 LAMS = [0, 0.7, 6]
 pytestmark = pytest.mark.filterwarnings("ignore:The best `lam`")
@@ -123,7 +124,7 @@ def test_bad_cross_validation_options(data, options):
 
 
 def test_the_true_reliability_recovers_the_true_anchors_fit():
-    scm = paper_scm(0.4)
+    scm = three_anchors(0.4)
     model = ProxyAnchorRegression.from_formula(
         "y ~ x1 + x2 + x3 | w1 + w2 + w3", scm.sample(200_000, rng=0)
     )

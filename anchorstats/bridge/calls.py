@@ -14,14 +14,15 @@ from anchorstats.compare import compare_risk, risk_curves
 from anchorstats.data import memory
 from anchorstats.data.values import used_levels
 from anchorstats.errors import AnchorStatsWarning
-from anchorstats.inference.options import check_alpha, check_lams
+from anchorstats.fitting.judging import Judge
+from anchorstats.inference.options import check_alpha
 from anchorstats.inference.risk import Risk
 from anchorstats.models import MODELS
 from anchorstats.report.side_by_side import summary_table
-from anchorstats.results import AnchorResults, judge_for
+from anchorstats.results import AnchorResults, summon
 from anchorstats.storage.record import RISK
 from anchorstats.storage.schemas import fields
-from anchorstats.tuning.grid import DEFAULT_LAMS
+from anchorstats.tuning.grid import DEFAULT_LAMS, grid_of
 from anchorstats.tuning.path import terms_to_plot, trace_path
 
 
@@ -57,11 +58,11 @@ def _fits(request: Spec) -> list[AnchorResults]:
     return [wire.unpack_fit(fit, request.get("runs_formula", False)) for fit in request["fits"]]
 
 
-def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
-    """Read the fits, the arguments that say what judges them, and the target."""
+def _judged(request: Spec) -> tuple[list[AnchorResults], Judge, Any]:
+    """Read the fits, their judge, and the target."""
     fits, on = _fits(request), request["on"]
     if on.get("table"):
-        judge = judge_for(fits, inputs.frame(on["table"]), inputs.labels(on))
+        judge = summon(fits, inputs.frame(on["table"]), inputs.labels(on))[1]
     else:
         encoded = {id(f._schema): e for f, e in zip(fits, on["encoded"], strict=True) if e}
         if on.get("design"):
@@ -73,16 +74,16 @@ def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
             judge = EncodedJudge(
                 other.model._design, asked.reliability, asked.debias, encoded=encoded
             )
-    return fits, {"on": judge}, inputs.target(request.get("target"), judge.design)
+    return fits, judge, inputs.target(request.get("target"), judge.design)
 
 
 def _risk(request: Spec) -> Any:
     (fit,), on, target = _judged(request)
     if not request["shift"]:
-        return _plain_risk(fit.mse(**on))
+        return _plain_risk(fit.mse(on=on))
     if target is not None:
-        return _plain_risk(fit.risk_under(target, **on))
-    return _plain_risk(fit.worst_case_risk(request.get("lam"), **on))
+        return _plain_risk(fit.risk_under(target, on=on))
+    return _plain_risk(fit.worst_case_risk(request.get("lam"), on=on))
 
 
 def _curves(request: Spec) -> Any:
@@ -90,12 +91,12 @@ def _curves(request: Spec) -> Any:
     lams = request.get("lams")
     if lams is None and request["default_grid"]:
         lams = DEFAULT_LAMS
-    return _plain_frame(risk_curves(_named(request, fits), lams, on["on"], None, request["alpha"]))
+    return _plain_frame(risk_curves(_named(request, fits), lams, on, None, request["alpha"]))
 
 
 def _compare(request: Spec) -> Any:
     (a, b), on, target = _judged(request)
-    found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], **on)
+    found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], on=on)
     return {
         **fields(found, ("value", "se", "pvalue", "judged_by")),
         "first": _plain_risk(found.first),
@@ -106,7 +107,7 @@ def _compare(request: Spec) -> Any:
 def _table(request: Spec) -> Any:
     fits, on, target = _judged(request)
     table = summary_table(
-        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **on
+        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], on=on
     )
     shown = {"text": table.as_text(), "latex": table.as_latex(), "html": table.as_html()}
     return {**shown, "frame": _plain_frame(table.to_frame().reset_index(allow_duplicates=True))}
@@ -114,7 +115,7 @@ def _table(request: Spec) -> Any:
 
 def _path(request: Spec) -> Any:
     fit, lams = _fits(request)[0], request.get("lams")
-    grid = check_lams(DEFAULT_LAMS if lams is None else lams)
+    grid = grid_of(lams)
     path = trace_path(fit._fit.study, fit._request, grid, check_alpha(request["alpha"]))
     return {
         "coefficients": _plain_frame(path.coefficients),

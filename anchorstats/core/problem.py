@@ -63,6 +63,12 @@ class Problem:
     def layout(self) -> Layout:
         return self.projection.layout
 
+    @property
+    def raw_square(self) -> Floats:
+        """The raw columns' second moments: about their means if centred, and else about zero."""
+        raw = self.raw
+        return raw.cov if self.layout.centred else raw.moved(-raw.origin).second
+
     @cached_property
     def to_params(self) -> Floats:
         """The matrix that takes (v, intercept) in working coordinates to the user's parameters."""

@@ -175,10 +175,10 @@ class Inputs:
             proxies = [role.build(keep, False) for role in self.roles[2:]]
         return parts + proxies
 
-    def schema(self, described: list[Any], keep: Bools | None = None) -> Schema:
+    def schema(self, described: list[Any], keep: Bools) -> Schema:
         check_outcome(described[0])
         sample = None
-        if keep is not None and isinstance(role := self.roles[1], FormulaRole):
+        if isinstance(role := self.roles[1], FormulaRole):
             # Each variable comes from other rows, so that no real row is left after remove_data.
             kept = np.flatnonzero(keep)
             spread = np.linspace(0, len(kept) - 1, 5).astype(int)

@@ -84,9 +84,7 @@ def proxies_among_regressors(problem: Problem, schema: Schema, shared: list[str]
     correlations, spread = _correlations(problem)
     k = len(schema.regressors.names)
     to_working = problem.basis.predictors.matrix[:, :-1]
-    square = (
-        problem.raw.cov if problem.layout.centred else problem.raw.moved(-problem.raw.origin).second
-    )
+    square = problem.raw_square
     explained = ((to_working.T @ square[:k]) ** 2).sum(axis=0)
     contained = (spread > 0) & (explained > (1 - 1e-8) * square.diagonal())
     roles = schema.names.roles[1:]

@@ -86,8 +86,11 @@ def fit_all(study: Study, requests: Sequence[Request]) -> list[Fit]:
             f"The model has {study.n_parameters:,} parameters, absorbed levels included, but only "
             f"{problem.n:,} rows. It needs more rows than parameters."
         )
+    # Requests share their ruler, since its weighted debiasing factor costs a pass over the rows.
+    shared: dict[tuple[float, bool], Ruler] = {}
     for request in requests:
-        ruler = Ruler(problem, study.design.schema, request.reliability, request.debias)
+        key = (request.reliability, request.debias)
+        ruler = shared.setdefault(key, Ruler(problem, study.design.schema, *key))
         shift = ruler.shift(request.shifts)
         predictor, solved = solve(problem.projection, shift)
         if not solved:

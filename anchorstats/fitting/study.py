@@ -13,7 +13,7 @@ from anchorstats.data.design import Design
 from anchorstats.data.labels import Labels, labelled
 from anchorstats.errors import OptionError, ResamplingError, quoted
 from anchorstats.inference.analytic import Assessment, Question, assess
-from anchorstats.inference.nesting import is_nested
+from anchorstats.inference.nesting import nested_levels
 from anchorstats.inference.options import Covariance
 from anchorstats.inference.replicates import Replicates
 from anchorstats.inference.resampling import Resampler
@@ -61,7 +61,9 @@ class Study:
         """The sandwich asked for, or under resampling the nearest one."""
         covariance, absorbed, k = self.covariance, self.design.absorbed, self.n_parameters
         if self.is_clustered:
-            nested = absorbed and any(is_nested(absorbed.codes, key) for key in self.labels.keys)
+            nested = absorbed and any(
+                nested_levels(absorbed.codes, key).all() for key in self.labels.keys
+            )
             if absorbed and nested and k:
                 k -= len(absorbed.means) - 1
             return Sandwich("cluster", k)
@@ -95,9 +97,7 @@ class Study:
         codes = self.design.absorbed.codes
         if not self.labels.keys:
             return np.zeros(codes.max() + 1, dtype=bool)
-        one_label = np.empty(codes.max() + 1, dtype=np.int64)
-        one_label[codes] = self.labels.keys[0]
-        return np.bincount(codes, one_label[codes] != self.labels.keys[0]) == 0
+        return nested_levels(codes, self.labels.keys[0])
 
     def _check_resampling(self, assessment: Assessment) -> None:
         kind, length = self.covariance.kind, self.covariance.block_length

@@ -16,6 +16,7 @@ from anchorstats.core.influence import (
     score_chunks,
     set_influence,
 )
+from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats, Job
 from anchorstats.inference.nesting import Nesting, nesting_job
 from anchorstats.inference.risk import Risk, corrected, growth
@@ -38,6 +39,11 @@ class Question:
                 stack.append(view)
         return stack
 
+    @cached_property
+    def problems(self) -> dict[int, Problem]:
+        """The problems that the views look at, by identity."""
+        return {id(view.problem): view.problem for view in self.stack}
+
     def locate(self, view: View) -> tuple[int, slice]:
         """Find a view in the stack, and its scores among all scores."""
         start = 0
@@ -55,7 +61,7 @@ def assess(questions: Sequence[Question], sandwich: Sandwich, labelled: bool) ->
         chunks = partial(score_chunks, [view.reader for view in question.stack])
         sources = tuple(view.problem.source for view in question.stack)
         jobs.append(Job(sources, partial(sandwich.scan, chunks), sandwich.finish))
-    problems = {id(v.problem): v.problem for q in questions for v in q.stack} if labelled else {}
+    problems = {key: p for q in questions for key, p in q.problems.items()} if labelled else {}
     answers = jobs[0].sources[0].run([*jobs, *map(nesting_job, problems.values())])
     nesting = dict(zip(problems, answers[len(jobs) :], strict=True))
     return [Assessment(q, spread, nesting) for q, spread in zip(questions, answers, strict=False)]

@@ -9,7 +9,7 @@ import numpy as np
 from anchorstats.core.basis import Basis
 from anchorstats.core.problem import Problem
 from anchorstats.core.projection import Layout
-from anchorstats.core.rows import Ints, Job, Rows
+from anchorstats.core.rows import Bools, Ints, Job, Rows
 from anchorstats.inference.sandwich import KeyedSums
 
 
@@ -20,11 +20,11 @@ class Nesting(NamedTuple):
     anchors: bool = False
 
 
-def is_nested(codes: Ints, labels: Ints) -> bool:
-    """Say whether each level lies within one cluster."""
+def nested_levels(codes: Ints, labels: Ints) -> Bools:
+    """Mark the levels that lie within one cluster."""
     one_label = np.empty(codes.max() + 1, dtype=np.int64)
     one_label[codes] = labels
-    return bool(np.array_equal(one_label[codes], labels))
+    return np.bincount(codes, one_label[codes] != labels) == 0
 
 
 def nesting_job(problem: Problem) -> Job:

@@ -85,7 +85,7 @@ class Resampler:
     @cached_property
     def _whole(self) -> dict[int, Moments]:
         """The full moments of each problem and each sampled target, by identity."""
-        whole = {id(view.problem): view.problem.moments for view in self.question.stack}
+        whole = {key: problem.moments for key, problem in self.question.problems.items()}
         for view in self.question.stack:
             if isinstance(view.shift, Destination):
                 whole[id(view)] = view.shift.moments
@@ -96,7 +96,7 @@ class Resampler:
         return max(1, BATCH_CELLS // (4 * cells))
 
     def _row_units(self, leave_out: bool = False) -> dict[int, Units]:
-        problems = {id(view.problem): view.problem for view in self.question.stack}
+        problems = self.question.problems
         return {key: self._units(problem, leave_out) for key, problem in problems.items()}
 
     def _units(self, problem: Problem, leave_out: bool) -> Units:
@@ -125,7 +125,7 @@ class Resampler:
         question = self.question
         projections = {
             key: project(moments[key], problem.layout) if key in moments else problem.projection
-            for key, problem in {id(v.problem): v.problem for v in question.stack}.items()
+            for key, problem in question.problems.items()
         }
 
         def shift(view: View) -> Shift:

@@ -26,13 +26,13 @@ _LATEX = str.maketrans(
 )
 
 
-def number(value: float, digits: int = 4) -> str:
+def number(value: float) -> str:
     """Write a number in at most ten characters, with at least three significant digits."""
     if not math.isfinite(value):
         return str(value)
     size = abs(value)
-    if size == 0 or 10.0 ** (2 - digits) <= size < 1e4:
-        return f"{value:.{digits}f}"
+    if size == 0 or 0.01 <= size < 1e4:
+        return f"{value:.4f}"
     if 1e4 <= size < 1e7:
         return f"{value:.1f}"
     return f"{value:#.3g}" if 1e-4 <= size < 1 else f"{value:.3e}"

@@ -33,8 +33,18 @@ _REQUEST = ("use_t", "is_default", "reliability", "debias")
 _COVARIANCE = ("kind", "maxlags", "reps", "seed", "block_length", "scheme", "interval")
 _LABELS = ("names", "are_columns", "keys", "unit")
 _COEFFICIENTS = ("params", "root", "df", "use_t", "interval", "draws", "influence_values")
-_ESTIMATE = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "n_groups")
-_ESTIMATE_EXTRAS = ("failed", "repaired", "effects")
+_ESTIMATE = (
+    "nobs",
+    "df_resid",
+    "centred",
+    "rsquared",
+    "penalty",
+    "dropped",
+    "n_groups",
+    "failed",
+    "repaired",
+    "effects",
+)
 RISK = ("value", "se", "plug_in", "doubtful", "reciprocals")
 
 
@@ -56,7 +66,7 @@ def write(results: "AnchorResults") -> Record:
         },
         "labels": fields(results._labels, _LABELS),
         "estimate": {
-            **fields(estimate, _ESTIMATE + _ESTIMATE_EXTRAS),
+            **fields(estimate, _ESTIMATE),
             "coefficients": fields(estimate.coefficients, _COEFFICIENTS),
             "risk": fields(estimate.risk, RISK),
             "training": fields(estimate.training, RISK),
@@ -87,7 +97,7 @@ def read(record: Record, context: Mapping[str, Any] | None) -> "AnchorResults":
             risk=Risk(**found["risk"]),
             find_training=partial(Risk, **found["training"]),
             proxies=Proxies(**found["proxies"]),
-            **fields(found, _ESTIMATE + _ESTIMATE_EXTRAS),
+            **fields(found, _ESTIMATE),
         )
         design = record["rows"] and _read_rows(record["rows"], schema, estimate.dropped)
         model, labels = MODELS[record["model"]]._of(schema, design), Labels(**record["labels"])

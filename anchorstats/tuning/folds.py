@@ -58,8 +58,7 @@ def _scan(basis: Basis, fold_of: Ints, absorbed: Ints | None, rows: Rows) -> _Ta
 
 def _spread_by_term(problem: Problem, terms: tuple[str, ...]) -> Floats:
     """Give the quadratic form in v that sums the variances of the terms' contributions."""
-    k, raw = len(terms), problem.raw
-    square = raw.cov if problem.layout.centred else raw.moved(-raw.origin).second
+    k, square = len(terms), problem.raw_square
     matrix, labels = problem.basis.predictors.matrix, np.array(terms)
     return matrix.T @ (square[:k, :k] * (labels[:, None] == labels)) @ matrix
 
