@@ -28,6 +28,7 @@ lint: .conda/.r-package
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) lint-imports --no-cache
 	$(RUN) Rscript -e 'found <- c(lintr::lint_package("r-wrapper"), lintr::lint_dir("examples"))' \
 		-e 'found <- c(found, lintr::lint_dir("vignettes"))' \
 		-e 'for (lint in found) print(lint); quit(status = length(found) > 0)'

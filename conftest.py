@@ -1,10 +1,8 @@
-"""The names that docstring examples use: the RAND data, a model of it, a fit and a folder."""
+"""Options for the tests and for the docstrings' examples, which get no names from here."""
 
 import matplotlib
 import pytest
 from statsmodels.datasets import randhie
-
-from anchorstats import CrossProxyAnchorRegression
 
 matplotlib.use("Agg")
 
@@ -14,12 +12,10 @@ def rand():
     return randhie.load_pandas().data
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _example_names(doctest_namespace, rand, tmp_path_factory):
-    formula = "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm"
-    model = CrossProxyAnchorRegression.from_formula(formula, rand)
-    folder = tmp_path_factory.mktemp("examples")
-    doctest_namespace.update(data=rand, model=model, res=model.fit(lam=5), folder=folder)
+@pytest.fixture(autouse=True)
+def _examples_write_to_a_spare_folder(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
 
 
 def pytest_addoption(parser):

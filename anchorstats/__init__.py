@@ -1,15 +1,14 @@
 """Regression that stays accurate under distribution shift, with valid intervals."""
 
 from anchorstats import errors, simulate
-from anchorstats.compare import compare_risk
+from anchorstats.compare import compare_risk, summary_table
+from anchorstats.core.risk import Risk, RiskDifference
 from anchorstats.data.targets import Target
-from anchorstats.inference.invariance import InvarianceTest
-from anchorstats.inference.risk import Risk, RiskDifference
+from anchorstats.estimation.invariance import InvarianceTest
 from anchorstats.models import AnchorRegression, CrossProxyAnchorRegression, ProxyAnchorRegression
-from anchorstats.report.plots import plot_cross_validation, plot_path, plot_risk, plot_sensitivity
-from anchorstats.report.side_by_side import summary_table
-from anchorstats.report.stargazer import register_with_stargazer
+from anchorstats.plots import plot_cross_validation, plot_path, plot_risk, plot_sensitivity
 from anchorstats.results import AnchorResults
+from anchorstats.stargazer import register_with_stargazer
 from anchorstats.version import __version__
 
 load = AnchorResults.load

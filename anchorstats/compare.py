@@ -1,21 +1,22 @@
-"""Fits set against each other, by one judge and over one set of shifts."""
+"""Fits set against each other, on the same rows and over the same shifts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.errors import DataError, OptionError, quoted
-from anchorstats.fitting.cautions import warn_about_risks
-from anchorstats.fitting.comparison import choose_shifts
-from anchorstats.fitting.judging import hear
-from anchorstats.fitting.request import Shifts
-from anchorstats.inference.options import check_flag, check_lams
-from anchorstats.inference.risk import Risk, RiskDifference, risk_row
+from anchorstats.checks import check_alpha, check_flag, check_lams
+from anchorstats.core.risk import RiskDifference, risk_row
+from anchorstats.errors import OptionError
+from anchorstats.estimation.evaluation import choose_shifts, evaluation_sets
+from anchorstats.estimation.fit import Fit
+from anchorstats.estimation.risk import NEEDS_HELD_OUT, estimate_risks
 from anchorstats.report.wording import judged_by
-from anchorstats.results import AnchorResults, summon
+from anchorstats.results import AnchorResults, fit_of, read_on
+
+if TYPE_CHECKING:
+    from anchorstats.report.summary import SummaryTable
 
 Fits = AnchorResults | Sequence[AnchorResults] | Mapping[str, AnchorResults]
 
@@ -36,82 +37,101 @@ def compare_risk(
     ----------
     a, b : AnchorResults
         Fits of one outcome, with the same covariance options.
-    lam, target : optional
-        The set of shifts. The default is the larger of the fits' lambdas.
+    lam : float, optional
+        The strength of the shifts. The default is the larger of the fits' lambdas.
     on : table or model
         Rows that neither fit has seen. A table is read with the proxies of `b`.
+    target : Target or table, optional
+        One shift, in place of `lam`.
     shift : bool
-        If false, compare the plain MSEs on those rows.
+        If false, compare the plain MSEs on those rows, which then need no proxies.
     cov_kwds : dict, optional
         `groups` or `time` for those rows, if the fits did not name a column.
 
+    Returns
+    -------
+    RiskDifference
+        The difference with its paired error, and the two risks.
+
+    Raises
+    ------
+    DataError
+        If some of the rows are training rows.
+
     Examples
     --------
-    >>> train = type(model).from_formula(model.formula, data[::2])
-    >>> compare_risk(train.fit(lam=5), train.fit(lam=0), on=data[1::2]).value < 0
-    True
+    >>> from anchorstats import AnchorRegression, compare_risk
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+    >>> print(compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2], shift=False))
+    Risk of the first fit:  20.48 (std err 1.28, 95% interval 18.12 to 23.14)
+    Risk of the second fit: 20.22 (std err 1.29, 95% interval 17.84 to 22.93)
+    Difference: 0.2516 (95% interval 0.05713 to 0.446, p = 0.0112)
+    Every fit is judged by its plain MSE on 10,095 held-out rows.
     """
-    in_sample = (
-        "`compare_risk` needs held-out rows in `on=`. On the training rows each fit is favoured "
-        "by its own set, and false differences are common."
-    )
     if on is None:
-        raise OptionError(in_sample)
+        raise OptionError(NEEDS_HELD_OUT)
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
-    subjects, judge = summon([a, b], on, cov_kwds)
-    check_same_outcome([a, b])
-    kinds = [(replace(f._request.covariance, seed=0), f._labels.names) for f in (a, b)]
-    if kinds[0] != kinds[1]:
-        raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
-    shifts = choose_shifts(subjects, judge, lam, target) if shift else None
-    hearings = [hear(subject, judge) for subject in subjects]
-    if any(hearing.fit is not None or hearing.overlaps for hearing in hearings):
-        raise DataError(f"Some rows in `on=` are training rows. {in_sample}")
-    first, second = (hearing.view(shifts) for hearing in hearings)
-    one, two, se = hearings[1].answer([first, second]).difference(first, second)
-    warn_about_risks([one, two])
-    note = judged_by(shifts, judge, second.problem.n, True)
-    return RiskDifference(one.value - two.value, se, one, two, note)
+    fits = [fit_of(a), fit_of(b)]
+    rows = evaluation_sets(fits, read_on(on), cov_kwds, shift)
+    shifts = choose_shifts(fits, rows[-1], lam, target) if shift else None
+    risks = estimate_risks(fits, rows, [shifts], paired=True)
+    (one,), (two,) = risks.values
+    return RiskDifference(one.value - two.value, risks.difference_se, one, two, judged_by(risks))
 
 
-def check_same_outcome(fits: Sequence[AnchorResults]) -> None:
-    """Refuse to compare risks that are in different units."""
-    outcomes = [fit._schema.outcome for fit in fits]
-    if len(names := {outcome.names[0] for outcome in outcomes if outcome.named}) > 1:
-        raise OptionError(
-            f"The fits have different outcomes, {quoted(sorted(names))}, so their risks cannot be "
-            "compared."
-        )
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Each fit's risk over each set, and a sentence on the last set and its judge."""
-
-    sets: Sequence[Shifts]
-    risks: list[list[Risk]]
-    judged_by: str
-
-
-def judge_all(
-    fits: Sequence[AnchorResults],
-    on: Any,
-    cov_kwds: Mapping[str, Any] | None,
+def summary_table(
+    fits: Fits,
+    lam: float | None = None,
+    on: Any = None,
     *,
-    lam: Any = None,
     target: Any = None,
-    lams: Sequence[float] | None = None,
-) -> Verdict:
-    """Judge every fit over the balls of `lams`, or else over the one set that suits them all."""
-    subjects, judge = summon(fits, on, cov_kwds)
-    check_same_outcome(fits)
-    sets: Sequence[Shifts] = lams or [choose_shifts(subjects, judge, lam, target)]
-    hearings = [hear(subject, judge) for subject in subjects]
-    risks = [hearing.risks(sets) for hearing in hearings]
-    warn_about_risks([risk for row in risks for risk in row])
-    held_out = all(hearing.fit is None and not hearing.overlaps for hearing in hearings)
-    return Verdict(sets, risks, judged_by(sets[-1], judge, hearings[-1].ruler.problem.n, held_out))
+    cov_kwds: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+) -> "SummaryTable":
+    """Set fits side by side, with their risks over one common set of shifts.
+
+    Parameters
+    ----------
+    fits : list or dict of AnchorResults
+        A dict gives the columns' headings.
+    lam : float, optional
+        The strength of the shifts. The default is the largest of the fits' lambdas.
+    on : table or model, optional
+        The rows and proxies that measure the risk. The default is the last fit's proxies, on the
+        training rows that the fits have in common.
+    target : Target or table, optional
+        One shift, in place of `lam`.
+    cov_kwds : dict, optional
+        `groups` or `time` for the rows in `on`, if the fits did not name a column.
+    alpha : float
+        One less the intervals' level.
+
+    Returns
+    -------
+    SummaryTable
+        A table that prints as text, and has `as_latex`, `as_html` and `to_frame`.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression, summary_table
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> summary_table([model.fit(lam=0), model.fit(lam=5)]).to_frame().loc["idp"].round(3)
+                 OLS     AR
+    statistic
+    coef      -0.522 -0.444
+    se         0.068  0.105
+    """
+    from anchorstats.report.summary import side_by_side
+
+    named, alpha = name_fits(fits), check_alpha(alpha)
+    rows = evaluation_sets(members := [*named.values()], read_on(on), cov_kwds)
+    risks = estimate_risks(members, rows, [choose_shifts(members, rows[-1], lam, target)])
+    return side_by_side({name: fit.record for name, fit in named.items()}, risks, alpha)
 
 
 def risk_curves(
@@ -119,26 +139,27 @@ def risk_curves(
 ) -> pd.DataFrame:
     """Tabulate several fits' worst-case risks, by default up to twice their largest lambda."""
     named = name_fits(fits)
+    members = [*named.values()]
     if lams is None:
-        lams = np.linspace(0, 2 * max(fit.lam or 0 for fit in named.values()) or 10, 41)
+        lams = np.linspace(0, 2 * max(fit.record.options.lam or 0 for fit in members) or 10, 41)
     grid = check_lams(lams)
-    verdict = judge_all(list(named.values()), on, cov_kwds, lams=grid)
+    found = estimate_risks(members, evaluation_sets(members, read_on(on), cov_kwds), grid)
     return pd.DataFrame(
         {"fit": name, "lam": lam, **risk_row(risk, alpha)}
-        for name, risks in zip(named, verdict.risks, strict=True)
+        for name, risks in zip(named, found.values, strict=True)
         for lam, risk in zip(grid, risks, strict=True)
     )
 
 
-def name_fits(fits: Fits) -> dict[str, AnchorResults]:
+def name_fits(fits: Fits) -> dict[str, Fit]:
     """Name fits by their estimators, unless the user has named them."""
     given = [fits] if isinstance(fits, AnchorResults) else fits
     members = list(given.values() if isinstance(given, Mapping) else given)
     if not members or not all(isinstance(fit, AnchorResults) for fit in members):
         raise OptionError("`fits` must be a list of the results of `fit`. For OLS, use `lam=0`.")
-    if isinstance(given, Mapping):
-        return {str(name): fit for name, fit in given.items()}
     names = ["OLS" if fit.lam == 0 else fit.estimator for fit in members]
-    if len(set(names)) < len(names):
+    if isinstance(given, Mapping):
+        names = list(map(str, given))
+    elif len(set(names)) < len(names):
         names = [f"({position}) {name}" for position, name in enumerate(names, 1)]
-    return dict(zip(names, members, strict=True))
+    return dict(zip(names, map(fit_of, members), strict=True))

@@ -7,7 +7,7 @@ rewrites what stands in backticks and leaves the user's own text alone.
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 from types import FrameType
 from typing import SupportsInt
@@ -121,7 +121,7 @@ class GridWarning(AnchorStatsWarning):
     """A grid of lambdas is cut short, or its best value is its last."""
 
 
-def warn(message: str, category: type[AnchorStatsWarning]) -> None:
+def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line of the first caller outside the package."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
@@ -149,12 +149,3 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     plain = {str(item).strip().casefold(): item for item in known}
     close = get_close_matches(str(name).strip().casefold(), plain, n=1)
     return f" Did you mean {plain[close[0]]!r}?" if close else ""
-
-
-def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
-    """Raise unless `value` is one of `choices`."""
-    if not isinstance(value, str) or value not in choices:
-        raise OptionError(
-            f"Unknown `{option}` {value!r}. The choices are {quoted(choices, most=12)}."
-            + suggestion(value, choices)
-        )

@@ -1,8 +1,236 @@
-"""The three models. Each says what is known about the anchor."""
+"""The models. Each says what is known about the anchor."""
 
-from typing import Any, ClassVar
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any, Self
 
-from anchorstats.model import Model
+from anchorstats.checks import check_alpha, check_lams, explains_unknown_options
+from anchorstats.data import columns
+from anchorstats.data.arrays import design_from_arrays
+from anchorstats.data.design import Design
+from anchorstats.data.formula import design_from_formula
+from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
+from anchorstats.estimation.fit import fit_design, verified, with_labels
+from anchorstats.estimation.options import FitOptions, parse_options
+from anchorstats.estimation.path import Path, fit_path
+from anchorstats.results import AnchorResults
+from anchorstats.specification import Specification, model_of
+
+
+class Model(Specification):
+    """What the models share: reading data, fitting and tuning."""
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        weights: Any = None,
+        missing: str = "drop",
+        *,
+        absorb: Any = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Build the model from `y ~ x | w`, or from `y ~ x | w | z` for two proxies.
+
+        Parameters
+        ----------
+        formula : str
+            In formulaic's syntax. What follows a bar is an anchor, not a fixed effect.
+        data : table
+            A pandas, Polars or Dask data frame, or a dict of columns.
+        subset : mask or index labels, optional
+            The rows to use.
+        weights : column name or values, optional
+            Weights for the rows.
+        missing : {"drop", "raise"}
+            What to do with incomplete rows.
+        absorb : column name or values, optional
+            One factor whose fixed effects are taken out.
+        context : dict, optional
+            Where to find names that are not columns. The default is the caller's variables.
+
+        Returns
+        -------
+        Model
+            A model of this class.
+
+        Raises
+        ------
+        FormulaError, DataError
+            If the formula cannot be read, or a column cannot be used as it is.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model.exog_names
+        ['Intercept', 'idp', 'hlthp']
+        """
+        if context is None:
+            caller = sys._getframe(1)
+            context = ChainMap(dict(caller.f_locals), caller.f_globals)
+        read = design_from_formula
+        if columns.library_of(data) == "dask":
+            from anchorstats.data.dask import dask_design as read
+        options = {"subset": subset, "weights": weights, "absorb": absorb, "missing": missing}
+        design = read(formula, data, 1 + len(cls._arguments), context, **options)
+        return model_of(cls._family, design.schema, design, cls)
+
+    @explains_unknown_options
+    def fit(
+        self,
+        lam: float | None = None,
+        *,
+        target: Any = None,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        debias: bool = False,
+        reliability: float | None = None,
+    ) -> AnchorResults:
+        """Find the linear predictor with the least worst-case MSE over a set of shifts.
+
+        Parameters
+        ----------
+        lam : float from -1 to 1e8, default 1
+            Guard against every shift of the anchor whose second moment is at most 1 + lam times
+            that in training. Zero gives OLS.
+        target : Target or table of proxy values, optional
+            Fit for this one shift, in place of `lam`.
+        cov_type : {"HC1", "HC0", "cluster", "HAC", "jackknife", "bootstrap"}
+            How to estimate sampling error.
+        cov_kwds : dict, optional
+            `groups` for clusters; `maxlags` and `time` for HAC; `reps`, `rng`, `groups` or
+            `block_length`, `scheme` and `interval` for the bootstrap.
+        use_t : bool, optional
+            Use the t distribution for coefficients. The default is true with `groups`.
+        debias : bool
+            Take out the noise that many anchor columns fit. Not for two proxies.
+        reliability : float, optional
+            The least share of the proxy's variance that is signal, so that `lam` refers to the
+            true anchor. Only for `ProxyAnchorRegression`.
+
+        Returns
+        -------
+        AnchorResults
+            The coefficients and the risk, with their intervals.
+
+        Raises
+        ------
+        CollinearityError
+            If some regressors are combinations of others.
+        NoMinimiserError
+            If the objective is not convex, as happens with two proxies and a large `lam`.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model.fit(lam=5).params.round(3).to_dict()
+        {'Intercept': 2.864, 'idp': -0.444, 'hlthp': 7.492}
+        """
+        design, options = self._options(lam, target, cov_type, cov_kwds, use_t, debias, reliability)
+        fit, model = fit_design(design, self._family, options), self
+        if design is not self._design:
+            model = model_of(self._family, design.schema, design, type(self))
+        return AnchorResults(model, fit)
+
+    @explains_unknown_options
+    def path(
+        self,
+        lams: Any = None,
+        *,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        alpha: float = 0.05,
+        debias: bool = False,
+        reliability: float | None = None,
+    ) -> Path:
+        """Fit a grid of lambdas. Each of `fit`'s warnings is given once.
+
+        Parameters
+        ----------
+        lams : sequence of float, optional
+            The default is 0 and 31 values from 0.1 to 100.
+        cov_type, cov_kwds, use_t : optional
+            As in `fit`.
+        alpha : float
+            One less the intervals' level.
+        debias, reliability : optional
+            As in `fit`.
+
+        Returns
+        -------
+        Path
+            Tables of the coefficients and of the risks, up to the last lambda with a minimiser.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model.path([0, 5]).risk["value"].round(2).tolist()
+        [20.11, 23.91]
+        """
+        grid, shared = check_lams(lams), (cov_type, cov_kwds, use_t, debias, reliability)
+        design, options = self._options(grid[0], None, *shared)
+        return fit_path(design, self._family, options, grid, check_alpha(alpha))
+
+    def cross_validate(
+        self,
+        groups: Any,
+        lams: Any = None,
+        score: str | float = "mean",
+        *,
+        folds: int | None = None,
+    ) -> CrossValidation:
+        """Choose lambda by the MSE on groups that are left out of the fit.
+
+        Parameters
+        ----------
+        groups : column name or values
+            Groups that differ as future data might: sites, seasons, years.
+        lams : sequence of float, optional
+            The default is that of `path`.
+        score : "mean", "max" or a quantile
+            How to combine the groups' MSEs.
+        folds : int, optional
+            The default leaves out one group at a time, or with over 20 groups a tenth of them.
+
+        Returns
+        -------
+        CrossValidation
+            The scores, and the best lambda.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model.cross_validate(data["disea"] // 12, [0, 1, 50]).best_lam
+        1.0
+        """
+        grid, design = check_lams(lams), verified(self._design)
+        return cross_validate(design, self._family, groups, grid, score, folds)
+
+    def _read(self, arrays: list[Any], weights: Any, absorb: Any, missing: str) -> None:
+        named = dict(zip(["endog", "exog", *self._arguments], arrays, strict=True))
+        self._design = design_from_arrays(named, weights, absorb, missing)
+        self._schema = self._design.schema
+
+    def _options(self, *arguments: Any) -> tuple[Design, FitOptions]:
+        options, labels = parse_options(self._family, self._schema, *arguments)
+        return with_labels(verified(self._design), options, labels)
 
 
 class AnchorRegression(Model):
@@ -11,24 +239,34 @@ class AnchorRegression(Model):
     Parameters
     ----------
     endog : array or Series
+        The outcome.
     exog : array or DataFrame
-        No constant is added.
+        The regressors. No constant is added.
     anchors : array, Series or DataFrame
         Text and categorical columns are factors, with any number of levels.
-    weights, absorb : array or Series, optional
-        Weights for the rows, and one factor whose fixed effects are taken out.
+    weights : array or Series, optional
+        Weights for the rows.
     missing : {"raise", "drop"}
+        What to do with incomplete rows.
+    absorb : array or Series, optional
+        One factor whose fixed effects are taken out.
+
+    References
+    ----------
+    Rothenhäusler, Meinshausen, Bühlmann and Peters (2021). Anchor regression: heterogeneous data
+    meet causality. Journal of the Royal Statistical Society B 83, 215-246.
 
     Examples
     --------
-    >>> exog = data[["lncoins", "idp"]].assign(const=1.0)
-    >>> AnchorRegression(data["mdvis"], exog, data["disea"]).fit(lam=2).nobs
-    20190
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> exog = data[["idp", "hlthp"]].assign(const=1.0)
+    >>> AnchorRegression(data["mdvis"], exog, data["disea"]).fit(lam=5).params.round(3).tolist()
+    [-0.444, 7.492, 2.864]
     """
 
-    _kind, _title, _prefix = "AnchorRegression", "Anchor", ""
-    _anchor_arguments = ("anchors",)
-    _fit_options: ClassVar = ["debias"]
+    _arguments = ("anchors",)
 
     def __init__(
         self,
@@ -46,19 +284,31 @@ class AnchorRegression(Model):
 class ProxyAnchorRegression(Model):
     """Anchor regression through one noisy proxy of each anchor: PAR, or PTAR with a target.
 
-    The arguments are those of `AnchorRegression`, with `proxies` for `anchors`. Noise makes the
-    set of shifts smaller than `lam` suggests: see `reliability` in `fit`.
+    Parameters
+    ----------
+    endog, exog : array, Series or DataFrame
+        As in `AnchorRegression`.
+    proxies : array, Series or DataFrame
+        Their noise makes the set of shifts smaller than `lam` suggests: see `reliability` in `fit`.
+    weights, missing, absorb : optional
+        As in `AnchorRegression`.
+
+    References
+    ----------
+    Oberst, Thams, Peters and Sontag (2021). Regularizing towards causal invariance: linear models
+    with proxies. International Conference on Machine Learning, 8260-8270.
 
     Examples
     --------
-    >>> one = ProxyAnchorRegression.from_formula("mdvis ~ lncoins + idp | disea", data)
-    >>> one.fit(lam=5, reliability=0.5).params.equals(one.fit(lam=10).params)
+    >>> from anchorstats import ProxyAnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = ProxyAnchorRegression.from_formula("mdvis ~ hlthp | disea", data).fit(lam=5)
+    >>> res.model.fit(lam=2.5, reliability=0.5).params.equals(res.params)
     True
     """
 
-    _kind, _title, _prefix = "ProxyAnchorRegression", "Proxy Anchor", "P"
-    _anchor_arguments = ("proxies",)
-    _fit_options: ClassVar = ["debias", "reliability"]
+    _arguments = ("proxies",)
 
     def __init__(
         self,
@@ -76,19 +326,31 @@ class ProxyAnchorRegression(Model):
 class CrossProxyAnchorRegression(Model):
     """Anchor regression through two proxies with independent noise: xPAR, or xPTAR with a target.
 
-    The arguments are those of `AnchorRegression`, with `proxies` and `second_proxies`, of equally
-    many columns, for `anchors`. A column in both counts as an observed anchor.
+    Parameters
+    ----------
+    endog, exog : array, Series or DataFrame
+        As in `AnchorRegression`.
+    proxies, second_proxies : array, Series or DataFrame
+        Two sets of equally many columns. A column in both counts as an observed anchor.
+    weights, missing, absorb : optional
+        As in `AnchorRegression`.
+
+    References
+    ----------
+    Oberst, Thams, Peters and Sontag (2021). Regularizing towards causal invariance: linear models
+    with proxies. International Conference on Machine Learning, 8260-8270.
 
     Examples
     --------
-    >>> two = CrossProxyAnchorRegression.from_formula("mdvis ~ idp | disea | physlm", data)
-    >>> round(two.fit(lam=5).proxy_strength)
+    >>> from anchorstats import CrossProxyAnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = CrossProxyAnchorRegression.from_formula("mdvis ~ idp | disea | physlm", data)
+    >>> round(model.fit(lam=5).proxy_strength)
     2154
     """
 
-    _kind, _title, _prefix = "CrossProxyAnchorRegression", "Cross-Proxy Anchor", "xP"
-    _anchor_arguments = ("proxies", "second_proxies")
-    _fit_options: ClassVar = []
+    _arguments = ("proxies", "second_proxies")
 
     def __init__(
         self,
@@ -102,9 +364,3 @@ class CrossProxyAnchorRegression(Model):
         absorb: Any = None,
     ) -> None:
         self._read([endog, exog, proxies, second_proxies], weights, absorb, missing)
-
-
-MODELS: dict[str, type[Model]] = {
-    model._kind: model
-    for model in (AnchorRegression, ProxyAnchorRegression, CrossProxyAnchorRegression)
-}

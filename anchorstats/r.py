@@ -5,8 +5,9 @@ import shutil
 from typing import Any
 
 from anchorstats.bridge import wire
-from anchorstats.errors import MissingDependencyError, OptionError
-from anchorstats.results import AnchorResults
+from anchorstats.errors import MissingDependencyError
+from anchorstats.results import AnchorResults, fit_of
+from anchorstats.storage import record
 from anchorstats.storage.files import replacing
 from anchorstats.version import __version__
 
@@ -14,16 +15,34 @@ __all__ = ["r_summary", "save_rds", "to_r"]
 
 
 def to_r(results: AnchorResults) -> Any:
-    """Return the fit as the R package's `anchor_lm` object, which holds no pointer to Python.
+    """Convert a fit to the R package's `anchor_lm` object, which holds no pointer to Python.
+
+    Parameters
+    ----------
+    results : AnchorResults
+        Any fit.
+
+    Returns
+    -------
+    rpy2.rinterface.ListSexpVector
+        The R object.
+
+    Raises
+    ------
+    MissingDependencyError
+        Without R, rpy2, or the R package at this version.
 
     Examples
     --------
+    >>> from anchorstats.r import to_r
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> tuple(to_r(res).rclass)
     ('anchor_lm',)
     """
-    if not isinstance(results, AnchorResults):
-        raise OptionError(f"Expected the results of `fit`, not {type(results).__name__}.")
-    r, packed = _start(), wire.pack(results._record())
+    packed, r = wire.pack(record.write_with_report(fit_of(results))), _start()
     doubles = r.FloatSexpVector
     vectors = [
         doubles.from_memoryview(v.copy().data) if len(v) else doubles([]) for v in packed["vectors"]
@@ -35,11 +54,21 @@ def to_r(results: AnchorResults) -> Any:
 def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
     """Write the fit for `readRDS`. Reading it needs the R package, and no Python.
 
+    Parameters
+    ----------
+    results : AnchorResults
+        Any fit.
+    path : str or path
+        The file, which is replaced only once the new one is whole.
+
     Examples
     --------
-    >>> save_rds(res, folder / "fit.rds")
-    >>> (folder / "fit.rds").exists()
-    True
+    >>> from anchorstats.r import save_rds
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> save_rds(res, "fit.rds")
     """
     fit = to_r(results)
     with replacing(path) as draft:
@@ -47,10 +76,25 @@ def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
 
 
 def r_summary(results: AnchorResults) -> str:
-    """Return the summary as R prints it.
+    """Summarise a fit in R.
+
+    Parameters
+    ----------
+    results : AnchorResults
+        Any fit.
+
+    Returns
+    -------
+    str
+        What R prints for `summary(fit)`.
 
     Examples
     --------
+    >>> from anchorstats.r import r_summary
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> "Std. Error" in r_summary(res)
     True
     """

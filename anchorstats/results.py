@@ -5,182 +5,585 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from anchorstats.data.labels import Labels
+from anchorstats.checks import check_alpha, check_flag, check_lams
+from anchorstats.core.risk import Risk, is_estimate, risk_row
+from anchorstats.core.rows import Floats
 from anchorstats.errors import OptionError
-from anchorstats.fitting.cautions import warn_about_risks
-from anchorstats.fitting.comparison import choose_judge, choose_shifts
-from anchorstats.fitting.estimate import Estimate
-from anchorstats.fitting.fit import Fit, fit_all
-from anchorstats.fitting.judging import Judge, Subject, hear
-from anchorstats.fitting.request import Request
-from anchorstats.fitting.study import Study
-from anchorstats.inference.invariance import InvarianceTest, invariance_test
-from anchorstats.inference.options import check_alpha
-from anchorstats.inference.risk import Risk, risk_row
-from anchorstats.interface import RegressionInterface
-from anchorstats.report.digest import digest
-from anchorstats.report.summary import summarise
-from anchorstats.report.tables import Summary
+from anchorstats.estimation import hypotheses
+from anchorstats.estimation.cautions import about_risk, warn_of
+from anchorstats.estimation.evaluation import EvaluationSet, choose_shifts, evaluation_sets
+from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.invariance import InvarianceTest, invariance_test
+from anchorstats.estimation.path import sensitivity
+from anchorstats.estimation.prediction import Prediction, new_regressors, predict
+from anchorstats.estimation.risk import estimate_risks
+from anchorstats.specification import Specification, evaluation_set_of, model_of
 from anchorstats.storage import files, record
-from anchorstats.tuning.grid import grid_of
-from anchorstats.tuning.sensitivity import sensitivity
 
+# What builds on statsmodels is imported where it is used, since that takes longer than all else.
 if TYPE_CHECKING:
-    from anchorstats.model import Model
+    from anchorstats.report.tables import Summary
 
 Options = Mapping[str, Any] | None
 
 
-class AnchorResults(RegressionInterface):
+class AnchorResults:
     """A fitted predictor: what statsmodels' results have, and its risk under shifts.
 
-    Every risk call takes `on=`: a table of other rows, or another model, whose rows and proxies
-    then measure the risk. Clusters or periods are read from the same columns as in training.
-    If they came as values, give the new ones in `cov_kwds`.
+    Values have pandas labels if the model's input had them.
+
+    Parameters
+    ----------
+    model, fit
+        What a model's `fit` supplies.
 
     Examples
     --------
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> res
-    <xPAR, lambda = 5: np.log1p(mdvis) ~ lncoins + ... | disea | physlm>
+    <AR, lambda = 5: mdvis ~ idp + hlthp | disea>
     """
 
-    def __init__(
-        self, model: "Model", request: Request, labels: Labels, estimate: Estimate, fit: Fit | None
-    ) -> None:
-        self.model, self._request, self._labels = model, request, labels
-        self._estimate, self._solved = estimate, fit
+    def __init__(self, model: Any, fit: Fit) -> None:
+        self.model, self._fit = model, fit
+        self._record, self._coefficients = fit.record, fit.record.coefficients
+
+    @property
+    def params(self) -> Any:
+        """The coefficients of the robust predictor."""
+        return self._by_parameter(self._coefficients.params)
+
+    @property
+    def bse(self) -> Any:
+        """Their standard errors."""
+        return self._by_parameter(self._coefficients.se())
+
+    @property
+    def tvalues(self) -> Any:
+        """Each coefficient over its standard error."""
+        return self._by_parameter(self._coefficients.tvalues)
+
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided p-values of `tvalues`, under every covariance."""
+        return self._by_parameter(self._coefficients.pvalues)
+
+    @property
+    def use_t(self) -> bool:
+        """Whether tests use the t distribution, and not the normal."""
+        return self._coefficients.use_t
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._record.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of slopes."""
+        return len(self._coefficients.params) - self._record.centred
+
+    @property
+    def df_resid(self) -> int:
+        """The rows less the parameters, absorbed levels included."""
+        return self._record.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """One less the training MSE over the outcome's variance, which can be negative.
+
+        It is uncentred without a constant, and within levels with `absorb`.
+        """
+        return self._record.rsquared
+
+    @property
+    def rsquared_adj(self) -> float:
+        """The R², adjusted for the number of slopes."""
+        return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The predictions for the rows used."""
+        return self._by_row(self._fit.fitted_values())
+
+    @property
+    def resid(self) -> Any:
+        """The outcome less `fittedvalues`."""
+        return -self.fittedvalues + self.model.endog
 
     @property
     def estimator(self) -> str:
         """AR, PAR or xPAR, or for a target TAR, PTAR or xPTAR."""
-        return self.model._prefix + ("TAR" if self.lam is None else "AR")
+        return self._record.estimator
 
     @property
     def lam(self) -> float | None:
         """The fitted lambda, or None for a target."""
-        return self._request.lam
+        return self._record.options.lam
 
     @property
     def cov_type(self) -> str:
         """The kind of covariance."""
-        return self._request.covariance.kind
+        return self._record.options.covariance.name
 
     @property
     def proxy_strength(self) -> float | None:
         """The Cragg-Donald F of the first proxies on the second, or None with one proxy."""
-        return self._estimate.proxies.strength
+        return self._record.proxy_strength
 
     @property
     def influence(self) -> Any:
-        """Each row's influence on each parameter. HC0 is `influence.T @ influence / nobs**2`."""
-        return self._by_row(self._fit.influence(), self.model.exog_names)
+        """Each row's influence on each parameter: HC0 is `influence.T @ influence / nobs**2`."""
+        return self._by_row(self._fit.influence())
 
     @property
     def bootstrap_params(self) -> Any:
         """The bootstrap's draws that had a solution, one in each row, or None."""
         draws = self._coefficients.draws
-        return None if draws is None else self._labelled(draws.copy(), None, self.model.exog_names)
+        return None if draws is None else self._labelled(draws.copy(), None, self._record.names)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the summary, which prints as text and has `as_latex` and `as_html`.
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Summarise the fit.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the intervals' level.
+
+        Returns
+        -------
+        Summary
+            Tables that print as text, and have `as_latex` and `as_html`.
 
         Examples
         --------
-        >>> "Worst-case MSE" in str(res.summary())
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> "Worst-case MSE" in res.summary().as_latex()
         True
         """
-        return summarise(self, check_alpha(alpha))
+        from anchorstats.report.summary import summarise
+
+        risks = self._record.risk, self._record.training
+        warn_of(*(about_risk(risk) for risk in risks if not is_estimate(risk)))
+        return summarise(self._record, check_alpha(alpha))
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Give the coefficients' intervals, which under the bootstrap are of the kind asked for.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The lower and the upper limit for each coefficient.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.conf_int().loc["idp"].round(3).tolist()
+        [-0.649, -0.239]
+        """
+        return self._by_parameter(self._coefficients.limits(alpha))
+
+    def cov_params(self, r_matrix: Any = None) -> Any:
+        """Give the covariance of the coefficients, or of some combinations of them.
+
+        Parameters
+        ----------
+        r_matrix : array, optional
+            The combinations, one in each row.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The covariance of `params`, or of `r_matrix @ params`.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.cov_params([[0, 1, 1]]).round(3)
+        array([[0.45]])
+        """
+        if r_matrix is None:
+            return self._by_parameter(self._coefficients.cov, self._record.names)
+        root = self._hypotheses(r_matrix)[0] @ self._coefficients.root
+        return root @ root.T
+
+    def predict(self, exog: Any = None, transform: bool = True, *, absorb: Any = None) -> Any:
+        """Predict from the regressors alone.
+
+        Parameters
+        ----------
+        exog : table or array, optional
+            New rows. Named columns are matched by name. The default is the training rows.
+        transform : bool
+            If false, `exog` holds the columns that the formula makes, and not its variables.
+        absorb : values, optional
+            The rows' levels of the absorbed factor, if `exog` has no such column.
+
+        Returns
+        -------
+        Series or ndarray
+            A prediction for each row, which is NaN if the row misses a value.
+
+        Raises
+        ------
+        DataError
+            If a column is absent, or has a level that training never saw.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.predict({"idp": 0, "hlthp": 1}).round(3).tolist()
+        [10.356]
+        """
+        if absorb is not None and (exog is None or self._record.effects is None):
+            raise OptionError("`absorb=` is for new rows, in a model with fixed effects.")
+        return self.fittedvalues if exog is None else predict(self._record, exog, transform, absorb)
+
+    def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
+        """Predict, with intervals for what the population's predictor would give.
+
+        Parameters
+        ----------
+        exog, transform : optional
+            As in `predict`.
+
+        Returns
+        -------
+        Prediction
+            The predictions, with `se_mean`, `conf_int` and `summary_frame`.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.get_prediction({"idp": 0, "hlthp": 1}).conf_int().round(2)
+        array([[ 9.05, 11.66]])
+        """
+        if self._record.effects is not None:
+            raise OptionError("Absorbed effects have no standard errors. Use `predict`.")
+        if exog is None:
+            return Prediction(self._coefficients, self.model.exog, verified(self._fit.design).index)
+        matrix, frame = new_regressors(self._record.schema, exog, transform)
+        return Prediction(self._coefficients, matrix, frame.index)
+
+    def t_test(self, r_matrix: Any, *, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            Equations in the parameters' names, or R, or (R, q), for `R @ params = q`.
+        use_t : bool, optional
+            Use the t distribution. The default is the fit's own choice.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            Each combination with its error, p-value and interval.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.t_test("hlthp = 2 * idp").effect.round(2)
+        array([8.38])
+        """
+        from anchorstats.estimation.wald import t_test
+
+        use_t = self.use_t if use_t is None else check_flag("use_t", use_t)
+        coefficients = replace(self._coefficients, use_t=use_t)
+        return t_test(coefficients, *self._hypotheses(r_matrix))
+
+    def wald_test(self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True) -> Any:
+        """Test linear hypotheses together.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            As in `t_test`.
+        use_f : bool, optional
+            Give an F statistic, and not a chi-squared one. The default is `use_t`.
+        scalar : bool
+            Taken for statsmodels' sake. The statistic is a scalar either way.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The statistic and its p-value.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> round(res.wald_test("idp = 0, hlthp = 0").statistic, 1)
+        139.4
+        """
+        from anchorstats.estimation.wald import wald_test
+
+        use_f = self.use_t if use_f is None else check_flag("use_f", use_f)
+        return wald_test(self._coefficients, *self._hypotheses(r_matrix), use_f)
+
+    def f_test(self, r_matrix: Any) -> Any:
+        """Do `wald_test` with an F statistic.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            As in `t_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The statistic and its p-value.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> round(res.f_test("idp = 0, hlthp = 0").fvalue, 1)
+        69.7
+        """
+        return self.wald_test(r_matrix, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test, for each term, that all its coefficients are zero.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms with one column.
+        extra_constraints : list of tuple, optional
+            More tests, each a name and hypotheses.
+        combine_terms : list of str, optional
+            For each text, also test all the terms whose names contain it.
+        scalar : bool
+            As in `wald_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            The tests, in its `table`.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.wald_test_terms(combine_terms=["p"]).table["df_constraint"].tolist()
+        [1, 1, 1, 3]
+        """
+        from anchorstats.estimation.wald import wald_table
+
+        terms = self._record.schema.regressors.terms
+        tests = hypotheses.of_terms(terms, skip_single, combine_terms or ())
+        tests |= dict(extra_constraints or ())
+        parsed = {name: self._hypotheses(given) for name, given in tests.items()}
+        return wald_table(self._coefficients, parsed)
 
     def worst_case_risk(
         self, lam: float | None = None, *, on: Any = None, cov_kwds: Options = None
     ) -> Risk:
-        """Estimate the largest MSE over the fitted set of shifts, or over another lambda's.
+        """Estimate the largest MSE over a set of shifts.
+
+        Parameters
+        ----------
+        lam : float, optional
+            The strength of the shifts. The default is the fitted set.
+        on : table, model or results, optional
+            Other rows, or a model whose rows and proxies measure the risk. With `absorb`, a level
+            that training saw keeps its fitted effect.
+        cov_kwds : dict, optional
+            `groups` or `time` for the rows in `on`, if the fit's came as values and not by name.
+
+        Returns
+        -------
+        Risk
+            The estimate, corrected for bias, with its interval.
 
         Examples
         --------
-        >>> print(res.worst_case_risk())
-        0.7699 (std err 0.0148, 95% interval 0.7414 to 0.7995)
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> round(res.worst_case_risk(lam=10).value, 2)
+        27.41
         """
         if on is None and lam is None and not cov_kwds:
-            warn_about_risks([self._estimate.risk])
-            return self._estimate.risk
-        subjects, judge = summon([self], on, cov_kwds)
-        return _risks(subjects[0], judge, [choose_shifts(subjects, judge, lam, None)])[0]
+            warn_of(about_risk(self._record.risk))
+            return self._record.risk
+        return self._risk(lam, None, on, cov_kwds)
 
     def risk_under(self, target: Any, *, on: Any = None, cov_kwds: Options = None) -> Risk:
-        """Estimate the MSE when the proxies follow a `Target`, or a table of their values.
+        """Estimate the MSE under one shift.
+
+        Parameters
+        ----------
+        target : Target or table
+            The proxies' mean and covariance after the shift, or a sample of their values.
+        on, cov_kwds : optional
+            As in `worst_case_risk`.
+
+        Returns
+        -------
+        Risk
+            The estimate, with an interval that allows for the error in a sampled target.
 
         Examples
         --------
-        >>> from anchorstats import Target
-        >>> round(res.risk_under(Target(mean=16, cov=50)).value, 4)
-        0.7636
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> round(res.risk_under(data[data["disea"] > 20]).value, 2)
+        23.5
         """
         if target is None:
             raise OptionError("`target` must be `Target(mean, cov)` or a table of proxy values.")
-        subjects, judge = summon([self], on, cov_kwds)
-        return _risks(subjects[0], judge, [choose_shifts(subjects, judge, None, target)])[0]
+        return self._risk(None, target, on, cov_kwds)
 
     def mse(self, on: Any = None, *, cov_kwds: Options = None) -> Risk:
-        """Estimate the plain MSE, with no further shift, on the training rows or on others.
+        """Estimate the plain MSE, which on other rows is the mean square of `y - predict(rows)`.
+
+        Parameters
+        ----------
+        on, cov_kwds : optional
+            As in `worst_case_risk`, but a table needs no anchors or proxies.
+
+        Returns
+        -------
+        Risk
+            The estimate, which on the training rows is corrected for their optimism.
 
         Examples
         --------
-        >>> bool(abs(res.mse().plug_in - (res.resid**2).mean()) < 1e-12)
-        True
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+        >>> round(model.fit(lam=5).mse(on=data[1::2]).value, 2)
+        20.48
         """
         if on is None and not cov_kwds:
-            return self._estimate.training
-        (subject,), judge = summon([self], on, cov_kwds)
-        return _risks(subject, judge, [None])[0]
+            warn_of(about_risk(self._record.training))
+            return self._record.training
+        rows = evaluation_sets([self._fit], read_on(on), cov_kwds, shifted=False)
+        return estimate_risks([self._fit], rows, [None]).values[0][0]
 
     def risk_curve(
         self, lams: Any = None, *, on: Any = None, cov_kwds: Options = None, alpha: float = 0.05
     ) -> pd.DataFrame:
         """Tabulate this predictor's worst-case risk against the strength of the shifts.
 
+        Parameters
+        ----------
+        lams : sequence of float, optional
+            The default is 0 and 31 values from 0.1 to 100.
+        on, cov_kwds : optional
+            As in `worst_case_risk`.
+        alpha : float
+            One less the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            `lam`, `value`, `se`, `conf_low`, `conf_high` and `plug_in`.
+
         Examples
         --------
-        >>> res.risk_curve([0, 5]).columns.tolist()
-        ['lam', 'value', 'se', 'conf_low', 'conf_high', 'plug_in']
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.risk_curve([0, 5])["value"].round(2).tolist()
+        [20.41, 23.91]
         """
-        grid = grid_of(lams)
-        (subject,), judge = summon([self], on, cov_kwds)
-        risks = _risks(subject, judge, grid)
-        rows = [{"lam": lam, **risk_row(r, alpha)} for lam, r in zip(grid, risks, strict=True)]
-        return pd.DataFrame(rows)
+        grid, rows = check_lams(lams), evaluation_sets([self._fit], read_on(on), cov_kwds)
+        risks = zip(grid, estimate_risks([self._fit], rows, grid).values[0], strict=True)
+        return pd.DataFrame({"lam": lam, **risk_row(risk, alpha)} for lam, risk in risks)
 
     def invariance_test(self) -> InvarianceTest:
         """Test that the OLS residuals are uncorrelated with the anchors or first proxies.
 
-        A fit that resamples uses the nearest sandwich for this.
+        Returns
+        -------
+        InvarianceTest
+            The score test under the fit's covariance, or the nearest sandwich if that resamples.
 
         Examples
         --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
         >>> res.invariance_test().pvalue < 0.001
         True
         """
-        study = self._fit.study
-        return invariance_test(study.problem, study.sandwich, bool(self._labels.names))
+        return invariance_test(self._fit)
 
     def sensitivity(self, reliabilities: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Refit a one-proxy model for each reliability, from the least that the data allow to 1.
+        """Refit a one-proxy model for each reliability that its proxy might have.
 
-        Each row has the coefficients and the worst-case risk over the true anchor's set for this
-        fit's lambda, were the proxy that reliable. `fitted_value` and its limits are the risk of
-        this fit's own coefficients there.
+        Parameters
+        ----------
+        reliabilities : sequence of float, optional
+            The default runs from the least that the data allow to 1.
+        alpha : float
+            One less the intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            For each reliability, the coefficients and the worst-case risk over the true anchor's
+            set for this fit's lambda. `fitted_value` is the risk of this fit's coefficients there.
 
         Examples
         --------
         >>> from anchorstats import ProxyAnchorRegression
-        >>> one = ProxyAnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
-        >>> one.fit(lam=1).sensitivity()["reliability"].round(3).iloc[[0, -1]].tolist()
-        [0.058, 1.0]
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = ProxyAnchorRegression.from_formula("mdvis ~ hlthp | disea", data).fit(lam=5)
+        >>> res.sensitivity([0.5, 1])["fitted_value"].round(2).tolist()
+        [27.44, 23.95]
         """
-        if self.estimator != "PAR":
-            raise OptionError("`sensitivity` is for `ProxyAnchorRegression` fitted with `lam`.")
         return sensitivity(self._fit, reliabilities, check_alpha(alpha))
 
     def remove_data(self) -> None:
@@ -188,95 +591,157 @@ class AnchorResults(RegressionInterface):
 
         Examples
         --------
-        >>> small = model.fit(lam=5)
-        >>> small.remove_data()
-        >>> small.predict(data).equals(res.predict(data))
-        True
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.remove_data()
+        >>> len(res.predict(data))
+        20190
         """
-        self.model, self._solved = self.model._of(self._schema, None), None
-        self._labels, self._estimate = replace(self._labels, keys=()), self._estimate.detached()
+        self._fit = self._fit.without_rows()
+        self._record = self._fit.record
+        self.model = model_of(self._record.family, self._record.schema, None, type(self.model))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fit as versioned data that `json.dumps` takes and `from_dict` restores.
+        """Describe the fit as plain data.
+
+        Returns
+        -------
+        dict
+            Versioned data that `json.dumps` takes and `from_dict` restores.
 
         Examples
         --------
-        >>> AnchorResults.from_dict(res.to_dict()).params.equals(res.params)
-        True
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.to_dict()["report"]["names"]
+        ['Intercept', 'idp', 'hlthp']
         """
-        return files.as_plain(self._record())
+        return files.as_plain(record.write_with_report(self._fit))
 
     @staticmethod
     def from_dict(data: Mapping[str, Any], context: Options = None) -> "AnchorResults":
-        """Restore what `to_dict` gave. See `load` for `context`."""
-        return record.read(files.from_plain(data), context or {})
+        """Restore a fit from plain data.
 
-    def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
-        """Write the fit to one file, with its rows unless `remove_data`. This object keeps them.
+        Parameters
+        ----------
+        data : dict
+            What `to_dict` gave, in this or any earlier release.
+        context : dict, optional
+            As in `load`.
+
+        Returns
+        -------
+        AnchorResults
+            The fit.
 
         Examples
         --------
-        >>> res.save(folder / "fit.anchor")
-        >>> AnchorResults.load(folder / "fit.anchor").bse.equals(res.bse)
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> type(res).from_dict(res.to_dict()).params.equals(res.params)
         True
         """
-        saved = AnchorResults(self.model, self._request, self._labels, self._estimate, None)
-        if remove_data:
-            saved.remove_data()
-        files.write(path, record.write(saved))
+        return results_of(record.read(files.from_plain(data), context or {}))
+
+    def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
+        """Write the fit to one file, which holds no pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+        remove_data : bool
+            Leave the rows out of the file. This object keeps them.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.save("fit.anchor", remove_data=True)
+        """
+        files.write(path, record.write(self._fit.without_rows() if remove_data else self._fit))
 
     @staticmethod
     def load(path: str | os.PathLike[str], context: Options = None) -> "AnchorResults":
         """Read a saved fit. A formula is code, so load only files that you trust.
 
-        `context` maps the names of any functions of your own in the formula to those functions.
+        Parameters
+        ----------
+        path : str or path
+            What `save` wrote, in this or any earlier release.
+        context : dict, optional
+            Any functions of your own that the formula calls, by name.
+
+        Returns
+        -------
+        AnchorResults
+            The fit.
+
+        Raises
+        ------
+        SavedFileError
+            If the file is damaged, or its formula no longer predicts what it did.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression, load
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.save("fit.anchor")
+        >>> load("fit.anchor").bse.equals(res.bse)
+        True
         """
-        return record.read(files.read(path), context or {})
+        return results_of(record.read(files.read(path), context or {}))
 
     def __repr__(self) -> str:
         shifts = "target" if self.lam is None else f"lambda = {self.lam:g}"
-        return f"<{self.estimator}, {shifts}: {self._schema.description}>"
+        return f"<{self.estimator}, {shifts}: {self._record.schema.description}>"
 
-    @property
-    def _fit(self) -> Fit:
-        """The working state, which is rebuilt from the rows after a `load`."""
-        design = self.model._design
-        if self._solved is None:
-            study = Study(design, self._labels, self._request.covariance)
-            self._solved = fit_all(study, [self._request])[0]
-        return self._solved
+    def _risk(self, lam: Any, target: Any, on: Any, cov_kwds: Options) -> Risk:
+        rows = evaluation_sets(fits := [self._fit], read_on(on), cov_kwds)
+        return estimate_risks(fits, rows, [choose_shifts(fits, rows[0], lam, target)]).values[0][0]
 
-    @property
-    def _subject(self) -> Subject:
-        fit = None if self.model._held is None else self._fit
-        return Subject(self._schema, self._request, self._labels, self._estimate, fit)
+    def _hypotheses(self, given: Any) -> tuple[Floats, Floats]:
+        return hypotheses.parse_hypotheses(given, self._record.names)
 
-    def _record(self) -> dict[str, Any]:
-        return {**record.write(self), "report": digest(self)}
+    def _by_parameter(self, values: Floats, columns: list[str] | None = None) -> Any:
+        return self._labelled(np.array(values), self._record.names, columns)
 
+    def _by_row(self, values: Floats) -> Any:
+        return self._labelled(values, verified(self._fit.design).index, self._record.names)
 
-def _risks(subject: Subject, judge: Judge, sets: Sequence[Any]) -> list[Risk]:
-    risks = hear(subject, judge).risks(sets)
-    warn_about_risks(risks)
-    return risks
+    def _labelled(self, values: Floats, index: Any, columns: list[str] | None) -> Any:
+        if not self._record.schema.labelled:
+            return values
+        is_column = values.ndim == 1
+        return pd.Series(values, index) if is_column else pd.DataFrame(values, index, columns)
 
 
-def summon(
-    fits: Sequence[AnchorResults], on: Any, cov_kwds: Options
-) -> tuple[list[Subject], Judge]:
-    """Check each fit's rows once, and read `on=`. Without it, the fits must hold their rows."""
-    for fit in fits:
-        if not isinstance(fit, AnchorResults):
-            raise OptionError(
-                f"Expected the results of `fit`, not {type(fit).__name__}. For OLS, use `lam=0`."
-            )
-        if on is None and fit.model._held is None:
-            fit.model._design  # noqa: B018
-    if on is None and cov_kwds:
-        raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")
+def results_of(fit: Fit) -> AnchorResults:
+    """Give a restored fit its public face."""
+    return AnchorResults(model_of(fit.record.family, fit.record.schema, fit.design), fit)
+
+
+def fit_of(results: Any) -> Fit:
+    """Give the fit behind some results."""
+    if not isinstance(results, AnchorResults):
+        raise OptionError(
+            f"Expected the results of `fit`, not {type(results).__name__}. For OLS, use `lam=0`."
+        )
+    return results._fit  # noqa: SLF001
+
+
+def read_on(on: Any) -> Any:
+    """Turn a model or its results into an `EvaluationSet`, and leave a table as it is."""
     if isinstance(on, AnchorResults):
-        on = Judge(on.model._design, on._request.reliability, on._request.debias)
-    elif hasattr(type(on), "_design"):
-        on = Judge(on._design)
-    subjects = [fit._subject for fit in fits]
-    return subjects, choose_judge(subjects, on).with_labels(cov_kwds)
+        return EvaluationSet.of(fit_of(on))
+    return evaluation_set_of(on) if isinstance(on, Specification) else on

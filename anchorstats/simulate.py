@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.checks import check_choice, check_count, check_lam
 from anchorstats.core.rows import Floats
 from anchorstats.data.targets import Target
-from anchorstats.errors import OptionError, check_choice
-from anchorstats.inference.options import check_count, check_lam
+from anchorstats.errors import OptionError
 
 __all__ = ["LinearSCM"]
 

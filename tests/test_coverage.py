@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from anchorstats.core import shifts
+from anchorstats.core.projections.anchor import AnchorProjection
 from benchmarks.coverage import study
 from benchmarks.designs import CONFOUNDED, confounded
 
@@ -14,14 +14,13 @@ def test_intervals_cover_in_the_confounded_design():
 
 
 def test_they_fail_to_without_the_term_for_the_estimated_projection(monkeypatch):
-    write = shifts._BallScorer.write
+    effects = AnchorProjection.penalty_effects
 
-    def as_if_the_projection_were_known(self, chunk, out):
-        effects = write(self, chunk, out)
-        out[:] = self.projection.A @ chunk.W * chunk.r
-        return effects
+    def as_if_the_projection_were_known(self, chunk, v, r):
+        known = self.A @ chunk.W * r
+        return effects(self, chunk, v, r)._replace(along_D=0 * r, rest=known)
 
-    monkeypatch.setattr(shifts._BallScorer, "write", as_if_the_projection_were_known)
+    monkeypatch.setattr(AnchorProjection, "penalty_effects", as_if_the_projection_were_known)
     assert study(CONFOUNDED, 300, sets=(5,)).loc[("anchor", 5), "slopes"] < 0.91
 
 

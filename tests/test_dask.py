@@ -156,3 +156,21 @@ def test_a_worker_lost_mid_fit_changes_nothing(tmp_path):
     local = build("cross", pd.concat(table(seed=seed) for seed in range(4))).fit(2, **CLUSTERED)
     assert len((tmp_path / "reads 2").read_text()) > 2
     assert_same_fit(remote, local)
+
+
+@pytest.mark.parametrize("column", ["y", "x1", "a", "g"])
+def test_a_file_that_is_rewritten_between_two_fits_is_noticed(column, tmp_path):
+    data = table()
+    data.to_csv(tmp_path / "rows.csv")
+    frame = dd.from_map(pd.read_csv, [tmp_path / "rows.csv"])
+    model = build("anchor", frame, "x1 + g")
+    model.fit(1)
+    data.assign(**{column: np.roll(data[column], 1)}).to_csv(tmp_path / "rows.csv")
+    for options in ({}, CLUSTERED):
+        with pytest.raises(errors.DataChangedError, match=f"'{column}'"):
+            model.fit(2, **options)
+
+
+def test_the_mse_on_partitions_needs_no_proxies():
+    res, new = build("cross", table()).fit(2), table(seed=1)[["y", "x1", "x2"]]
+    assert_same_risk(res.mse(on=dd.from_pandas(new, 3)), res.mse(on=new))

@@ -10,7 +10,6 @@ import pytest
 
 from anchorstats import AnchorRegression, CrossProxyAnchorRegression, Target, errors
 from anchorstats.data import encoder
-from anchorstats.inference.resampling import draw_counts
 from tests.helpers import MODELS, assert_close, assert_same_fit, assert_same_risk, build, table
 
 pytestmark = [
@@ -152,7 +151,7 @@ def test_the_jackknife_with_absorb_equals_plain_refits(groups):
 def test_the_cluster_bootstrap_with_absorb_equals_plain_refits():
     data, options = panel(), {"groups": "unit", "reps": 4, "rng": 0}
     res = build("cross", data, absorb="unit").fit(2, cov_type="bootstrap", cov_kwds=options)
-    draws = islice(draw_counts(res._request.covariance, 60), 4)
+    draws = islice(res._record.options.covariance.draw_counts(60), 4)
     refits = [
         build("cross", data.loc[data.index.repeat(c[data["unit"]])], absorb="unit").fit(2).params
         for c in draws

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from anchorstats import CrossProxyAnchorRegression, Target, errors
-from anchorstats.core import units
-from anchorstats.inference import progress, resampling
-from anchorstats.inference.resampling import draw_counts
+from anchorstats.core import groups
+from anchorstats.covariance import bootstrap as bootstrap_module
+from anchorstats.covariance import jackknife, resampling
 from tests.helpers import RAND_FORMULA, assert_close, assert_same_fit, build, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
@@ -22,8 +22,8 @@ def bootstrap(model, shift, **options):
 
 
 def counts(res, n, stream=0):
-    covariance = res._request.covariance
-    return list(islice(draw_counts(covariance, n, stream), covariance.reps))
+    covariance = res._record.options.covariance
+    return list(islice(covariance.draw_counts(n, stream), covariance.reps))
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_the_batch_size_changes_nothing(data, cov_type, monkeypatch):
         "cov_kwds": {"rng": 0, "reps": 40} if cov_type == "bootstrap" else None,
     }
     whole = build("cross", data).fit(2, **options)
-    for module in (units, resampling):
+    for module in (groups, bootstrap_module, jackknife):
         monkeypatch.setattr(module, "BATCH_CELLS", 1000)
     assert_same_fit(build("cross", data).fit(2, **options), whole)
 
@@ -169,6 +169,48 @@ def test_progress_shows_only_for_slow_work_on_a_terminal(monkeypatch, terminal, 
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(progress, "DELAY", delay)
-    assert list(progress.with_progress(range(4), "Bootstrap")) == [0, 1, 2, 3]
-    assert ("50%" in stream.getvalue()) == shown
+    monkeypatch.setattr(resampling, "PROGRESS_DELAY", delay)
+    assert list(bootstrap_module.Bootstrap().progress(range(4))) == [0, 1, 2, 3]
+    assert ("Bootstrap" in stream.getvalue()) == shown
+
+
+def with_outlier(column):
+    data = table(60).assign(site=lambda d: d.index // 2)
+    data.loc[5, column] = 1e7
+    return data
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("column", ["x1", "a", "y"])
+@pytest.mark.parametrize("options", [{}, {"weights": "weight"}, {"absorb": "g"}])
+@pytest.mark.parametrize("groups", [None, "site"])
+def test_the_jackknife_without_an_outlier_is_a_plain_refit(column, options, groups):
+    data = with_outlier(column)
+    res = build("anchor", data, **options).fit(2, cov_type="jackknife", cov_kwds={"groups": groups})
+    parts = data.groupby(groups or data.index)
+    refits = [build("anchor", data.drop(part.index), **options).fit(2) for _, part in parts]
+    expected = np.std([refit.params for refit in refits], axis=0) * np.sqrt(len(refits) - 1)
+    assert_close(res.bse, expected, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("column", ["x1", "a"])
+def test_draws_without_an_outlier_are_plain_refits(column, shift):
+    data = with_outlier(column)
+    res = build("anchor", data).fit(**shift, cov_type="bootstrap", cov_kwds={"reps": 12, "rng": 0})
+    refits = [build("anchor", data.loc[data.index.repeat(c)]).fit(**shift) for c in counts(res, 60)]
+    assert any(c[5] == 0 for c in counts(res, 60))
+    assert_close(res.bootstrap_params, [refit.params for refit in refits], 1e-6)
+
+
+def test_a_jackknife_replicate_holds_no_more_levels_as_the_factor_grows(monkeypatch):
+    widths, solve = [], resampling.solve
+
+    def counting(projection, shift):
+        widths.append(projection.shares.shape[-1])
+        return solve(projection, shift)
+
+    monkeypatch.setattr(resampling, "solve", counting)
+    data = table(3000).assign(a=lambda d: (d.index % 300).astype("category"))
+    build("anchor", data).fit(0, cov_type="jackknife")
+    assert max(widths) == jackknife.FACTOR_BATCH + 1

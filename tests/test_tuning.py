@@ -167,3 +167,29 @@ def test_the_first_row_of_sensitivity_bounds_the_risk_that_the_data_cannot_ident
         scm = LinearSCM(np.zeros((2, 2)), effects, 1, **options)
         assert scm.worst_case_risk(res.params, 5) <= first["fitted_plug_in"]
         assert scm.worst_case_risk(first[["Intercept", "x"]].to_numpy(), 5) <= first["plug_in"]
+
+
+def test_a_path_gives_each_of_the_fits_warnings_once(data):
+    model = AnchorRegression.from_formula("y ~ x1 + x2 | C(site)", data)
+    with pytest.warns(errors.ManyAnchorsWarning) as of_fit:
+        model.fit(10)
+    with pytest.warns(errors.ManyAnchorsWarning) as of_path:
+        model.path([0, 10, 20])
+    assert [str(w.message) for w in of_path] == [str(w.message) for w in of_fit]
+
+
+def test_a_path_names_its_own_arguments(data):
+    with pytest.raises(errors.OptionError, match="Did you mean 'lams'"):
+        build("anchor", data).path(lam=1)
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("column", ["x1", "a"])
+@pytest.mark.parametrize("absorb", [None, "g"])
+def test_a_fold_that_holds_an_outlier_gets_a_plain_refit(data, column, absorb):
+    data.loc[data["site"].idxmin(), column] = 1e7
+    found = build("anchor", data, absorb=absorb).cross_validate("site", [2], folds=4).group_mse
+    held = data[data["site"] % 4 == 0]
+    res = build("anchor", data.drop(held.index), absorb=absorb).fit(2)
+    expected = ((held["y"] - res.predict(held)) ** 2).groupby(held["site"]).mean()
+    assert_close(found.loc[expected.index, 2.0], expected, 1e-6)

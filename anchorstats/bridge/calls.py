@@ -8,22 +8,21 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.bridge import inputs, wire
-from anchorstats.bridge.inputs import EncodedJudge, Spec
+from anchorstats.bridge.inputs import Spec
 from anchorstats.bridge.messages import condition
-from anchorstats.compare import compare_risk, risk_curves
+from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_lams
+from anchorstats.compare import compare_risk, risk_curves, summary_table
+from anchorstats.core.risk import Risk
 from anchorstats.data import memory
 from anchorstats.data.values import used_levels
 from anchorstats.errors import AnchorStatsWarning
-from anchorstats.fitting.judging import Judge
-from anchorstats.inference.options import check_alpha
-from anchorstats.inference.risk import Risk
-from anchorstats.models import MODELS
-from anchorstats.report.side_by_side import summary_table
-from anchorstats.results import AnchorResults, summon
-from anchorstats.storage.record import RISK
+from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.options import FAMILIES
+from anchorstats.estimation.path import fit_path, terms_to_plot
+from anchorstats.results import AnchorResults, fit_of, results_of
+from anchorstats.specification import model_of
+from anchorstats.storage.record import RISK, write_with_report
 from anchorstats.storage.schemas import fields
-from anchorstats.tuning.grid import DEFAULT_LAMS, grid_of
-from anchorstats.tuning.path import terms_to_plot, trace_path
 
 
 def call(name: str, request: Spec) -> dict[str, Any]:
@@ -50,53 +49,48 @@ def _fit(request: Spec) -> Any:
     design = inputs.design(request["design"])
     options = dict(request["options"])
     options["cov_kwds"] = {**(options["cov_kwds"] or {}), **inputs.labels(request)}
-    model = MODELS[request["model"]]._of(design.schema, design)
-    return model.fit(target=inputs.target(request.get("target"), design), **options)._record()
+    model = model_of(FAMILIES[request["model"]], design.schema, design)
+    target = inputs.target(request.get("target"), design.schema)
+    return write_with_report(fit_of(model.fit(target=target, **options)))
 
 
-def _fits(request: Spec) -> list[AnchorResults]:
+def _fits(request: Spec) -> list[Fit]:
     return [wire.unpack_fit(fit, request.get("runs_formula", False)) for fit in request["fits"]]
 
 
-def _judged(request: Spec) -> tuple[list[AnchorResults], Judge, Any]:
-    """Read the fits, their judge, and the target."""
+def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
+    """Read the fits, the arguments that say which rows measure their risks, and the target."""
     fits, on = _fits(request), request["on"]
     if on.get("table"):
-        judge = summon(fits, inputs.frame(on["table"]), inputs.labels(on))[1]
+        rows = {"on": inputs.frame(on["table"]), "cov_kwds": inputs.labels(on)}
+        schema = fits[-1].record.schema
     else:
-        encoded = {id(f._schema): e for f, e in zip(fits, on["encoded"], strict=True) if e}
-        if on.get("design"):
-            design = inputs.design(on["design"], held_out=True)
-            judge = EncodedJudge(design, is_table=True, encoded=encoded)
-        else:
-            other = wire.unpack_fit(on["fit"], False) if on.get("fit") else fits[-1]
-            asked = other._request
-            judge = EncodedJudge(
-                other.model._design, asked.reliability, asked.debias, encoded=encoded
-            )
-    return fits, judge, inputs.target(request.get("target"), judge.design)
+        other = wire.unpack_fit(on["fit"], False) if on.get("fit") else None
+        rows = {"on": (sets := inputs.evaluation_sets(fits, on, other)), "cov_kwds": None}
+        schema = sets[-1].design.schema
+    return list(map(results_of, fits)), rows, inputs.target(request.get("target"), schema)
 
 
 def _risk(request: Spec) -> Any:
-    (fit,), on, target = _judged(request)
+    (fit,), rows, target = _judged(request)
     if not request["shift"]:
-        return _plain_risk(fit.mse(on=on))
+        return _plain_risk(fit.mse(**rows))
     if target is not None:
-        return _plain_risk(fit.risk_under(target, on=on))
-    return _plain_risk(fit.worst_case_risk(request.get("lam"), on=on))
+        return _plain_risk(fit.risk_under(target, **rows))
+    return _plain_risk(fit.worst_case_risk(request.get("lam"), **rows))
 
 
 def _curves(request: Spec) -> Any:
-    fits, on, _ = _judged(request)
+    fits, rows, _ = _judged(request)
     lams = request.get("lams")
     if lams is None and request["default_grid"]:
         lams = DEFAULT_LAMS
-    return _plain_frame(risk_curves(_named(request, fits), lams, on, None, request["alpha"]))
+    return _plain_frame(risk_curves(_named(request, fits), lams, alpha=request["alpha"], **rows))
 
 
 def _compare(request: Spec) -> Any:
-    (a, b), on, target = _judged(request)
-    found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], on=on)
+    (a, b), rows, target = _judged(request)
+    found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], **rows)
     return {
         **fields(found, ("value", "se", "pvalue", "judged_by")),
         "first": _plain_risk(found.first),
@@ -105,18 +99,18 @@ def _compare(request: Spec) -> Any:
 
 
 def _table(request: Spec) -> Any:
-    fits, on, target = _judged(request)
+    fits, rows, target = _judged(request)
     table = summary_table(
-        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], on=on
+        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **rows
     )
     shown = {"text": table.as_text(), "latex": table.as_latex(), "html": table.as_html()}
     return {**shown, "frame": _plain_frame(table.to_frame().reset_index(allow_duplicates=True))}
 
 
 def _path(request: Spec) -> Any:
-    fit, lams = _fits(request)[0], request.get("lams")
-    grid = grid_of(lams)
-    path = trace_path(fit._fit.study, fit._request, grid, check_alpha(request["alpha"]))
+    (fit,), grid, alpha = _fits(request), check_lams(request.get("lams")), request["alpha"]
+    family, options = fit.record.family, fit.record.options
+    path = fit_path(verified(fit.design), family, options, grid, check_alpha(alpha))
     return {
         "coefficients": _plain_frame(path.coefficients),
         "risk": _plain_frame(path.risk),
@@ -126,7 +120,7 @@ def _path(request: Spec) -> Any:
 
 
 def _cross_validate(request: Spec) -> Any:
-    groups, model = inputs.frame(request["groups"]), _fits(request)[0].model
+    groups, model = inputs.frame(request["groups"]), results_of(*_fits(request)).model
     found = model.cross_validate(
         groups, request.get("lams"), request["score"], folds=request.get("folds")
     )
@@ -141,12 +135,12 @@ def _cross_validate(request: Spec) -> Any:
 
 
 def _sensitivity(request: Spec) -> Any:
-    fit = _fits(request)[0]
+    fit = results_of(*_fits(request))
     return _plain_frame(fit.sensitivity(request.get("reliabilities"), alpha=request["alpha"]))
 
 
 def _invariance(request: Spec) -> Any:
-    return fields(_fits(request)[0].invariance_test(), ("statistic", "df", "pvalue"))
+    return fields(results_of(*_fits(request)).invariance_test(), ("statistic", "df", "pvalue"))
 
 
 def _named(request: Spec, fits: list[AnchorResults]) -> Any:
@@ -154,7 +148,7 @@ def _named(request: Spec, fits: list[AnchorResults]) -> Any:
 
 
 def _plain_risk(risk: Risk) -> Any:
-    return fields(risk, RISK)
+    return fields(risk, (*RISK, "note"))
 
 
 def _plain_frame(frame: pd.DataFrame) -> Any:

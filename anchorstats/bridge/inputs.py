@@ -1,18 +1,25 @@
 """Reads the matrices, columns and targets that R has built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.data.borrowing import with_predictors
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.roles import ArrayRole, Role
-from anchorstats.data.schema import Columns, Extra, Part
-from anchorstats.data.targets import Target, target_rows
-from anchorstats.fitting.judging import Judge, Subject
+from anchorstats.data.schema import NO_PROXIES, Columns, Extra, Part, Schema
+from anchorstats.data.targets import Target, target_sample
+from anchorstats.estimation.evaluation import (
+    EncodedSets,
+    EvaluationSet,
+    for_fit,
+    on_common_rows,
+    on_training_rows,
+    with_own_options,
+)
+from anchorstats.estimation.fit import Fit
 
 Spec = Mapping[str, Any]
 
@@ -52,16 +59,16 @@ def part(spec: Spec) -> Part:
     return Part(described, matrix, codes)
 
 
-def design(spec: Spec, held_out: bool = False) -> Design:
+def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:
     """Build a design on rows that R has already chosen."""
     parts = [part(role) for role in spec["parts"]]
+    if len(parts) == 2:
+        parts.append(Part(NO_PROXIES[0], parts[0].matrix[:, :0]))
     roles: list[Role] = [ArrayRole.of(role) for role in parts]
     dropped = {cause: int(count) for cause, count in spec.get("dropped") or () if count}
     table = Table(len(parts[0].matrix))
-    inputs = Inputs(table, roles, "raise", spec.get("formula"), dropped=dropped, held_out=held_out)
-    weights, absorb = (
-        column(spec[key]) if spec.get(key) else None for key in ("weights", "absorb")
-    )
+    inputs = Inputs(table, roles, "raise", spec.get("formula"), None, None, dropped, known_levels)
+    weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
     inputs = inputs.with_extras(weights, absorb)
     if absorb is not None and inputs.absorb is not None:
         inputs = replace(inputs, absorb=(Extra(str(absorb.name), True), *inputs.absorb[1:]))
@@ -71,13 +78,13 @@ def design(spec: Spec, held_out: bool = False) -> Design:
     return replace(built, schema=schema, inputs=replace(inputs, missing="drop"))
 
 
-def target(spec: Spec | None, judge: Design) -> Any:
+def target(spec: Spec | None, schema: Schema) -> Any:
     """Read a target's moments, its encoded rows, or a table for a Python formula to encode."""
     if spec is None:
         return None
     if "part" in spec:
         _, matrix, codes = part(spec["part"])
-        return target_rows(matrix, codes, judge.schema)
+        return target_sample(matrix, codes, schema)
     if "table" in spec:
         return frame(spec["table"])
     mean, cov = (_labelled(spec[key], spec[f"{key}_names"]) for key in ("mean", "cov"))
@@ -90,25 +97,24 @@ def _labelled(values: Any, names: list[list[str]] | None) -> Any:
     return pd.Series(values, names[0]) if np.ndim(values) == 1 else pd.DataFrame(values, *names)
 
 
-@dataclass(frozen=True)
-class EncodedJudge(Judge):
-    """A judge on whose rows R has encoded each fit's outcome, regressors and labels.
+def evaluation_sets(fits: list[Fit], on: Spec, other: Fit | None) -> EncodedSets:
+    """Read the rows that measure risks, on which R has `encoded` each fit's columns and labels."""
+    encoded = dict(zip(fits, (spec or {} for spec in on["encoded"]), strict=True))
+    if spec := on.get("design"):
+        own = ({**spec, "parts": [*encoded[f]["parts"], *spec["parts"][2:]]} for f in fits)
+        known = (frozenset(fit.record.schema.absorbed_levels) for fit in fits)
+        sets = zip(fits, on_common_rows(fits, list(map(design, own, known))), strict=True)
+        return EncodedSets(replace(rows, labels=labels(encoded[fit])) for fit, rows in sets)
 
-    Python cannot, since the state of R's transforms stays in R. The keys are the schemas' ids.
-    """
+    def encode(fit: Fit, rows: EvaluationSet) -> EvaluationSet:
+        spec, kept = encoded[fit], rows.design.positions
+        if not spec.get("parts"):
+            return for_fit(fit, rows)
+        y, x = (ArrayRole.of(part(role)).build(None, False).matrix[kept] for role in spec["parts"])
+        merged = rows.design.with_predictors(fit.record.schema, y[:, 0], x)
+        return replace(rows, design=merged, labels=labels(spec))
 
-    encoded: Mapping[int, Spec] = field(default_factory=dict)
-
-    def facing(self, subject: Subject) -> Judge:
-        spec = self.encoded.get(id(subject.schema))
-        if spec is None:
-            return self
-        design = self.design
-        if spec.get("parts"):
-            outcome, regressors = (
-                ArrayRole.of(part(role)).build(None, False) for role in spec["parts"]
-            )
-            given = design.local("Judging")[1]
-            rows = replace(given, outcome=outcome.matrix[:, 0], regressors=regressors.matrix)
-            design = with_predictors(design, subject.schema, rows)
-        return replace(self, design=design, **labels(spec))
+    if other is None:
+        found = [encoded[fit].get("positions") for fit in fits]
+        return EncodedSets(on_training_rows(fits, encode, found))
+    return EncodedSets(encode(f, with_own_options(EvaluationSet.of(other), fits[-1])) for f in fits)

@@ -36,9 +36,6 @@ def in_r(message: str) -> str:
             return f"`{name} = {value}`" if value else f"`{name}`"
         return f"`{_SPANS.get(span, span)}`"
 
-    message = re.sub(
-        r"^Unknown option '(\w+)'\. The options are [^.]*", r"This takes no `\1`", message
-    )
     if re.match(r"`cov_type='\w+'` has no option", message):
         message = re.sub(r"'(\w+)'(?!`)", r"`\1`", message).replace("`rng`, ", "")
     return re.sub(r"`([^`]*)`|(?<!\w)'[^']*'", rewrite, message)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from anchorstats.estimation.fit import Fit
 from anchorstats.storage import codec, files, record
 
 
@@ -25,7 +26,7 @@ def pack(value: Any) -> dict[str, Any]:
     return {"header": json.dumps(codec.encode(value, put), allow_nan=False), "vectors": vectors}
 
 
-def unpack_fit(packed: Mapping[str, Any], runs_formula: bool) -> Any:
+def unpack_fit(packed: Mapping[str, Any], runs_formula: bool) -> Fit:
     """Restore a fit. Its formula is checked, which runs it, only if it is going to be run."""
 
     def get(array: Mapping[str, Any]) -> np.ndarray:

@@ -1,16 +1,16 @@
 """Working coordinates, in which the columns are centred and uncorrelated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from anchorstats.core.caching import cached_property
 from anchorstats.core.moments import Moments, accumulate
 from anchorstats.core.rows import Floats, Rows
 
 
 @dataclass(frozen=True)
-class Chart:
+class AffineMap:
     """The map from one role's columns to `(row - origin) @ matrix - offset`.
 
     The origin is a value of the data and the offset is small. Kept apart, they centre a column
@@ -25,52 +25,42 @@ class Chart:
     def _folded_offset(self) -> Floats | None:
         """Both subtractions in one, where that costs under three digits."""
         lost = np.abs(self.origin) @ np.abs(self.matrix)
-        if (lost < 1e3).all():
-            return (self.origin @ self.matrix + self.offset)[:, None]
-        return None
+        return self.origin @ self.matrix + self.offset if (lost < 1e3).all() else None
 
     def write(self, values: Floats, out: Floats) -> None:
         """Map rows of `values` to columns of `out`."""
         offset = self._folded_offset
         if offset is None:
-            values, offset = values - self.origin, self.offset[:, None]
+            values, offset = values - self.origin, self.offset
         np.matmul(self.matrix.T, values.T, out=out)
-        out -= offset
+        out -= offset[:, None]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Charts for D = [X, y], for W and perhaps for Z.
+    """Maps for D = [X, y] and for each set of proxies.
 
-    `predictors` maps X to the working D, less y's own part, which is
+    `regressors` maps X to the working D, less y's own part, which is
     `(y - outcome_origin) * outcome_loading`. In a finished basis the last working column is the OLS
     residual, in the outcome's units, and y loads on no other.
     """
 
-    predictors: Chart
+    regressors: AffineMap
     outcome_origin: float
     outcome_loading: Floats
-    anchors: Chart
-    second: Chart | None
+    proxies: tuple[AffineMap, ...]
 
     @classmethod
     def from_matrices(cls, origin: Floats, matrices: list[Floats], offset: Floats) -> "Basis":
         """Split one origin and one offset among the roles' matrices."""
-        charts, row, column = [], 0, 0
+        maps = []
         for matrix in matrices:
             rows, columns = matrix.shape
-            charts.append(
-                Chart(origin[row : row + rows], matrix, offset[column : column + columns])
-            )
-            row, column = row + rows, column + columns
-        joint = charts[0]
-        return cls(
-            Chart(joint.origin[:-1], joint.matrix[:-1], joint.offset),
-            float(joint.origin[-1]),
-            joint.matrix[-1],
-            charts[1],
-            charts[2] if len(charts) > 2 else None,
-        )
+            maps.append(AffineMap(origin[:rows], matrix, offset[:columns]))
+            origin, offset = origin[rows:], offset[columns:]
+        joint, *proxies = maps
+        regressors = AffineMap(joint.origin[:-1], joint.matrix[:-1], joint.offset)
+        return cls(regressors, float(joint.origin[-1]), joint.matrix[-1], tuple(proxies))
 
     @property
     def d(self) -> int:
@@ -78,31 +68,33 @@ class Basis:
         return len(self.outcome_loading)
 
     @property
-    def q(self) -> int:
-        """The number of working columns in W."""
-        return len(self.anchors.offset)
+    def width(self) -> int:
+        return self.d + sum(len(proxies.offset) for proxies in self.proxies)
 
     @property
-    def width(self) -> int:
-        return self.d + self.q + (0 if self.second is None else len(self.second.offset))
+    def joint(self) -> AffineMap:
+        """The map of X and y together."""
+        origin = np.append(self.regressors.origin, self.outcome_origin)
+        matrix = np.vstack([self.regressors.matrix, self.outcome_loading])
+        return AffineMap(origin, matrix, self.regressors.offset)
 
-    @cached_property
-    def _first_loaded(self) -> int:
-        return int((self.outcome_loading != 0).argmax())
+    def moved(self, step: Floats) -> "Basis":
+        """Measure the working D from `step`."""
+        offset = self.regressors.offset + step
+        return replace(self, regressors=replace(self.regressors, offset=offset))
 
     def read(self, rows: Rows, span: slice, out: Floats) -> None:
         """Write a chunk's working columns into the rows of `out`."""
-        d, q, first = self.d, self.q, self._first_loaded
-        self.predictors.write(rows.regressors[span], out[:d])
-        out[first:d] += self.outcome_loading[first:, None] * (
-            rows.outcome[span] - self.outcome_origin
-        )
-        self.anchors.write(rows.anchors[span], out[d : d + q])
-        if self.second is not None and rows.second is not None:
-            self.second.write(rows.second[span], out[d + q :])
+        start, first = self.d, int((self.outcome_loading != 0).argmax())
+        self.regressors.write(rows.regressors[span], out[:start])
+        outcome = rows.outcome[span] - self.outcome_origin
+        out[first:start] += self.outcome_loading[first:, None] * outcome
+        for proxies, values in zip(self.proxies, rows.proxies, strict=True):
+            proxies.write(values[span], out[start : (start := start + len(proxies.offset))])
 
-    def block(self, rows: Rows, span: slice) -> Floats:
-        """Return a chunk's working columns, one in each row."""
+    def block(self, rows: Rows, span: slice | None = None) -> Floats:
+        """Return the working columns of a chunk or of all rows, one in each row."""
+        span = span or slice(0, len(rows))
         out = np.empty((self.width, span.stop - span.start))
         self.read(rows, span, out)
         return out

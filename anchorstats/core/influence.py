@@ -1,132 +1,199 @@
 """Per-row scores, and influence functions as linear combinations of them.
 
-For one predictor and one set, a row has the scores
-
-    [weight, D r, the set's effect on excess @ v, r, the set's effect on vᵀm]
-
-Every influence function is a fixed combination of these, whatever the set's strength. So one pass
-gives the covariance of the scores, and all else is algebra on small matrices. Here an influence
-function is the matrix of that combination, with one column for each score.
+Every influence function is a fixed combination of a few scores, whatever the set's strength. So one
+pass gives the covariance of the scores, and all else is algebra on small matrices. Here an
+influence function is the matrix of that combination, with one column for each score.
+docs/influence.md states the formulas.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from anchorstats.core.basis import Basis
-from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Problem
-from anchorstats.core.projection import Projection
+from anchorstats.core.projections.base import Chunk, Projection, RowProduct
 from anchorstats.core.rows import Floats, Rows, outer
-from anchorstats.core.shifts import Chunk, Destination, Effects, Scorer, Shift
+from anchorstats.core.shifts import EffectsOfRows, Shift, TargetShift
 from anchorstats.core.solve import Predictor, plug_in_risk
+
+# For each chunk of some partitions: its rows, a name for some row terms, and those terms.
+RowProducts = Iterator[tuple[slice, Any, RowProduct]]
+
+
+class Scores(NamedTuple):
+    """A row's weighted scores, where r = vᵀD is its residual."""
+
+    weight: Floats
+    residual: Floats
+    square: Floats  # r²
+    mean: Floats  # its effect on vᵀm
+    penalty: Floats  # its effect on vᵀ excess v
+    gradient: Floats  # X r
+    excess: Floats  # its effect on the X part of excess @ v
+
+    @classmethod
+    def of(cls, matrix: Floats, d: int) -> "Scores":
+        """Name the rows of a matrix."""
+        return cls._make([*matrix[:5], matrix[5 : 4 + d], matrix[4 + d :]])
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """A predictor, looked at through one problem's rows and one set of shifts."""
+class Objective:
+    """A predictor's risk over one set of shifts, as one problem's rows measure it.
+
+    With `fixed_strength`, the scores serve this set alone and are half as many: their `gradient`
+    has the `excess` in it.
+    """
 
     problem: Problem
     shift: Shift
     predictor: Predictor
-
-    @property
-    def n_scores(self) -> int:
-        return 2 * self.problem.layout.d + 3
-
-    @cached_property
-    def reader(self) -> "ScoreReader":
-        problem, v = self.problem, self.predictor.v
-        scorer = self.shift.scorer(problem.projection, v)
-        weight_scale = problem.n / float(problem.moments.total)
-        return ScoreReader(problem.basis, problem.projection, scorer, v, weight_scale)
+    fixed_strength: bool = False
 
     @cached_property
     def plug_in(self) -> float:
         return float(plug_in_risk(self.problem.projection, self.shift, self.predictor))
 
-    def shares_scores(self, other: "View") -> bool:
-        return (
-            self.problem is other.problem
-            and self.predictor is other.predictor
-            and self.shift.shares_scores(other.shift)
-        )
+    @cached_property
+    def effects(self) -> tuple[EffectsOfRows, Floats]:
+        return self.shift.effects(self.problem.projection, self.predictor.v)
+
+    @property
+    def n_scores(self) -> int:
+        return 5 + (self.problem.basis.d - 1) * (1 if self.fixed_strength else 2)
+
+    @property
+    def sample_key(self) -> int | None:
+        return self.shift.sample_key if isinstance(self.shift, TargetShift) else None
+
+    def shares_scores(self, other: "Objective") -> bool:
+        if self.fixed_strength or other.fixed_strength:
+            return self is other
+        same = self.problem is other.problem and self.predictor is other.predictor
+        return same and self.shift.shares_effects(other.shift)
 
     def sample_scores(self) -> Floats:
         """Give the scores of the rows that the target was estimated from."""
-        assert isinstance(self.shift, Destination)
-        on_excess, on_mean = self.shift.sample_effects(self.problem.projection, self.predictor.v)
-        return np.vstack(
-            [np.zeros((len(on_excess) + 1, len(on_mean))), on_excess, on_mean, on_mean]
-        )
+        assert isinstance(self.shift, TargetShift)
+        v = self.predictor.v
+        on_excess, on_mean = self.shift.sample_effects(self.problem.projection, v)
+        matrix = np.zeros((self.n_scores, len(on_mean)))
+        scores = Scores.of(matrix, len(v))
+        scores.mean[:] = scores.residual[:] = on_mean
+        scores.penalty[:], scores.excess[:] = v @ on_excess, on_excess[:-1]
+        return matrix
 
 
-@dataclass(frozen=True)
-class ScoreReader:
-    """Makes a view's scores from rows. It holds no rows, so it is cheap to send to a worker."""
+@dataclass(frozen=True, eq=False)
+class Estimands:
+    """Risks to be estimated on the same rows. `fitted` is None if no predictor was fitted there."""
 
-    basis: Basis
-    projection: Projection
-    scorer: Scorer
-    v: Floats
-    weight_scale: float
+    fitted: Objective | None
+    objectives: Sequence[Objective]
 
-    def write(self, rows: Rows, span: slice, out: Floats) -> Effects:
-        projection, layout, v = self.projection, self.projection.layout, self.v
-        block = self.basis.block(rows, span)
-        D, levels, level_fit = block[layout.D], None, None
-        s = t = np.zeros(1)
-        if rows.levels is not None:
-            levels = rows.levels[span]
-            means = projection.level_means.take(levels, axis=0).T
-            block[layout.d :] -= means[layout.d :]
-            level_fit = np.ascontiguousarray(means[layout.D])
-            s = t = v @ level_fit
-        W, Z = block[layout.W], block[layout.Z]
-        r, s = v @ D, s + (v @ projection.A) @ W
-        t = t + (v @ projection.C) @ Z if layout.two_proxies else s
-        out[0] = 1.0
-        if rows.weights is not None:
-            out[0] = weights = rows.weights[span] * self.weight_scale
-            r, s, t = r * weights, s * weights, t * weights
+    @property
+    def all(self) -> list[Objective]:
+        return [*filter(None, [self.fitted]), *self.objectives]
 
-        d = layout.d
-        np.multiply(D, r, out=out[1 : d + 1])
-        chunk = Chunk(D, W, Z, level_fit, levels, out[0], r, s, t)
-        effects = self.scorer.write(chunk, out[d + 1 : 2 * d + 1])
-        out[-2], out[-1] = r, effects.on_mean
-        return effects
+    @cached_property
+    def problems(self) -> list[Problem]:
+        return list(dict.fromkeys(objective.problem for objective in self.all))
+
+    @cached_property
+    def scored(self) -> dict[Objective, slice]:
+        """One objective for each distinct set of scores, and where those stand among all."""
+        scored: dict[Objective, slice] = {}
+        start = 0
+        for objective in self.all:
+            if not any(map(objective.shares_scores, scored)):
+                scored[objective] = slice(start, start := start + objective.n_scores)
+        return scored
+
+    def scored_like(self, objective: Objective) -> Objective | None:
+        return next(filter(objective.shares_scores, self.scored), None)
 
 
-def score_chunks(
-    readers: Sequence[ScoreReader], partitions: Sequence[Rows]
-) -> Iterator[tuple[slice, Floats, list[Effects]]]:
-    """Yield the stacked scores of several views on the same rows. The buffer is reused."""
-    sizes = [2 * reader.basis.d + 3 for reader in readers]
-    buffer = None
-    for span in partitions[0].spans():
-        if buffer is None:
-            buffer = np.empty((sum(sizes), span.stop))
-        scores, effects, start = buffer[:, : span.stop - span.start], [], 0
-        for reader, rows, size in zip(readers, partitions, sizes, strict=True):
-            effects.append(reader.write(rows, span, scores[start : start + size]))
-            start += size
-        yield span, scores, effects
+def score_function(batch: Sequence[Estimands]) -> Callable[[Sequence[Rows]], RowProducts]:
+    """Give the function that scores partitions of the problems, which all estimands share.
+
+    It holds no rows, so it is cheap to send to a worker. It names the scores of estimands i by i,
+    and the noise terms of their objective j by (i, j, number).
+    """
+    problems = batch[0].problems
+    readers = []
+    for problem in problems:
+        projection = problem.projection
+        basis = problem.basis.moved(projection.mean[projection.D])
+        scale = problem.n / float(projection.moments.total)
+        readers.append(partial(_read_chunk, basis, projection, scale))
+    writers = [
+        [(problems.index(o.problem), where, _score_writer(o)) for o, where in e.scored.items()]
+        for e in batch
+    ]
+    return partial(_row_products, readers, writers)
 
 
-class SetInfluence(NamedTuple):
-    """A set's objective at a fixed predictor, and one row's effect on it."""
+def _row_products(readers: list[Any], writers: list[Any], parts: Sequence[Rows]) -> RowProducts:
+    size, buffer = max(stack[-1][1].stop for stack in writers), None
+    for span in parts[0].spans():
+        buffer = np.empty((size, span.stop)) if buffer is None else buffer
+        chunks = [read(rows, span) for read, rows in zip(readers, parts, strict=True)]
+        for i, stack in enumerate(writers):
+            scores = buffer[: stack[-1][1].stop, : span.stop - span.start]
+            for j, (problem, where, write) in enumerate(stack):
+                for number, noise in enumerate(write(chunks[problem], scores[where])):
+                    yield span, (i, j, number), noise
+            yield span, i, RowProduct(scores)
+
+
+def _read_chunk(
+    basis: Basis, projection: Projection, scale: float, rows: Rows, span: slice
+) -> Chunk:
+    levels = None if rows.levels is None else rows.levels[span]
+    weights = None if rows.weights is None else rows.weights[span] * scale
+    return projection.chunk(basis.block(rows, span), levels, weights)
+
+
+def _score_writer(objective: Objective) -> Callable[[Chunk, Floats], list[RowProduct]]:
+    strength = objective.shift.strength if objective.fixed_strength else None
+    return partial(write_scores, objective.effects[0], objective.predictor.v, strength)
+
+
+def write_scores(
+    effects: EffectsOfRows, v: Floats, strength: float | None, chunk: Chunk, out: Floats
+) -> list[RowProduct]:
+    """Write a chunk's `Scores` into `out`, and give its noise terms."""
+    scores, unweighted = Scores.of(out, len(v)), v @ chunk.D
+    r = chunk.weighted(unweighted)
+    along_D, rest, on_mean, noise = effects(chunk, r)
+    scores.weight[:] = 1.0 if chunk.weights is None else chunk.weights
+    scores.residual[:], scores.square[:], scores.mean[:] = r, r * unweighted, on_mean
+    scores.penalty[:] = unweighted * along_D + v @ rest
+    X, rest = chunk.D[:-1], rest[:-1]
+    if strength is None:
+        np.multiply(X, r, out=scores.gradient)
+        np.add(np.multiply(X, along_D, out=scores.excess), rest, out=scores.excess)
+    else:
+        np.multiply(X, r + strength * along_D, out=scores.gradient)
+        np.add(scores.gradient, np.multiply(rest, strength, out=rest), out=scores.gradient)
+    return noise
+
+
+class ObjectiveInfluence(NamedTuple):
+    """An objective at a fixed predictor, and one row's effect on it."""
 
     Q: Floats
     excess: Floats
     mean: Floats
-    on_Qv: Floats
-    on_excess: Floats
-    on_mean: Floats
-    residual: Floats
+    on_gradient: Floats  # on the X part of Q v
+    on_value: Floats  # on vᵀQv
+    on_penalty: Floats  # on vᵀ excess v
+    on_mean: Floats  # on vᵀm
+    on_residual: Floats  # on the mean residual
 
 
 class FitInfluence(NamedTuple):
@@ -135,45 +202,10 @@ class FitInfluence(NamedTuple):
     slopes: Floats
     intercept: Floats
 
-    def on_params(self, problem: Problem) -> Floats:
-        """Give the effect on the user's parameters."""
-        return problem.to_params @ self.on_predictor
-
     @property
     def on_predictor(self) -> Floats:
         """The effect on (v, intercept)."""
-        effect = np.zeros((len(self.slopes) + 2, len(self.intercept)))
-        effect[:-2], effect[-1] = -self.slopes, self.intercept
-        return effect
-
-
-def set_influence(view: View, pick: Floats) -> SetInfluence:
-    """Combine a view's scores. The rows of `pick` select them from a longer stack."""
-    projection, v, d = view.problem.projection, view.predictor.v, view.problem.layout.d
-    excess, mean, _ = view.shift.form(projection)
-    weight = pick[0]
-    on_Sv = pick[1 : d + 1] - outer(projection.S @ v, weight)
-    on_excess = pick[d + 1 : 2 * d + 1] - outer(view.reader.scorer.centre, weight)
-    centred = float(projection.layout.centred)
-    return SetInfluence(
-        projection.S + view.shift.strength * excess,
-        excess,
-        mean,
-        on_Sv + view.shift.strength * on_excess,
-        on_excess,
-        centred * pick[-1],
-        centred * pick[-2],
-    )
-
-
-def fit_influence(fitted: SetInfluence) -> FitInfluence:
-    """IF(β) = Q_XX⁻¹ q_X and IF(intercept) = ℓ - m_Xᵀ IF(β)."""
-    Q_XX = fitted.Q[:-1, :-1]
-    scale = np.sqrt(Q_XX.diagonal())[:, None]
-    slopes = fitted.on_Qv[:-1] / scale
-    if len(slopes):
-        slopes = dgesv(Q_XX / scale / scale.T, slopes)[2] / scale
-    return FitInfluence(slopes, fitted.on_mean - fitted.mean[:-1] @ slopes)
+        return np.vstack([-self.slopes, np.zeros(len(self.intercept)), self.intercept])
 
 
 class RiskInfluence(NamedTuple):
@@ -184,15 +216,52 @@ class RiskInfluence(NamedTuple):
     penalty: Floats
 
 
-def risk_influence(view: View, asked: SetInfluence, fit: FitInfluence) -> RiskInfluence:
+def objective_influence(objective: Objective, pick: Floats) -> ObjectiveInfluence:
+    """Centre and combine the scores, which the rows of `pick` select from a longer stack."""
+    projection, v = objective.problem.projection, objective.predictor.v
+    scores, strength = Scores.of(pick, len(v)), objective.shift.strength
+    (excess, mean, _), centre = objective.shift.form(projection), objective.effects[1]
+    mean_gradient = (projection.S @ v + strength * centre)[:-1]
+    on_gradient = scores.gradient - outer(mean_gradient, scores.weight)
+    if not objective.fixed_strength:
+        on_gradient += strength * scores.excess
+    on_penalty = scores.penalty - v @ centre * scores.weight
+    on_value = scores.square - v @ projection.S @ v * scores.weight + strength * on_penalty
+    on_means = (projection.centred * score for score in (scores.mean, scores.residual))
+    Q = projection.S + strength * excess
+    return ObjectiveInfluence(Q, excess, mean, on_gradient, on_value, on_penalty, *on_means)
+
+
+def fit_influence(fitted: ObjectiveInfluence) -> FitInfluence:
+    """IF(β) = Q_XX⁻¹ q_X and IF(intercept) = ℓ - m_Xᵀ IF(β)."""
+    Q_XX = fitted.Q[:-1, :-1]
+    scale = np.sqrt(Q_XX.diagonal())[:, None]
+    slopes = np.linalg.solve(Q_XX / scale / scale.T, fitted.on_gradient / scale) / scale
+    return FitInfluence(slopes, fitted.on_mean - fitted.mean[:-1] @ slopes)
+
+
+def risk_influence(
+    objective: Objective, fixed: ObjectiveInfluence, fit: FitInfluence
+) -> RiskInfluence:
     """Differentiate `plug_in_risk`, through the set's moments and through the fit."""
-    v = view.predictor.v
-    offset = float(v @ asked.mean - view.predictor.intercept)
-    on_offset = asked.on_mean - fit.intercept - asked.mean[:-1] @ fit.slopes
-    on_penalty = v @ asked.on_excess - 2 * (asked.excess @ v)[:-1] @ fit.slopes
-    on_risk = v @ asked.on_Qv - 2 * (asked.Q @ v)[:-1] @ fit.slopes + 2 * offset * on_offset
-    penalty, reach = float(v @ asked.excess @ v), view.shift.reach
-    if penalty > 0 and reach > 0 and abs(offset) > 1e-12 * np.sqrt(abs(v @ asked.Q @ v)):
+    v, intercept = objective.predictor
+    offset = float(v @ fixed.mean - intercept)
+    on_offset = fixed.on_mean - fit.intercept - fixed.mean[:-1] @ fit.slopes
+    on_penalty = fixed.on_penalty - 2 * (fixed.excess @ v)[:-1] @ fit.slopes
+    on_risk = fixed.on_value - 2 * (fixed.Q @ v)[:-1] @ fit.slopes + 2 * offset * on_offset
+    penalty, reach = float(v @ fixed.excess @ v), objective.shift.reach
+    if penalty > 0 and reach > 0 and abs(offset) > 1e-12 * np.sqrt(abs(v @ fixed.Q @ v)):
         on_risk = on_risk + 2 * np.sign(offset) * np.sqrt(reach * penalty) * on_offset
         on_risk = on_risk + abs(offset) * np.sqrt(reach / penalty) * on_penalty
     return RiskInfluence(on_risk, on_offset, on_penalty)
+
+
+def row_influence(fitted: Objective) -> Floats:
+    """Give each row's influence on the user's parameters."""
+    problem, pick = fitted.problem, np.eye(fitted.n_scores)
+    on_params = problem.to_params @ fit_influence(objective_influence(fitted, pick)).on_predictor
+    out = np.empty((problem.n, len(on_params)))
+    for span, _, (scores, right, _) in score_function([Estimands(fitted, [])])([problem.rows]):
+        if right is None:
+            np.matmul(scores.T, on_params.T, out=out[span])
+    return out

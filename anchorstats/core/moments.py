@@ -1,12 +1,13 @@
 """Weighted sums and cross-products, which are all that an estimate needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from anchorstats.core.caching import cached_property
-from anchorstats.core.rows import Floats, Rows, add_by_code, outer, transposed
+from anchorstats.core.rows import Floats, Ints, Rows, add_by_code, outer, transposed
 
 # Writes the columns of one chunk into the rows of a buffer.
 Reader = Callable[[Rows, slice, Floats], None]
@@ -31,9 +32,13 @@ class Moments:
         return self.totals.sum(axis=-1)
 
     @cached_property
+    def sum(self) -> Floats:
+        return self.sums.sum(axis=-2)
+
+    @cached_property
     def mean(self) -> Floats:
         """The mean, measured from the origin."""
-        return self.sums.sum(axis=-2) / self.total[..., None]
+        return self.sum / self.total[..., None]
 
     @cached_property
     def second(self) -> Floats:
@@ -42,13 +47,12 @@ class Moments:
 
     @cached_property
     def cov(self) -> Floats:
-        mean = self.mean
-        return self.second - outer(mean, mean)
+        return self.second - outer(self.mean, self.mean)
 
     def moved(self, step: Floats) -> "Moments":
         """Measure the same rows from `origin + step`."""
         sums = self.sums - self.totals[..., None] * step
-        cross = self.cross - outer(self.sums.sum(axis=-2), step) - outer(step, sums.sum(axis=-2))
+        cross = self.cross - outer(self.sum, step) - outer(step, sums.sum(axis=-2))
         return Moments(self.count, self.origin + step, self.totals, sums, cross)
 
     def transformed(self, matrix: Floats) -> "Moments":
@@ -58,6 +62,12 @@ class Moments:
         return Moments(
             self.count, np.zeros(matrix.shape[1]), self.totals, self.sums @ matrix, cross
         )
+
+    def pooled(self, levels: Ints) -> "Moments":
+        """Keep some levels, and pool all the others into a last one."""
+        totals, sums = self.totals[levels], self.sums[levels]
+        totals = np.append(totals, self.total - totals.sum())
+        return replace(self, totals=totals, sums=np.vstack([sums, self.sum - sums.sum(axis=0)]))
 
     def __add__(self, other: "Moments") -> "Moments":
         if not self.count or not other.count:
@@ -73,24 +83,19 @@ class Moments:
 
     def __sub__(self, part: "Moments") -> "Moments":
         """Take out a stack of parts that share this origin."""
-        return Moments(
-            self.count,
-            self.origin,
-            self.totals - part.totals,
-            self.sums - part.sums,
-            self.cross - part.cross,
-        )
+        totals, sums = self.totals - part.totals, self.sums - part.sums
+        return Moments(self.count, self.origin, totals, sums, self.cross - part.cross)
 
 
-def accumulate(rows: Rows, read: Reader, origin: Floats) -> Moments:
-    """Sum the columns that `read` makes, chunk by chunk."""
+def accumulate(rows: Rows, read: Reader, origin: Floats, order: Any = "C") -> Moments:
+    """Sum the columns that `read` makes, chunk by chunk, in a buffer of this memory order."""
     size = len(origin) + 1
     cross = np.zeros((size, size))
     by_level = np.zeros((size, rows.n_levels))
     buffer = None
     for span in rows.spans():
         if buffer is None:
-            buffer = np.empty((size, span.stop))
+            buffer = np.empty((size, span.stop), order=order)
         block = buffer[:, : span.stop - span.start]
         block[0] = 1.0
         read(rows, span, block[1:])
@@ -124,5 +129,7 @@ def raw_moments(rows: Rows) -> Moments:
             where = slice(start, start := start + block.shape[1])
             np.subtract(block[span].T, origin[where, None], out=out[where])
 
+    # Copying is quickest in the order that the regressors have.
+    by_row = rows.regressors.shape[1] > 8 and rows.regressors.flags.c_contiguous
     with np.errstate(over="ignore", invalid="ignore"):
-        return accumulate(rows, read, origin)
+        return accumulate(rows, read, origin, "F" if by_row and rows.levels is None else "C")

@@ -1,16 +1,20 @@
 """Everything that one pass over the rows tells, in working coordinates."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
-from scipy.linalg.lapack import dsyevd
 
 from anchorstats.core.basis import Basis
-from anchorstats.core.caching import cached_property
+from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
-from anchorstats.core.projection import Layout, Projection, project
-from anchorstats.core.rows import Floats, Job, Source, run
-from anchorstats.core.whitening import Factor, Whitened, block_diagonal, inverse_root, whiten
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.rows import Floats, Ints, Job, Rows, Source, run
+from anchorstats.core.shifts import TargetShift, target_gram
+from anchorstats.core.solve import Predictor
+from anchorstats.core.whitening import Root, block_diagonal, whiten
 from anchorstats.errors import CollinearityError, DataError, counted, quoted
 
 
@@ -20,154 +24,220 @@ class Names:
 
     regressors: tuple[str, ...]
     outcome: str
-    anchors: tuple[str, ...]
-    second: tuple[str, ...] | None
+    proxies: tuple[tuple[str, ...], ...]
     has_factor: bool
+    has_weights: bool
+    absorbed: str | None
 
     @property
     def all(self) -> tuple[str, ...]:
-        return (*self.regressors, self.outcome, *self.anchors, *(self.second or ()))
+        return (*self.regressors, self.outcome, *chain(*self.proxies))
 
     @property
     def roles(self) -> list[slice]:
-        """Where D, W and perhaps Z stand among the raw columns."""
-        d = len(self.regressors) + 1
-        stop = d + len(self.anchors)
-        roles = [slice(0, d), slice(d, stop)]
-        return roles if self.second is None else [*roles, slice(stop, len(self.all))]
+        """Where D and each set of proxies stand among the raw columns."""
+        widths = (0, len(self.regressors) + 1, *map(len, self.proxies))
+        return [slice(*edges) for edges in pairwise(accumulate(widths))]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """Rows, their working coordinates and their moments there.
+    """A least-squares problem: rows, their working coordinates, and the projection there.
 
     `constant` weights the raw regressors to a column of ones, and is zero if nothing does.
-    `anchor_relations` weights the raw anchors to sums that do not vary. `base_leverage` is the
-    mean leverage of absorbed fixed effects.
+    `proxy_relations` weights the raw W to sums that do not vary. If there are `fixed_effects`, the
+    rows are demeaned.
     """
 
     source: Source
+    names: Names
     raw: Moments
     basis: Basis
-    moments: Moments
     projection: Projection
     constant: Floats
-    anchor_relations: Floats
-    base_leverage: float = 0.0
+    proxy_relations: Floats
+    fixed_effects: FixedEffects | None
 
     @property
     def n(self) -> int:
-        return self.moments.count
+        return self.raw.count
 
     @property
-    def layout(self) -> Layout:
-        return self.projection.layout
+    def n_absorbed(self) -> int:
+        return 0 if self.fixed_effects is None else int(self.fixed_effects.estimated.sum())
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.constant) + self.n_absorbed
+
+    @property
+    def absorbed_leverage(self) -> float:
+        """The share of any mean square that the fixed effects take up by chance."""
+        return 0.0 if self.fixed_effects is None else float(self.fixed_effects.leverages.sum())
+
+    @property
+    def rows(self) -> Rows:
+        """The rows, for work that is only ever asked of rows in memory."""
+        assert isinstance(self.source, Rows)
+        return self.source
 
     @property
     def raw_square(self) -> Floats:
         """The raw columns' second moments: about their means if centred, and else about zero."""
         raw = self.raw
-        return raw.cov if self.layout.centred else raw.moved(-raw.origin).second
+        return raw.cov if self.projection.centred else raw.moved(-raw.origin).second
 
     @cached_property
     def to_params(self) -> Floats:
         """The matrix that takes (v, intercept) in working coordinates to the user's parameters."""
-        chart, loading = self.basis.predictors, self.basis.outcome_loading
-        centre = chart.origin @ chart.matrix + self.basis.outcome_origin * loading + chart.offset
-        constant = self.constant[:, None]
-        return np.concatenate([constant * centre - chart.matrix, constant], axis=1)
+        joint, constant = self.basis.joint, self.constant[:, None]
+        centre = joint.origin @ joint.matrix + joint.offset
+        return np.concatenate([constant * centre - joint.matrix[:-1], constant], axis=1)
 
-    def params(self, v: Floats, intercept: Floats) -> Floats:
+    def params(self, predictor: Predictor) -> Floats:
         """Give the user's parameters for one predictor or a stack."""
+        v, intercept = predictor
         return np.concatenate([v, intercept[..., None]], axis=-1) @ self.to_params.T
+
+    def target(self, values: Floats, levels: Ints | None, cov: Floats | None) -> TargetShift:
+        """Express a target in these working coordinates."""
+        n_levels = len(self.projection.shares)
+        return TargetShift.of(values, levels, cov, self.basis.proxies[0], n_levels)
+
+    @cached_property
+    def debiasing_factor(self) -> float:
+        """The b = (h - h₀)/(1 - h) of `debias`, or infinity if the anchors fit every row.
+
+        h is the weighted mean leverage of the anchors with the constant or the fixed effects, and
+        h₀ that of the constant or the fixed effects alone. Weights cost a pass over the rows.
+        """
+        projection, W = self.projection, self.projection.W
+        unit, dimension = 1 / self.n, float(projection.n_anchors)
+        if self.names.has_weights:
+            squared = run(Job((self.source,), partial(_with_squared_weights, self.basis)))
+            unit = float(squared.total / projection.moments.total**2)
+            anchors = replace(squared, sums=squared.sums[:, W], cross=squared.cross[W, W])
+            within = target_gram(anchors, projection)[W.start + 1 :, W.start + 1 :]
+            dimension = float(np.vdot(projection.inverse.matrix, within) / squared.total)
+            if projection.has_factor:
+                seen = projection.shares > 0
+                shares = squared.totals[seen] / squared.total / projection.shares[seen]
+                dimension += float(shares.sum()) - projection.centred
+        rest = 1 - self.absorbed_leverage - unit * (dimension + projection.centred)
+        return unit * dimension / rest if rest > 1e-9 else np.inf
+
+    def refitted(self, counts: Floats, like: "Problem | None" = None) -> "Problem | None":
+        """Start afresh from the rows, with each counted so many times.
+
+        Give None if some direction of the columns no longer varies.
+        """
+        weights, effects = self.rows.row_weights * counts, self.fixed_effects
+        rows = replace(self.rows, weights=weights).take(weights > 0)
+        if effects is not None:
+            rows, effects = demean(rows, effects.codes[weights > 0], effects.estimated)
+        raw = raw_moments(rows)
+        if (raw.cross.diagonal() == 0).sum() > (self.raw.cross.diagonal() == 0).sum():
+            return None
+        try:
+            fresh = prepare(rows, raw, self.names, self.projection.kind, effects, like)
+        except DataError:
+            return None
+        return fresh if fresh.basis.width == self.basis.width else None
+
+    def padded(self, positions: Ints, other: "Problem") -> "Problem":
+        """Set these rows at their positions among another problem's, where the rest weigh nothing.
+
+        The scores of the two then line up, and those of this one still estimate its own means.
+        """
+        index, weights, effects = np.zeros(other.n, np.int64), np.zeros(other.n), self.fixed_effects
+        index[positions], weights[positions] = np.arange(self.n), self.rows.row_weights
+        rows = replace(self.rows.take(index), weights=weights, labels=other.rows.labels)
+        effects = effects and replace(effects, codes=effects.codes[index])
+        raw = replace(self.raw, count=other.n)
+        return replace(self, source=rows, raw=raw, fixed_effects=effects)
 
 
 def prepare(
     source: Source,
+    raw: Moments,
     names: Names,
-    *,
-    raw: Moments | None = None,
-    centred: bool | None = None,
+    project: Callable[..., Projection],
+    fixed_effects: FixedEffects | None = None,
     like: Problem | None = None,
-    base_leverage: float = 0.0,
+    centred: bool | None = None,
 ) -> Problem:
-    """Read the rows' moments and choose working coordinates.
+    """Choose working coordinates for rows with these raw moments, and project there.
 
-    `centred=None` centres exactly when the regressors span a constant. `like` is a problem on the
-    same D, whose coordinates for D are kept so that its predictors carry over.
+    By default the columns are centred exactly when the regressors span a constant. `like` is a
+    problem on the same D, whose coordinates for D are kept so that its predictors carry over.
     """
-    raw = run(Job((source,), raw_moments)) if raw is None else raw
     _check_size(raw, names)
     k = len(names.regressors)
-    white = whiten(source, raw, names.roles, centred is not False)
     constant = np.zeros(k) if like is None else like.constant
+    if like is not None or fixed_effects is not None:
+        centred = like is not None and like.projection.centred
+    white = whiten(source, raw, names.roles, centred is not False)
     if centred is None:
-        constant = _find_constant(white.factors[0], raw)
-        centred = bool(constant.any())
-        if not centred:
+        constant = _find_constant(white.roots[0], raw)
+        if not (centred := bool(constant.any())):
             white = whiten(source, raw, names.roles, False)
-    _check_regressors(white.factors[0], raw, names, constant)
-
-    anchors = [inverse_root(factor, factor.kept) for factor in white.factors[1:]]
-    _check_anchors(anchors, names)
     if like is None:
-        joint = _predictor_matrix(white.factors[0], k)
-    else:
-        joint = np.vstack([like.basis.predictors.matrix, like.basis.outcome_loading])
-    layout = Layout(
-        joint.shape[1], anchors[0].shape[1], len(anchors) > 1, centred, names.has_factor
-    )
-    moments, offset = _working_moments(white, [joint, *anchors], centred)
-    projection = project(moments, layout)
-    if like is None and layout.d > 2:
+        _check_regressors(white.roots[0], raw, names, constant)
+
+    joint = _whiten_predictors(white.roots[0]) if like is None else like.basis.joint.matrix
+    proxies = [root.whitener(root.kept) for root in white.roots[1:]]
+    for matrix, columns in zip(proxies, names.proxies, strict=True):
+        if columns and not matrix.shape[1] and not names.has_factor:
+            raise DataError(
+                f"The anchor or proxy {quoted(columns)} is constant, so it shows no shift to guard "
+                "against."
+            )
+    d, widths = joint.shape[1], tuple(matrix.shape[1] for matrix in proxies)
+    moments = white.moments.transformed(white.back @ block_diagonal([joint, *proxies]))
+    offset = moments.mean * bool(centred)
+    if like is not None:
+        offset[:d] = (like.basis.joint.origin - white.origin[: k + 1]) @ joint
+        offset[:d] += like.basis.joint.offset
+    moments = replace(moments.moved(offset), origin=moments.origin)
+    projection = project(moments, d, widths, centred, names.has_factor)
+    projection.check(names.proxies)
+    if like is None and d > 2:
         # Along the penalty's eigenvectors, what the anchors cannot reach is exactly unpenalised.
         # In any other basis, rounding times a large lambda would swamp those directions.
         rotation = np.eye(len(offset))
-        X = slice(0, layout.d - 1)
-        rotation[X, X] = dsyevd(projection.penalty[X, X])[1]
-        joint = joint @ rotation[layout.D, layout.D]
-        moments, offset = moments.transformed(rotation), offset @ rotation
-        projection = project(moments, layout)
-    if not projection.identified:
-        raise DataError(
-            f"The proxies {quoted(names.anchors)} and the second proxies "
-            f"{quoted(names.second or ())} are uncorrelated in some direction, so they do not "
-            "measure the same anchors. Drop the columns that have no counterpart."
-        )
-    basis = Basis.from_matrices(white.origin, [joint, *anchors], offset)
-    relations = white.factors[1].relations
-    return Problem(source, raw, basis, moments, projection, constant, relations, base_leverage)
+        rotation[: d - 1, : d - 1] = np.linalg.eigh(projection.penalty[:-1, :-1])[1]
+        joint, offset = joint @ rotation[:d, :d], offset @ rotation
+        projection = replace(projection, moments=moments.transformed(rotation))
+    basis = Basis.from_matrices(white.origin, [joint, *proxies], offset)
+    relations = white.roots[1].relations
+    return Problem(source, names, raw, basis, projection, constant, relations, fixed_effects)
 
 
-def _working_moments(
-    white: Whitened, matrices: list[Floats], centred: bool
-) -> tuple[Moments, Floats]:
-    moments = white.moments.transformed(white.back @ block_diagonal(matrices))
-    offset = moments.mean if centred else moments.origin
-    moved = moments.moved(offset)
-    return Moments(moved.count, moments.origin, moved.totals, moved.sums, moved.cross), offset
+def _with_squared_weights(basis: Basis, rows: Rows) -> Moments:
+    return basis.moments(replace(rows, weights=rows.row_weights**2))
 
 
-def _predictor_matrix(factor: Factor, k: int) -> Floats:
+def _whiten_predictors(root: Root) -> Floats:
     """Whiten X, and replace y by its OLS residual."""
-    white = inverse_root(factor, [column for column in factor.kept if column < k])
-    residual = -white @ ((factor.root @ white).T @ factor.root[:, k])
+    k = root.matrix.shape[1] - 1
+    white = root.whitener([column for column in root.kept if column < k])
+    residual = -white @ ((root.matrix @ white).T @ root.matrix[:, k])
     residual[k] = 1.0
     return np.concatenate([white, residual[:, None]], axis=1)
 
 
-def _regressor_relations(factor: Factor) -> list[Floats]:
+def _regressor_relations(root: Root) -> list[Floats]:
     """The relations that leave y out: a perfect fit is no fault of the regressors."""
-    return [relation[:-1] for relation in factor.relations.T if not relation[-1]]
+    return [relation[:-1] for relation in root.relations.T if not relation[-1]]
 
 
-def _find_constant(factor: Factor, raw: Moments) -> Floats:
-    k = factor.root.shape[1] - 1
+def _find_constant(root: Root, raw: Moments) -> Floats:
+    k = root.matrix.shape[1] - 1
     mean = (raw.origin + raw.mean)[:k]
-    for relation in sorted(_regressor_relations(factor), key=np.count_nonzero):
+    for relation in sorted(_regressor_relations(root), key=np.count_nonzero):
         if np.count_nonzero(relation) == 1 and relation @ mean:
             return relation / (relation @ mean)
-        size = np.hypot(mean, np.linalg.norm(factor.root[:, :k], axis=0))
+        size = np.hypot(mean, np.linalg.norm(root.matrix[:, :k], axis=0))
         relation = np.where(
             np.abs(relation) * size > 1e-11 * (np.abs(relation) @ size), relation, 0
         )
@@ -191,13 +261,13 @@ def _check_size(raw: Moments, names: Names) -> None:
         raise DataError(f"Column {column!r} has values too large to square. Rescale it.")
 
 
-def _check_regressors(factor: Factor, raw: Moments, names: Names, constant: Floats) -> None:
-    relations = _regressor_relations(factor)
+def _check_regressors(root: Root, raw: Moments, names: Names, constant: Floats) -> None:
+    relations = _regressor_relations(root)
     if len(relations) <= constant.any():
         return
     k = len(names.regressors)
     mean = (raw.origin + raw.mean)[:k]
-    spread = np.linalg.norm(factor.root[:, :k], axis=0)
+    spread = np.linalg.norm(root.matrix[:, :k], axis=0)
     # One relation is the constant itself. Any other, less its share of the constant, sums to zero.
     for relation in relations:
         null = relation - constant * (relation @ mean)
@@ -209,18 +279,3 @@ def _check_regressors(factor: Factor, raw: Moments, names: Names, constant: Floa
         if len(columns) == 1:
             raise CollinearityError(f"Regressor {columns[0]!r} is zero in every row. Drop it.")
         raise CollinearityError(f"Regressors {quoted(columns)} are collinear. Drop one of them.")
-
-
-def _check_anchors(matrices: list[Floats], names: Names) -> None:
-    for matrix, columns in zip(matrices, (names.anchors, names.second), strict=False):
-        if not matrix.shape[1] and not names.has_factor:
-            raise DataError(
-                f"The anchor or proxy {quoted(columns or ())} is constant, so it shows no shift "
-                "to guard against."
-            )
-    if len(matrices) > 1 and matrices[0].shape[1] != matrices[1].shape[1]:
-        raise DataError(
-            "The two sets of proxies need equally many columns, but "
-            f"{quoted(names.anchors)} have {matrices[0].shape[1]} that vary independently and "
-            f"{quoted(names.second or ())} have {matrices[1].shape[1]}."
-        )

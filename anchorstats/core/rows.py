@@ -19,7 +19,7 @@ CHUNK_CELLS = 260_000
 class Job:
     """One pass over the rows.
 
-    `scan` takes matching partitions of `sources` and returns something that can be added to its
+    `scan` takes matching partitions of `sources` and returns something that `add` can join to its
     result on other partitions. `finish` turns the sum into the answer.
     """
 
@@ -43,18 +43,26 @@ def run(job: Job) -> Any:
     return job.sources[0].run([job])[0]
 
 
+def add(first: Any, second: Any) -> Any:
+    """Add two partitions' results. Tuples, lists and dicts are added member by member."""
+    if isinstance(first, dict):
+        return first | second | {key: add(first[key], second[key]) for key in first.keys() & second}
+    if isinstance(first, list | tuple):
+        return getattr(first, "_make", type(first))(map(add, first, second))
+    return first + second
+
+
 @dataclass(frozen=True)
 class Rows:
     """One partition: complete, finite rows with positive weights.
 
-    `levels` holds the codes of a factor that belongs to both `anchors` and `second` but is never
+    `levels` holds the codes of a factor that belongs to every set of `proxies` but is never
     expanded to dummies. `labels` holds integer cluster ids or periods.
     """
 
     regressors: Floats
     outcome: Floats
-    anchors: Floats
-    second: Floats | None = None
+    proxies: tuple[Floats, ...]
     weights: Floats | None = None
     levels: Ints | None = None
     n_levels: int = 1
@@ -65,9 +73,12 @@ class Rows:
 
     @property
     def blocks(self) -> list[Floats]:
-        """The matrices X, y, W and perhaps Z."""
-        blocks = [self.regressors, self.outcome[:, None], self.anchors]
-        return blocks if self.second is None else [*blocks, self.second]
+        """The matrices X and y, and each set of proxies."""
+        return [self.regressors, self.outcome[:, None], *self.proxies]
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self)) if self.weights is None else self.weights
 
     @property
     def width(self) -> int:
@@ -79,16 +90,57 @@ class Rows:
         for start in range(0, len(self), size):
             yield slice(start, min(start + size, len(self)))
 
-    def residuals(self, params: Floats) -> "Rows":
-        """Replace the outcome by a predictor's residual, and drop the regressors."""
-        outcome = self.outcome - self.regressors @ params
-        return replace(self, regressors=np.empty((len(self), 0)), outcome=outcome)
+    def take(self, rows: Ints | Bools) -> "Rows":
+        """Keep some rows, given by position or by mask."""
+
+        def part(values: Any) -> Any:
+            return None if values is None else values[rows]
+
+        arrays = map(part, (self.regressors, self.outcome, self.weights, self.levels))
+        regressors, outcome, weights, levels = arrays
+        proxies, labels = tuple(map(part, self.proxies)), tuple(map(part, self.labels))
+        return Rows(regressors, outcome, proxies, weights, levels, self.n_levels, labels)
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         return [job.finish(job.scan(*job.sources)) for job in jobs]
 
     def mapped(self, change: Callable[["Rows"], "Rows"]) -> "Rows":
         return change(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """One or two columns of clusters, or one of periods.
+
+    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is.
+    """
+
+    names: tuple[str, ...] = ()
+    are_columns: bool = True
+    keys: tuple[Ints, ...] = ()
+    unit: str = ""
+
+    def on(self, source: Source) -> Source:
+        """Give the rows with these labels on them."""
+        return replace(source, labels=self.keys) if isinstance(source, Rows) else source
+
+
+@dataclass(frozen=True)
+class KeyedSums:
+    """Sums of some quantities by id, with one id in each column."""
+
+    keys: Ints
+    sums: Floats
+
+    @classmethod
+    def of(cls, keys: Ints, values: Floats) -> "KeyedSums":
+        distinct, codes = np.unique(keys, return_inverse=True)
+        sums = np.zeros((len(values), len(distinct)))
+        add_by_code(sums, codes, values)
+        return cls(distinct, sums)
+
+    def __add__(self, other: "KeyedSums") -> "KeyedSums":
+        return KeyedSums.of(np.append(self.keys, other.keys), np.hstack([self.sums, other.sums]))
 
 
 def add_by_code(totals: Floats, codes: Ints, columns: Floats) -> None:

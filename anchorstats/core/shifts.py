@@ -4,70 +4,29 @@ Each gives the objective Q = S_DD + strength * excess and the mean m of D under 
 says how one row moves them. Nothing downstream needs to know which set it has.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from anchorstats.core.caching import cached_property
+from anchorstats.core.basis import AffineMap
 from anchorstats.core.moments import Moments
-from anchorstats.core.projection import Projection
-from anchorstats.core.rows import Bools, Floats, Ints, outer, times, transposed
+from anchorstats.core.projections.base import Chunk, Projection, RowEffects, RowProduct
+from anchorstats.core.rows import Bools, Floats, Ints, add_by_code, outer, times, transposed
+
+# Takes a chunk and its weighted residuals.
+EffectsOfRows = Callable[[Chunk, Floats], RowEffects]
 
 
-class Form(NamedTuple):
+class QuadraticForm(NamedTuple):
     """A set's part of the objective, and whether the rows can speak for the set at all."""
 
     excess: Floats
     mean: Floats
     supported: Bools
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Working columns of some rows, one row of the data in each column.
-
-    W and Z are measured from their level's mean, and `level_fit` is that mean for D. With the
-    anchor fits U and V of the projection, r = vᵀD, s = vᵀU and t = vᵀV. Those three come
-    multiplied by the row's weight, so every score built from one of them is weighted too.
-    """
-
-    D: Floats
-    W: Floats
-    Z: Floats
-    level_fit: Floats | None
-    levels: Ints | None
-    weights: Floats
-    r: Floats
-    s: Floats
-    t: Floats
-
-    def by_level(self, table: Floats) -> Floats:
-        """Look up each row's level in a table whose first axis runs over levels."""
-        return (table if self.levels is None else table[self.levels]).T
-
-
-class Effects(NamedTuple):
-    """A chunk's effect on vᵀm, and the terms of the noise that the anchors absorb.
-
-    The noise is tr Cov(left, right), plus Cov(*level_pair) over pairs of rows that share a level.
-    """
-
-    on_mean: Floats
-    left: Floats
-    right: Floats
-    level_pair: Floats | None = None
-
-
-class Scorer(Protocol):
-    """A set's influence function at one predictor."""
-
-    @property
-    def centre(self) -> Floats:
-        """The mean of what `write` writes."""
-
-    def write(self, chunk: Chunk, out: Floats) -> Effects:
-        """Write each row's effect on `excess @ v`, before centring, into `out`."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +42,6 @@ class Ball:
     debias: float = 0.0
     moves_mean: bool = True
 
-    sample = None
-
     @property
     def strength(self) -> float:
         return self.lam / self.reliability
@@ -94,122 +51,121 @@ class Ball:
         """The largest squared shift of the mean residual, as a multiple of the penalty."""
         return (1 + self.lam) / self.reliability if self.moves_mean else 0.0
 
-    def form(self, projection: Projection) -> Form:
-        excess = projection.penalty
+    def form(self, projection: Projection) -> QuadraticForm:
+        excess, mean = projection.penalty, projection.mean[..., projection.D]
         if self.debias:
             excess = excess - self.debias * (projection.S - excess)
-        return Form(excess, projection.mean[..., projection.layout.D], projection.identified)
+        return QuadraticForm(excess, mean, projection.inverse.identified)
 
-    def scorer(self, projection: Projection, v: Floats) -> Scorer:
-        return _BallScorer(projection, self.debias, self.form(projection).excess @ v)
+    def effects(self, projection: Projection, v: Floats) -> tuple[EffectsOfRows, Floats]:
+        """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
+        return partial(self._effects, projection, v), self.form(projection).excess @ v
 
-    def shares_scores(self, other: "Shift") -> bool:
+    def _effects(self, projection: Projection, v: Floats, chunk: Chunk, r: Floats) -> RowEffects:
+        effects, b = projection.penalty_effects(chunk, v, r), self.debias
+        if not b:
+            return effects
+        return RowEffects((1 + b) * effects.along_D - b * r, (1 + b) * effects.rest, r, [])
+
+    def shares_effects(self, other: "Shift") -> bool:
         """Say whether the two sets differ in strength alone."""
         return isinstance(other, Ball) and other.debias == self.debias
 
 
-@dataclass(frozen=True)
-class _BallScorer:
-    """[D (s + t) + U (r - t) + V (r - s)] / 2, less b (D - U)(r - s) when debiasing."""
+@dataclass(frozen=True, eq=False)
+class TargetShift:
+    """One distribution of the proxies: a sample of `values`, or one mean with a known `cov`.
 
-    projection: Projection
-    debias: float
-    centre: Floats
-
-    @cached_property
-    def _is_white(self) -> bool:
-        inverse = self.projection.inverse
-        return bool(np.abs(inverse - np.eye(len(inverse))).max(initial=0.0) < 1e-11)
-
-    def write(self, chunk: Chunk, out: Floats) -> Effects:
-        projection, b = self.projection, self.debias
-        e = f = chunk.r - chunk.s
-        Ze = Wf = chunk.Z * e
-        if projection.layout.two_proxies:
-            f = chunk.r - chunk.t
-            Wf = chunk.W * f
-            np.matmul(projection.A / 2, Wf, out=out)
-            out += (projection.C / 2) @ Ze
-        else:
-            np.matmul((1 + b) * projection.A, Wf, out=out)
-        out += chunk.D * ((chunk.s + chunk.t) / 2 - b * e)
-        if chunk.level_fit is not None:
-            out += chunk.level_fit * ((1 + b) * (e + f) / 2)
-
-        if b:
-            return Effects(chunk.r, Ze[:0], Ze[:0])
-        g = Ze if self._is_white else projection.inverse.T @ Ze
-        if chunk.levels is None:
-            return Effects(chunk.r, g, Wf)
-        if projection.layout.centred:
-            g, Wf = np.vstack([g, -e]), np.vstack([Wf, f])
-        return Effects(chunk.r, g, Wf, np.array([e / chunk.by_level(projection.shares), f]))
-
-
-class Sample(NamedTuple):
-    """Working anchor columns of the rows that a target was estimated from.
-
-    Samples with the same `key` are the same rows, and so share their sampling error.
+    Both are in the user's units. `columns` and `moments` are the same in working coordinates. If
+    some levels were pooled, `unlisted` is what that took from `gram`.
     """
 
-    W: Floats
+    values: Floats
     levels: Ints | None
-    key: int
-
-
-class _Outlook(NamedTuple):
-    """Expectations under a target, with F for the level dummies and u for the anchor fit."""
-
-    F: Floats
-    FW: Floats
-    WW: Floats
-    u: Floats
-    Fu: Floats
-    uW: Floats
-    cov_u: Floats
-
-
-@dataclass(frozen=True)
-class Destination:
-    """A target: the moments of the working anchors after the shift."""
-
+    cov: Floats | None
+    columns: Floats
     moments: Moments
-    sample: Sample | None = None
+    unlisted: Floats | float = 0.0
 
     strength = 1.0
     reach = 0.0
 
-    def outlook(self, projection: Projection) -> _Outlook:
-        layout, A = projection.layout, projection.A
-        total = self.moments.total[..., None]
-        F, sums = self.moments.totals / total, self.moments.sums / total[..., None]
-        centres = projection.mean[..., None, layout.W] + projection.level_means[..., layout.W]
-        level_fit = projection.level_means[..., layout.D]
-        FW = sums - F[..., None] * centres
-        WW = self.moments.second - transposed(sums) @ centres - transposed(centres) @ FW
-        Fu = F[..., None] * level_fit + FW @ transposed(A)
-        uW = transposed(level_fit) @ FW + A @ WW
-        u = Fu.sum(axis=-2)
-        cov_u = transposed(Fu) @ level_fit + uW @ transposed(A) - outer(u, u)
-        return _Outlook(F, FW, WW, u, Fu, uW, (cov_u + transposed(cov_u)) / 2)
+    @classmethod
+    def of(
+        cls, values: Floats, levels: Ints | None, cov: Floats | None, to: AffineMap, n_levels: int
+    ) -> "TargetShift":
+        """Express a target in the working coordinates that `to` maps the proxies to."""
+        block = np.ones((len(to.offset) + 1, len(values)))
+        to.write(values, columns := block[1:])
+        sums = np.zeros((len(block), n_levels))
+        add_by_code(sums, np.zeros(len(values), np.int64) if levels is None else levels, block)
+        cross = columns @ columns.T + (0.0 if cov is None else to.matrix.T @ cov @ to.matrix)
+        moments = Moments(len(values), np.zeros(len(columns)), sums[0], sums[1:].T, cross)
+        return cls(values, levels, cov, columns, moments)
 
-    def form(self, projection: Projection) -> Form:
-        layout, seen = projection.layout, self.outlook(projection)
-        supported = projection.identified & np.all((projection.shares > 0) | (seen.F <= 0), -1)
-        if np.any(projection.rank < layout.q):
-            spanned = projection.within[..., layout.W, layout.Z] @ projection.inverse
-            outside = np.trace(seen.WW - spanned @ seen.WW, axis1=-2, axis2=-1)
-            supported = supported & (outside < 1e-8)
-        mean = projection.mean[..., layout.D] + seen.u
-        return Form(seen.cov_u - projection.fit_cov, mean, supported)
+    @cached_property
+    def sample_key(self) -> int | None:
+        """A number that samples of the same rows share, as they do their sampling error."""
+        data = self.values.tobytes() + self.moments.totals.tobytes()
+        return zlib.crc32(data) if self.cov is None else None
 
-    def scorer(self, projection: Projection, v: Floats) -> Scorer:
-        return _DestinationScorer(projection, self.outlook(projection), v)
+    def repeated(self, counts: Floats | None) -> tuple[Floats, Ints | None, Floats | None]:
+        """Give the values, levels and covariance of a resample with these whole counts."""
+        if counts is None:
+            return self.values, self.levels, self.cov
+        rows = np.repeat(np.arange(len(counts)), counts.astype(int))
+        return self.values[rows], None if self.levels is None else self.levels[rows], None
 
-    def shares_scores(self, other: "Shift") -> bool:
+    def gram(self, projection: Projection) -> Floats:
+        """Sum x xᵀ over the target, where x is 1, the level's mean of D, and W less its level's."""
+        return target_gram(self.moments, projection) + self.unlisted
+
+    def pooled(self, levels: Ints, projection: Projection, gram: Floats) -> "TargetShift":
+        """Give the same target, whose `gram` is known, for a projection with pooled levels."""
+        pooled = replace(self, moments=self.moments.pooled(levels))
+        return replace(pooled, unlisted=gram - pooled.gram(projection))
+
+    def _fit_moments(self, projection: Projection) -> tuple[Floats, Floats, Floats]:
+        """Give the matrix that takes the x of `gram` to the fit of D, and x's mean and cov."""
+        gram, A = self.gram(projection), projection.A
+        second = gram / gram[..., :1, :1]
+        mean, levels = second[..., 0, :], np.eye(projection.d, projection.d + 1, 1)
+        to_fit = np.concatenate([np.broadcast_to(levels, (*A.shape[:-1], projection.d + 1)), A], -1)
+        return to_fit, mean, second - outer(mean, mean)
+
+    def form(self, projection: Projection) -> QuadraticForm:
+        (to_fit, mean, cov), inverse = self._fit_moments(projection), projection.inverse
+        seen = np.all((projection.shares > 0) | (self.moments.totals <= 0), axis=-1)
+        supported = inverse.identified & seen & projection.spans(cov + outer(mean, mean))
+        fit_cov = to_fit @ cov @ transposed(to_fit)
+        excess = (fit_cov + transposed(fit_cov)) / 2 - projection.fit_cov
+        return QuadraticForm(excess, times(to_fit, mean), supported)
+
+    def effects(self, projection: Projection, v: Floats) -> tuple[EffectsOfRows, Floats]:
+        """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
+        (to_fit, mean, cov), W = self._fit_moments(projection), slice(projection.d + 1, None)
+        S_WW, total = projection.within[projection.W, projection.W], self.moments.total
+        shares = self.moments.totals / total
+        gaps = self.moments.sums / total - shares[:, None] * _level_centres(projection)[1]
+        level_fit = projection.level_means[:, projection.D]
+        moved = shares[:, None] * (level_fit + projection.mean[projection.D] - to_fit @ mean)
+        rarity = 1 / np.where(projection.shares > 0, projection.shares, 1.0)
+        effects = _TargetEffects(
+            projection,
+            v,
+            shares,
+            gaps,
+            rarity,
+            on_level=(moved + gaps @ projection.A.T) * rarity[:, None] - level_fit,
+            on_slopes=to_fit @ cov[:, W] - projection.A @ S_WW,
+            change=(cov + outer(mean, mean))[W, W] - S_WW,
+        )
+        return effects, -projection.fit_cov @ v
+
+    def shares_effects(self, other: "Shift") -> bool:
         return (
-            isinstance(other, Destination)
-            and (self.sample is None) == (other.sample is None)
+            isinstance(other, TargetShift)
+            and self.sample_key == other.sample_key
             and all(
                 np.array_equal(getattr(self.moments, name), getattr(other.moments, name))
                 for name in ("totals", "sums", "cross")
@@ -218,62 +174,72 @@ class Destination:
 
     def sample_effects(self, projection: Projection, v: Floats) -> tuple[Floats, Floats]:
         """Give each sample row's effect on `excess @ v`, u vᵀu - Cov(u) v, and on vᵀm, vᵀu."""
-        assert self.sample is not None
-        layout, seen = projection.layout, self.outlook(projection)
-        levels = self.sample.levels
-        means = (projection.level_means if levels is None else projection.level_means[levels]).T
-        u = means[layout.D] + projection.A @ (self.sample.W - means[layout.W]) - seen.u[:, None]
-        return u * (v @ u) - times(seen.cov_u, v)[:, None], v @ u
+        D, W = (x if self.levels is None else x[self.levels] for x in _level_centres(projection))
+        u = D.T + projection.A @ (self.columns - W.T)
+        u -= u.mean(axis=1, keepdims=True)
+        on_excess = u * (v @ u)
+        return on_excess - on_excess.mean(axis=1, keepdims=True), v @ u
+
+
+def _level_centres(projection: Projection) -> tuple[Floats, Floats]:
+    centres = projection.mean[..., None, :] + projection.level_means
+    return centres[..., projection.D], centres[..., projection.W]
+
+
+def target_gram(moments: Moments, projection: Projection) -> Floats:
+    """Give `TargetShift.gram` for any moments of the working W."""
+    D, W = _level_centres(projection)
+    by_level = np.concatenate([np.ones((*D.shape[:-1], 1)), D], axis=-1)
+    totals = moments.totals[..., None]
+    gaps = moments.sums - totals * W
+    top = transposed(by_level) @ np.concatenate([totals * by_level, gaps], axis=-1)
+    WW = moments.cross - transposed(moments.sums) @ W - transposed(W) @ gaps
+    bottom = np.concatenate([transposed(top[..., projection.d + 1 :]), WW], axis=-1)
+    return np.concatenate([top, bottom], axis=-2)
 
 
 @dataclass(frozen=True)
-class _DestinationScorer:
-    """(D - U) vᵀT + T (r - s) - U s, where T = A Δ S_ZW⁻¹ Z and Δ = Σ - S_WW."""
+class _TargetEffects:
+    """A row moves a target's objective through its level's mean of D, through A, and through U.
+
+    `shares` and `gaps` are the target's weight and its sum of W in each level, and `rarity` is one
+    over the level's share in training. `on_level` and `on_slopes` are half the derivatives of
+    `excess` in a level's mean and in A, and `change` is the target's square of W less training's.
+    """
 
     projection: Projection
-    seen: _Outlook
     v: Floats
+    shares: Floats
+    gaps: Floats
+    rarity: Floats
+    on_level: Floats
+    on_slopes: Floats
+    change: Floats
 
-    @property
-    def centre(self) -> Floats:
-        return -self.projection.fit_cov @ self.v
-
-    @cached_property
-    def _tables(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """T by level, T's slope on Z, Δ about the levels' means, and each level's 1/share."""
-        projection, seen, layout = self.projection, self.seen, self.projection.layout
-        S_WW = projection.within[layout.W, layout.W]
-        rarity = 1 / np.where(projection.shares > 0, projection.shares, 1.0)
-        by_level = (seen.Fu - np.outer(seen.F, seen.u)) * rarity[:, None]
-        slope = seen.uW - np.outer(seen.u, seen.FW.sum(axis=0)) - projection.A @ S_WW
-        return (
-            by_level - projection.level_means[:, layout.D],
-            slope @ projection.inverse.T,
-            seen.WW - S_WW,
-            rarity,
-        )
-
-    def write(self, chunk: Chunk, out: Floats) -> Effects:
-        projection, seen = self.projection, self.seen
-        by_level, slope, change, rarity = self._tables
-        e = chunk.r - chunk.s
+    def __call__(self, chunk: Chunk, r: Floats) -> RowEffects:
+        """(D - U) vᵀT + T (r - s) - U s, where without a factor T = A (Σ - S_WW) KᵀZ."""
+        projection, v = self.projection, self.v
         U = projection.A @ chunk.W
         if chunk.level_fit is not None:
             U += chunk.level_fit
-        T = chunk.by_level(by_level) + slope @ chunk.Z
-        out[:] = (chunk.D - U) * (chunk.weights * (self.v @ T)) + T * e - U * chunk.s
+        s = chunk.weighted(v @ U)
+        e = r - s
+        g = projection.exposure_effects(chunk, v, e)
+        rest = projection.slope_effects(chunk, U, v @ self.on_slopes) + self.on_slopes @ g - U * s
+        T = chunk.by_level(self.on_level)
+        along_D = chunk.weighted(v @ T)
+        rest += T * e - U * along_D
 
         # The noise is the sampling variance of s under the target, less that under training.
-        g = projection.inverse.T @ (chunk.Z * e)
-        level_error = e * chunk.by_level(rarity)
-        on_mean = level_error * chunk.by_level(seen.F) + seen.FW.sum(axis=0) @ g
-        left = np.vstack([g, on_mean, e])
-        right = np.vstack([change @ g + 2 * chunk.by_level(seen.FW) * level_error, -on_mean, e])
-        if chunk.levels is None:
-            return Effects(on_mean, left, right)
-        gain = chunk.by_level(seen.F) - chunk.by_level(projection.shares)
-        return Effects(on_mean, left, right, np.array([level_error, level_error * gain]))
+        level_error = e * chunk.by_level(self.rarity)
+        on_mean = level_error * chunk.by_level(self.shares) + self.gaps.sum(axis=0) @ g
+        spread = self.change @ g + 2 * chunk.by_level(self.gaps) * level_error
+        noise = [RowProduct(np.vstack([g, on_mean, e]), np.vstack([spread, -on_mean, e]))]
+        if chunk.levels is not None:
+            gain = chunk.by_level(self.shares - projection.shares)
+            noise.append(RowProduct(level_error[None], (level_error * gain)[None], chunk.levels))
+        return RowEffects(along_D, rest, on_mean, noise)
 
 
-Shift = Ball | Destination
-TRAINING = Ball(0.0, moves_mean=False)
+Shift = Ball | TargetShift
+NO_SHIFT = Ball(0.0, moves_mean=False)

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from anchorstats.core.projection import ABSENT, Projection
+from anchorstats.core.projections.base import Projection
 from anchorstats.core.rows import Bools, Floats, quadratic_form
 from anchorstats.core.shifts import Shift
+from anchorstats.core.whitening import ABSENT
 
 
 class Predictor(NamedTuple):
@@ -25,12 +25,6 @@ def solve(projection: Projection, shift: Shift) -> tuple[Predictor, Bools]:
     # Scaled, so that a huge eigenvalue from a large lambda does not hide the sign of a small one.
     scale = np.sqrt(np.maximum(np.abs(Q_XX.diagonal(axis1=-2, axis2=-1)), 1.0))
     scaled = Q_XX / scale[..., None] / scale[..., None, :]
-    if scaled.ndim == 2 and len(scaled):
-        # One fit, as in a simulation's loop: LAPACK's own routine is five times as fast.
-        root, slopes, failed = dposv(scaled, Q[:-1, -1] / scale)
-        if not failed and root.diagonal().prod() ** 2 > 10 * ABSENT:
-            one = np.concatenate([-slopes / scale, [1.0]])
-            return Predictor(one, one @ mean), supported
     solved = supported & (np.linalg.eigvalsh(scaled).min(axis=-1, initial=1.0) > ABSENT)
     scaled = np.where(solved[..., None, None], scaled, np.eye(scaled.shape[-1]))
     v = np.ones(Q.shape[:-1])
@@ -38,12 +32,11 @@ def solve(projection: Projection, shift: Shift) -> tuple[Predictor, Bools]:
     return Predictor(v, (v * mean).sum(axis=-1)), solved
 
 
-def convex_range(excess: Floats, S: Floats) -> tuple[float, float]:
-    """Give the open interval of strengths at which S_XX + strength * excess_XX is definite."""
+def convex_limit(excess: Floats, S: Floats) -> float:
+    """Give the strength at which S_XX + strength * excess_XX stops being positive definite."""
     white = np.linalg.inv(np.linalg.cholesky(S[:-1, :-1]))
-    values = np.linalg.eigvalsh(white @ excess[:-1, :-1] @ white.T)
-    least, most = values.min(initial=0.0), values.max(initial=0.0)
-    return (-1 / most if most > 1e-14 else -np.inf), (-1 / least if least < -1e-14 else np.inf)
+    least = np.linalg.eigvalsh(white @ excess[:-1, :-1] @ white.T).min(initial=0.0)
+    return -1 / least if least < -1e-14 else np.inf
 
 
 def plug_in_risk(projection: Projection, shift: Shift, predictor: Predictor) -> Floats:

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from anchorstats.core.basis import Basis
 from anchorstats.core.moments import Moments
-from anchorstats.core.rows import Floats, Job, Source, run
+from anchorstats.core.rows import Bools, Floats, Job, Source, run
 
 # Beyond this variance inflation, moments would keep under eleven digits.
 INFLATION_LIMIT = 1e5
@@ -15,21 +14,29 @@ INFLATION_LIMIT = 1e5
 # spread and of its size. A raw quartic in calendar years is still above both.
 SPREAD_FLOOR = 1e-9
 SIZE_FLOOR = 1e-14
+# Working columns have unit variance, so an eigenvalue under this is a direction that is absent.
+ABSENT = 1e-10
 
 
 @dataclass(frozen=True)
-class Factor:
+class Root:
     """One role's columns, split into independent and dependent ones.
 
-    `root` has the role's moment matrix as rootᵀ root. Each column of `relations` weights the
-    role's columns to a sum that does not vary, with weight 1 on a dependent column. `inverse` is
-    that of the kept columns of `root`, if they are triangular.
+    The role's moment matrix is matrixᵀ matrix. Each column of `relations` weights the role's
+    columns to a sum that does not vary, with weight 1 on a dependent column.
     """
 
-    root: Floats
+    matrix: Floats
     kept: list[int]
     relations: Floats
-    inverse: Floats | None = None
+
+    def whitener(self, columns: list[int]) -> Floats:
+        """Return the triangular matrix that makes `columns` orthonormal and ignores the others."""
+        whitener = np.zeros((self.matrix.shape[1], len(columns)))
+        if columns:
+            upper = np.asarray(np.linalg.qr(self.matrix[:, columns], mode="r"))
+            whitener[columns] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None])
+        return whitener
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,11 @@ class Whitened:
     origin: Floats
     moments: Moments
     back: Floats
-    factors: list[Factor]
+    roots: list[Root]
 
 
 def block_diagonal(matrices: list[Floats]) -> Floats:
-    """Do what `scipy.linalg.block_diag` does, without its overhead on small fits."""
+    """Do what `scipy.linalg.block_diag` does, without the time that its import takes."""
     out = np.zeros((sum(m.shape[0] for m in matrices), sum(m.shape[1] for m in matrices)))
     row = column = 0
     for matrix in matrices:
@@ -65,44 +72,41 @@ def whiten(source: Source, raw: Moments, roles: list[slice], centred: bool) -> W
     floor = SPREAD_FLOOR * spread + SIZE_FLOOR * size
     live = spread > floor
     quick = [_cholesky(square[role, role], spread[role], live[role]) for role in roles]
-    factors = [factor for factor in quick if factor is not None]
-    if len(factors) == len(roles):
-        return Whitened(raw.origin, raw, np.eye(len(spread)), factors)
+    roots = [root for root in quick if root is not None]
+    if len(roots) == len(roles):
+        return Whitened(raw.origin, raw, np.eye(len(spread)), roots)
 
     pairs = [_rough_whitener(square[role, role], spread[role], live[role]) for role in roles]
     forward = [pair[0] for pair in pairs]
     basis = Basis.from_matrices(raw.origin, forward, np.zeros(sum(m.shape[1] for m in forward)))
     moments = run(Job((source,), basis.moments))
     square = moments.cov if centred else moments.second
-    factors, start = [], 0
+    roots, start = [], 0
     for role, (matrix, back) in zip(roles, pairs, strict=True):
         part = slice(start, start + matrix.shape[1])
         values, vectors = np.linalg.eigh(square[part, part])
         root = (vectors * np.sqrt(np.maximum(values, 0.0))).T @ back
-        factors.append(_select(root, floor[role]))
+        roots.append(_select(root, floor[role]))
         start = part.stop
-    return Whitened(raw.origin, moments, block_diagonal([pair[1] for pair in pairs]), factors)
+    return Whitened(raw.origin, moments, block_diagonal([pair[1] for pair in pairs]), roots)
 
 
-def _cholesky(square: Floats, spread: Floats, live: np.ndarray) -> Factor | None:
+def _cholesky(square: Floats, spread: Floats, live: Bools) -> Root | None:
     """Factor a matrix whose only dependent columns are constants, if that is accurate."""
-    kept = live.nonzero()[0]
-    if not len(kept):
-        return Factor(np.zeros((0, len(live))), [], np.eye(len(live)))
+    kept = np.flatnonzero(live)
     scale = spread[kept]
-    # LAPACK's routines, called directly, spare small fits most of numpy's overhead.
-    lower, failed = dpotrf(square.take(kept, 0).take(kept, 1) / scale / scale[:, None], lower=True)
-    if failed:
+    try:
+        lower = np.linalg.cholesky(square[kept][:, kept] / scale / scale[:, None])
+    except np.linalg.LinAlgError:
         return None
-    inverse = dtrtri(lower, lower=True)[0]
-    if not ((inverse**2).sum(axis=0) < INFLATION_LIMIT).all():
+    if not ((np.linalg.inv(lower) ** 2).sum(axis=0) < INFLATION_LIMIT).all():
         return None
     root = np.zeros((len(kept), len(live)))
     root[:, kept] = lower.T * scale
-    return Factor(root, kept.tolist(), np.eye(len(live))[:, ~live], (inverse / scale).T)
+    return Root(root, kept.tolist(), np.eye(len(live))[:, ~live])
 
 
-def _rough_whitener(square: Floats, spread: Floats, live: np.ndarray) -> tuple[Floats, Floats]:
+def _rough_whitener(square: Floats, spread: Floats, live: Bools) -> tuple[Floats, Floats]:
     """Return a matrix that nearly whitens the varying columns, and its inverse."""
     kept = np.flatnonzero(live)
     scale = spread[kept]
@@ -114,7 +118,7 @@ def _rough_whitener(square: Floats, spread: Floats, live: np.ndarray) -> tuple[F
     return forward, back
 
 
-def _select(root: Floats, floor: Floats) -> Factor:
+def _select(root: Floats, floor: Floats) -> Root:
     """Keep each column that adds more than rounding to those before it (Gram-Schmidt)."""
     width = root.shape[1]
     directions, recipes = np.zeros((len(root), width)), np.zeros((width, width))
@@ -133,15 +137,10 @@ def _select(root: Floats, floor: Floats) -> Factor:
             kept.append(column)
         else:
             relations.append(recipe)
-    return Factor(root, kept, np.array(relations).reshape(-1, width).T)
+    return Root(root, kept, np.array(relations).reshape(-1, width).T)
 
 
-def inverse_root(factor: Factor, columns: list[int]) -> Floats:
-    """Return the triangular matrix that makes `columns` orthonormal and ignores the others."""
-    matrix = np.zeros((factor.root.shape[1], len(columns)))
-    if factor.inverse is not None and columns == factor.kept[: len(columns)]:
-        matrix[columns] = factor.inverse[: len(columns), : len(columns)]
-    elif columns:
-        upper = np.asarray(np.linalg.qr(factor.root[:, columns], mode="r"))
-        matrix[columns] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None])
-    return matrix
+def inverse_root(square: Floats) -> Floats:
+    """Whiten working columns with this moment matrix, leaving out directions that are absent."""
+    values, vectors = np.linalg.eigh(square)
+    return vectors[:, values > ABSENT] / np.sqrt(values[values > ABSENT])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.checks import check_choice
 from anchorstats.core.rows import Floats
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs, Table
@@ -12,7 +13,7 @@ from anchorstats.data.encoder import Encoder, Term
 from anchorstats.data.expressions import Expression
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Columns, Part
-from anchorstats.errors import DataError, check_choice
+from anchorstats.errors import DataError
 
 PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_proxies": "z"}
 

@@ -1,8 +1,9 @@
-"""Notices when an array that a model borrowed has changed."""
+"""Notices when the arrays or the Dask data frame that a model refers to have changed."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from anchorstats.core.rows import Floats
 
@@ -47,3 +48,22 @@ class Checksum:
 
 def _filled(matrix: Floats) -> Floats:
     return np.nan_to_num(matrix, nan=0.577215, posinf=0.693147, neginf=-0.693147)
+
+
+def column_sums(frame: pd.DataFrame, first: str) -> dict[str, Floats]:
+    """Give sums that add up over partitions and that any edit changes, whatever the rows' order.
+
+    They are those of each column, and of its products with the one named `first`, each beside the
+    sum of the absolute values that bounds its rounding.
+    """
+
+    def numbers(column: pd.Series) -> Floats:
+        if column.dtype.kind not in "biuf":
+            return pd.util.hash_pandas_object(column, index=False).to_numpy() / 2.0**64
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        return values if np.isfinite(values.sum()) else _filled(values)
+
+    values = {str(name): numbers(column) for name, column in frame.items()}
+    partner = np.array([np.ones(len(frame)), values.get(first, np.zeros(len(frame)))])
+    size = np.abs(partner)
+    return {name: np.array([partner @ x, size @ np.abs(x)]) for name, x in values.items()}

@@ -1,63 +1,43 @@
 """Designs on Dask data frames. The rows stay on the workers, and only sums come back."""
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask import delayed
 
-from anchorstats.core.caching import cached_property
-from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Job, Rows
+from anchorstats.checks import check_choice
+from anchorstats.core.moments import Moments
+from anchorstats.core.rows import Floats, Job, Rows, add
 from anchorstats.data import columns
-from anchorstats.data.design import Design
+from anchorstats.data.checksum import column_sums
+from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.data.encoder import Encoder
 from anchorstats.data.formula import parse_formula
 from anchorstats.data.partitions import Reader, Survey, Work, check_row_wise, group_key
-from anchorstats.data.remote import RemoteDesign
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Extra, Schema, check_outcome
 from anchorstats.data.values import Levels, Value, used_levels
-from anchorstats.errors import AnchorStatsError, DataError, OptionError, check_choice, quoted
+from anchorstats.errors import AnchorStatsError, DataChangedError, DataError, OptionError, quoted
 
 # The rows of a typical partition, for judging whether a wide matrix fits in memory.
 PARTITION_ROWS = 100_000
 
 
-def _sum_over(
-    frame: Any, names: Sequence[str], scan: Any, add: Any = operator.add, finish: Any = None
-) -> Any:
-    """Scan each partition and add the results up in a tree, all on the workers."""
-    wanted = [label for label in frame.columns if str(label) in names]
-    parts = [delayed(_call)(partial(scan), part) for part in frame[wanted].to_delayed()]
-    while len(parts) > 1:
-        parts = [delayed(reduce)(add, parts[i : i + 4]) for i in range(0, len(parts), 4)]
-    return (parts[0] if finish is None else delayed(_call)(finish, parts[0])).compute()
-
-
-def _call(function: Callable[[Any], Any], argument: Any) -> Any:
-    return function(argument)
-
-
-def _add_each(first: list[Any], second: list[Any]) -> list[Any]:
-    return list(map(operator.add, first, second))
-
-
-def _finish_each(finishes: list[Callable[[Any], Any]], totals: list[Any]) -> list[Any]:
-    return list(map(_call, finishes, totals))
-
-
 @dataclass(frozen=True, eq=False)
 class Partitions:
-    """A Dask data frame as a source of rows."""
+    """A Dask data frame as a source of rows.
+
+    `seen` holds each column's sums as they were first read. All designs of one model share it.
+    """
 
     frame: Any
     reader: Reader
     changes: tuple[Callable[[Rows], Rows], ...] = ()
+    seen: dict[str, Floats] = field(default_factory=dict)
 
     def mapped(self, change: Callable[[Rows], Rows]) -> "Partitions":
         return replace(self, changes=(*self.changes, change))
@@ -67,22 +47,54 @@ class Partitions:
         names = [name for row in sources for source in row for name in source.reader.variables]
         reading = [[(source.reader, source.changes) for source in row] for row in sources]
         work = Work([(job.scan, row) for job, row in zip(jobs, reading, strict=True)])
-        finish = partial(_finish_each, [job.finish for job in jobs])
-        return _sum_over(self.frame, names, work, _add_each, finish)
+        return self.total(work, names, partial(_finish_each, [job.finish for job in jobs]))
+
+    def total(self, scan: Any, names: Sequence[str] = (), finish: Any = None) -> Any:
+        """Scan each partition and add the results up in a tree, all on the workers."""
+        names = names or self.reader.variables
+        wanted = [label for label in self.frame.columns if str(label) in names]
+        scan = partial(_scan, scan, next(iter(self.seen), names[0]))
+        parts = [delayed(scan)(part) for part in self.frame[wanted].to_delayed()]
+        while len(parts) > 1:
+            parts = [delayed(reduce)(add, parts[i : i + 4]) for i in range(0, len(parts), 4)]
+        sums, total = delayed(partial(_finish, finish))(parts[0]).compute()
+        self._verify({name: sums[name] for name in names if name in sums})
+        return total
+
+    def _verify(self, sums: dict[str, Floats]) -> None:
+        first = {name: self.seen.setdefault(name, now) for name, now in sums.items()}
+        if changed := [n for n in sums if (abs(sums[n] - first[n]) > 1e-12 * first[n][1]).any()]:
+            # Each column is checked by its products with the first, which may be the cause.
+            suspects = quoted(dict.fromkeys([next(iter(self.seen)), *changed]))
+            raise DataChangedError(
+                f"Some values among {suspects} have changed since the Dask data frame was first "
+                "read. Build the model again."
+            )
 
 
-@dataclass(frozen=True)
+def _scan(scan: Callable[[pd.DataFrame], Any], first: str, frame: pd.DataFrame) -> Any:
+    return column_sums(frame, first), scan(frame)
+
+
+def _finish(finish: Callable[[Any], Any] | None, totals: Any) -> Any:
+    return totals if finish is None else (totals[0], finish(totals[1]))
+
+
+def _finish_each(finishes: list[Callable[[Any], Any]], totals: list[Any]) -> list[Any]:
+    return [finish(total) for finish, total in zip(finishes, totals, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
 class DaskDesign(RemoteDesign):
     """A design whose dropped rows are counted during the pass for the moments."""
 
     source: Partitions
 
     @cached_property
-    def problem(self) -> Problem:
-        frame, reader = self.source.frame, self.source.reader
-        census = _sum_over(frame, reader.variables, reader.census)
-        self.dropped.update(census.dropped)
-        return self.prepare(self.source, self.schema, raw=census.moments)
+    def moments(self) -> Moments:
+        moments, dropped = self.source.total(self.source.reader.census)
+        self.dropped.update(dropped)
+        return moments
 
     def has_column(self, name: str) -> bool:
         return columns.has_column(self.source.frame._meta, name)
@@ -94,25 +106,23 @@ class DaskDesign(RemoteDesign):
         mine, theirs = (
             (s.frame._name, s.reader.weights, s.reader.groups) for s in (self.source, other.source)
         )
-        return mine == theirs and self._count == other.problem.n
+        return mine == theirs and self.count == other.moments.count
 
     @cached_property
-    def _count(self) -> int:
+    def count(self) -> int:
         return self.source.run([Job((self.source,), len)])[0]
 
-    def with_groups(self, groups: Any, time: Any) -> tuple[Design, tuple[str, ...]]:
+    def with_groups(self, groups: Any) -> tuple[Design, tuple[str, ...]]:
         names = tuple(groups) if isinstance(groups, list | tuple) else (groups,)
-        if time is not None or not 1 <= len(names) <= 2:
-            raise OptionError(
-                "A Dask data frame takes one or two columns of `groups`, and no `time`."
-            )
+        if not 1 <= len(names) <= 2:
+            raise OptionError("A Dask data frame takes one or two columns of `groups`.")
         for name in names:
             _check_column(self.source.frame, name, "groups")
         return self._with(self.schema, groups=names, known_groups=None), names
 
     def with_numbered_groups(self, groups: Any) -> tuple[Design, list[Any]]:
         _check_column(self.source.frame, groups, "groups")
-        survey = _survey(self.source.frame, replace(self.source.reader, groups=(groups,)))
+        survey = _survey(self._with(self.schema, groups=(groups,)).source)
         levels = used_levels(groups, *survey.levels(group_key(groups)), True)
         return self._with(self.schema, groups=(groups,), known_groups=levels), list(levels)
 
@@ -124,13 +134,13 @@ class DaskDesign(RemoteDesign):
         if extra := set(design.source.reader.variables) - set(reader.variables):
             for name in extra:
                 _check_column(self.source.frame, name, "on")
-            if design._count != self._count:
+            if design.count != self.count:
                 raise DataError(f"The model in `on=` keeps rows that miss {quoted(sorted(extra))}.")
         return design
 
     def _with(self, schema: Schema, **changes: Any) -> "DaskDesign":
         source = replace(self.source, reader=replace(self.source.reader, **changes))
-        return DaskDesign(schema, source, {}, None, None)
+        return DaskDesign(schema, source, {}, None)
 
 
 def dask_design(
@@ -180,8 +190,8 @@ def _check_column(frame: Any, name: Any, argument: str) -> None:
     columns.get_column(frame._meta, name)
 
 
-def _survey(frame: Any, reader: Reader) -> Survey:
-    survey = _sum_over(frame, reader.variables, reader.survey)
+def _survey(source: Partitions) -> Survey:
+    survey = source.total(source.reader.survey)
     if not survey.count:
         raise DataError("No rows are left to fit.")
     return survey
@@ -191,8 +201,9 @@ def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
     kinds = {name: columns.get_column(frame._meta, name).dtype.kind for name in reader.variables}
     made_up = {name: pd.Series(1 + np.sin(np.arange(9.0) + i) ** 2) for i, name in enumerate(kinds)}
     values, levels, n = _without_rows(reader, kinds, made_up), {}, PARTITION_ROWS
+    source = Partitions(frame, reader)
     if values is None:
-        survey = _survey(frame, reader)
+        survey = _survey(source)
         values, n = survey.values, min(n, survey.count)
         for text, value in values.items():
             if isinstance(value, Levels):
@@ -209,19 +220,19 @@ def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
 
     encoders = [lay_out(position, position > 1) for position in range(len(reader.encoders))]
     if encoders[2].factor != encoders[-1].factor:
-        encoders[2:] = [lay_out(2, False), lay_out(3, False)]
-    outcome, regressors, anchors, *second = (Columns.encoded(e, values) for e in encoders)
+        encoders[2:] = [lay_out(position, False) for position in range(2, len(encoders))]
+    outcome, regressors, *proxies = (Columns.encoded(e, values) for e in encoders)
     check_outcome(outcome)
     sample = {name: made_up[name].tolist() for name in encoders[1].variables}
     for text, known in encoders[1].levels.items():
         for name in encoders[1].expressions[text].variables:
             sample[name] = [known[row % len(known)] for row in range(9)]
     weights = None if reader.weights is None else Extra(reader.weights, True)
-    roles = (outcome, regressors, anchors, second[0] if second else None)
+    roles = outcome, regressors, tuple(proxies)
     schema = Schema(*roles, formula, reader.missing, weights, sample=sample)
     widths = tuple(len(role.names) for role in schema.roles)
-    source = Partitions(frame, replace(reader, encoders=tuple(encoders), widths=widths))
-    return DaskDesign(schema, source, {}, None, None)
+    source = replace(source, reader=replace(reader, encoders=tuple(encoders), widths=widths))
+    return DaskDesign(schema, source, {}, None)
 
 
 def _without_rows(

@@ -1,16 +1,17 @@
 """The rows that a model is fitted on: chosen together, for all roles at once."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.caching import cached_property
-from anchorstats.core.problem import Problem, prepare
-from anchorstats.core.rows import Bools, Floats, Ints, Rows, Source
+from anchorstats.core.fixed_effects import FixedEffects, demean
+from anchorstats.core.moments import Moments, raw_moments
+from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, run
 from anchorstats.data import columns
-from anchorstats.data.absorb import Absorbed, check_variation, demean
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.schema import Extra, Part, Schema, check_outcome
 from anchorstats.data.values import used_levels
@@ -78,7 +79,11 @@ def read_weights(series: pd.Series, name: str) -> Floats:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything that a design is made from, kept so that more rows can be dropped later."""
+    """Everything that a design is made from, kept so that more rows can be dropped later.
+
+    `excluded` marks rows that miss other columns. For rows that only judge a fit, `known_levels`
+    are the absorbed levels whose effects it has.
+    """
 
     table: Table
     roles: list[Role]
@@ -87,12 +92,8 @@ class Inputs:
     weights: tuple[Extra, Floats] | None = None
     absorb: tuple[Extra, Ints, list[Any]] | None = None
     dropped: dict[str, int] = field(default_factory=dict)
-    held_out: bool = False
-    excluded: Bools | None = None
-
-    def without(self, rows: Bools) -> "Inputs":
-        """Count these rows as missing too."""
-        return replace(self, excluded=rows)
+    known_levels: frozenset[Any] | None = None
+    excluded: dict[str, Bools] = field(default_factory=dict)
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
         """Read the weights and the fixed effect, each a column's name or its values."""
@@ -115,11 +116,9 @@ class Inputs:
             gaps[self.weights[0].name] = np.isnan(self.weights[1])
         if self.absorb is not None:
             gaps[self.absorb[0].name] = self.absorb[1] < 0
-        if self.excluded is not None:
-            gaps["another fit's columns"] = self.excluded
-        return gaps
+        return gaps | {name: mask | gaps.get(name, False) for name, mask in self.excluded.items()}
 
-    def choose_rows(self, more_gaps: dict[str, Bools]) -> tuple[Bools, dict[str, int]]:
+    def choose_rows(self) -> tuple[Bools, dict[str, int]]:
         """Mark the rows to keep, and count the others by cause."""
         keep, dropped = np.ones(self.table.size, dtype=bool), dict(self.dropped)
 
@@ -128,7 +127,7 @@ class Inputs:
                 dropped[cause] = dropped.get(cause, 0) + count
                 keep[rows] = False
 
-        for name, mask in [*self._gaps.items(), *more_gaps.items()]:
+        for name, mask in self._gaps.items():
             if self.missing == "raise" and mask.any():
                 raise DataError(
                     f"Column {name!r} has missing values in {counted(mask.sum(), 'row')}. "
@@ -139,16 +138,17 @@ class Inputs:
             drop(self.weights[1] == 0, WEIGHTLESS)
         if self.absorb is not None:
             _, codes, levels = self.absorb
-            drop(np.append(columns.level_counts(codes[keep], len(levels)), 0)[codes] == 1, ALONE)
+            alone = columns.level_counts(codes[keep], len(levels)) == 1
+            if self.known_levels:
+                alone &= [level not in self.known_levels for level in levels]
+            drop(np.append(alone, False)[codes], ALONE)
         return keep, dropped
 
-    def design(self, more_gaps: dict[str, Bools] | None = None) -> "Design":
-        keep, dropped = self.choose_rows(more_gaps or {})
+    def design(self) -> "Design":
+        keep, dropped = self.choose_rows()
         if not keep.any():
-            gaps = {**self._gaps, **(more_gaps or {})}
-            worst = sorted(
-                (name for name in gaps if gaps[name].any()), key=lambda n: -gaps[n].sum()
-            )
+            gaps = self._gaps
+            worst = sorted(filter(lambda n: gaps[n].any(), gaps), key=lambda n: -gaps[n].sum())
             causes = ", ".join(f"{count:,} dropped: {cause}" for cause, count in dropped.items())
             raise DataError(
                 f"No rows are left to fit ({causes or 'the table or its subset is empty'})."
@@ -160,13 +160,14 @@ class Inputs:
         rows = self.rows(parts, chosen)
         kept = None if chosen is None else np.flatnonzero(keep)
         if self.absorb is None:
-            return Design(schema, rows, dropped, self, rows, kept)
+            return Design(schema, rows, dropped, self, kept)
         extra, codes, levels = self.absorb
         counts = columns.level_counts(codes[keep], len(levels))
         schema = replace(schema, absorbed_levels=used_levels(extra.name, levels, counts, True))
-        demeaned, absorbed = demean(rows, (np.cumsum(counts > 0) - 1)[codes[keep]])
-        check_variation(demeaned, schema, self.held_out)
-        return Design(schema, demeaned, dropped, self, rows, kept, absorbed)
+        design = Design(schema, rows, dropped, self, kept, (np.cumsum(counts > 0) - 1)[codes[keep]])
+        if self.known_levels is None:
+            check_variation(design.within[0], schema)
+        return design
 
     def _parts(self, keep: Bools | None) -> list[Part]:
         parts = [role.build(keep, False) for role in self.roles[:2]]
@@ -189,8 +190,7 @@ class Inputs:
         return Schema(
             described[0],
             described[1],
-            described[2],
-            described[3] if len(described) > 3 else None,
+            tuple(described[2:]),
             formula=self.formula,
             missing=self.missing,
             weights=None if self.weights is None else self.weights[0],
@@ -203,46 +203,62 @@ class Inputs:
         return Rows(
             parts[1].matrix,
             parts[0].matrix[:, 0],
-            parts[2].matrix,
-            parts[3].matrix if len(parts) > 3 else None,
+            tuple(part.matrix for part in parts[2:]),
             weights if weights is None or keep is None else weights[keep],
             parts[2].codes,
             len(parts[2].columns.levels) or 1,
         )
 
 
-@dataclass(frozen=True)
-class Design:
-    """A model's rows.
+def check_variation(demeaned: Any, schema: Schema) -> None:
+    """Refuse a regressor or an anchor that does not vary within the absorbed levels."""
+    within = f"is constant within each level of {schema.names.absorbed!r}"
+    for name, column in zip(schema.regressors.names, demeaned.regressors.T, strict=True):
+        if not column.any():
+            raise DataError(f"Regressor {name!r} {within}, which absorbs it. Drop it.")
+    for described, block in zip(schema.proxies, demeaned.proxies, strict=True):
+        varying = {term for term, c in zip(described.terms, block.T, strict=True) if c.any()}
+        for term in described.terms:
+            if term not in varying:
+                raise DataError(
+                    f"The anchor or proxy {term!r} {within}, so no shift in it is left to see. "
+                    "Drop it, or drop `absorb=`."
+                )
 
-    `source` is what the core reads. `given` is the same before any demeaning, and `kept` holds the
-    rows' positions in the subset. Rows that live on a Dask cluster have no `given` or `inputs`.
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model's checked rows.
+
+    `kept` holds their positions in the subset, and `absorbed` their levels of the fixed effect.
+    Rows that live on a Dask cluster have no `inputs`.
     """
 
     schema: Schema
     source: Source
     dropped: dict[str, int]
     inputs: Inputs | None
-    given: Rows | None
     kept: Ints | None = None
-    absorbed: Absorbed | None = None
+    absorbed: Ints | None = None
 
     @cached_property
-    def problem(self) -> Problem:
-        try:
-            return self.prepare(self.source, self.schema)
-        except DataError:
-            self.verify()
-            raise
+    def within(self) -> tuple[Source, FixedEffects | None]:
+        """The rows less any fixed effects, and those effects."""
+        return (self.source, None) if self.absorbed is None else demean(self.rows, self.absorbed)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The raw moments of `within`."""
+        return run(Job((self.within[0],), raw_moments))
 
     @property
-    def is_read(self) -> bool:
-        return "problem" in vars(self)
+    def rows(self) -> Rows:
+        return self.local("The rows")[1]
 
-    def prepare(self, source: Source, schema: Schema, **options: Any) -> Problem:
-        if self.absorbed is not None:
-            options.update(centred=False, base_leverage=float(self.absorbed.leverages.sum()))
-        return prepare(source, schema.names, **options)
+    @property
+    def positions(self) -> Ints:
+        """The rows' positions in the subset."""
+        return np.arange(len(self.rows)) if self.kept is None else self.kept
 
     @property
     def index(self) -> pd.Index:
@@ -255,12 +271,26 @@ class Design:
 
     def local(self, purpose: str) -> tuple[Inputs, Rows]:
         """Give the inputs and rows, for work that needs them in memory."""
-        if self.inputs is None or self.given is None:
+        if self.inputs is None or not isinstance(self.source, Rows):
             raise OptionError(
                 f"{purpose} cannot be had from a Dask data frame, whose rows stay on the workers. "
                 "Fit a pandas data frame for that."
             )
-        return self.inputs, self.given
+        return self.inputs, self.source
+
+    def take(self, keep: Bools) -> "Design":
+        """Keep some rows as they are encoded."""
+        if keep.all():
+            return self
+        absorbed = None if self.absorbed is None else self.absorbed[keep]
+        rows, kept = self.rows.take(keep), self.positions[keep]
+        return replace(self, source=rows, kept=kept, absorbed=absorbed)
+
+    def with_predictors(self, schema: Schema, outcome: Floats, regressors: Floats) -> "Design":
+        """Keep the rows and proxies, with another model's outcome and regressors."""
+        merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
+        rows = replace(self.rows, outcome=outcome, regressors=regressors)
+        return replace(self, schema=merged, source=rows)
 
     def has_column(self, name: str) -> bool:
         frame = self.local("A column")[0].table.frame
@@ -268,18 +298,32 @@ class Design:
 
     def same_rows(self, other: "Design") -> bool:
         """Say whether the outcome, the regressors and the weights agree, row by row."""
-        if not isinstance(self.source, Rows) or not isinstance(other.source, Rows):
+        mine, theirs = self.source, other.source
+        if not isinstance(mine, Rows) or not isinstance(theirs, Rows) or len(mine) != len(theirs):
             return False
-        mine, theirs = (
-            [*rows.blocks[:2], np.ones(len(rows)) if rows.weights is None else rows.weights]
-            for rows in (self.source, other.source)
-        )
+        pairs = zip(*([*r.blocks[:2], r.row_weights] for r in (mine, theirs)), strict=True)
         return all(
             a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-12 * np.abs(a[:100]).max())
-            for a, b in zip(mine, theirs, strict=True)
+            for a, b in pairs
         )
 
     def verify(self) -> None:
         """Raise if the user's arrays have changed."""
         for role in self.inputs.roles if self.inputs else ():
             role.verify()
+
+
+class RemoteDesign(Design, ABC):
+    """Rows in other processes. Workers read the columns, so each method gives a new design."""
+
+    @abstractmethod
+    def with_groups(self, groups: Any) -> tuple[Design, tuple[str, ...]]:
+        """Label the rows with their clusters, and name those columns."""
+
+    @abstractmethod
+    def with_numbered_groups(self, groups: Any) -> tuple[Design, list[Any]]:
+        """Label the rows with their groups' positions in a sorted list, and give that list."""
+
+    @abstractmethod
+    def with_predictors_of(self, schema: Schema) -> Design:
+        """Keep the rows and proxies, with another model's outcome and regressors."""

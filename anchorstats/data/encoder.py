@@ -13,9 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
-from formulaic.parser.types import Factor
-from formulaic.parser.types import Term as FormulaicTerm
 
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data import columns
@@ -182,6 +179,10 @@ class Encoder:
 
 def _blocks(terms: tuple[Term, ...], spanning: set[str]) -> list[Block]:
     """Ask formulaic, on a stand-in table, which factors must lose a level in which term."""
+    from formulaic import Formula
+    from formulaic.parser.types import Factor
+    from formulaic.parser.types import Term as FormulaicTerm
+
     if not spanning:
         return [Block(t.name, t.scale, tuple((text, False) for text in t.factors)) for t in terms]
     texts = list(dict.fromkeys(text for term in terms for text in term.factors))

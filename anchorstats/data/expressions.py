@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.materializers.types import FactorValues
-from formulaic.transforms import TRANSFORMS
 
 from anchorstats.data import columns
 from anchorstats.data.syntax import parse
@@ -21,7 +19,12 @@ from anchorstats.data.values import Numbers, Value, as_value, factor
 from anchorstats.errors import AnchorStatsError, FormulaError
 
 Variables = Mapping[str, pd.Series]
-BUILT_IN = {**vars(builtins), **TRANSFORMS, "C": factor}
+
+
+def built_in() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+
+    return {**vars(builtins), **TRANSFORMS, "C": factor}
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Expression:
         state: dict[int, Any] = {}
         value = self._run(variables, n, state)
         learnt = replace(self, state=state, pooled=False)
-        if not self.is_name and not self.shifts and learnt._pools(variables, value):
+        if not self.is_name and not self.shifts and learnt.pools(variables, value):
             learnt = replace(learnt, pooled=True)
         return learnt, value
 
@@ -77,7 +80,7 @@ class Expression:
             absent |= variables[name].isna().to_numpy()
         return absent
 
-    def _pools(self, variables: Variables, value: Value) -> bool:
+    def pools(self, variables: Variables, value: Value) -> bool:
         """Find out by trial whether rows on their own get the values that they got together."""
         complete = np.flatnonzero(~value.missing)
         if len(complete) < 2:
@@ -139,7 +142,7 @@ class Expression:
         for scope in (self.constants, self.objects):
             if name in scope:
                 return scope[name]
-        return BUILT_IN[name]
+        return built_in()[name]
 
 
 def take(variables: Variables, rows: Any) -> dict[str, pd.Series]:
@@ -157,16 +160,17 @@ def capture(
     variables = [
         name
         for name in dict.fromkeys(syntax.values.values())
-        if is_variable(name) or (name not in context and name not in BUILT_IN)
+        if is_variable(name) or (name not in context and name not in built_in())
     ]
     names = [name for name in syntax.values.values() if name not in variables and name in context]
     for name in syntax.functions.values():
         own = context.get(name)
         # The caller's patsy or formulaic transforms give way to the ones that can be saved.
         borrowed = getattr(own, "__module__", "") or ""
-        if callable(own) and not (name in BUILT_IN and borrowed.startswith(("patsy", "formulaic"))):
+        is_library = borrowed.startswith(("patsy", "formulaic")) and name in built_in()
+        if callable(own) and not is_library:
             names.append(name)
-        elif name not in BUILT_IN:
+        elif name not in built_in():
             raise FormulaError(f"The term {text!r} calls {name!r}, which is not a known function.")
     expression = Expression(text, False, tuple(variables))
     for name in names:
@@ -212,6 +216,8 @@ def _transform_finite_rows(
     function: Any, state: dict[str, Any], data: Any, *args: Any, **kwargs: Any
 ) -> Any:
     """Apply a transform that learns, so that a missing or infinite value spoils its row alone."""
+    from formulaic.materializers.types import FactorValues
+
     if isinstance(data, dict):
         return function(data, *args, _state=state, **kwargs)
     if isinstance(data, pd.Series) and columns.kind_of(data) != "number":

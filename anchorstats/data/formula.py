@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
 
+from anchorstats.checks import check_choice
 from anchorstats.core.rows import Ints
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.encoder import INTERCEPT, Encoder, Term
 from anchorstats.data.expressions import capture
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.errors import DataError, FormulaError, check_choice
+from anchorstats.errors import DataError, FormulaError
 
 _FITTING_CLASS = {
     1: "It has no anchor. Add one after a bar, as in `y ~ x | w`.",
@@ -34,6 +34,8 @@ def parse_formula(
     absorbs: bool = False,
 ) -> list[Encoder]:
     """Give an untrained encoder for the outcome, the regressors and each set of proxies."""
+    from formulaic import Formula
+
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text such as 'y ~ x | w', not {formula!r}.")
     try:

@@ -1,29 +1,15 @@
 """Clusters and periods: read, lined up with the rows, and turned into integers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Ints, Rows, Source
+from anchorstats.core.rows import Ints, Labels
 from anchorstats.data import columns
-from anchorstats.data.design import Design
-from anchorstats.data.remote import RemoteDesign
+from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.errors import DataError, OptionError
-
-
-@dataclass(frozen=True)
-class Labels:
-    """One or two columns of clusters, or one of periods.
-
-    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is.
-    """
-
-    names: tuple[str, ...] = ()
-    are_columns: bool = True
-    keys: tuple[Ints, ...] = ()
-    unit: str = ""
 
 
 def split(given: Any, n: int | None = None) -> list[Any]:
@@ -39,29 +25,31 @@ def split(given: Any, n: int | None = None) -> list[Any]:
     return [given]
 
 
-def read(design: Design, given: Any, argument: str) -> tuple[Design, Labels, list[pd.Series]]:
-    """Read the columns on the design's rows, dropping from it the rows where they are missing."""
+def read(
+    design: Design, given: Any, argument: str, relearn: bool = True
+) -> tuple[Design, Labels, list[pd.Series]]:
+    """Read the columns on the design's rows, dropping from it the rows where they are missing.
+
+    With `relearn`, the formula's terms then learn from the rows that are left.
+    """
     inputs, _ = design.local(f"`{argument}` given as values")
     parts = split(given, inputs.table.n)
     if not 1 <= len(parts) <= (2 if argument == "groups" else 1):
         raise OptionError(
             f"`{argument}` takes one column{' or two' * (argument == 'groups')}, not {len(parts)}."
         )
-    extras, series = zip(
-        *(inputs.table.column(p, argument, design.kept) for p in parts), strict=True
-    )
-    kept = np.arange(inputs.table.size) if design.kept is None else design.kept
-    gaps: dict[str, np.ndarray] = {}
-    for extra, column in zip(extras, series, strict=True):
+    found = [inputs.table.column(part, argument, design.kept) for part in parts]
+    labels = Labels(tuple(e.name for e, _ in found), all(e.is_column for e, _ in found))
+    before, gaps = design.positions, dict(inputs.excluded)
+    for extra, column in found:
         if (absent := column.isna().to_numpy()).any():
-            gaps.setdefault(extra.name, np.zeros(inputs.table.size, dtype=bool))[kept[absent]] = (
-                True
-            )
-    labels = Labels(tuple(extra.name for extra in extras), all(e.is_column for e in extras))
-    if not gaps:
-        return design, labels, list(series)
-    design = inputs.design(gaps)
-    return design, labels, [column[np.isin(kept, design.kept)] for column in series]  # type: ignore[arg-type]
+            marked = np.isin(np.arange(inputs.table.size), before[absent])
+            gaps[extra.name] = marked | gaps.get(extra.name, False)
+            inputs = replace(inputs, excluded=dict(gaps))
+    if inputs is design.inputs:
+        return design, labels, [column for _, column in found]
+    design = inputs.design() if relearn else design.take(inputs.choose_rows()[0][before])
+    return design, labels, [column[np.isin(before, design.positions)] for _, column in found]
 
 
 def cluster_codes(column: pd.Series, name: str) -> tuple[Ints, list[Any]]:
@@ -75,18 +63,19 @@ def cluster_codes(column: pd.Series, name: str) -> tuple[Ints, list[Any]]:
     return (np.cumsum(used) - 1)[codes], levels
 
 
-def attach(design: Design, groups: Any, time: Any) -> tuple[Design, Labels]:
-    """Read whichever of `groups` and `time` is given."""
-    if groups is None and time is None:
+def attach(
+    design: Design, argument: str | None, given: Any, relearn: bool = True
+) -> tuple[Design, Labels]:
+    """Read `groups` or `time`, if it is given."""
+    if argument is None or given is None:
         return design, Labels()
     if isinstance(design, RemoteDesign):
-        design, names = design.with_groups(groups, time)
+        design, names = design.with_groups(given)
         return design, Labels(names)
-    if groups is not None:
-        design, labels, series = read(design, groups, "groups")
+    design, labels, series = read(design, given, argument, relearn)
+    if argument == "groups":
         keys = (cluster_codes(c, name)[0] for c, name in zip(series, labels.names, strict=True))
         return design, replace(labels, keys=tuple(keys))
-    design, labels, series = read(design, time, "time")
     periods, unit = _periods(series[0], labels.names[0])
     if not np.ptp(periods):
         raise DataError(f"Column {labels.names[0]!r} has one value, so there is one period.")
@@ -103,11 +92,6 @@ def number_groups(design: Design, groups: Any) -> tuple[Design, Labels, list[Any
         raise OptionError("Cross-validation takes one column of `groups`.")
     codes, levels = cluster_codes(series[0], labels.names[0])
     return design, replace(labels, keys=(codes,)), levels
-
-
-def labelled(source: Source, labels: Labels) -> Source:
-    """Give the rows with their labels on them."""
-    return replace(source, labels=labels.keys) if isinstance(source, Rows) else source
 
 
 def _periods(column: pd.Series, name: str) -> tuple[Ints, str]:

@@ -90,6 +90,6 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
         if position > 1:
             encoder = encoder.reopen()
         roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
-    table = Table(len(frame), frame.index, frame)
-    inputs = Inputs(table, roles, schema.missing, schema.formula, held_out=True)
+    table, known = Table(len(frame), frame.index, frame), frozenset(schema.absorbed_levels)
+    inputs = Inputs(table, roles, schema.missing, schema.formula, known_levels=known)
     return inputs.with_extras(weights, absorb).design()

@@ -20,17 +20,6 @@ from anchorstats.errors import FormulaError
 
 
 @dataclass(frozen=True)
-class Census:
-    """Raw moments, and the rows dropped by cause."""
-
-    moments: Moments
-    dropped: Counter[str]
-
-    def __add__(self, other: "Census") -> "Census":
-        return Census(self.moments + other.moments, self.dropped + other.dropped)
-
-
-@dataclass(frozen=True)
 class Survey:
     """For each expression: an empty value of its kind, and for a factor its levels' counts."""
 
@@ -101,9 +90,10 @@ class Reader:
         empty = {text: value.take([]) for text, value in values.items()}
         return Survey(int(keep.sum()), empty, {text: +count for text, count in counts.items()})
 
-    def census(self, frame: pd.DataFrame) -> Census:
+    def census(self, frame: pd.DataFrame) -> tuple[Moments, dict[str, int]]:
+        """Give the raw moments, and the rows dropped by cause."""
         rows, dropped = self.read(frame)
-        return Census(raw_moments(rows), Counter(dropped))
+        return raw_moments(rows), dropped
 
     def read(self, frame: pd.DataFrame) -> tuple[Rows, dict[str, int]]:
         inputs, keep, dropped = self._choose(frame)
@@ -125,16 +115,15 @@ class Reader:
                 check_row_wise(role.encoder.expressions[text], learnt)
         inputs = Inputs(table, list(roles), self.missing).with_extras(self.weights)
         gaps = {name: variables[name].isna().to_numpy() for name in self.groups}
-        return inputs, *inputs.choose_rows(gaps)
+        return inputs, *replace(inputs, excluded=gaps).choose_rows()
 
     def _no_rows(self) -> Rows:
-        _, regressors, anchors, *second = (np.empty((0, width)) for width in self.widths)
+        _, regressors, *sets = (np.empty((0, width)) for width in self.widths)
         none, proxies = np.empty(0, dtype=np.int64), self.encoders[2]
         return Rows(
             regressors,
             np.empty(0),
-            anchors,
-            second[0] if second else None,
+            tuple(sets),
             None if self.weights is None else np.empty(0),
             None if proxies.factor is None else none,
             len(proxies.levels.get(proxies.factor or "", ())) or 1,

@@ -1,11 +1,11 @@
 """One role's input, before it is known which rows will be kept."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from anchorstats.core.caching import cached_property
 from anchorstats.core.rows import Bools
 from anchorstats.data import columns, memory
 from anchorstats.data.checksum import Checksum

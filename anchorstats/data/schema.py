@@ -1,9 +1,9 @@
 """What a model knows about its columns, apart from their values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from anchorstats.core.caching import cached_property
 from anchorstats.core.problem import Names
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.encoder import Encoder, Values
@@ -56,6 +56,10 @@ class Columns:
         return list(dict.fromkeys(terms or (term for term, v in self.sources.items() if v)))
 
 
+# What stands for the proxies where none are needed.
+NO_PROXIES = (Columns((), (), {}, encoder=Encoder((), {})),)
+
+
 def check_outcome(outcome: Columns) -> None:
     if len(outcome.names) != 1 or (outcome.encoder and outcome.encoder.levels):
         raise DataError(
@@ -86,8 +90,7 @@ class Schema:
 
     outcome: Columns
     regressors: Columns
-    anchors: Columns
-    second: Columns | None
+    proxies: tuple[Columns, ...]
     formula: str | None = None
     missing: str = "raise"
     weights: Extra | None = None
@@ -96,8 +99,9 @@ class Schema:
     sample: dict[str, list[Any]] | None = None
 
     @property
-    def proxies(self) -> list[Columns]:
-        return [self.anchors] if self.second is None else [self.anchors, self.second]
+    def anchors(self) -> Columns:
+        """The first set of proxies, which a target describes."""
+        return self.proxies[0]
 
     @property
     def roles(self) -> list[Columns]:
@@ -113,9 +117,10 @@ class Schema:
         return Names(
             self.regressors.names,
             self.outcome.names[0],
-            self.anchors.names,
-            None if self.second is None else self.second.names,
+            tuple(described.names for described in self.proxies),
             self.anchors.factor is not None,
+            self.weights is not None,
+            None if self.absorb is None else self.absorb.name,
         )
 
     @property

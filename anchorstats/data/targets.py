@@ -1,6 +1,5 @@
 """Targets: the distribution of the proxies after a shift."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.moments import Moments
 from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Ints, add_by_code
-from anchorstats.core.shifts import Destination, Sample
+from anchorstats.core.rows import Floats, Ints
+from anchorstats.core.shifts import TargetShift
 from anchorstats.data.new_rows import as_named_frame, read_part, variables_of
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import TargetError, counted, quoted
@@ -32,11 +30,24 @@ class Target:
         A positive semi-definite matrix, or one variance for each of several uncorrelated columns.
         Zero fixes the proxies at `mean`.
 
+    Attributes
+    ----------
+    labels : tuple of str or None
+        The columns' names, if `mean` or `cov` had any.
+
+    Raises
+    ------
+    TargetError
+        If the shapes or labels disagree, or `cov` is not a covariance.
+
     Examples
     --------
-    >>> from anchorstats import Target
-    >>> round(float(model.fit(target=Target(mean=14, cov=60)).params["idp"]), 4)
-    -0.2264
+    >>> from anchorstats import AnchorRegression, Target
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model.fit(target=Target(mean=14, cov=60)).params.round(3).tolist()
+    [3.315, -0.517, 3.289]
     """
 
     mean: Floats
@@ -92,7 +103,7 @@ def _numbers(values: Any, name: str, labels: list[str] | None) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class TargetRows:
+class TargetSample:
     """An estimated shift: encoded proxy values, and the number of incomplete rows left out."""
 
     matrix: Floats
@@ -100,11 +111,11 @@ class TargetRows:
     dropped: int = 0
 
 
-def read_target(target: Any, schema: Schema) -> Target | TargetRows:
+def read_target(target: Any, schema: Schema) -> Target | TargetSample:
     """Accept a `Target`, or encode a table of proxy values."""
     if schema.absorb is not None:
         raise TargetError("A target does not go with `absorb=`, where shifts are within levels.")
-    if isinstance(target, Target | TargetRows):
+    if isinstance(target, Target | TargetSample):
         return target
     wanted = variables_of(schema.anchors)
     is_moments = isinstance(target, Mapping) and "mean" in target and "mean" not in wanted
@@ -113,10 +124,10 @@ def read_target(target: Any, schema: Schema) -> Target | TargetRows:
             f"`target` must be `Target(mean, cov)`, or a table of the values of {quoted(wanted)}."
         )
     part = read_part(schema.anchors, as_named_frame(schema.anchors, target, "target", True))
-    return target_rows(part.matrix, part.codes, schema)
+    return target_sample(part.matrix, part.codes, schema)
 
 
-def target_rows(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetRows:
+def target_sample(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetSample:
     """Copy the complete rows of an encoded target sample."""
     keep = ~np.isnan(matrix).any(axis=1) & (True if codes is None else codes >= 0)
     names = quoted(schema.anchors.term_names)
@@ -127,32 +138,21 @@ def target_rows(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetRow
             f"The target table has missing values of {names} in {counted((~keep).sum(), 'row')}. "
             "To drop those rows, build the model with `missing='drop'`."
         )
-    return TargetRows(matrix[keep], None if codes is None else codes[keep], int((~keep).sum()))
+    return TargetSample(matrix[keep], None if codes is None else codes[keep], int((~keep).sum()))
 
 
-def destination(target: Target | TargetRows, problem: Problem, anchors: Columns) -> Destination:
-    """Express a target in a problem's working coordinates."""
-    if not problem.layout.centred:
+def target_shift(target: Target | TargetSample, problem: Problem, anchors: Columns) -> TargetShift:
+    """Express a target in a problem's working coordinates, if the rows can speak for it."""
+    if not problem.projection.centred:
         raise TargetError("A target shifts the mean, so the regressors must include a constant.")
-    chart, origin = problem.basis.anchors, np.zeros(problem.layout.q)
     if isinstance(target, Target):
         mean, cov = _in_model_order(target, problem, anchors)
-        _check_relations(mean, cov, problem, anchors)
-        centre = (mean - chart.origin) @ chart.matrix - chart.offset
-        second = chart.matrix.T @ cov @ chart.matrix + np.outer(centre, centre)
-        shift = Destination(Moments(0, origin, np.ones(1), centre[None], second))
+        shift = problem.target(mean[None], None, cov)
     else:
-        mean, n = target.matrix.mean(axis=0), len(target.matrix)
-        _check_relations(
-            mean, (target.matrix - mean).T @ (target.matrix - mean) / n, problem, anchors
-        )
-        block = np.ones((problem.layout.q + 1, n))
-        chart.write(target.matrix, block[1:])
-        sums = np.zeros((len(block), len(problem.moments.totals)))
-        add_by_code(sums, np.zeros(n, np.int64) if target.codes is None else target.codes, block)
-        key = zlib.crc32(target.matrix.tobytes() + sums[0].tobytes())
-        moments = Moments(n, origin, sums[0], sums[1:].T, block[1:] @ block[1:].T)
-        shift = Destination(moments, Sample(block[1:], target.codes, key))
+        mean = target.matrix.mean(axis=0)
+        cov = (target.matrix - mean).T @ (target.matrix - mean) / len(target.matrix)
+        shift = problem.target(target.matrix, target.codes, None)
+    _check_relations(mean, cov, problem, anchors)
     if not shift.form(problem.projection).supported:
         raise _unsupported(anchors.term_names)
     return shift
@@ -160,9 +160,9 @@ def destination(target: Target | TargetRows, problem: Problem, anchors: Columns)
 
 def _constant_columns(problem: Problem) -> np.ndarray:
     """Mark the anchors that are a constant other than zero, which a target may leave out."""
-    relations = problem.anchor_relations
+    relations = problem.proxy_relations
     alone = relations[:, np.count_nonzero(relations, axis=0) == 1].any(axis=1)
-    return alone & (problem.basis.anchors.origin != 0)
+    return alone & (problem.basis.proxies[0].origin != 0)
 
 
 def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple[Floats, Floats]:
@@ -187,7 +187,7 @@ def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple
             f"The target has {counted(len(target.mean), 'value')}, and the model has "
             f"{counted(len(names), 'proxy column')}: {quoted(names)}."
         )
-    mean, cov = problem.basis.anchors.origin.copy(), np.zeros((len(anchors.names),) * 2)
+    mean, cov = problem.basis.proxies[0].origin.copy(), np.zeros((len(anchors.names),) * 2)
     mean[varying], cov[np.ix_(varying, varying)] = (
         target.mean[order],
         target.cov[np.ix_(order, order)],
@@ -202,7 +202,7 @@ def _check_relations(mean: Floats, cov: Floats, problem: Problem, anchors: Colum
     gap = mean - problem.raw.origin[span] - problem.raw.mean[span]
     square = cov + np.outer(gap, gap)
     size = np.sqrt(np.abs(square.diagonal() + problem.raw.cov.diagonal()[span]))
-    for relation in problem.anchor_relations[~_constant_columns(problem)].T:
+    for relation in problem.proxy_relations[~_constant_columns(problem)].T:
         where = np.flatnonzero(~_constant_columns(problem))
         parts = np.abs(relation) * size[where]
         if relation @ square[np.ix_(where, where)] @ relation > 1e-12 * parts.sum() ** 2:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from anchorstats.core.rows import Bools, Floats, Ints
 from anchorstats.data import columns
@@ -44,7 +43,7 @@ class Levels:
 
     codes: Ints
     labels: list[Any]
-    contrasts: Contrasts
+    contrasts: Any
     declared: bool
     ordered: bool
     spans_constant: bool = True
@@ -64,9 +63,9 @@ class Levels:
         return replace(self, codes=np.where(rows, -1, self.codes))
 
     def same_as(self, other: "Value") -> bool:
-        return isinstance(other, Levels) and self._spelt() == other._spelt()
+        return isinstance(other, Levels) and self.spelt() == other.spelt()
 
-    def _spelt(self) -> list[Any]:
+    def spelt(self) -> list[Any]:
         return [None if code < 0 else self.labels[code] for code in self.codes]
 
 
@@ -86,6 +85,8 @@ def factor(
     data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
 ) -> Levels:
     """Stand in for formulaic's `C`, which would treat an unknown level as the baseline."""
+    from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+
     series = columns.as_series(data, "C()")
     codes, labels = columns.factorize(series)
     if levels is not None:

@@ -106,10 +106,7 @@ def _filled(text: str, first: str = "", rest: str = "") -> str:
 class Summary(StatsmodelsSummary):
     """A title, tables and notes. It prints as text, and a notebook shows it as HTML.
 
-    Examples
-    --------
-    >>> res.summary().as_latex().splitlines()[0]
-    '\\\\begin{center}'
+    It is a statsmodels `Summary`, with `as_text`, `as_latex` and `as_html`.
     """
 
     def __init__(self, title: str, grids: Sequence[Grid], notes: Sequence[str]) -> None:

@@ -1,14 +1,123 @@
-"""The sentences that say what a number means."""
+"""The sentences that say what was fitted, and what a number means."""
 
-from anchorstats.data.labels import Labels
+from anchorstats.core.risk import is_estimate
 from anchorstats.data.schema import Columns
-from anchorstats.data.targets import Target, TargetRows
+from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import counted
-from anchorstats.fitting.judging import Judge
-from anchorstats.fitting.request import Shifts
-from anchorstats.inference.options import Covariance
+from anchorstats.estimation.options import Shifts
+from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.risk import Risks
 
-INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
+
+def title(record: FitRecord) -> str:
+    targeted = "Targeted " if record.options.lam is None else ""
+    return f"{targeted}{record.family.title} Regression ({record.estimator})"
+
+
+def risk_label(targeted: bool) -> str:
+    return "MSE at the target" if targeted else "Worst-case MSE"
+
+
+def facts(record: FitRecord) -> list[tuple[str, str]]:
+    """Say what was fitted, on which rows, and how the errors were estimated."""
+    schema, options = record.schema, record.options
+    rows = [("Outcome", schema.outcome.names[0])]
+    rows.append(("Proxy" if record.family.is_noisy else "Anchor", listed(schema.anchors)))
+    if len(schema.proxies) > 1:
+        strength = f"strength F = {record.proxy_strength:,.1f}; under 10 is weak"
+        rows.append(("Second proxy", f"{listed(schema.proxies[1])} ({strength})"))
+    if schema.absorb is not None:
+        rows.append(
+            ("Fixed effects", f"{schema.absorb.name} ({len(schema.absorbed_levels):,} levels)")
+        )
+    shifts = name_shifts(options.shifts)
+    if options.lam is not None:
+        shifts += f" (gamma = {1 + options.lam:g}){', the default' * options.is_default}"
+        shifts += ", which is OLS" * (options.lam == 0) + ", debiased" * options.debias
+        shifts += f", at a reliability of {options.reliability:g}" * (options.reliability < 1)
+    causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
+    dropped = f"{sum(record.dropped.values()):,} dropped ({causes})" if causes else "none dropped"
+    weights = "" if schema.weights is None else f"; weighted by {schema.weights.name}"
+    kind = " (within)" if schema.absorb else "" if record.centred else " (uncentred)"
+    return [
+        *rows,
+        ("Shifts", shifts),
+        ("Rows", f"{record.nobs:,} used, {dropped}{weights}"),
+        ("Covariance", options.covariance.describe(record.n_groups)),
+        ("R-squared", f"{record.rsquared:.4f}{kind}"),
+    ]
+
+
+def notes(record: FitRecord) -> list[str]:
+    """Say what the guarantee covers, and whatever should temper trust in it."""
+    schema, options = record.schema, record.options
+    said = [
+        _guarantee(record),
+        "The coefficients are those of a robust predictor. They are not causal effects.",
+        "An MSE in sample is optimistic. Report the estimate, which corrects for that.",
+    ]
+    if "reliability" in record.family.takes and options.reliability == 1:
+        size = "the target" if options.lam is None else "lambda"
+        said.append(
+            f"Noise in the proxy makes the shifts smaller than {size} suggests. So the risk under "
+            "a real shift is understated, by an amount that the data cannot identify."
+        )
+    if schema.absorb is not None:
+        said.append(f"Shifts and errors are those within each level of {schema.absorb.name}.")
+    elif not record.centred:
+        said.append("The model has no constant, so all moments are taken about zero.")
+    if record.shared_anchors:
+        shared = ", ".join(record.shared_anchors)
+        said.append(f"In both sets of proxies, and so treated as an observed anchor: {shared}.")
+    if len(schema.proxies) > 1 and record.penalty[0] < 0:
+        penalty, se = record.penalty
+        said.append(
+            f"The penalty is negative ({penalty:.3g}, std err {se:.3g})"
+            ", which only sampling error or proxies that break the assumptions can cause."
+        )
+    if record.rsquared < 0:
+        said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
+    said += options.covariance.notes(record.n_groups)
+    if failed := record.coefficients.failed:
+        said.append(f"Left out for having no solution: {counted(failed, 'resample')}.")
+    if record.coefficients.repaired:
+        said.append("The two-way covariance had negative eigenvalues, which were set to zero.")
+    risks = [record.training, record.risk]
+    if not all(is_estimate(risk) or not risk.plug_in for risk in risks):
+        said.append(
+            "The correction leaves an MSE no positive estimate, so its value in sample stands in: "
+            "lambda or the model is too large for the sample. Judge the fit on held-out rows."
+        )
+    elif any(risk.doubtful for risk in risks):
+        said.append(
+            "The correction to the risk is over a quarter: lambda or the model is too large for "
+            "the sample, and the risk's interval may not hold."
+        )
+    return said
+
+
+def _guarantee(record: FitRecord) -> str:
+    schema, options, prefix = record.schema, record.options, record.family.prefix
+    anchor = listed(schema.anchors)
+    if options.lam is None:
+        cause = "the hidden cause behind it" if prefix else "it"
+        return (
+            f"The MSE at the target is the mean squared error to expect when {anchor} has the "
+            f"target's mean and covariance because {cause} shifted, and all else stays as it was."
+        )
+    if len(schema.proxies) > 1:
+        anchor = f"the hidden cause behind {anchor} and {listed(schema.proxies[1])}"
+    elif options.reliability < 1:
+        share = f"{100 * options.reliability:.3g}%"
+        anchor = f"the hidden cause behind {anchor} (if at least {share} of its variance is signal)"
+    elif prefix:
+        anchor = f"the part of the hidden cause that {anchor} reveals,"
+    centre = " about its training mean" if record.centred else ""
+    return (
+        f"The worst-case MSE bounds the mean squared error under any shift of {anchor} whose mean "
+        f"square{centre} is at most {1 + options.lam:g} times that in training, in a linear model "
+        "where all else stays as it was."
+    )
 
 
 def listed(described: Columns, most: int = 6) -> str:
@@ -24,7 +133,7 @@ def listed(described: Columns, most: int = 6) -> str:
 
 def name_shifts(shifts: Shifts) -> str:
     """Name a set of shifts in a few words."""
-    if isinstance(shifts, TargetRows):
+    if isinstance(shifts, TargetSample):
         dropped = f" ({shifts.dropped:,} incomplete ones dropped)" if shifts.dropped else ""
         return f"a target estimated from {counted(len(shifts.matrix), 'row')}{dropped}"
     if not isinstance(shifts, Target):
@@ -36,43 +145,25 @@ def name_shifts(shifts: Shifts) -> str:
     return f"a target with mean {mean} and variance {variance}{order}"
 
 
-def name_covariance(covariance: Covariance, labels: Labels, n_groups: tuple[int, ...]) -> str:
-    """Name a covariance estimator with its settings."""
-    clusters = " and ".join(
-        f"{name} ({count:,} clusters)" for name, count in zip(labels.names, n_groups, strict=False)
-    )
-    if covariance.kind == "cluster":
-        return f"clustered by {clusters}"
-    if covariance.kind == "HAC":
-        order = f"by {labels.names[0]}" if labels.names else "in the order of the rows"
-        unit = f" of {labels.unit}" if labels.unit else ""
-        return f"HAC (Bartlett), {counted(covariance.maxlags, 'lag')}{unit}, {order}"
-    if covariance.kind == "jackknife":
-        return f"jackknife by {clusters or 'row'}"
-    if covariance.kind != "bootstrap":
-        return f"{covariance.kind} (robust to heteroskedasticity)"
-    scheme = "Bayesian" if covariance.scheme == "bayesian" else "pairs"
-    if covariance.block_length:
-        scheme = f"moving-block (length {covariance.block_length:,})"
-    return (
-        f"{scheme} bootstrap{f' by {clusters}' if clusters else ''}, {covariance.reps:,} draws, "
-        f"{INTERVALS[covariance.interval]} intervals"
-    )
-
-
-def judged_by(shifts: Shifts, judge: Judge, n: int, held_out: bool) -> str:
+def judged_by(risks: Risks) -> str:
     """Say which set of shifts, which anchors and which rows measured some risks."""
-    schema = judge.design.schema
-    rows = f"{n:,} {'held-out' if held_out else 'training'} rows"
+    on, shifts, sets = risks.on, risks.sets[-1], risks.on.design.schema.proxies
+    if risks.are_common_rows:
+        rows = f"the {risks.n:,} training rows that the fits have in common"
+    elif all(count == risks.n for count in risks.n_training):
+        rows = f"{risks.n:,} training rows"
+    elif any(risks.n_training):
+        rows = f"{risks.n:,} rows, which are training rows only in part or for some fits"
+    else:
+        rows = f"{risks.n:,} held-out rows"
+    notes = "".join(dict.fromkeys(f" {risk.note}" for risk, *_ in risks.values if risk.note))
     if shifts is None:
-        return f"Every fit is judged by its plain MSE on {rows}."
-    through = listed(schema.anchors)
-    if schema.second is not None:
-        through = f"the two proxies {through} and {listed(schema.second)}"
-    if judge.reliability < 1:
-        through += f" at a reliability of {judge.reliability:g}"
-    debiased = ", debiased" if judge.debias and schema.second is None else ""
+        return f"Every fit is judged by its plain MSE on {rows}.{notes}"
+    through = "the two proxies " * (len(sets) > 1) + " and ".join(map(listed, sets))
+    if on.reliability < 1:
+        through += f" at a reliability of {on.reliability:g}"
+    debiased = ", debiased" * (on.debias and "debias" in on.family.takes)
     return (
         f"Every fit is judged over the same shifts: {name_shifts(shifts)}, measured through "
-        f"{through}{debiased}, on {rows}."
+        f"{through}{debiased}, on {rows}.{notes}"
     )

@@ -2,110 +2,136 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Floats
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.risk import Risk, corrected
+from anchorstats.core.rows import Floats, Labels
+from anchorstats.covariance import COVARIANCES
+from anchorstats.covariance.base import Covariance
 from anchorstats.data.design import Design, Inputs, Table
-from anchorstats.data.labels import Labels
 from anchorstats.data.new_rows import read_part
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import Part, Schema
-from anchorstats.data.targets import Target, TargetRows
+from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import AnchorStatsError, SavedFileError
-from anchorstats.fitting.diagnostics import Proxies
-from anchorstats.fitting.estimate import Estimate
-from anchorstats.fitting.request import Request
-from anchorstats.inference.coefficients import Coefficients
-from anchorstats.inference.options import Covariance
-from anchorstats.inference.risk import Risk
+from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.options import FAMILIES, FitOptions
+from anchorstats.estimation.record import FitRecord
+from anchorstats.report import wording
+from anchorstats.report.recipe import recipe
 from anchorstats.storage.files import FORMAT, VERSION, Record
 from anchorstats.storage.schemas import fields, read_schema, write_schema
 from anchorstats.version import __version__
 
-if TYPE_CHECKING:
-    from anchorstats.results import AnchorResults
-
-_REQUEST = ("use_t", "is_default", "reliability", "debias")
-_COVARIANCE = ("kind", "maxlags", "reps", "seed", "block_length", "scheme", "interval")
+_OPTIONS = ("use_t", "is_default", "reliability", "debias")
 _LABELS = ("names", "are_columns", "keys", "unit")
 _COEFFICIENTS = ("params", "root", "df", "use_t", "interval", "draws", "influence_values")
-_ESTIMATE = (
-    "nobs",
-    "df_resid",
-    "centred",
-    "rsquared",
-    "penalty",
-    "dropped",
-    "n_groups",
-    "failed",
-    "repaired",
-    "effects",
-)
+_FAULTS = ("failed", "repaired")
+_NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "n_groups", "effects")
 RISK = ("value", "se", "plug_in", "doubtful", "reciprocals")
+# Every covariance is written with these options, whether it has them or not.
+_COVARIANCE = {"maxlags": 0, "reps": 999, "seed": 0, "block_length": None}
+_COVARIANCE |= {"scheme": "pairs", "interval": "percentile"}  # type: ignore[dict-item]
 
 
-def write(results: "AnchorResults") -> Record:
+def write(fit: Fit) -> Record:
     """Describe a fit, with its rows if it holds them in memory."""
-    request, estimate, model = results._request, results._estimate, results.model
-    has_rows = model._held is not None and model._held.given is not None
+    record, options = fit.record, fit.record.options
+    covariance = {"kind": options.covariance.name, **_COVARIANCE}
+    covariance |= fields(options.covariance, options.covariance.option_names())
+    has_rows = fit.design is not None and fit.design.inputs is not None
     return {
         "format": FORMAT,
         "format_version": VERSION,
         "package_version": __version__,
-        "model": model._kind,
-        "schema": write_schema(model._schema),
-        "check": _sample_predictions(model._schema, estimate.coefficients.params),
+        "model": record.family.name,
+        "schema": write_schema(record.schema),
+        "check": _sample_predictions(record.schema, record.coefficients.params),
         "request": {
-            **fields(request, _REQUEST),
-            "shifts": _write_shifts(request.shifts),
-            "covariance": fields(request.covariance, _COVARIANCE),
+            **fields(options, _OPTIONS),
+            "shifts": _write_shifts(options.shifts),
+            "covariance": covariance,
         },
-        "labels": fields(results._labels, _LABELS),
+        "labels": fields(options.covariance.labels, _LABELS),
         "estimate": {
-            **fields(estimate, _ESTIMATE),
-            "coefficients": fields(estimate.coefficients, _COEFFICIENTS),
-            "risk": fields(estimate.risk, RISK),
-            "training": fields(estimate.training, RISK),
-            "proxies": fields(estimate.proxies, ("strength", "shared")),
+            **fields(record, _NUMBERS),
+            **fields(record.coefficients, _FAULTS),
+            "coefficients": fields(record.coefficients, _COEFFICIENTS),
+            "risk": fields(record.risk, RISK),
+            "training": fields(record.training, RISK),
+            "proxies": {"strength": record.proxy_strength, "shared": record.shared_anchors},
         },
-        "rows": _write_rows(model._design) if has_rows else None,
+        "rows": _write_rows(verified(fit.design)) if has_rows else None,
     }
 
 
-def read(record: Record, context: Mapping[str, Any] | None) -> "AnchorResults":
-    """Restore a fit. `context=None` neither asks for the user's functions nor runs the formula."""
-    from anchorstats.models import MODELS
-    from anchorstats.results import AnchorResults
+def write_with_report(fit: Fit) -> Record:
+    """Add the numbers and sentences that a reader, such as R, cannot derive for itself."""
+    record, found = fit.record, fit.record.coefficients
+    report = {
+        "estimator": record.estimator,
+        "title": wording.title(record),
+        "description": record.schema.description,
+        "lam": record.options.lam,
+        "facts": [list(fact) for fact in wording.facts(record)],
+        "notes": wording.notes(record),
+        "risk_label": wording.risk_label(record.options.lam is None),
+        "names": record.names,
+        "params": found.params,
+        "bse": found.se(),
+        "cov": found.cov,
+        "conf_int": found.limits(0.05),
+        "bca": None,
+        "recipe": recipe(record.schema),
+    }
+    if found.influence_values is not None:
+        report["bca"] = np.hstack(found.bca_constants(np.eye(len(found.params))))
+    if fit.design is not None and fit.design.inputs is not None:
+        if not (index := fit.design.index).equals(pd.RangeIndex(record.nobs)):
+            report["row_names"] = [str(label) for label in index]
+        report |= {"fitted": fit.fitted_values(), "influence": fit.influence()}
+    return {**write(fit), "report": report}
 
+
+def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
+    """Restore a fit. `context=None` neither asks for the user's functions nor runs the formula."""
     try:
-        schema, asked, found = (
-            read_schema(record["schema"], context),
-            record["request"],
-            record["estimate"],
+        schema = read_schema(saved["schema"], context)
+        asked, found = saved["request"], saved["estimate"]
+        covariance = _read_covariance(asked["covariance"], Labels(**saved["labels"]))
+        record = FitRecord(
+            FAMILIES[saved["model"]],
+            schema,
+            FitOptions(_read_shifts(asked["shifts"]), covariance, **fields(asked, _OPTIONS)),
+            Coefficients(**found["coefficients"], **fields(found, _FAULTS)),
+            _read_risk(found["risk"]),
+            _read_risk(found["training"]),
+            proxy_strength=found["proxies"]["strength"],
+            shared_anchors=found["proxies"]["shared"],
+            **fields(found, _NUMBERS),
         )
-        request = Request(
-            _read_shifts(asked["shifts"]),
-            Covariance(**asked["covariance"]),
-            **fields(asked, _REQUEST),
-        )
-        estimate = Estimate(
-            coefficients=Coefficients(**found["coefficients"]),
-            risk=Risk(**found["risk"]),
-            find_training=partial(Risk, **found["training"]),
-            proxies=Proxies(**found["proxies"]),
-            **fields(found, _ESTIMATE),
-        )
-        design = record["rows"] and _read_rows(record["rows"], schema, estimate.dropped)
-        model, labels = MODELS[record["model"]]._of(schema, design), Labels(**record["labels"])
+        design = saved["rows"] and _read_rows(saved["rows"], schema, record.dropped)
     except (KeyError, TypeError) as error:
         raise SavedFileError(f"The saved fit is incomplete or damaged: {error!r}.") from error
-    if context is not None and record["check"] is not None:
-        _check_formula(schema, estimate.coefficients.params, record["check"])
-    return AnchorResults(model, request, labels, estimate, None)
+    if context is not None and saved["check"] is not None:
+        _check_formula(schema, record.coefficients.params, saved["check"])
+    return Fit(record, design)
+
+
+def _read_covariance(saved: Record, labels: Labels) -> Covariance:
+    kind = COVARIANCES[saved["kind"]]
+    return kind(**fields(saved, kind.option_names()), labels=labels)
+
+
+def _read_risk(saved: Record) -> Risk:
+    """Format 1 may hold a corrected value that is not positive, which is no estimate."""
+    risk = Risk(**saved)
+    return risk if risk.value > 0 else corrected(risk.plug_in, risk.value, risk.se)
 
 
 def _sample_predictions(schema: Schema, params: Floats) -> Floats | None:
@@ -128,27 +154,28 @@ def _check_formula(schema: Schema, params: Floats, stored: Floats) -> None:
         )
 
 
-def _write_shifts(shifts: float | Target | TargetRows) -> Record:
+def _write_shifts(shifts: float | Target | TargetSample) -> Record:
     if isinstance(shifts, Target):
         return {"kind": "target", **fields(shifts, ("mean", "cov", "labels"))}
-    if isinstance(shifts, TargetRows):
+    if isinstance(shifts, TargetSample):
         return {"kind": "target rows", **fields(shifts, ("matrix", "codes", "dropped"))}
     return {"kind": "ball", "lam": shifts}
 
 
-def _read_shifts(record: Record) -> float | Target | TargetRows:
+def _read_shifts(record: Record) -> float | Target | TargetSample:
     if record["kind"] == "target":
         return Target(pd.Series(record["mean"], record["labels"]), record["cov"])
     if record["kind"] == "target rows":
-        return TargetRows(record["matrix"], record["codes"], record["dropped"])
+        return TargetSample(record["matrix"], record["codes"], record["dropped"])
     return float(record["lam"])
 
 
 def _write_rows(design: Design) -> Record:
     rows = design.local("Saving the rows")[1]
     return {
-        **fields(rows, ("outcome", "regressors", "anchors", "second", "weights", "levels")),
-        "absorbed": None if design.absorbed is None else design.absorbed.codes,
+        **fields(rows, ("outcome", "regressors", "weights", "levels")),
+        **dict(zip_longest(("anchors", "second"), rows.proxies)),
+        "absorbed": design.absorbed,
         "index": design.index,
     }
 

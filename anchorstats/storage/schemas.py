@@ -1,6 +1,7 @@
 """A model's columns and formula, as saved. Field names here are part of the file format."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from anchorstats.data.encoder import Block, Encoder, Term
@@ -22,8 +23,7 @@ def fields(item: Any, names: tuple[str, ...]) -> Record:
 
 def write_schema(schema: Schema) -> Record:
     record = fields(schema, _SCHEMA)
-    for name in _ROLES:
-        role = getattr(schema, name)
+    for name, role in zip_longest(_ROLES, schema.roles):
         record[name] = role and {**fields(role, _COLUMNS), "encoder": _write_encoder(role.encoder)}
     for name in ("weights", "absorb"):
         extra = getattr(schema, name)
@@ -34,11 +34,11 @@ def write_schema(schema: Schema) -> Record:
 def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
     """Rebuild a schema. `context=None` leaves the user's functions out, to fail when called."""
     parts: Record = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
-    for name in _ROLES:
-        role = record[name]
-        encoder = role and role["encoder"] and _read_encoder(role["encoder"], context)
-        parts[name] = role and Columns(**fields(role, _COLUMNS), encoder=encoder)
-    return Schema(**parts, **fields(record, _SCHEMA))
+    outcome, regressors, *proxies = (
+        Columns(**fields(role, _COLUMNS), encoder=_read_encoder(role["encoder"], context))
+        for role in filter(None, (record[name] for name in _ROLES))
+    )
+    return Schema(outcome, regressors, tuple(proxies), **parts, **fields(record, _SCHEMA))
 
 
 def _write_encoder(encoder: Encoder | None) -> Record | None:
@@ -56,7 +56,9 @@ def _write_encoder(encoder: Encoder | None) -> Record | None:
     }
 
 
-def _read_encoder(record: Record, context: Mapping[str, Any] | None) -> Encoder:
+def _read_encoder(record: Record | None, context: Mapping[str, Any] | None) -> Encoder | None:
+    if record is None:
+        return None
     expressions = {}
     for item in record["expressions"]:
         absent = [name for name in item["needs"] if name not in (context or {})]

@@ -91,7 +91,7 @@ compare_risk <- function(
     option_error("`compare_risk` needs held-out rows in `on`.")
   }
   labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(a, b), on, target, labels, is.null(c(lambda, target)))
+  request <- judging_request(list(a, b), on, target, labels, is.null(c(lambda, target)), shift)
   found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
   margin <- stats::qnorm(1 - alpha_of(level) / 2) * found$se
   test <- list(

@@ -3,7 +3,7 @@
 # Python cannot run R's transforms, so each fit's outcome and regressors are encoded here, on the
 # judge's rows.
 
-judging_request <- function(fits, on, target, labels, own_target = FALSE) {
+judging_request <- function(fits, on, target, labels, own_target = FALSE, shift = TRUE) {
   lapply(fits, check_fit)
   last <- fits[[length(fits)]]
   labels <- Filter(Negate(is.null), labels)
@@ -14,12 +14,13 @@ judging_request <- function(fits, on, target, labels, own_target = FALSE) {
     option_error("`on` takes a data frame or a fit from `anchor_lm()`.")
   }
   judge <- if (is.data.frame(on)) {
-    table_judge(fits, as.data.frame(on), labels)
+    table_judge(fits, as.data.frame(on), labels, !isFALSE(shift))
   } else {
     fit_judge(fits, on, labels)
   }
   state <- function(part) attr(part$terms, "predvars")
-  if (own_target && is.null(last$lambda) && !identical(state(judge$part), state(last$parts[[3]]))) {
+  own_target <- own_target && !isFALSE(shift) && is.null(last$lambda)
+  if (own_target && !identical(state(judge$part), state(last$parts[[3]]))) {
     option_error("The fit in `on` encodes the proxies in another way. Give the target again.")
   }
   from_python <- any(vapply(fits, is_from_python, NA))
@@ -58,7 +59,8 @@ extras_on <- function(fit, data, labels, wanted) {
   read_extras(given, data)
 }
 
-table_judge <- function(fits, data, labels) {
+# A plain MSE needs no proxies, so they are read only for a risk that is `shifted`.
+table_judge <- function(fits, data, labels, shifted) {
   last <- fits[[length(fits)]]
   from_python <- vapply(fits, is_from_python, NA)
   if (all(from_python)) {
@@ -71,11 +73,11 @@ table_judge <- function(fits, data, labels) {
     option_error("Fits from R and from Python cannot be judged on one table.")
   }
   own <- lapply(fits, function(fit) lapply(fit$parts[1:2], new_frame, data))
-  proxies <- lapply(last$parts[-(1:2)], new_frame, data)
+  proxies <- if (shifted) lapply(last$parts[-(1:2)], new_frame, data)
   labelled <- lapply(fits, extras_on, data, labels, c("cluster", "time"))
   extras <- extras_on(last, data, list(), c("weights", "absorb"))
   frames <- c(unlist(own, recursive = FALSE), proxies, lapply(labelled, flat_columns))
-  rows <- choose_rows(unname(frames), extras, seq_len(nrow(data)), stats::na.omit)$rows
+  rows <- choose_rows(unname(frames), extras, seq_len(nrow(data)), stats::na.omit, FALSE)$rows
 
   encoded <- unname(Map(
     function(fit, frames, labels) {
@@ -86,6 +88,11 @@ table_judge <- function(fits, data, labels) {
     own,
     labelled
   ))
+  design <- send_extras(extras, rows)[c("weights", "absorb")]
+  design$parts <- encoded[[length(fits)]]$parts
+  if (!shifted) {
+    return(list(sent = list(design = design, encoded = encoded)))
+  }
   # The proxies keep their transforms and kinds, but their factors take the levels of these rows.
   proxies <- Map(
     function(part, frame) {
@@ -103,8 +110,7 @@ table_judge <- function(fits, data, labels) {
     proxies
   )
   learnt <- learn_parts(proxies, !is.null(last$absorbed), first = 3)
-  parts <- c(encoded[[length(fits)]]$parts, lapply(learnt, function(item) send_part(item$encoded)))
-  design <- c(list(parts = parts), send_extras(extras, rows)[c("weights", "absorb")])
+  design$parts <- c(design$parts, lapply(learnt, function(item) send_part(item$encoded)))
   list(
     sent = list(design = design, encoded = encoded),
     part = c(learnt[[1]]$part, list(columns = last$parts[[3]]$columns)),
@@ -124,11 +130,18 @@ relevel_like <- function(x, name, part) {
 fit_judge <- function(fits, on, labels) {
   judge <- on %||% fits[[length(fits)]]
   encoded <- unname(lapply(fits, function(fit) {
-    if (!identical(fit$record, judge$record)) on_rows_of(fit, judge, labels)
+    if (identical(fit$record, judge$record)) {
+      return(NULL)
+    }
+    if (!is.null(on) || !is.data.frame(fit$data) || !identical(fit$data, judge$data)) {
+      return(on_rows_of(fit, judge, labels))
+    }
+    # Fits of one table are judged on the rows that they share, which need no encoding.
+    found <- list(positions = send_numbers(match(judge$rows, fit$rows, 0) - 1))
+    c(found, tryCatch(on_rows_of(fit, judge, labels), anchorstats_data_error = function(e) NULL))
   }))
-  is_last <- identical(judge$record, fits[[length(fits)]]$record)
   list(
-    sent = list(fit = if (!is_last) send_fit(judge), encoded = encoded),
+    sent = list(fit = if (!is.null(on)) send_fit(judge), encoded = encoded),
     part = judge$parts[[3]],
     columns = judge$proxy_columns
   )

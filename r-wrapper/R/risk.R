@@ -26,10 +26,7 @@
 worst_case_risk <- function(fit, lambda = NULL, on = NULL, cluster = NULL, time = NULL) {
   check_fit(fit)
   if (is.null(c(lambda, on, cluster, time))) {
-    if (fit$risk$doubtful) {
-      warn(fit$notes[length(fit$notes)], "anchorstats_small_sample_warning")
-    }
-    return(fit$risk)
+    return(own_risk(fit, fit$risk))
   }
   labels <- list(cluster = cluster, time = time)
   request <- judging_request(list(fit), on, NULL, labels, is.null(lambda))
@@ -48,9 +45,10 @@ risk_under <- function(fit, target, on = NULL, cluster = NULL, time = NULL) {
 mean_squared_error <- function(fit, on = NULL, cluster = NULL, time = NULL) {
   check_fit(fit)
   if (is.null(c(on, cluster, time))) {
-    return(fit$training_risk)
+    return(own_risk(fit, fit$training_risk))
   }
-  request <- judging_request(list(fit), on, NULL, list(cluster = cluster, time = time))
+  labels <- list(cluster = cluster, time = time)
+  request <- judging_request(list(fit), on, NULL, labels, shift = FALSE)
   new_risk(ask_python("risk", c(request, list(shift = FALSE))))
 }
 
@@ -80,8 +78,17 @@ send_grid <- function(values) if (!is.null(values)) as.list(unname(values))
 
 new_risk <- function(fields) structure(fields, class = "anchor_risk")
 
+# A fit's last note says why a risk of its own is doubtful.
+own_risk <- function(fit, risk) {
+  if (risk$doubtful && risk$plug_in != 0) {
+    warn(fit$notes[length(fit$notes)], "anchorstats_small_sample_warning")
+  }
+  risk
+}
+
 risk_limit <- function(risk, probability) {
-  if (risk$value <= 0 || risk$plug_in <= 0) {
+  stands_in <- risk$doubtful && risk$value == risk$plug_in
+  if (stands_in || risk$value <= 0 || risk$plug_in <= 0) {
     return(if (probability < 0.5) 0 else Inf)
   }
   if (is.null(risk$reciprocals)) {
@@ -114,7 +121,8 @@ upper_bound <- function(object, level = 0.95) {
 #' @export
 format.anchor_risk <- function(x, digits = 4, ...) {
   shown <- vapply(c(x$value, x$se, stats::confint(x)), format, "", digits = digits)
-  sprintf("%s (std err %s, 95%% interval %s to %s)", shown[1], shown[2], shown[3], shown[4])
+  text <- sprintf("%s (std err %s, 95%% interval %s to %s)", shown[1], shown[2], shown[3], shown[4])
+  paste(c(text, Filter(nzchar, x$note)), collapse = ". ")
 }
 
 #' @rdname worst_case_risk

@@ -25,7 +25,7 @@ take <- function(x, rows) if (length(dim(x)) == 2) x[rows, , drop = FALSE] else 
 
 # Drop the rows that miss a value, weigh nothing, or are alone in their absorbed level.
 # Give the positions that are left, the counts by cause, and a record such as na.omit leaves.
-choose_rows <- function(frames, extras, rows, na_action) {
+choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
   columns <- unlist(c(lapply(frames, as.list), unname(extras)), recursive = FALSE)
   check_lengths(columns, nrow(frames[[1]]))
   gaps <- lapply(columns, function(x) (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows])
@@ -43,7 +43,7 @@ choose_rows <- function(frames, extras, rows, na_action) {
   if (!is.null(extras$weights)) {
     weightless <- !missing & extras$weights[[1]][rows] == 0
   }
-  if (!is.null(extras$absorb)) {
+  if (drop_alone && !is.null(extras$absorb)) {
     level <- replace(match(extras$absorb[[1]], extras$absorb[[1]])[rows], missing | weightless, NA)
     alone <- tabulate(level, nrow(frames[[1]]))[level] %in% 1
   }

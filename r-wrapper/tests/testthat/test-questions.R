@@ -70,7 +70,30 @@ test_that("Python's errors and warnings arrive classed, in R's words", {
   expect_warning(anchor_lm(y ~ x1 | w | b, d, 0), class = "anchorstats_weak_proxy_warning")
   expect_warning(anchor_lm(y ~ x1 + w | w, d, 0), "use `observed = TRUE`")
   expect_error(anchor_lm(y ~ x1 | w, d, debias = NA), "`debias` must be")
-  expect_error(anchor_lm(y ~ x1 | w | z, d, debias = TRUE), "^This takes no `debias`. Only")
+  expect_error(anchor_lm(y ~ x1 | w | z, d, debias = TRUE), "^This model takes no `debias`. Only")
   d$lam <- 1
   expect_error(anchor_lm(y ~ x1 | lam, d), "'lam' is constant")
+})
+
+test_that("the MSE on other rows is that of the predictions, and needs no proxies", {
+  d <- make_table()
+  new <- make_table(60, seed = 2)[c("y", "x1", "site")]
+  new <- new[new$site %in% d$site, ]
+  for (absorb in list(NULL, ~site)) {
+    fit <- anchor_lm(y ~ x1 | w | z, d, lambda = 2, absorb = absorb)
+    expect_equal(mean_squared_error(fit, on = new)$value, mean((new$y - predict(fit, new))^2))
+  }
+  new$site <- new$site + 1000 * (new$site < 20)
+  expect_match(format(mean_squared_error(fit, on = new)), "that training never saw")
+})
+
+test_that("a table judges fits on the rows that they share", {
+  d <- make_table()
+  d$z[1:20] <- NA
+  d$x2[11:30] <- NA
+  fits <- list(anchor_lm(y ~ x1 + x2 | w, d, lambda = 2), anchor_lm(y ~ x1 | w | z, d, lambda = 2))
+  for (ordered in list(fits, rev(fits))) {
+    text <- gsub("\\s+", " ", format(expect_no_warning(summary_table(ordered))))
+    expect_match(text, "the 270 training rows that the fits have in common")
+  }
 })

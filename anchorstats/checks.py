@@ -1,0 +1,98 @@
+"""Checks of single arguments."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from numbers import Integral, Real
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from anchorstats.errors import OptionError, quoted, suggestion
+
+MAX_LAM = 1e8
+DEFAULT_LAMS = (0.0, *(float(f"{lam:.3g}") for lam in np.geomspace(0.1, 100, 31)))
+# What other packages call lambda.
+_OTHER_NAMES = {
+    "gamma": " Use `lam`, which is gamma - 1.",
+    "kappa": " Use `lam`, which is kappa / (1 - kappa).",
+}
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(
+            f"Unknown `{option}` {value!r}. The choices are {quoted(choices, most=12)}."
+            + suggestion(value, choices)
+        )
+
+
+def check_count(name: str, value: Any, least: int) -> int:
+    """Accept a whole number of at least `least`."""
+    whole = is_number(value) and (isinstance(value, Integral) or float(value).is_integer())
+    if not whole or value < least:
+        raise OptionError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_lam(lam: Any) -> float:
+    """Accept a number from -1 to 1e8."""
+    if not is_number(lam) or not -1 <= lam <= MAX_LAM:
+        raise OptionError(
+            f"`lam` must be a number from -1 to 1e8, not {lam!r}. Zero gives OLS, and 1e8 stands "
+            "for infinity."
+        )
+    return float(lam)
+
+
+def check_lams(lams: Any) -> list[float]:
+    """Accept one lambda or several, and sort them. None stands for the default grid."""
+    values = DEFAULT_LAMS if lams is None else [lams] if np.ndim(lams) == 0 else list(lams)
+    if not values:
+        raise OptionError("`lams` is empty.")
+    return sorted({check_lam(lam) for lam in values})
+
+
+def check_reliability(reliability: Any) -> float:
+    """Accept a share above 0 and up to 1."""
+    if not is_number(reliability) or not 0 < reliability <= 1:
+        raise OptionError(f"`reliability` must be above 0 and at most 1, not {reliability!r}.")
+    return float(reliability)
+
+
+def check_alpha(alpha: Any) -> float:
+    """Accept an error rate."""
+    if not is_number(alpha) or not 0 < alpha < 1:
+        raise OptionError(f"`alpha` must lie between 0 and 1, not {alpha!r}. For 95%, use 0.05.")
+    return float(alpha)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Accept True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"`{name}` must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def explains_unknown_options(method: Callable[P, T]) -> Callable[P, T]:
+    """Answer a keyword that is not in the method's signature with the one that was meant."""
+    known = list(inspect.signature(method).parameters)[1:]
+
+    @wraps(method)
+    def checked(*args: P.args, **options: P.kwargs) -> T:
+        for name in options:
+            if name not in known:
+                hint = _OTHER_NAMES.get(name, suggestion(name, known))
+                raise OptionError(
+                    f"Unknown option {name!r}. The options are {quoted(known, 12)}.{hint}"
+                )
+        return method(*args, **options)
+
+    return checked

@@ -1,0 +1,36 @@
+"""The least-squares projection on one set of anchors or proxies."""
+
+from functools import cached_property
+
+import numpy as np
+
+from anchorstats.core.projections.base import (
+    Chunk,
+    Inverse,
+    Projection,
+    RowEffects,
+    RowProduct,
+    pseudo_inverse,
+)
+from anchorstats.core.rows import Floats
+
+
+class AnchorProjection(Projection):
+    """Z is W itself, and K = S_WW⁻¹."""
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        matrix, rank = pseudo_inverse(self.within[..., self.W, self.W], symmetric=True)
+        return Inverse(matrix, rank, np.ones(rank.shape, dtype=bool))
+
+    def penalty_effects(self, chunk: Chunk, v: Floats, r: Floats) -> RowEffects:
+        """D s + U e, where s = vᵀU and e = r - s. The noise is tr Cov(K W e, W e)."""
+        s = chunk.fit(v, self.A, chunk.W)
+        e = r - s
+        We = chunk.W * e
+        Ue = self.A @ We
+        if chunk.level_fit is not None:
+            Ue += chunk.level_fit * e
+        # Without a factor, W is white and K is the identity.
+        noise = RowProduct(self.inverse.matrix @ We if self.has_factor else We, We)
+        return RowEffects(s, Ue, r, [noise, *self.level_noise(chunk, e, e)])

@@ -1,0 +1,76 @@
+"""The projection on one set of proxies, with a second set as its instruments."""
+
+from functools import cached_property
+
+import numpy as np
+
+from anchorstats.core.projections.base import (
+    Chunk,
+    Inverse,
+    Projection,
+    RowEffects,
+    RowProduct,
+    pseudo_inverse,
+)
+from anchorstats.core.rows import Floats
+from anchorstats.core.whitening import inverse_root
+from anchorstats.errors import DataError, quoted
+
+
+class CrossProjection(Projection):
+    """W and Z are the two sets, and K = S_WZ⁻¹."""
+
+    is_indefinite = True
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        matrix, rank = pseudo_inverse(self.within[..., self.W, self.Z], symmetric=False)
+        identified = np.ones(rank.shape, dtype=bool)
+        if (rank < self.widths[0]).any():
+            for role in (self.W, self.Z):
+                own = pseudo_inverse(self.within[..., role, role], symmetric=True)[1]
+                identified = identified & (own == rank)
+        return Inverse(matrix, rank, identified)
+
+    def penalty_effects(self, chunk: Chunk, v: Floats, r: Floats) -> RowEffects:
+        """[D (s + t) + U f + V e] / 2, where e = r - s. The noise is tr Cov(KᵀZ e, W f).
+
+        V is the fit of D with the two sets swapped, t = vᵀV and f = r - t.
+        """
+        swapped = self.within[self.D, self.W] @ self.inverse.matrix.T
+        s, t = chunk.fit(v, self.A, chunk.W), chunk.fit(v, swapped, chunk.Z)
+        e, f = r - s, r - t
+        Ze, Wf = chunk.Z * e, chunk.W * f
+        rest = (self.A / 2) @ Wf
+        rest += (swapped / 2) @ Ze
+        if chunk.level_fit is not None:
+            rest += chunk.level_fit * ((e + f) / 2)
+        noise = RowProduct(self.inverse.matrix.T @ Ze, Wf)
+        return RowEffects((s + t) / 2, rest, r, [noise, *self.level_noise(chunk, e, f)])
+
+    def check(self, names: tuple[tuple[str, ...], ...]) -> None:
+        first, second = map(quoted, names)
+        if self.widths[0] != self.widths[1]:
+            raise DataError(
+                f"The two sets of proxies need equally many columns, but {first} have "
+                f"{self.widths[0]} that vary independently and {second} have {self.widths[1]}."
+            )
+        if not self.inverse.identified:
+            raise DataError(
+                f"The proxies {first} and the second proxies {second} are uncorrelated in some "
+                "direction, so they do not measure the same anchors. Drop the columns that have no "
+                "counterpart."
+            )
+
+    def strength(self, df: int) -> float:
+        """Compute Cragg and Donald's df/q · ρ²/(1 - ρ²), with ρ the least canonical correlation.
+
+        Columns in both sets are partialled out, so they are not among the q correlations.
+        """
+        W, Z, within = self.W, self.Z, self.within
+        cross = inverse_root(within[W, W]).T @ within[W, Z] @ inverse_root(within[Z, Z])
+        squares = np.linalg.svd(cross, compute_uv=False) ** 2
+        squares = squares[squares < 1 - 1e-10]
+        if not len(squares):
+            return np.inf
+        return float(df / len(squares) * squares.min() / (1 - squares.min()))

@@ -1,0 +1,207 @@
+"""Estimated risks, and differences between two."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from anchorstats.checks import check_alpha
+from anchorstats.core.rows import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """A mean squared error under a shift, with its sampling error.
+
+    Parameters
+    ----------
+    value : float
+        The estimate to report, corrected for bias. Where the correction would leave nothing
+        positive, it is `plug_in`, and the interval is (0, inf).
+    se : float
+        Its standard error.
+    plug_in : float
+        The objective on the sample. Like a training MSE it is optimistic.
+    doubtful : bool
+        True if the correction exceeds a quarter of `plug_in`. The interval may then cover less
+        often than it claims.
+    reciprocals : ndarray, optional
+        Bootstrap draws of 1 / risk, whose quantiles are the basic interval on the log scale.
+    note : str
+        What else a reader needs to know, such as which fixed effects had to be estimated.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> print(res.worst_case_risk())
+    23.91 (std err 1.14, 95% interval 21.78 to 26.26)
+    """
+
+    value: float
+    se: float
+    plug_in: float
+    doubtful: bool = False
+    reciprocals: Floats | None = field(default=None, repr=False)
+    note: str = ""
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Give a two-sided interval, which is symmetric on the log scale.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper limit.
+
+        Examples
+        --------
+        >>> from anchorstats import Risk
+        >>> [round(limit, 3) for limit in Risk(value=2.0, se=0.1, plug_in=1.9).conf_int()]
+        [1.813, 2.206]
+        """
+        tail = check_alpha(alpha) / 2
+        return (self._limit(tail) if is_estimate(self) else 0.0), self.upper_bound(tail)
+
+    def upper_bound(self, alpha: float = 0.05) -> float:
+        """Give a one-sided limit.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        float
+            A value that the risk stays under with that confidence.
+
+        Examples
+        --------
+        >>> from anchorstats import Risk
+        >>> round(Risk(value=2.0, se=0.1, plug_in=1.9).upper_bound(), 3)
+        2.171
+        """
+        level = 1 - check_alpha(alpha)
+        return self._limit(level) if is_estimate(self) else np.inf
+
+    def __str__(self) -> str:
+        low, high = self.conf_int()
+        text = f"{self.value:.4g} (std err {self.se:.3g}, 95% interval {low:.4g} to {high:.4g})"
+        return f"{text}. {self.note}" if self.note else text
+
+    def _limit(self, level: float) -> float:
+        if self.reciprocals is None:
+            exponent = scipy.special.ndtri(level) * self.se / self.value
+            return self.value * math.exp(exponent) if exponent < 700 else math.inf
+        quantile = float(np.quantile(self.reciprocals, 1 - level))
+        return 1 / quantile if quantile > 0 else np.inf
+
+
+def is_estimate(risk: Risk) -> bool:
+    """Say whether a value is positive, and is not the plug-in standing in for one that was not."""
+    return min(risk.value, risk.plug_in) > 0 and not (risk.doubtful and risk.value == risk.plug_in)
+
+
+def corrected(
+    plug_in: float, value: float, se: float, share: float = 1.0, reciprocals: Floats | None = None
+) -> Risk:
+    """Package a bias-corrected risk.
+
+    `share` is the part of the risk that the plug-in retains when fixed effects are estimated. That
+    loss is known exactly, so undoing it casts no doubt on the result.
+    """
+    if min(value, plug_in) <= 0:
+        return Risk(float(plug_in), float(se / share), float(plug_in), True)
+    doubtful = bool(abs(value - plug_in) > plug_in / 4)
+    reciprocals = None if reciprocals is None else reciprocals * share
+    return Risk(float(value / share), float(se / share), float(plug_in), doubtful, reciprocals)
+
+
+def growth(plug_in: float, value: float) -> float:
+    """Give the factor by which a correction scales the standard error."""
+    return value / plug_in if min(value, plug_in) > 0 else 1.0
+
+
+def risk_row(risk: Risk, alpha: float) -> dict[str, float]:
+    """Lay a risk out as a row of a table."""
+    names = ("value", "se", "conf_low", "conf_high", "plug_in")
+    return dict(zip(names, (risk.value, risk.se, *risk.conf_int(alpha), risk.plug_in), strict=True))
+
+
+@dataclass(frozen=True)
+class RiskDifference:
+    """One predictor's risk less another's, on the same held-out rows.
+
+    Parameters
+    ----------
+    value : float
+        The difference. It is negative if the first predictor is the better.
+    se : float
+        Its standard error, which allows for the pairing.
+    first, second : Risk
+        The two risks.
+    judged_by : str
+        The set of shifts, and the model that measures them.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression, compare_risk
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+    >>> difference = compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2])
+    >>> round(difference.value, 2), difference.pvalue < 0.001
+    (-0.36, False)
+    """
+
+    value: float
+    se: float
+    first: Risk
+    second: Risk
+    judged_by: str
+
+    @property
+    def pvalue(self) -> float:
+        """The two-sided p-value for equal risks."""
+        return float(2 * scipy.special.ndtr(-abs(self.value) / self.se)) if self.se > 0 else 1.0
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Give a two-sided normal interval.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper limit.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression, compare_risk
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+        >>> compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2]).conf_int()[1] < 0
+        True
+        """
+        margin = float(scipy.special.ndtri(1 - check_alpha(alpha) / 2)) * self.se
+        return self.value - margin, self.value + margin
+
+    def __str__(self) -> str:
+        low, high = self.conf_int()
+        return (
+            f"Risk of the first fit:  {self.first}\nRisk of the second fit: {self.second}\n"
+            f"Difference: {self.value:.4g} (95% interval {low:.4g} to {high:.4g}, "
+            f"p = {self.pvalue:.3g})\n{self.judged_by}"
+        )

@@ -1,0 +1,36 @@
+"""Estimators of sampling error, with a file for each kind."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from anchorstats.checks import check_choice
+from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.bootstrap import Bootstrap
+from anchorstats.covariance.cluster import Cluster
+from anchorstats.covariance.hac import HAC
+from anchorstats.covariance.hc import HC0, HC1
+from anchorstats.covariance.jackknife import Jackknife
+from anchorstats.errors import OptionError, quoted, suggestion
+
+COVARIANCES: dict[str, type[Covariance]] = {
+    kind.name: kind for kind in (HC0, HC1, Cluster, HAC, Jackknife, Bootstrap)
+}
+
+
+def parse_covariance(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> tuple[Covariance, Any]:
+    """Check `cov_type` and `cov_kwds`. Give the estimator, and its `groups` or `time` as given."""
+    check_choice("cov_type", cov_type, list(COVARIANCES))
+    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+        raise OptionError("`cov_kwds` must be a dict, such as `{'groups': 'site'}`.")
+    kind = COVARIANCES[cov_type]
+    for key in cov_kwds or {}:
+        if key not in (allowed := kind.keywords):
+            takes = f"It takes {quoted(allowed)}." if allowed else "It takes none."
+            raise OptionError(
+                f"`cov_type={cov_type!r}` has no option {key!r}. {takes}{suggestion(key, allowed)}"
+            )
+    options = {key: value for key, value in (cov_kwds or {}).items() if value is not None}
+    if kind.required and kind.required not in options:
+        raise OptionError(f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`.")
+    covariance = kind.parse(options)
+    return covariance, options.get(covariance.labelled_by or "")

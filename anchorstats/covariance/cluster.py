@@ -1,0 +1,39 @@
+"""The clustered covariance, in one way or in two (Cameron, Gelbach and Miller, 2011)."""
+
+from anchorstats.core.fixed_effects import nested_levels
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Ints, Rows
+from anchorstats.covariance.sandwich import Sandwich, pair_keys
+from anchorstats.errors import DataError
+
+
+class Cluster(Sandwich):
+    """G/(G - 1) (n - 1)/(n - k) Σ q qᵀ / n² over the G clusters' summed scores q.
+
+    For two ways it is the sum of both, less that of their intersection.
+    """
+
+    name, keywords, required, is_additive = "cluster", ("groups",), "groups", True
+
+    def groupings(self, rows: Rows) -> list[Ints]:
+        return [*rows.labels, pair_keys(*rows.labels)] if len(rows.labels) > 1 else [*rows.labels]
+
+    def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
+        if min(sizes) < 2:
+            raise DataError("The clusters' column has one value. Clustering needs at least two.")
+        signed = zip((1, 1, -1), sizes, strict=False)
+        return [sign * size / (size - 1) * (n - 1) / (n - k) for sign, size in signed]
+
+    def count_groups(self, sizes: list[int]) -> tuple[int, ...]:
+        return tuple(sizes[:2])
+
+    def count_parameters(self, fitted: Problem) -> int:
+        """Count fixed effects that are nested in the clusters as one constant."""
+        effects, levels = fitted.fixed_effects, fitted.n_absorbed
+        nested = effects is not None and any(
+            nested_levels(effects.codes, keys, levels).all() for keys in self.labels.keys
+        )
+        return fitted.n_parameters - (levels - 1) * nested
+
+    def describe(self, n_groups: tuple[int, ...]) -> str:
+        return f"clustered by {self.list_clusters(n_groups)}"

@@ -1,0 +1,61 @@
+"""Newey and West's (1987) covariance, which for a panel is Driscoll and Kraay's (1998)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from anchorstats.checks import check_count
+from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
+from anchorstats.covariance.sandwich import Sandwich
+from anchorstats.errors import counted
+
+
+@dataclass(frozen=True)
+class HAC(Sandwich):
+    """Σ (1 - |s - t| / (maxlags + 1))₊ q_s q_tᵀ / n² over the periods' summed scores q."""
+
+    maxlags: int
+
+    name, keywords, required = "HAC", ("maxlags", "time"), "maxlags"
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> Self:
+        return cls(check_count("maxlags", options["maxlags"], 0))
+
+    def groupings(self, rows: Rows) -> list[Ints]:
+        return [rows.labels[0] if rows.labels else np.arange(len(rows))]
+
+    def stratified(self, keys: Ints, strata: Ints) -> Ints:
+        """Give each stratum a stretch of time of its own, beyond the reach of the others' lags."""
+        return strata * (np.ptp(keys) + self.maxlags + 1) + keys
+
+    def sums(self, keyed: KeyedSums) -> Iterator[Floats]:
+        """Yield sums over all windows of maxlags + 1 periods, scaled to give Bartlett's weights.
+
+        Two periods that are j apart share maxlags + 1 - j windows. Neighbouring windows with the
+        same periods in them are taken together, so gaps and long lags cost nothing.
+        """
+        length, order = self.maxlags + 1, np.argsort(keyed.keys, kind="stable")
+        periods = keyed.keys[order]
+        running = np.zeros((len(keyed.sums), len(periods) + 1))
+        np.cumsum(keyed.sums[:, order], axis=1, out=running[:, 1:])
+        changes = np.union1d(periods, periods + length)
+        last = np.searchsorted(periods, changes[:-1], side="right")
+        first = np.searchsorted(periods, changes[:-1] - length, side="right")
+        scale = np.sqrt(np.diff(changes) / length)
+        for start in range(0, len(scale), 8192):
+            span = slice(start, start + 8192)
+            yield (running[:, last[span]] - running[:, first[span]]) * scale[span]
+
+    def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
+        return [1.0]
+
+    def describe(self, n_groups: tuple[int, ...]) -> str:
+        order = f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
+        unit = f" of {self.labels.unit}" if self.labels.unit else ""
+        return f"HAC (Bartlett), {counted(self.maxlags, 'lag')}{unit}, {order}"
+
+    def notes(self, n_groups: tuple[int, ...]) -> list[str]:
+        return ["Intervals are too narrow unless the lags or blocks outlast the dependence."]

@@ -1,0 +1,92 @@
+"""The jackknife, which leaves out each row or cluster, and then each row of a target's sample."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from anchorstats.core.groups import BATCH_CELLS, GroupedRows
+from anchorstats.core.problem import Problem
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.risk import Risk, corrected
+from anchorstats.core.rows import Floats
+from anchorstats.core.shifts import TargetShift
+from anchorstats.covariance.resampling import Resampler, Resampling
+
+# A batch lists only the levels of its own rows, so with a large factor it must be short.
+FACTOR_BATCH = 64
+
+
+class Jackknife(Resampling):
+    """(G - 1)/G Σ (θ_g - mean)(θ_g - mean)ᵀ over the estimates θ_g without each of G groups."""
+
+    name, keywords = "jackknife", ("groups",)
+
+    def replicate(self, resampler: Resampler) -> list[list[Floats]]:
+        groups: list[Any] = [resampler.rows, *resampler.samples]
+        samples = [self._leave_out(resampler, grouped) for grouped in groups]
+        return list(map(list, zip(*samples, strict=True)))
+
+    def deviations(self, samples: list[Floats]) -> Floats:
+        return np.vstack([(s - s.mean(axis=0)) * np.sqrt(1 - 1 / len(s)) for s in samples])
+
+    def risk(
+        self, samples: list[Floats], plug_in: float, unseen: float, share: float
+    ) -> tuple[Risk, float]:
+        bias = sum((len(sample) - 1) * (sample.mean() - plug_in) for sample in samples)
+        se = float(np.linalg.norm(self.deviations(samples)))
+        return corrected(plug_in, plug_in - bias - unseen, se, share), 1 / share
+
+    def describe(self, n_groups: tuple[int, ...]) -> str:
+        return f"jackknife by {self.list_clusters(n_groups) or 'row'}"
+
+    def _leave_out(self, resampler: Resampler, grouped: Mapping[Any, GroupedRows]) -> list[Floats]:
+        """Leave out each group of some problems' rows, or of some targets' samples."""
+        first = next(iter(grouped.values()))
+        count, levels = first.count, FACTOR_BATCH * len(first.weights) / first.count
+        cells = sum(rows.cells_per_draw(levels) for rows in resampler.rows.values())
+        size = max(1, BATCH_CELLS // (4 * cells))
+        if any(rows.levels is not None for rows in resampler.rows.values()):
+            size = min(size, FACTOR_BATCH)
+        grams = {t: t.gram(problem.projection) for t, problem in resampler.targets.items()}
+        batches = []
+        for start in self.progress(range(0, count, size)):
+            groups = slice(start, min(start + size, count))
+            projections, shifts = {}, {}
+            for problem in resampler.rows:
+                own = {t: gram for t, gram in grams.items() if resampler.targets[t] is problem}
+                projections[problem], targets = _without(groups, grouped, problem, own)
+                shifts.update(targets)
+            batches.append(resampler.solve(projections, shifts, groups.stop - start))
+            if grouped is resampler.rows:
+                resampler.refit_imprecise(batches[-1], projections, partial(_counts, count, start))
+        return list(map(np.vstack, zip(*batches, strict=True)))
+
+
+def _counts(count: int, start: int, position: int) -> tuple[Floats, dict[TargetShift, Floats]]:
+    return 1.0 * (np.arange(count) != start + position), {}
+
+
+def _without(
+    groups: slice,
+    grouped: Mapping[Any, GroupedRows],
+    problem: Problem,
+    grams: Mapping[TargetShift, Floats],
+) -> tuple[Projection, dict[TargetShift, TargetShift]]:
+    """Take each of some groups out of a problem's moments, or out of those of its targets."""
+    projection, shifts, listed = problem.projection, {target: target for target in grams}, None
+    resampled = [grouped[item] for item in (problem, *grams) if item in grouped]
+    levels = [rows.levels[rows.rows_of(groups)] for rows in resampled if rows.levels is not None]
+    if levels:
+        listed = np.unique(np.concatenate(levels))
+        projection = projection.pooled(listed)
+        shifts = {target: target.pooled(listed, projection, gram) for target, gram in grams.items()}
+
+    def less(item: Any, whole: Any) -> Any:
+        if item not in grouped:
+            return whole
+        return replace(whole, moments=whole.moments - grouped[item].parts(groups, listed))
+
+    return less(problem, projection), {target: less(target, s) for target, s in shifts.items()}

@@ -1,0 +1,62 @@
+"""Finds dummies that are nested in the clusters, whose scores sum to zero in each."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.basis import Basis
+from anchorstats.core.problem import Problem
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_code
+
+
+class Nesting(NamedTuple):
+    """Whether the regressors single out any cluster, and whether the anchors single out most."""
+
+    regressors: bool = False
+    anchors: bool = False
+
+
+def nesting_job(problem: Problem) -> Job:
+    """Plan the pass that finds the `Nesting` of a problem whose rows have labels."""
+    scan, finish = partial(_scan, problem.basis), partial(_finish, problem.projection)
+    return Job((problem.source,), scan, finish)
+
+
+def _scan(basis: Basis, rows: Rows) -> list[tuple[KeyedSums, Floats]]:
+    """For each way of clustering, sum the working columns by cluster and the labels by level."""
+    weights, tallies = rows.row_weights, []
+    for labels in rows.labels:
+        codes, distinct = pd.factorize(labels)
+        sums, by_level = np.zeros((basis.width + 1, len(distinct))), np.zeros((3, rows.n_levels))
+        for span in rows.spans():
+            add_by_code(sums[:1], codes[span], weights[None, span])
+            add_by_code(sums[1:], codes[span], basis.block(rows, span) * weights[span])
+        if rows.levels is not None:
+            add_by_code(by_level, rows.levels, _on_circle(distinct)[:, codes] * weights)
+        tallies.append((KeyedSums(distinct, sums), by_level))
+    return tallies
+
+
+def _on_circle(labels: Ints) -> Floats:
+    """Give 1 and a point on the unit circle. A mean of such points is on it only if they agree."""
+    angles = pd.util.hash_array(labels) * (2 * np.pi / 2.0**64)
+    return np.array([np.ones(len(labels)), np.cos(angles), np.sin(angles)])
+
+
+def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> Nesting:
+    regressors = anchors = False
+    for keyed, (weight, *point) in tallies:
+        sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
+        shares, means = sums[0], sums[1:]
+        # Working columns are orthonormal, so this is the R² of a cluster's indicator on them.
+        X, W = (
+            projection.centred * shares + (means[role] ** 2).sum(axis=0) / shares > 1 - 1e-7
+            for role in (slice(0, projection.d - 1), projection.W)
+        )
+        inside = projection.shares[np.hypot(*point) > (1 - 1e-10) * weight].sum()
+        regressors = regressors or (len(shares) > 1 and bool(X.any()))
+        anchors = anchors or bool(max(shares[W].sum(), inside) > 0.5)
+    return Nesting(regressors, anchors)

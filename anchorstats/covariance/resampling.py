@@ -1,0 +1,273 @@
+"""What the bootstrap and the jackknife share: replicates that are solved from moments alone."""
+
+import sys
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.fixed_effects import nested_levels
+from anchorstats.core.groups import GroupedRows, lacks_precision
+from anchorstats.core.influence import Estimands, Objective
+from anchorstats.core.problem import Problem
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.risk import Risk
+from anchorstats.core.rows import Bools, Floats, Ints
+from anchorstats.core.shifts import Shift, TargetShift
+from anchorstats.core.solve import plug_in_risk, solve
+from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.cluster import Cluster
+from anchorstats.covariance.delta_method import DeltaMethod
+from anchorstats.covariance.hc import HC1
+from anchorstats.covariance.sandwich import Sandwich
+from anchorstats.errors import OptionError, ResamplingError, quoted
+
+MOST_FAILED = 0.1
+PROGRESS_DELAY = 2.0
+
+
+@dataclass(frozen=True)
+class Resampling(Covariance):
+    """A covariance from replicates of the whole fit.
+
+    A replicate is a row: the parameters, if they were fitted on these rows, and then each plug-in
+    risk. What has no solution is NaN. Replicates come in one or more independent samples.
+    """
+
+    resamples = True
+
+    @abstractmethod
+    def replicate(self, resampler: "Resampler") -> list[list[Floats]]:
+        """Give the samples of replicates of each of the estimands."""
+
+    @abstractmethod
+    def deviations(self, samples: list[Floats]) -> Floats:
+        """Give the matrix E for which the covariance is EᵀE."""
+
+    @abstractmethod
+    def risk(
+        self, samples: list[Floats], plug_in: float, unseen: float, share: float
+    ) -> tuple[Risk, float]:
+        """Correct a risk by its replicates, and give the factor that scales its standard error.
+
+        `unseen` and `share` are the biases that resampling cannot see: the noise in anchors, and
+        the fixed effects, that are nested in the clusters.
+        """
+
+    def with_intervals(
+        self, coefficients: Coefficients, samples: list[Floats], fitted: Objective
+    ) -> Coefficients:
+        """Add what the intervals need, if they are not normal."""
+        return coefficients
+
+    @property
+    def nearest_sandwich(self) -> Sandwich:
+        return Cluster(labels=self.labels) if self.labels.names else HC1()
+
+    def infer(self, estimands: Sequence[Estimands]) -> list["Replicates"]:
+        if len(self.labels.names) > 1:
+            raise OptionError(
+                f"The {self.name} takes one column of `groups`. For two, use `cov_type='cluster'`."
+            )
+        sandwiches = self.nearest_sandwich.infer(estimands)
+        if any(nesting.regressors for nesting in sandwiches[0].nesting.values()):
+            raise ResamplingError(
+                f"Some regressors are dummies nested in the clusters {quoted(self.labels.names)}, "
+                "so a resample that lacks a cluster cannot estimate its dummy. Take them out of "
+                "the regressors and use `absorb=`, or use `cov_type='cluster'`."
+            )
+        samples = self.replicate(Resampler(estimands, self.clusters))
+        return [Replicates(self, *pair) for pair in zip(sandwiches, samples, strict=True)]
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Each row's cluster, numbered in order of appearance."""
+        return pd.factorize(self.labels.keys[0])[0] if self.labels.keys else None
+
+    def solved(self, samples: list[Floats], columns: slice | list[int]) -> list[Floats]:
+        """Keep some quantities, and the replicates in which they all have a value."""
+        samples = [sample[:, columns] for sample in samples]
+        solved = [sample[~np.isnan(sample).any(axis=1)] for sample in samples]
+        total = sum(map(len, samples))
+        failed = total - sum(map(len, solved))
+        if failed > MOST_FAILED * total or min(map(len, solved)) < 2:
+            raise ResamplingError(
+                f"{failed:,} of {total:,} {self.name} replicates have no solution. Either a rare "
+                "level of a factor is often absent, or the objective is often not convex. Merge "
+                "rare levels, or use the bootstrap with `scheme='bayesian'`, which keeps every "
+                "row. With two proxies, lower `lam`. Or use a sandwich covariance."
+            )
+        return solved
+
+    def progress(self, steps: range) -> Iterable[int]:
+        """Show a bar once the work has proved slow, and only where a person is watching."""
+        from tqdm import tqdm
+
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        hidden = False if in_notebook else None
+        return tqdm(steps, self.name.title(), leave=False, delay=PROGRESS_DELAY, disable=hidden)
+
+
+def whole_levels(problem: Problem, clusters: Ints | None) -> Bools:
+    """Mark the fixed effects that a resample of these clusters takes or leaves whole."""
+    assert problem.fixed_effects is not None
+    codes, known = problem.fixed_effects.codes, ~problem.fixed_effects.estimated
+    if clusters is None:
+        return known
+    used = problem.rows.row_weights > 0
+    return known | nested_levels(codes[used], clusters[used], len(known))
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Solves estimands on resampled rows. Rows with the same `clusters` are resampled together."""
+
+    estimands: Sequence[Estimands]
+    clusters: Ints | None
+
+    @cached_property
+    def rows(self) -> dict[Problem, GroupedRows]:
+        """The working columns of each problem."""
+        grouped = {}
+        for problem in self.estimands[0].problems:
+            rows, effects = problem.rows, problem.fixed_effects
+            block = problem.basis.block(rows)
+            group = GroupedRows.of(block, rows.weights, rows.levels, rows.n_levels, self.clusters)
+            straddles = effects is not None and not whole_levels(problem, self.clusters).all()
+            grouped[problem] = group.demeaned_by_others(effects) if effects and straddles else group
+        return grouped
+
+    @cached_property
+    def targets(self) -> dict[TargetShift, Problem]:
+        """Each target, with the problem in whose coordinates it is."""
+        objectives = (objective for estimands in self.estimands for objective in estimands.all)
+        return {o.shift: o.problem for o in objectives if isinstance(o.shift, TargetShift)}
+
+    @cached_property
+    def samples(self) -> list[dict[TargetShift, GroupedRows]]:
+        """For each sample of a target's rows, the working columns of the targets that use it."""
+        samples: dict[int, dict[TargetShift, GroupedRows]] = {}
+        for target in self.targets:
+            if target.sample_key is not None:
+                n_levels = len(target.moments.totals)
+                rows = GroupedRows.of(target.columns, None, target.levels, n_levels)
+                samples.setdefault(target.sample_key, {})[target] = rows
+        return list(samples.values())
+
+    def solve(
+        self,
+        projections: Mapping[Problem, Projection],
+        shifts: Mapping[TargetShift, TargetShift],
+        size: int,
+    ) -> list[Floats]:
+        """Give `size` replicates of each of the estimands, from stacks of moments."""
+        return [_replicates(estimands, projections, shifts, size) for estimands in self.estimands]
+
+    def refit_imprecise(
+        self,
+        replicates: list[Floats],
+        projections: Mapping[Problem, Projection],
+        counts: Callable[[int], tuple[Floats, Mapping[TargetShift, Floats]]],
+    ) -> None:
+        """Compute again, from their own rows, the replicates that leave out an outlier.
+
+        `counts` says how often a replicate counts each cluster, and each row of any target sample.
+        """
+        lacking = [lacks_precision(stack, p.projection) for p, stack in projections.items()]
+        for position in np.flatnonzero(np.any(lacking, axis=0)).tolist():
+            of_clusters, of_samples = counts(position)
+            of_rows = of_clusters if self.clusters is None else of_clusters[self.clusters]
+            if (problems := self._reweighted(of_rows)) is None:
+                continue
+            shifts = {
+                target: problems[problem].target(*target.repeated(of_samples.get(target)))
+                for target, problem in self.targets.items()
+            }
+            fresh = {old: new.projection for old, new in problems.items()}
+            for estimands, batch in zip(self.estimands, replicates, strict=True):
+                batch[position] = _replicates(estimands, fresh, shifts, 1, problems)
+
+    def _reweighted(self, counts: Floats) -> dict[Problem, Problem] | None:
+        """Give the problems on reweighted rows, or None if a direction is truly gone from them."""
+        first, fitted = self.estimands[0].problems[0], self.estimands[0].fitted
+        problems: dict[Problem, Problem] = {}
+        for problem in self.rows:
+            new = problem.refitted(counts, problems.get(first) if fitted else problem)
+            if new is None:
+                return None
+            problems[problem] = new
+        return problems
+
+
+def _replicates(
+    estimands: Estimands,
+    projections: Mapping[Problem, Projection],
+    shifts: Mapping[TargetShift, TargetShift],
+    size: int,
+    bases: Mapping[Problem, Problem] | None = None,
+) -> Floats:
+    def resampled(objective: Objective) -> tuple[Projection, Shift]:
+        shift = objective.shift
+        shift = shifts[shift] if isinstance(shift, TargetShift) else shift
+        return projections[objective.problem], shift
+
+    columns, predictor, solved = [], None, np.array(True)
+    if (fitted := estimands.fitted) is not None:
+        predictor, solved = solve(*resampled(fitted))
+        problem = (bases or {}).get(fitted.problem, fitted.problem)
+        columns = list(np.atleast_2d(problem.params(predictor)).T)
+    columns += [plug_in_risk(*resampled(o), predictor or o.predictor) for o in estimands.objectives]
+    return np.column_stack([np.broadcast_to(np.where(solved, c, np.nan), size) for c in columns])
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The `Inference` from samples of replicates. The nearest sandwich supplies what they lack."""
+
+    covariance: Resampling
+    sandwich: DeltaMethod
+    samples: list[Floats]
+
+    @property
+    def n_groups(self) -> tuple[int, ...]:
+        return self.sandwich.n_groups
+
+    def covers(self, objective: Objective) -> bool:
+        return objective in self.sandwich.estimands.objectives
+
+    def coefficients(self, use_t: bool) -> Coefficients:
+        normal, fitted = self.sandwich.coefficients(use_t), self.sandwich.estimands.fitted
+        assert fitted is not None
+        solved = self.covariance.solved(self.samples, slice(0, len(normal.params)))
+        root = np.linalg.qr(self.covariance.deviations(solved))[1].T
+        failed = sum(map(len, self.samples)) - sum(map(len, solved))
+        coefficients = replace(normal, root=root, failed=failed)
+        return self.covariance.with_intervals(coefficients, solved, fitted)
+
+    def risk(self, objective: Objective) -> Risk:
+        return self._risk(objective)[0]
+
+    def standard_error(self, weights: Mapping[Objective, float]) -> float:
+        scales = [weight * self._risk(objective)[1] for objective, weight in weights.items()]
+        return float(np.linalg.norm(self.covariance.deviations(self._risks(weights)) @ scales))
+
+    def penalty_error(self, objective: Objective) -> float:
+        return self.sandwich.penalty_error(objective)
+
+    def _risks(self, objectives: Iterable[Objective]) -> list[Floats]:
+        asked = self.sandwich.estimands.objectives
+        columns = [asked.index(objective) - len(asked) for objective in objectives]
+        return self.covariance.solved(self.samples, columns)
+
+    def _risk(self, objective: Objective) -> tuple[Risk, float]:
+        problem, share = objective.problem, 1.0
+        nesting = self.sandwich.nesting.get(problem)
+        unseen = self.sandwich.noise(objective) if nesting and nesting.anchors else 0.0
+        if problem.fixed_effects is not None:
+            whole = whole_levels(problem, self.covariance.clusters)
+            share -= float(problem.fixed_effects.leverages[whole].sum())
+        return self.covariance.risk(self._risks([objective]), objective.plug_in, unseen, share)

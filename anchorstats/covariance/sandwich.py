@@ -1,0 +1,134 @@
+"""The covariance of the means of per-row scores: the one thing in which sandwiches differ.
+
+Each is a sum of outer products: of the rows themselves, or of some sums over groups of rows.
+"""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.influence import Estimands, RowProducts, score_function
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_code
+from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.delta_method import DeltaMethod, ScoreCovariance
+from anchorstats.covariance.nesting import nesting_job
+
+# So many estimands share one reading of a chunk. More would only hold more sums in memory.
+BATCH = 16
+
+
+class Tally(NamedTuple):
+    """What a partition adds, by the terms' names: their rowwise products, and sums by group."""
+
+    n: int
+    rowwise: dict[Any, Floats]
+    groupings: list[dict[Any, KeyedSums]]
+
+
+@dataclass(frozen=True)
+class Sandwich(Covariance):
+    """A covariance that is a weighted sum of products of the scores' sums."""
+
+    def groupings(self, rows: Rows) -> list[Ints]:
+        """Give each row's key under each way of grouping. With none, the rows stand alone."""
+        return []
+
+    def stratified(self, keys: Ints, strata: Ints) -> Ints:
+        """Give keys under which only rows in the same stratum are multiplied."""
+        return pair_keys(keys, strata)
+
+    def sums(self, keyed: KeyedSums) -> Iterator[Floats]:
+        """Yield the sums whose products are added up, one in each column."""
+        yield keyed.sums
+
+    @abstractmethod
+    def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
+        """Give each grouping's factor, for n rows, k parameters and so many groups."""
+
+    def count_groups(self, sizes: list[int]) -> tuple[int, ...]:
+        """Give the numbers of clusters to report."""
+        return ()
+
+    def count_parameters(self, fitted: Problem) -> int:
+        """Give the k of the small-sample correction."""
+        return fitted.n_parameters
+
+    def infer(self, estimands: Sequence[Estimands]) -> list[DeltaMethod]:
+        problems, fitted = estimands[0].problems, estimands[0].fitted
+        k = 0 if fitted is None else self.count_parameters(fitted.problem)
+        batches = [estimands[start : start + BATCH] for start in range(0, len(estimands), BATCH)]
+        jobs = [self.job(problems, score_function(batch), k) for batch in batches]
+        labelled = problems if self.labels.names else []
+        found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
+        nesting = dict(zip(labelled, found[len(jobs) :], strict=True))
+        return [
+            DeltaMethod(member, covariances.named(position), nesting)
+            for batch, covariances in zip(batches, found, strict=False)
+            for position, member in enumerate(batch)
+        ]
+
+    def job(self, problems: list[Problem], score: Callable[..., RowProducts], k: int) -> Job:
+        """Plan the pass that gives the `ScoreCovariance` of the terms that `score` yields."""
+        sources = tuple(problem.source for problem in problems)
+        return Job(sources, partial(self._tally, score), partial(self._finish, k))
+
+    def _tally(self, score: Callable[..., RowProducts], *partitions: Rows) -> Tally:
+        keys = self.groupings(partitions[0])
+        codes = [pd.factorize(key) for key in keys]
+        rowwise: dict[Any, Any] = defaultdict(float)
+        groupings: list[dict[Any, KeyedSums]] = [{} for _ in keys]
+        by_stratum = defaultdict(list)
+        for span, name, (left, right, strata) in score(partitions):
+            rowwise[name] += _product(left, right)
+            if not keys:
+                continue
+            terms = left if right is None else np.vstack([left, right])
+            if strata is not None:
+                by_stratum[name].append((strata, terms))
+                continue
+            for sums, (code, distinct) in zip(groupings, codes, strict=True):
+                if name not in sums:
+                    sums[name] = KeyedSums(distinct, np.zeros((len(terms), len(distinct))))
+                add_by_code(sums[name].sums, code[span], terms)
+        for name, chunks in by_stratum.items():
+            strata, terms = map(np.hstack, zip(*chunks, strict=True))
+            for sums, key in zip(groupings, keys, strict=True):
+                sums[name] = KeyedSums.of(self.stratified(key, strata), terms)
+        return Tally(len(partitions[0]), dict(rowwise), groupings)
+
+    def _finish(self, k: int, tally: Tally) -> ScoreCovariance:
+        n, rowwise, groupings = tally
+        sizes = [len(sums[0].keys) for sums in groupings]
+        products = [
+            {name: self._grouped(keyed, not rowwise[name].ndim) for name, keyed in sums.items()}
+            for sums in groupings
+        ]
+        ways = [
+            {name: scale / n**2 * product for name, product in way.items()}
+            for way, scale in zip(products or [rowwise], self.scales(n, k, sizes), strict=True)
+        ]
+        return ScoreCovariance(
+            chosen={name: sum(way[name] for way in ways) for name in rowwise},
+            independent={name: product / (n * (n - k)) for name, product in rowwise.items()},
+            one_way=ways[:-1],
+            n_groups=self.count_groups(sizes),
+        )
+
+    def _grouped(self, keyed: KeyedSums, is_trace: bool) -> Any:
+        return sum(_product(*(np.split(s, 2) if is_trace else [s])) for s in self.sums(keyed))
+
+
+def _product(left: Floats, right: Floats | None = None) -> Any:
+    return left @ left.T if right is None else np.einsum("ij,ij->", left, right)
+
+
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """Give each pair of ids an id. Fibonacci hashing keeps ids under 2³¹ from colliding."""
+    return first * np.int64(-0x61C8864680B583EB) + second

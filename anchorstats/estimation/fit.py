@@ -1,0 +1,93 @@
+"""One fit: its record, and the rows that later questions about it need."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from anchorstats.core.influence import row_influence
+from anchorstats.core.rows import Floats
+from anchorstats.data.design import Design
+from anchorstats.data.labels import attach
+from anchorstats.errors import DataError
+from anchorstats.estimation.cautions import about_solution, warn_of
+from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.roles import check_roles
+from anchorstats.estimation.solution import Solution, check_covariance, problem_of, solve_all
+
+
+@dataclass(eq=False)
+class Fit:
+    """A record, with the training rows unless they are gone. A loaded fit is not yet `solved`."""
+
+    record: FitRecord
+    design: Design | None
+    solved: Solution | None = None
+
+    @property
+    def solution(self) -> Solution:
+        if self.solved is None:
+            family, schema, options = self.record.family, self.record.schema, self.record.options
+            problem = problem_of(verified(self.design), family, options.covariance.labels)
+            (self.solved,) = solve_all(problem, schema, [options])
+        return self.solved
+
+    def without_rows(self) -> "Fit":
+        options, labels = self.record.options, self.record.options.covariance.labels
+        covariance = replace(options.covariance, labels=replace(labels, keys=()))
+        return Fit(replace(self.record, options=replace(options, covariance=covariance)), None)
+
+    def fitted_values(self) -> Floats:
+        design, effects = verified(self.design), self.record.effects
+        fitted = design.local("Fitted values")[1].regressors @ self.record.coefficients.params
+        return fitted if effects is None else fitted + effects[design.absorbed]
+
+    def influence(self) -> Floats:
+        verified(self.design).local("The influence")
+        return row_influence(self.solution.objective)
+
+
+def verified(design: Design | None) -> Design:
+    """Give the training rows, once it is sure that they are there and are as they were."""
+    if design is None:
+        raise DataError(
+            "This needs the training rows, which are gone: they were removed with `remove_data`, "
+            "or were in a Dask data frame when the fit was saved."
+        )
+    design.verify()
+    return design
+
+
+def with_labels(design: Design, options: FitOptions, given: Any) -> tuple[Design, FitOptions]:
+    """Read the clusters or periods into the covariance, and drop the rows that miss them."""
+    check_covariance(options.covariance, design)
+    design, labels = attach(design, options.covariance.labelled_by, given)
+    return design, replace(options, covariance=replace(options.covariance, labels=labels))
+
+
+def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
+    """Check the design's columns, solve, and give every warning that applies."""
+    problem, schema = problem_of(design, family, options.covariance.labels), design.schema
+    strength, shared = check_roles(problem, schema, family.is_noisy)
+    (solution,) = solve_all(problem, schema, [options])
+    coefficients, inference, effects = solution.coefficients, solution.inference, design.within[1]
+    k = len(coefficients.params)
+    record = FitRecord(
+        family,
+        schema,
+        options,
+        coefficients,
+        risk=inference.risk(solution.objective),
+        training=inference.risk(solution.unshifted),
+        nobs=problem.n,
+        df_resid=problem.n - problem.n_parameters,
+        centred=problem.projection.centred,
+        rsquared=float(1 - solution.unshifted.plug_in / problem.raw_square[k, k]),
+        penalty=solution.penalty,
+        dropped=dict(design.dropped),
+        n_groups=inference.n_groups,
+        effects=None if effects is None else effects.effects(coefficients.params),
+        proxy_strength=strength,
+        shared_anchors=tuple(shared),
+    )
+    warn_of(about_solution(solution, schema))
+    return Fit(record, design, solution)

@@ -1,0 +1,81 @@
+"""Reads linear hypotheses about the parameters."""
+
+import ast
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.rows import Floats
+from anchorstats.errors import OptionError, quoted
+
+
+def parse_hypotheses(hypotheses: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """Turn text, a matrix R or a pair (R, q) into the R and q of R params = q."""
+    try:
+        if isinstance(hypotheses, list) and all(isinstance(item, str) for item in hypotheses):
+            hypotheses = ", ".join(hypotheses)
+        if isinstance(hypotheses, str):
+            return _parse_text(hypotheses, names)
+        matrix, values = hypotheses if isinstance(hypotheses, tuple) else (hypotheses, 0.0)
+        if isinstance(matrix, pd.Series):
+            matrix = matrix.to_frame().T
+        if isinstance(matrix, pd.DataFrame) and not isinstance(matrix.columns, pd.RangeIndex):
+            matrix = matrix[list(names)]
+        matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+        if matrix.ndim != 2 or matrix.shape[1] != len(names):
+            raise ValueError(f"they need {len(names)} columns")
+        return matrix, np.broadcast_to(np.ravel(values).astype(float), len(matrix))
+    except Exception as error:
+        raise OptionError(
+            f"Cannot read the hypotheses as linear in the parameters {quoted(names)}: "
+            f"{str(error).splitlines()[0]}"
+        ) from None
+
+
+def _parse_text(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """Swap the names for plain stand-ins first, since `C(g)[T.b]` would read as code."""
+    stand_ins = {name: f"parameter_{position}" for position, name in enumerate(names)}
+    choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    text = re.sub(rf"`?(?<![\w.])({choices})(?![\w.])`?", lambda m: stand_ins[m[1]], text)
+    unit, rows = np.eye(len(names) + 1), []
+    vectors = dict(zip(stand_ins.values(), unit, strict=False))
+    for hypothesis in text.split(","):
+        sides = [ast.parse(side.strip(), mode="eval").body for side in re.split("==?", hypothesis)]
+        values = [_linear(side, vectors, unit[-1]) for side in sides]
+        rows += [left - right for left, right in itertools.pairwise(values)] or values
+    return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
+
+
+def _linear(node: ast.expr, vectors: Mapping[str, Floats], one: Floats) -> Floats:
+    """Give the weights on the parameters and on 1. Formulaic's parser fails on `x = -1`."""
+    if isinstance(node, ast.Name) and node.id in vectors:
+        return vectors[node.id]
+    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+        return node.value * one
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub):
+        return _linear(node.operand, vectors, one) * (1 if isinstance(node.op, ast.UAdd) else -1)
+    if not isinstance(node, ast.BinOp):
+        raise ValueError(f"{ast.unparse(node)!r} is not one of them")
+    left, right = (_linear(side, vectors, one) for side in (node.left, node.right))
+    if isinstance(node.op, ast.Add | ast.Sub):
+        return left + right if isinstance(node.op, ast.Add) else left - right
+    if isinstance(node.op, ast.Mult) and not (left[:-1].any() and right[:-1].any()):
+        return left * right[-1] if left[:-1].any() else left[-1] * right
+    if isinstance(node.op, ast.Div) and right[-1] and not right[:-1].any():
+        return left / right[-1]
+    raise ValueError("only sums of multiples of them can be tested")
+
+
+def of_terms(terms: Sequence[str], skip_single: bool, combined: Sequence[str]) -> dict[str, Any]:
+    """Give the matrix that selects each term's columns, and each text's terms."""
+    groups = {name: [name == term for term in terms] for name in terms}
+    groups = {name: mask for name, mask in groups.items() if sum(mask) > skip_single}
+    for text in combined:
+        groups[text] = [text in term for term in terms]
+        if not any(groups[text]):
+            raise OptionError(f"No term contains {text!r}: they are {quoted(groups)}.")
+    return {name: np.eye(len(terms))[mask] for name, mask in groups.items()}

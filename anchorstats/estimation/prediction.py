@@ -1,0 +1,132 @@
+"""Predictions, and intervals for their means."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.rows import Floats
+from anchorstats.data import columns
+from anchorstats.data.design import Table
+from anchorstats.data.new_rows import as_named_frame, read_part
+from anchorstats.data.schema import Columns, Schema
+from anchorstats.errors import DataError, OptionError
+from anchorstats.estimation.record import FitRecord
+
+
+def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, pd.DataFrame]:
+    """Encode new rows. Give the matrix, and the rows as a frame."""
+    described = schema.regressors
+    if not transform:
+        described = Columns.plain(list(described.names), described.labelled, described.named)
+    frame = as_named_frame(described, data, "exog", by_position=described.encoder is None)
+    return read_part(described, frame).matrix, frame
+
+
+def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
+    """Predict new rows, with their fixed effects. The result has labels if the rows had."""
+    matrix, frame = new_regressors(record.schema, data, transform)
+    values, name = matrix @ record.coefficients.params, record.schema.names.absorbed
+    if name is not None and record.effects is not None:
+        if levels is None and not columns.has_column(frame, name):
+            raise DataError(
+                f"The model absorbs {name!r}, so a prediction needs each row's level. Add that "
+                "column, or pass the levels as `absorb=`."
+            )
+        table = Table(len(frame), frame.index, frame)
+        _, series = table.column(name if levels is None else levels, "absorb")
+        codes = columns.recode(name, *columns.factorize(series), record.schema.absorbed_levels)
+        values += np.append(record.effects, np.nan)[codes]
+    labelled = isinstance(data, pd.Series) or columns.is_table(data)
+    return pd.Series(values, index=frame.index) if labelled else values
+
+
+class Prediction:
+    """Predictions of the population predictor, with their sampling error.
+
+    Parameters
+    ----------
+    coefficients, matrix, index
+        What `AnchorResults.get_prediction` supplies.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : ndarray
+        Also under statsmodels' newer names, `predicted` and `se`.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> res.get_prediction(data.head(1)).se_mean.round(3)
+    array([0.082])
+    """
+
+    def __init__(self, coefficients: Coefficients, matrix: Floats, index: pd.Index) -> None:
+        self._coefficients, self._matrix, self.row_labels = coefficients, np.array(matrix), index
+        self.predicted_mean = self.predicted = matrix @ coefficients.params
+        self.se_mean = self.se = coefficients.se(matrix)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
+        """Give an interval for each row's prediction.
+
+        Parameters
+        ----------
+        obs : bool
+            Must be false, since the spread of a new observation depends on the shift.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper limit for each row.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.get_prediction(data.head(1)).conf_int().round(2)
+        array([[2.26, 2.58]])
+        """
+        if obs:
+            raise OptionError(
+                "There are intervals for the mean only: the spread of a new observation depends "
+                "on the shift. See `worst_case_risk`."
+            )
+        complete = ~np.isnan(self.predicted_mean)
+        limits = np.full((len(complete), 2), np.nan)
+        limits[complete] = self._coefficients.limits(alpha, self._matrix[complete])
+        return limits
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the predictions.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Each row's prediction, its standard error and its limits.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> res.get_prediction(data.head(1)).summary_frame().round(2)
+           mean  mean_se  mean_ci_lower  mean_ci_upper
+        0  2.42     0.08           2.26           2.58
+        """
+        values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha=alpha)])
+        names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        return pd.DataFrame(values, index=self.row_labels, columns=names)

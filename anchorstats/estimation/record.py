@@ -1,0 +1,44 @@
+"""The numbers that a fit reports, in the user's units. They outlive the rows."""
+
+from dataclasses import dataclass
+
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.risk import Risk
+from anchorstats.core.rows import Floats
+from anchorstats.data.schema import Schema
+from anchorstats.estimation.options import Family, FitOptions
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """Everything in a summary or a saved file, the rows aside.
+
+    `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
+    standard error. `effects` are the absorbed levels' own intercepts. `shared_anchors` are the
+    terms that stand in every set of proxies.
+    """
+
+    family: Family
+    schema: Schema
+    options: FitOptions
+    coefficients: Coefficients
+    risk: Risk
+    training: Risk
+    nobs: int
+    df_resid: int
+    centred: bool
+    rsquared: float
+    penalty: tuple[float, float]
+    dropped: dict[str, int]
+    n_groups: tuple[int, ...]
+    effects: Floats | None
+    proxy_strength: float | None
+    shared_anchors: tuple[str, ...]
+
+    @property
+    def estimator(self) -> str:
+        return self.family.prefix + ("TAR" if self.options.lam is None else "AR")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.schema.regressors.names)

@@ -1,0 +1,258 @@
+"""The risks of fitted predictors, on their own rows, on other rows, or through other proxies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from anchorstats.core.fixed_effects import demean
+from anchorstats.core.influence import Estimands, Objective
+from anchorstats.core.moments import raw_moments
+from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.projections.anchor import AnchorProjection
+from anchorstats.core.risk import Risk, corrected, is_estimate
+from anchorstats.core.rows import Bools, Floats, Job, Labels, Rows, quadratic_form, run
+from anchorstats.core.shifts import NO_SHIFT
+from anchorstats.core.solve import Predictor
+from anchorstats.covariance.base import Covariance, Inference
+from anchorstats.data.design import ALONE, Design, check_variation
+from anchorstats.data.labels import attach
+from anchorstats.data.schema import NO_PROXIES
+from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
+from anchorstats.estimation.cautions import about_risk, warn_of
+from anchorstats.estimation.evaluation import EvaluationSet
+from anchorstats.estimation.fit import Fit
+from anchorstats.estimation.options import Shifts
+from anchorstats.estimation.overlap import count_training_rows, in_training_order
+from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.solution import Solution, check_covariance, problem_of, shift_set
+
+NEEDS_HELD_OUT = (
+    "`compare_risk` needs held-out rows in `on=`. On the training rows each fit is favoured by its "
+    "own set, and false differences are common."
+)
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Each fit's risk over each set, as `on` measures it with `n` rows.
+
+    `n_training` counts each fit's training rows among those. `difference_se` is for paired fits.
+    """
+
+    values: list[list[Risk]]
+    sets: Sequence[Shifts]
+    on: EvaluationSet
+    n: int
+    n_training: list[int]
+    are_common_rows: bool
+    difference_se: float = np.nan
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """A predictor in the working coordinates of the n rows that measure its risk.
+
+    `solution` is set if those are training rows, where the fit's own sampling error counts. With
+    fixed effects, `problem` is demeaned within all levels, and `unshifted` within new ones alone.
+    """
+
+    problem: Problem
+    predictor: Predictor
+    covariance: Covariance
+    n: int
+    n_training: int
+    solution: Solution | None = None
+    unshifted: Problem | None = None
+    note: str = ""
+
+
+def estimate_risks(
+    fits: Sequence[Fit], on: Sequence[EvaluationSet], sets: Sequence[Shifts], paired: bool = False
+) -> Risks:
+    """Estimate every fit's risk over every set. Two `paired` fits also get their difference."""
+    _check_comparable([fit.record for fit in fits], paired)
+    shifted = any(shifts is not None for shifts in sets)
+    residuals = [_residuals(fit, rows, shifted) for fit, rows in zip(fits, on, strict=True)]
+    if paired and any(own.n_training for own in residuals):
+        raise DataError(f"Some rows in `on=` are training rows. {NEEDS_HELD_OUT}")
+    terms = [
+        [_terms(own, rows, shifts) for shifts in sets]
+        for own, rows in zip(residuals, on, strict=True)
+    ]
+    se = np.nan
+    if paired:
+        first, second = terms[0][0], terms[1][0]
+        inferences = [_infer(residuals[1], [first, second])] * 2
+        se = inferences[0].standard_error(first | {o: -weight for o, weight in second.items()})
+    else:
+        inferences = list(map(_infer, residuals, terms))
+    values = [
+        [replace(_sum_of_risks(inference, risk), note=own.note) for risk in risks]
+        for own, inference, risks in zip(residuals, inferences, terms, strict=True)
+    ]
+    warn_of(*(about_risk(risk) for risks in values for risk in risks))
+    n, n_training = residuals[-1].n, [own.n_training for own in residuals]
+    pairs = zip(fits, on, strict=True)
+    common = any(rows.positions is not None and fit.record.nobs > n for fit, rows in pairs)
+    return Risks(values, sets, on[-1], n, n_training, common, se)
+
+
+def _check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
+    outcomes = [record.schema.outcome for record in records]
+    if len(names := {outcome.names[0] for outcome in outcomes if outcome.named}) > 1:
+        raise OptionError(
+            f"The fits have different outcomes, {quoted(sorted(names))}, so their risks cannot be "
+            "compared."
+        )
+    covariances = [record.options.covariance for record in records]
+    if paired and len({(covariance, covariance.labels.names) for covariance in covariances}) > 1:
+        raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
+
+
+def _terms(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> dict[Objective, float]:
+    """Write a risk as a weighted sum of objectives, which is nearly always a single one."""
+    debias = on.debias and "debias" in on.family.takes
+    shift = shift_set(shifts, own.problem, on.design.schema, on.reliability, debias)
+    terms = {Objective(own.problem, shift, own.predictor): 1.0}
+    if own.unshifted is not None:
+        terms[Objective(own.problem, NO_SHIFT, own.predictor)] = -1.0
+        terms[Objective(own.unshifted, NO_SHIFT, own.predictor)] = 1.0
+    return terms
+
+
+def _infer(own: _Residuals, risks: Sequence[Mapping[Objective, float]]) -> Inference:
+    objectives, solution = [objective for terms in risks for objective in terms], own.solution
+    if solution is not None and all(map(solution.inference.covers, objectives)):
+        return solution.inference
+    fitted = None if solution is None else solution.objective
+    (inference,) = own.covariance.infer([Estimands(fitted, objectives)])
+    if solution is None:
+        warn_of(own.covariance.warnings(inference.n_groups))
+    return inference
+
+
+def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Risk:
+    risks = list(map(inference.risk, terms))
+    if len(risks) == 1:
+        return risks[0]
+    plug_in, value = np.dot([*terms.values()], [(risk.plug_in, risk.value) for risk in risks])
+    total = corrected(plug_in, value, inference.standard_error(terms))
+    return replace(total, doubtful=any(r.doubtful for r in risks) or not is_estimate(total))
+
+
+def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
+    design, record = on.design, fit.record
+    if (record.schema.absorb is None) != (design.schema.absorb is None):
+        raise OptionError("A fit and the model that judges it must agree on `absorb=`.")
+    if on.positions is not None or in_training_order(fit, design):
+        return _on_training_rows(fit, on, design is fit.design or not shifted)
+    design, labels = _read_labels(record.options.covariance, on)
+    if design is not on.design and in_training_order(fit, design):
+        return _on_training_rows(fit, replace(on, design=design), not shifted)
+
+    own = _on_other_rows(record, replace(on, design=design), labels, shifted)
+    mse = Objective(own.unshifted or own.problem, NO_SHIFT, own.predictor).plug_in
+    shared = count_training_rows(fit, design, own.n, mse)
+    if shared == own.n == record.nobs:
+        if fit.design is not None and (not shifted or _same_proxies(fit, on, own, mse)):
+            return _on_training_rows(fit, on, True)
+        raise DataError(
+            "The rows in `on=` are the training rows, but they cannot be matched one by one: "
+            "their order differs, or the fit no longer holds its data."
+        )
+    if shared:
+        warn(
+            f"At least {shared:,} of the {own.n:,} rows that judge a fit are among its training "
+            "rows. They are treated as held out, so the risk is too low and its interval may not "
+            "hold.",
+            OverlapWarning,
+        )
+    return replace(own, n_training=shared)
+
+
+def _same_proxies(fit: Fit, on: EvaluationSet, own: _Residuals, mse: float) -> bool:
+    fitted = fit.solution.objective
+    penalty = quadratic_form(fitted.problem.projection.penalty, fitted.predictor.v)
+    theirs = own.problem.projection.penalty[0, 0]
+    return on.is_table and bool(np.isclose(theirs, penalty, 1e-8, 1e-12 * mse))
+
+
+def _on_training_rows(fit: Fit, on: EvaluationSet, own_proxies: bool) -> _Residuals:
+    solution, covariance = fit.solution, fit.record.options.covariance
+    problem, n = solution.problem, fit.record.nobs
+    if on.positions is not None:
+        part = problem_of(on.design, on.family, Labels(), problem)
+        problem, n = part.padded(on.positions, problem), part.n
+    elif not own_proxies:
+        problem = problem_of(on.design, on.family, covariance.labels, problem)
+    return _Residuals(problem, solution.objective.predictor, covariance, n, n, solution)
+
+
+def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Labels]:
+    """Read the clusters or periods of other rows: as given, or by the fit's column names."""
+    check_covariance(covariance, on.design)
+    argument, labels = covariance.labelled_by, covariance.labels
+    if any(value is not None and key != argument for key, value in on.labels.items()):
+        raise OptionError(
+            f"This `cov_kwds` does not go with the fit's `cov_type={covariance.name!r}`."
+        )
+    given = on.labels.get(argument or "")
+    if given is None and labels.names:
+        if not labels.are_columns and not all(map(on.design.has_column, labels.names)):
+            raise OptionError(
+                f"The fit's `{argument}` came as values, so those of the rows in `on=` are "
+                f"unknown. Pass them as `cov_kwds={{'{argument}': ...}}`."
+            )
+        given = list(labels.names) if len(labels.names) > 1 else labels.names[0]
+    return attach(on.design, argument, given, relearn=False)
+
+
+def _on_other_rows(
+    record: FitRecord, on: EvaluationSet, labels: Labels, shifted: bool
+) -> _Residuals:
+    """Take y - predict(rows) as the outcome, since on new rows the coefficients are constants."""
+    design, params, note = on.design, record.coefficients.params, ""
+    known = _known_effects(record, design)
+    is_new = np.isnan(known)
+
+    def problem_for(shifted: bool, estimated: Bools) -> Problem:
+        proxies = design.schema.proxies if shifted else NO_PROXIES
+        schema = replace(design.schema, regressors=NO_PROXIES[0], proxies=proxies)
+        source, effects = design.source.mapped(partial(_residual_rows, params, shifted)), None
+        if design.absorbed is not None and isinstance(source, Rows):
+            outcome = source.outcome - np.nan_to_num(known)[design.absorbed]
+            source, effects = demean(replace(source, outcome=outcome), design.absorbed, estimated)
+            check_variation(source, schema)
+        raw = run(Job((source,), raw_moments))
+        project = on.family.projection if shifted else AnchorProjection
+        return prepare(labels.on(source), raw, schema.names, project, effects, None, record.centred)
+
+    problem = problem_for(shifted, is_new | shifted)
+    unshifted = problem_for(False, is_new) if shifted and not is_new.all() else None
+    if new := (unshifted or problem).n_absorbed:
+        note = (
+            f"For {counted(new, 'level')} of {record.schema.names.absorbed} that training never "
+            "saw, the effects were estimated from these rows."
+        )
+    if on.is_table and (alone := design.dropped.get(ALONE)):
+        note = f"{note} Left out for being alone in a new level: {counted(alone, 'row')}.".lstrip()
+    joint = problem.basis.joint
+    predictor = Predictor(np.ones(1), -(joint.origin + joint.offset)[0])
+    covariance = replace(record.options.covariance, labels=labels)
+    return _Residuals(problem, predictor, covariance, problem.n, 0, None, unshifted, note)
+
+
+def _known_effects(record: FitRecord, design: Design) -> Floats:
+    """Give the fitted effect of each of the design's absorbed levels, or NaN if it is new."""
+    mine, theirs, fitted = record.schema.absorb, design.schema.absorb, {}
+    if mine and theirs and (mine == theirs or not (mine.is_column and theirs.is_column)):
+        fitted = dict(zip(record.schema.absorbed_levels, record.effects, strict=True))  # type: ignore[arg-type]
+    return np.array([fitted.get(level, np.nan) for level in design.schema.absorbed_levels])
+
+
+def _residual_rows(params: Floats, with_proxies: bool, rows: Rows) -> Rows:
+    nothing = np.empty((len(rows), 0))
+    rows = replace(rows, regressors=nothing, outcome=rows.outcome - rows.regressors @ params)
+    return rows if with_proxies else replace(rows, proxies=(nothing,), levels=None, n_levels=1)

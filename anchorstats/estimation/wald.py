@@ -1,0 +1,76 @@
+"""Wald tests, as the statsmodels objects that users know. They are slow to import."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.rows import Floats
+from anchorstats.errors import OptionError
+
+
+class _Contrast(ContrastResults):
+    """Shows the fit's own kind of interval, which under the bootstrap is not symmetric."""
+
+    def __init__(self, coefficients: Coefficients, matrix: Floats, **fields: Any) -> None:
+        super().__init__(**fields)
+        self._coefficients, self._matrix = coefficients, matrix
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        return self._coefficients.limits(alpha, self._matrix)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> ContrastResults:
+    """Test each hypothesis by itself."""
+    effect, se = matrix @ coefficients.params, coefficients.se(matrix)
+    statistic = (effect - values) / se
+    kind = {"t": statistic} if coefficients.use_t else {"statistic": statistic}
+    return _Contrast(
+        coefficients, matrix, effect=effect, sd=se, df_denom=coefficients.df, distribution="norm",
+        **kind,
+    )  # fmt: skip
+
+
+def wald_test(
+    coefficients: Coefficients, matrix: Floats, values: Floats, use_f: bool
+) -> ContrastResults:
+    """Test the hypotheses together. Each is scaled by its own error, so units do not matter."""
+    se = coefficients.se(matrix)
+    scale = np.where(se > 0, se, 1.0)
+    gap = (matrix @ coefficients.params - values) / scale
+    left, spread, _ = np.linalg.svd(matrix @ coefficients.root / scale[:, None], False)
+    left, spread = left[:, spread > 1e-7], spread[spread > 1e-7]
+    if not len(spread) or np.linalg.norm(gap - left @ (left.T @ gap)) > 1e-6 * np.linalg.norm(gap):
+        raise OptionError(
+            f"These {len(matrix)} hypotheses cannot be tested together: their covariance has rank "
+            f"{len(spread)}. Either they contradict each other or there are too few clusters."
+        )
+    rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
+    if use_f:
+        return ContrastResults(F=statistic / rank, df_num=rank, df_denom=coefficients.df)
+    return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+
+
+def wald_table(
+    coefficients: Coefficients, hypotheses: Mapping[str, tuple[Floats, Floats]]
+) -> WaldTestResults:
+    """Test each named group of hypotheses."""
+    use_f = coefficients.use_t
+    tests = [wald_test(coefficients, *hypothesis, use_f) for hypothesis in hypotheses.values()]
+    table = pd.DataFrame(
+        {
+            "statistic": [test.statistic for test in tests],
+            "pvalue": [float(test.pvalue) for test in tests],
+            "df_constraint": [int(test.df_num if use_f else test.df_denom) for test in tests],
+        },
+        index=list(hypotheses),
+    )
+    if use_f:
+        table["df_denom"] = coefficients.df
+    return WaldTestResults(None, "F" if use_f else "chi2", None, table=table)

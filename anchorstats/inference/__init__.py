@@ -1,1 +1,0 @@
-"""Covariances, risks and tests."""

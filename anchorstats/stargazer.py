@@ -1,0 +1,42 @@
+"""Lets the stargazer package tabulate results."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from wrapt import register_post_import_hook
+
+from anchorstats.results import AnchorResults
+
+
+def register_with_stargazer() -> None:
+    """Register the results' class once stargazer is imported. It accepts no other way in."""
+    register_post_import_hook(_register, "stargazer.stargazer")
+
+
+def _register(_: Any) -> None:
+    if translators := sys.modules.get("stargazer.translators"):
+        translators.register_class(AnchorResults, _extract)
+
+
+def _extract(results: AnchorResults) -> dict[str, Any]:
+    names, limits = results.model.exog_names, np.asarray(results.conf_int())
+    columns = {
+        "cov_values": results.params,
+        "cov_std_err": results.bse,
+        "p_values": results.pvalues,
+        "conf_int_low_values": limits[:, 0],
+        "conf_int_high_values": limits[:, 1],
+    }
+    return {
+        **{key: pd.Series(np.asarray(values), names) for key, values in columns.items()},
+        **dict.fromkeys(["pseudo_r2", "f_statistic", "f_p_value", "resid_std_err"]),
+        "cov_names": names,
+        "dependent_variable": results.model.endog_names,
+        "nobs": results.nobs,
+        "r2": results.rsquared,
+        "r2_adj": results.rsquared_adj,
+        "degree_freedom": results.df_model,
+        "degree_freedom_resid": results.df_resid,
+    }

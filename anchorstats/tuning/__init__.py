@@ -1,1 +1,0 @@
-"""Tools for choosing lambda and for judging a proxy."""
