@@ -28,7 +28,11 @@ def design_from_arrays(arrays: dict[str, Any], weights: Any, absorb: Any, missin
             shapes[name] = (len(values), values.index)
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
-    return Inputs(table, roles, missing).with_extras(weights, absorb).design()
+    return (
+        Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays)
+        .with_extras(weights, absorb)
+        .design()
+    )
 
 
 def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
@@ -77,7 +81,9 @@ def as_matrix(values: Floats | pd.DataFrame, names: list[str]) -> Floats:
 
 def _default_names(values: Floats | pd.DataFrame, argument: str) -> list[str]:
     """Name columns as statsmodels does: y, and const, x1, x2."""
-    prefix, width = PREFIXES[argument], values.shape[1]
+    # The columns of pooled sets are w1_1, w1_2, w2_1 and so on.
+    prefix = PREFIXES.get(argument) or f"w{int(argument.partition('[')[2][:-1]) + 1}_"
+    width = values.shape[1]
     if argument == "endog" and width == 1:
         return [prefix]
     names = [f"{prefix}{number}" for number in range(1, width + 1)]

@@ -146,7 +146,7 @@ class DaskDesign(RemoteDesign):
 def dask_design(
     formula: str,
     data: Any,
-    n_parts: int,
+    n_parts: int | None,
     context: Mapping[str, Any],
     *,
     subset: Any,
@@ -165,7 +165,7 @@ def dask_design(
     if weights is not None:
         _check_column(data, weights, "weights")
     encoders = parse_formula(formula, n_parts, partial(columns.has_column, data._meta), context)
-    return _design(data, Reader(tuple(encoders), missing, weights), formula)
+    return _design(data, Reader(tuple(encoders), missing, weights), formula, n_parts is None)
 
 
 def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
@@ -174,7 +174,7 @@ def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
         raise OptionError("A fit with `absorb=` cannot be judged on a Dask data frame.")
     own = _encoders(schema)
     encoders = (*own[:2], *(encoder.reopen() for encoder in own[2:]))
-    return _design(data, Reader(encoders, schema.missing, weights), schema.formula)
+    return _design(data, Reader(encoders, schema.missing, weights), schema.formula, schema.pooled)
 
 
 def _encoders(schema: Schema) -> list[Encoder]:
@@ -197,7 +197,7 @@ def _survey(source: Partitions) -> Survey:
     return survey
 
 
-def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
+def _design(frame: Any, reader: Reader, formula: str | None, pooled: bool) -> DaskDesign:
     kinds = {name: columns.get_column(frame._meta, name).dtype.kind for name in reader.variables}
     made_up = {name: pd.Series(1 + np.sin(np.arange(9.0) + i) ** 2) for i, name in enumerate(kinds)}
     values, levels, n = _without_rows(reader, kinds, made_up), {}, PARTITION_ROWS
@@ -218,7 +218,7 @@ def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
         role = FormulaRole(encoder, {}, n, is_regressors=position == 1)
         return role.laid_out(encoder.with_levels(own, kinds, sparse), kinds, n)
 
-    encoders = [lay_out(position, position > 1) for position in range(len(reader.encoders))]
+    encoders = [lay_out(i, i > 1 and not pooled) for i in range(len(reader.encoders))]
     if encoders[2].factor != encoders[-1].factor:
         encoders[2:] = [lay_out(position, False) for position in range(2, len(encoders))]
     outcome, regressors, *proxies = (Columns.encoded(e, values) for e in encoders)
@@ -229,7 +229,7 @@ def _design(frame: Any, reader: Reader, formula: str | None) -> DaskDesign:
             sample[name] = [known[row % len(known)] for row in range(9)]
     weights = None if reader.weights is None else Extra(reader.weights, True)
     roles = outcome, regressors, tuple(proxies)
-    schema = Schema(*roles, formula, reader.missing, weights, sample=sample)
+    schema = Schema(*roles, formula, reader.missing, weights, sample=sample, pooled=pooled)
     widths = tuple(len(role.names) for role in schema.roles)
     source = replace(source, reader=replace(reader, encoders=tuple(encoders), widths=widths))
     return DaskDesign(schema, source, {}, None)

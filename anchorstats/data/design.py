@@ -94,6 +94,7 @@ class Inputs:
     dropped: dict[str, int] = field(default_factory=dict)
     known_levels: frozenset[Any] | None = None
     excluded: dict[str, Bools] = field(default_factory=dict)
+    pooled: bool = False
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
         """Read the weights and the fixed effect, each a column's name or its values."""
@@ -171,7 +172,8 @@ class Inputs:
 
     def _parts(self, keep: Bools | None) -> list[Part]:
         parts = [role.build(keep, False) for role in self.roles[:2]]
-        proxies = [role.build(keep, self.absorb is None) for role in self.roles[2:]]
+        sparse = self.absorb is None and not self.pooled
+        proxies = [role.build(keep, sparse) for role in self.roles[2:]]
         if not np.array_equal(proxies[0].codes, proxies[-1].codes):  # type: ignore[arg-type]
             proxies = [role.build(keep, False) for role in self.roles[2:]]
         return parts + proxies
@@ -196,6 +198,7 @@ class Inputs:
             weights=None if self.weights is None else self.weights[0],
             absorb=None if self.absorb is None else self.absorb[0],
             sample=sample,
+            pooled=self.pooled,
         )
 
     def rows(self, parts: list[Part], keep: Bools | None) -> Rows:

@@ -21,19 +21,22 @@ _FITTING_CLASS = {
     1: "It has no anchor. Add one after a bar, as in `y ~ x | w`.",
     2: "For `y ~ x | w`, use `AnchorRegression` if w is observed, or `ProxyAnchorRegression` if "
     "it is a proxy.",
-    3: "For `y ~ x | w | z`, use `CrossProxyAnchorRegression`.",
+    3: "For `y ~ x | w | z`, use `CrossProxyAnchorRegression` or `PooledProxyAnchorRegression`.",
 }
 _INTERCEPT = Term(INTERCEPT, 1.0, ())
 
 
 def parse_formula(
     formula: str,
-    n_parts: int,
+    n_parts: int | None,
     is_variable: Callable[[str], bool],
     context: Mapping[str, Any],
     absorbs: bool = False,
 ) -> list[Encoder]:
-    """Give an untrained encoder for the outcome, the regressors and each set of proxies."""
+    """Give an untrained encoder for the outcome, the regressors and each set of proxies.
+
+    `n_parts` counts the parts after the tilde. None stands for pooled proxies, in two or more sets.
+    """
     from formulaic import Formula
 
     if not isinstance(formula, str):
@@ -48,11 +51,11 @@ def parse_formula(
     if not hasattr(parsed, "lhs") or isinstance(parsed.lhs, tuple):
         raise FormulaError(f"The formula {formula!r} needs one outcome, as in `y ~ x | w`.")
     right = parsed.rhs if isinstance(parsed.rhs, tuple) else (parsed.rhs,)
-    if len(right) != n_parts:
-        fitting = _FITTING_CLASS.get(len(right), "No model takes more than `y ~ x | w | z`.")
+    if len(right) != (n_parts or max(len(right), 3)):
+        fitting = _FITTING_CLASS.get(len(right), "For those, use `PooledProxyAnchorRegression`.")
         raise FormulaError(
             f"The formula {formula!r} has {len(right)} part{'s' * (len(right) > 1)} after the "
-            f"tilde, and this model takes {n_parts}. {fitting}"
+            f"tilde, and this model takes {n_parts or 'three or more'}. {fitting}"
         )
 
     encoders: list[Encoder] = []
@@ -91,7 +94,7 @@ def _literal(text: str) -> float:
 def design_from_formula(
     formula: str,
     data: Any,
-    n_parts: int,
+    n_parts: int | None,
     context: Mapping[str, Any],
     *,
     subset: Any,
@@ -126,7 +129,8 @@ def design_from_formula(
         FormulaRole(encoder, variables, table.size, position == 1, absorb is not None)
         for position, encoder in enumerate(encoders)
     ]
-    return Inputs(table, roles, missing, formula).with_extras(weights, absorb).design()
+    inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None)
+    return inputs.with_extras(weights, absorb).design()
 
 
 def _positions(subset: Any, frame: pd.DataFrame) -> Ints | None:

@@ -25,7 +25,7 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
     widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
     cause = f"term {widest!r} makes {widths[widest]:,} columns"
     needed = 8 * (2.0 * n * width + 60.0 * width**2)
-    if is_regressors and width >= n and widths[widest] > 1:
+    if is_regressors and widths[widest] >= n - 1 > 1:
         raise DataError(
             f"The model has {width:,} parameters but only {counted(n, 'row')}: the {cause}. If it "
             "is an identifier, drop it."

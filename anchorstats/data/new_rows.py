@@ -1,5 +1,6 @@
 """Reads other rows as the training rows were read."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,4 +93,5 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
         roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
     table, known = Table(len(frame), frame.index, frame), frozenset(schema.absorbed_levels)
     inputs = Inputs(table, roles, schema.missing, schema.formula, known_levels=known)
+    inputs = replace(inputs, pooled=schema.pooled)
     return inputs.with_extras(weights, absorb).design()

@@ -86,7 +86,10 @@ class Extra:
 
 @dataclass(frozen=True)
 class Schema:
-    """All the roles. `sample` holds a few values of each variable, to check a loaded formula."""
+    """All the roles. `sample` holds a few values of each variable, to check a loaded formula.
+
+    If the sets of proxies are `pooled`, their factors are always dummies.
+    """
 
     outcome: Columns
     regressors: Columns
@@ -97,11 +100,17 @@ class Schema:
     absorb: Extra | None = None
     absorbed_levels: tuple[Any, ...] = ()
     sample: dict[str, list[Any]] | None = None
+    pooled: bool = False
 
     @property
     def anchors(self) -> Columns:
-        """The first set of proxies, which a target describes."""
+        """The first set of proxies."""
         return self.proxies[0]
+
+    @property
+    def shifted(self) -> tuple[Columns, ...]:
+        """The sets of proxies that a target describes."""
+        return self.proxies if self.pooled else self.proxies[:1]
 
     @property
     def roles(self) -> list[Columns]:

@@ -174,7 +174,8 @@ def _write_rows(design: Design) -> Record:
     rows = design.local("Saving the rows")[1]
     return {
         **fields(rows, ("outcome", "regressors", "weights", "levels")),
-        **dict(zip_longest(("anchors", "second"), rows.proxies)),
+        **dict(zip_longest(("anchors", "second"), rows.proxies[:2])),
+        "further": list(rows.proxies[2:]),
         "absorbed": design.absorbed,
         "index": design.index,
     }
@@ -182,6 +183,7 @@ def _write_rows(design: Design) -> Record:
 
 def _read_rows(rows: Record, schema: Schema, dropped: dict[str, int]) -> Design:
     matrices = [rows["outcome"][:, None], rows["regressors"], rows["anchors"], rows["second"]]
+    matrices += rows.get("further", ())
     roles: list[Role] = [
         ArrayRole.of(Part(described, matrix, rows["levels"] if described.factor else None))
         for described, matrix in zip(schema.roles, matrices, strict=False)

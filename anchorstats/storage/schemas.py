@@ -22,9 +22,9 @@ def fields(item: Any, names: tuple[str, ...]) -> Record:
 
 
 def write_schema(schema: Schema) -> Record:
-    record = fields(schema, _SCHEMA)
-    for name, role in zip_longest(_ROLES, schema.roles):
-        record[name] = role and {**fields(role, _COLUMNS), "encoder": _write_encoder(role.encoder)}
+    roles = [{**fields(r, _COLUMNS), "encoder": _write_encoder(r.encoder)} for r in schema.roles]
+    record = fields(schema, _SCHEMA) | dict(zip_longest(_ROLES, roles[:4]))
+    record |= {"further": roles[4:], "pooled": schema.pooled}
     for name in ("weights", "absorb"):
         extra = getattr(schema, name)
         record[name] = extra and fields(extra, ("name", "is_column"))
@@ -36,8 +36,9 @@ def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
     parts: Record = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
     outcome, regressors, *proxies = (
         Columns(**fields(role, _COLUMNS), encoder=_read_encoder(role["encoder"], context))
-        for role in filter(None, (record[name] for name in _ROLES))
+        for role in filter(None, [*(record[name] for name in _ROLES), *record.get("further", ())])
     )
+    parts["pooled"] = record.get("pooled", False)
     return Schema(outcome, regressors, tuple(proxies), **parts, **fields(record, _SCHEMA))
 
 
