@@ -35,6 +35,7 @@ class LinearSCM:
     M : matrix
         Effects of the anchors, one in each column, on those variables.
     n_regressors : int
+        How many of the variables are regressors.
     proxy_sd, second_sd : float or one for each anchor
         The noise in W and in Z. The second defaults to the first.
     anchor_cov, noise_cov : matrix, optional
@@ -42,13 +43,8 @@ class LinearSCM:
 
     Examples
     --------
+    >>> from anchorstats.simulate import LinearSCM
     >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
-    >>> scm.sample(3, rng=0).columns.tolist()
-    ['y', 'x1', 'a1', 'a2', 'w1', 'w2', 'z1', 'z2']
-    >>> scm.coefficients(lam=0).round(3).tolist()
-    [0.0, 1.5]
-    >>> round(scm.worst_case_risk(scm.coefficients(lam=0), lam=0), 3)
-    5.5
     """
 
     def __init__(
@@ -83,11 +79,31 @@ class LinearSCM:
     def sample(
         self, n: int, *, shift: Any = None, noise: str | Noise = "normal", rng: Any = None
     ) -> pd.DataFrame:
-        """Draw rows of y, the regressors x, the anchors a, and the proxies w and z.
+        """Draw rows, with or without an intervention.
 
-        `shift` sets the anchors to a vector, or gives them a `Target`'s mean and covariance.
-        `noise` is "normal", "t5", "uniform" or "exponential", or a function of a generator and a
-        shape that gives draws of mean 0 and variance 1. The anchors themselves are normal.
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        shift : vector or Target, optional
+            Sets the anchors to these values, or gives them this mean and covariance.
+        noise : {"normal", "t5", "uniform", "exponential"} or callable
+            A function takes a generator and a shape, and gives draws of mean 0 and variance 1.
+            The anchors themselves are normal.
+        rng : int or numpy.random.Generator, optional
+            The source of the draws.
+
+        Returns
+        -------
+        DataFrame
+            The outcome y, the regressors x, the anchors a, and the proxies w and z.
+
+        Examples
+        --------
+        >>> from anchorstats.simulate import LinearSCM
+        >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
+        >>> scm.sample(3, rng=0).columns.tolist()
+        ['y', 'x1', 'a1', 'a2', 'w1', 'w2', 'z1', 'z2']
         """
         if not callable(noise):
             check_choice("noise", noise, list(NOISES))
@@ -104,9 +120,28 @@ class LinearSCM:
     def coefficients(
         self, lam: float | None = None, *, shift: Any = None, through: str = "anchor"
     ) -> pd.Series:
-        """Give the predictor with the least worst-case risk for `lam`, or least risk at `shift`.
+        """Give the predictor with the least worst-case risk, or the least risk at one shift.
 
-        `through="proxy"` gives what one proxy leads to. Two proxies lead to the anchor's.
+        Parameters
+        ----------
+        lam : float, optional
+            The strength of the shifts.
+        shift : vector or Target, optional
+            One intervention, in place of `lam`.
+        through : {"anchor", "proxy"}
+            What is observed. Two proxies lead to the anchor's answer.
+
+        Returns
+        -------
+        Series
+            The intercept and the slopes.
+
+        Examples
+        --------
+        >>> from anchorstats.simulate import LinearSCM
+        >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
+        >>> scm.coefficients(lam=0).round(3).tolist()
+        [0.0, 1.5]
         """
         if (lam is None) == (shift is None):
             raise OptionError("Give `lam` or `shift`, and not both.")
@@ -117,14 +152,53 @@ class LinearSCM:
         return pd.Series([intercept + 0.0, *slopes], ["Intercept", *self._regressors])
 
     def risk(self, params: Any, shift: Any = None, *, through: str = "anchor") -> float:
-        """Give the MSE of an intercept and slopes, under an intervention or without one."""
+        """Give the MSE of a predictor, under an intervention or without one.
+
+        Parameters
+        ----------
+        params : array or Series
+            The intercept and the slopes.
+        shift, through : optional
+            As in `coefficients`.
+
+        Returns
+        -------
+        float
+            The exact MSE.
+
+        Examples
+        --------
+        >>> from anchorstats.simulate import LinearSCM
+        >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
+        >>> round(scm.risk([0, 1.5]), 3)
+        5.5
+        """
         (intercept, v), (mean, cov) = self._predictor(params), self._seen(shift, through)
         return float(v @ self._square(cov) @ v + (v @ self._of_anchors @ mean - intercept) ** 2)
 
     def worst_case_risk(self, params: Any, lam: float, *, through: str = "anchor") -> float:
         """Give the largest MSE over interventions whose second moment is within the ball.
 
-        With `through="proxy"`, only the part of the anchors that the proxy predicts is moved.
+        Parameters
+        ----------
+        params : array or Series
+            The intercept and the slopes.
+        lam : float
+            The strength of the shifts.
+        through : {"anchor", "proxy"}
+            With "proxy", only the part of the anchors that the proxy predicts is moved.
+
+        Returns
+        -------
+        float
+            The exact worst-case MSE.
+
+        Examples
+        --------
+        >>> from anchorstats.simulate import LinearSCM
+        >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
+        >>> round(scm.worst_case_risk([0, 1.5], lam=1), 3)
+        9.75
         """
         (intercept, v), moved = self._predictor(params), self._signal(through) @ self._anchor_cov
         exposure = v @ self._of_anchors
@@ -132,7 +206,25 @@ class LinearSCM:
         return float(v @ self._square(self._anchor_cov - moved) @ v + (reach + abs(intercept)) ** 2)
 
     def proxy_target(self, shift: Any) -> Target:
-        """Give the mean and covariance that W has under an intervention on the anchors."""
+        """Say what an intervention on the anchors does to the first proxies.
+
+        Parameters
+        ----------
+        shift : vector or Target
+            The intervention.
+
+        Returns
+        -------
+        Target
+            The mean and covariance of W.
+
+        Examples
+        --------
+        >>> from anchorstats.simulate import LinearSCM
+        >>> scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
+        >>> scm.proxy_target([1, 0]).mean
+        array([1., 0.])
+        """
         mean, cov = self._anchors_under(shift)
         return Target(mean, cov + np.diag(self._proxy_sd**2))
 

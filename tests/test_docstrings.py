@@ -1,0 +1,34 @@
+"""numpydoc's validation of every public name. The examples run as doctests."""
+
+import inspect
+
+import pytest
+from numpydoc.validate import validate
+
+import anchorstats
+from anchorstats import r, simulate
+from anchorstats.estimation.cross_validation import CrossValidation
+from anchorstats.estimation.path import Path
+from anchorstats.estimation.prediction import Prediction
+
+# A summary may start on the first line, and needs no longer text and no "See Also".
+STYLE = {"GL01", "GL02", "ES01", "SA01"}
+# Parameters may share a line, and a class that only the package builds lists no types.
+SHARED = {"PR04"}
+
+
+def public_names():
+    modules = [anchorstats, r, simulate]
+    items = [getattr(module, name) for module in modules for name in module.__all__]
+    for item in [*items, CrossValidation, Path, Prediction]:
+        if not callable(item):
+            continue
+        yield (name := f"{item.__module__}.{item.__qualname__}")
+        if inspect.isclass(item):
+            methods = inspect.getmembers(item, inspect.isroutine)
+            yield from (f"{name}.{method}" for method, _ in methods if method[0] != "_")
+
+
+@pytest.mark.parametrize("name", sorted(set(public_names())))
+def test_a_public_call_has_valid_numpydoc_with_an_example(name):
+    assert [error for error in validate(name)["errors"] if error[0] not in STYLE | SHARED] == []
