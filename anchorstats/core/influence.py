@@ -140,10 +140,11 @@ def score_function(batch: Sequence[Estimands]) -> Callable[[Sequence[Rows]], Row
 def _row_products(readers: list[Any], writers: list[Any], parts: Sequence[Rows]) -> RowProducts:
     size, buffer = max(stack[-1][1].stop for stack in writers), None
     for span in parts[0].spans():
-        buffer = np.empty((size, span.stop)) if buffer is None else buffer
+        buffer = np.empty(size * span.stop) if buffer is None else buffer
         chunks = [read(rows, span) for read, rows in zip(readers, parts, strict=True)]
         for i, stack in enumerate(writers):
-            scores = buffer[: stack[-1][1].stop, : span.stop - span.start]
+            shape = stack[-1][1].stop, span.stop - span.start
+            scores = buffer[: shape[0] * shape[1]].reshape(shape)
             for j, (problem, where, write) in enumerate(stack):
                 for number, noise in enumerate(write(chunks[problem], scores[where])):
                     yield span, (i, j, number), noise
@@ -169,17 +170,20 @@ def write_scores(
     """Write a chunk's `Scores` into `out`, and give its noise terms."""
     scores, unweighted = Scores.of(out, len(v)), v @ chunk.D
     r = chunk.weighted(unweighted)
-    along_D, rest, on_mean, noise = effects(chunk, r)
+    along_D, loadings, terms, on_mean, noise = effects(chunk, r)
     scores.weight[:] = 1.0 if chunk.weights is None else chunk.weights
     scores.residual[:], scores.square[:], scores.mean[:] = r, r * unweighted, on_mean
-    scores.penalty[:] = unweighted * along_D + v @ rest
-    X, rest = chunk.D[:-1], rest[:-1]
+    scores.penalty[:] = unweighted * along_D + (v if loadings is None else v @ loadings) @ terms
+    X, into, scale = chunk.D[:-1], scores.excess, 1.0
+    if strength is not None:
+        into, scale, along_D = scores.gradient, strength, r + strength * along_D
+    if loadings is None:
+        np.multiply(terms[:-1], scale, out=into)
+    else:
+        np.dot(scale * loadings[:-1], terms, out=into)
+    into += np.multiply(X, along_D, out=scores.gradient if strength is None else None)
     if strength is None:
         np.multiply(X, r, out=scores.gradient)
-        np.add(np.multiply(X, along_D, out=scores.excess), rest, out=scores.excess)
-    else:
-        np.multiply(X, r + strength * along_D, out=scores.gradient)
-        np.add(scores.gradient, np.multiply(rest, strength, out=rest), out=scores.gradient)
     return noise
 
 

@@ -12,7 +12,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 # Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
-CHUNK_CELLS = 260_000
+CHUNK_CELLS = 150_000
 
 
 @dataclass(frozen=True)

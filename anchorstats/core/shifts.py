@@ -65,7 +65,8 @@ class Ball:
         effects, b = projection.penalty_effects(chunk, v, r), self.debias
         if not b:
             return effects
-        return RowEffects((1 + b) * effects.along_D - b * r, (1 + b) * effects.rest, r, [])
+        along_D = (1 + b) * effects.along_D - b * r
+        return effects._replace(along_D=along_D, terms=(1 + b) * effects.terms, noise=[])
 
     def shares_effects(self, other: "Shift") -> bool:
         """Say whether the two sets differ in strength alone."""
@@ -238,7 +239,7 @@ class _TargetEffects:
         if chunk.levels is not None:
             gain = chunk.by_level(self.shares - projection.shares)
             noise.append(RowProduct(level_error[None], (level_error * gain)[None], chunk.levels))
-        return RowEffects(along_D, rest, on_mean, noise)
+        return RowEffects(along_D, None, rest, on_mean, noise)
 
 
 Shift = Ball | TargetShift

@@ -28,9 +28,8 @@ class AnchorProjection(Projection):
         s = chunk.fit(v, self.A, chunk.W)
         e = r - s
         We = chunk.W * e
-        Ue = self.A @ We
-        if chunk.level_fit is not None:
-            Ue += chunk.level_fit * e
-        # Without a factor, W is white and K is the identity.
-        noise = RowProduct(self.inverse.matrix @ We if self.has_factor else We, We)
-        return RowEffects(s, Ue, r, [noise, *self.level_noise(chunk, e, e)])
+        if chunk.level_fit is None:
+            # Without a factor, W is white and K is the identity.
+            return RowEffects(s, self.A, We, r, [RowProduct(We, We)])
+        noise = [RowProduct(self.inverse.matrix @ We, We), *self.level_noise(chunk, e, e)]
+        return RowEffects(s, None, self.A @ We + chunk.level_fit * e, r, noise)

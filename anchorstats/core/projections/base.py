@@ -55,12 +55,14 @@ class RowProduct(NamedTuple):
 class RowEffects(NamedTuple):
     """Rows' weighted effects on a set of shifts, at a fixed predictor v.
 
-    The effect on `excess @ v` is `D * along_D + rest`, before centring, and that on vᵀm is
-    `on_mean`. The traces in `noise` add up to what the anchors add to vᵀ excess v by fitting noise.
+    The effect on `excess @ v` is `D * along_D + loadings @ terms`, before centring, where no
+    `loadings` stand for the identity. That on vᵀm is `on_mean`. The traces in `noise` add up to
+    what the anchors add to vᵀ excess v by fitting noise.
     """
 
     along_D: Floats
-    rest: Floats
+    loadings: Floats | None
+    terms: Floats
     on_mean: Floats
     noise: list[RowProduct]
 

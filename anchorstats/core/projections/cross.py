@@ -40,13 +40,13 @@ class CrossProjection(Projection):
         swapped = self.within[self.D, self.W] @ self.inverse.matrix.T
         s, t = chunk.fit(v, self.A, chunk.W), chunk.fit(v, swapped, chunk.Z)
         e, f = r - s, r - t
-        Ze, Wf = chunk.Z * e, chunk.W * f
-        rest = (self.A / 2) @ Wf
-        rest += (swapped / 2) @ Ze
-        if chunk.level_fit is not None:
-            rest += chunk.level_fit * ((e + f) / 2)
-        noise = RowProduct(self.inverse.matrix.T @ Ze, Wf)
-        return RowEffects((s + t) / 2, rest, r, [noise, *self.level_noise(chunk, e, f)])
+        Wf, Ze = np.split(terms := np.vstack([chunk.W * f, chunk.Z * e]), 2)
+        noise = [RowProduct(self.inverse.matrix.T @ Ze, Wf), *self.level_noise(chunk, e, f)]
+        loadings = np.hstack([self.A, swapped]) / 2
+        if chunk.level_fit is None:
+            return RowEffects((s + t) / 2, loadings, terms, r, noise)
+        terms = loadings @ terms + chunk.level_fit * ((e + f) / 2)
+        return RowEffects((s + t) / 2, None, terms, r, noise)
 
     def check(self, names: tuple[tuple[str, ...], ...]) -> None:
         first, second = map(quoted, names)
