@@ -4,8 +4,14 @@ from anchorstats import errors, simulate
 from anchorstats.compare import compare_risk, summary_table
 from anchorstats.core.risk import Risk, RiskDifference
 from anchorstats.data.targets import Target
+from anchorstats.estimation.agreement import ProxyTest
 from anchorstats.estimation.invariance import InvarianceTest
-from anchorstats.models import AnchorRegression, CrossProxyAnchorRegression, ProxyAnchorRegression
+from anchorstats.models import (
+    AnchorRegression,
+    CrossProxyAnchorRegression,
+    PooledProxyAnchorRegression,
+    ProxyAnchorRegression,
+)
 from anchorstats.plots import plot_cross_validation, plot_path, plot_risk, plot_sensitivity
 from anchorstats.results import AnchorResults
 from anchorstats.stargazer import register_with_stargazer
@@ -19,7 +25,9 @@ __all__ = [
     "AnchorResults",
     "CrossProxyAnchorRegression",
     "InvarianceTest",
+    "PooledProxyAnchorRegression",
     "ProxyAnchorRegression",
+    "ProxyTest",
     "Risk",
     "RiskDifference",
     "Target",

@@ -62,7 +62,15 @@ class AnchorStatsWarning(UserWarning):
 
 
 class WeakProxyWarning(AnchorStatsWarning):
-    """The two proxies are too weakly related for the intervals to hold."""
+    """The proxies are too weakly related for the intervals to hold."""
+
+
+class ProxyDisagreementWarning(AnchorStatsWarning):
+    """Two proxies disagree, and the fit uses that to understate its risk."""
+
+
+class RankWarning(AnchorStatsWarning):
+    """The number of dimensions of the anchor behind pooled proxies is in doubt."""
 
 
 class ProxyRegressorWarning(AnchorStatsWarning):

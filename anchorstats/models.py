@@ -3,19 +3,26 @@
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
-from anchorstats.checks import check_alpha, check_lams, explains_unknown_options
+from anchorstats.checks import check_alpha, check_count, check_lams, explains_unknown_options
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
 from anchorstats.data.design import Design
 from anchorstats.data.formula import design_from_formula
+from anchorstats.errors import OptionError
 from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
 from anchorstats.estimation.fit import fit_design, verified, with_labels
 from anchorstats.estimation.options import FitOptions, parse_options
 from anchorstats.estimation.path import Path, fit_path
 from anchorstats.results import AnchorResults
 from anchorstats.specification import Specification, model_of
+
+
+def _callers_variables() -> Mapping[str, Any]:
+    caller = sys._getframe(2)
+    return ChainMap(dict(caller.f_locals), caller.f_globals)
 
 
 class Model(Specification):
@@ -71,14 +78,14 @@ class Model(Specification):
         >>> model.exog_names
         ['Intercept', 'idp', 'hlthp']
         """
-        if context is None:
-            caller = sys._getframe(1)
-            context = ChainMap(dict(caller.f_locals), caller.f_globals)
+        context = _callers_variables() if context is None else context
         read = design_from_formula
         if columns.library_of(data) == "dask":
             from anchorstats.data.dask import dask_design as read
         options = {"subset": subset, "weights": weights, "absorb": absorb, "missing": missing}
-        design = read(formula, data, 1 + len(cls._arguments), context, **options)
+        design = read(
+            formula, data, 1 + len(cls._arguments) if cls._arguments else None, context, **options
+        )
         return model_of(cls._family, design.schema, design, cls)
 
     @explains_unknown_options
@@ -224,7 +231,8 @@ class Model(Specification):
         return cross_validate(design, self._family, groups, grid, score, folds)
 
     def _read(self, arrays: list[Any], weights: Any, absorb: Any, missing: str) -> None:
-        named = dict(zip(["endog", "exog", *self._arguments], arrays, strict=True))
+        sets = self._arguments or [f"proxy_sets[{i}]" for i in range(len(arrays) - 2)]
+        named = dict(zip(["endog", "exog", *sets], arrays, strict=True))
         self._design = design_from_arrays(named, weights, absorb, missing)
         self._schema = self._design.schema
 
@@ -364,3 +372,107 @@ class CrossProxyAnchorRegression(Model):
         absorb: Any = None,
     ) -> None:
         self._read([endog, exog, proxies, second_proxies], weights, absorb, missing)
+
+
+class PooledProxyAnchorRegression(Model):
+    """Anchor regression through the scores that several sets of proxies share: pPAR or pPTAR.
+
+    Its penalty is never negative, so every `lam` of zero or more has a minimiser. In the population
+    it is at least the true anchor's, and equal to it if the sets are equally reliable.
+
+    Parameters
+    ----------
+    endog, exog : array, Series or DataFrame
+        As in `AnchorRegression`.
+    proxy_sets : list of array, Series or DataFrame
+        Two or more sets of any widths, whose noise is independent between sets. A column in every
+        set counts as an observed anchor. Factors become dummies.
+    rank : int, optional
+        The anchor's dimension. The default is the width of the narrowest set.
+    weights, missing, absorb : optional
+        As in `AnchorRegression`.
+
+    References
+    ----------
+    Armor (1974). Theta reliability and factor scaling. Sociological Methodology 5, 17-50.
+
+    Examples
+    --------
+    >>> from anchorstats import PooledProxyAnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> exog, sets = data[["idp"]].assign(const=1.0), [data["disea"], data["physlm"], data["hlthp"]]
+    >>> PooledProxyAnchorRegression(data["mdvis"], exog, sets).fit(lam=5).reliability.round(2)
+    array([0.45])
+    """
+
+    _arguments = ()
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        proxy_sets: Any,
+        rank: int | None = None,
+        weights: Any = None,
+        missing: str = "raise",
+        *,
+        absorb: Any = None,
+    ) -> None:
+        if not isinstance(proxy_sets, list | tuple) or len(proxy_sets) < 2:
+            raise OptionError(
+                "`proxy_sets` must be a list of two or more sets of proxies. For a set of each "
+                "column of a table, pass `[table[name] for name in table]`."
+            )
+        self._set_rank(rank)
+        self._read([endog, exog, *proxy_sets], weights, absorb, missing)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        weights: Any = None,
+        missing: str = "drop",
+        *,
+        rank: int | None = None,
+        context: Mapping[str, Any] | None = None,
+        absorb: Any = None,
+    ) -> Self:
+        """Build the model from `y ~ x | w1 | w2 | w3`, with a set of proxies after each bar.
+
+        Parameters
+        ----------
+        formula, data, subset, weights, missing : optional
+            As in `AnchorRegression.from_formula`.
+        rank : int, optional
+            The anchor's dimension. The default is the width of the narrowest set.
+        context, absorb : optional
+            As in `AnchorRegression.from_formula`.
+
+        Returns
+        -------
+        PooledProxyAnchorRegression
+            The model.
+
+        Examples
+        --------
+        >>> from anchorstats import PooledProxyAnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> formula = "mdvis ~ idp + hlthp | disea | physlm"
+        >>> model = PooledProxyAnchorRegression.from_formula(formula, data)
+        >>> model.fit(lam=5).params.round(3).tolist()
+        [2.811, -0.62, 14.057]
+        """
+        context = _callers_variables() if context is None else context
+        model = super().from_formula(
+            formula, data, subset, weights, missing, absorb=absorb, context=context
+        )
+        model._set_rank(rank)  # noqa: SLF001
+        return model
+
+    def _set_rank(self, rank: Any) -> None:
+        if rank is not None:
+            self._family = replace(self._family, rank=check_count("rank", rank, 1))

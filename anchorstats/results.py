@@ -13,6 +13,7 @@ from anchorstats.core.risk import Risk, is_estimate, risk_row
 from anchorstats.core.rows import Floats
 from anchorstats.errors import OptionError
 from anchorstats.estimation import hypotheses
+from anchorstats.estimation.agreement import ProxyTest, proxy_test
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.evaluation import EvaluationSet, choose_shifts, evaluation_sets
 from anchorstats.estimation.fit import Fit, verified
@@ -119,7 +120,7 @@ class AnchorResults:
 
     @property
     def estimator(self) -> str:
-        """AR, PAR or xPAR, or for a target TAR, PTAR or xPTAR."""
+        """AR, PAR, xPAR or pPAR, or for a target TAR, PTAR, xPTAR or pPTAR."""
         return self._record.estimator
 
     @property
@@ -134,8 +135,13 @@ class AnchorResults:
 
     @property
     def proxy_strength(self) -> float | None:
-        """The Cragg-Donald F of the first proxies on the second, or None with one proxy."""
+        """The Cragg-Donald F of the first proxies on the second, for cross proxies alone."""
         return self._record.proxy_strength
+
+    @property
+    def reliability(self) -> Floats | None:
+        """For pooled proxies, the share of each score's variance that is signal, and else None."""
+        return None if self._record.reliability is None else self._record.reliability.copy()
 
     @property
     def influence(self) -> Any:
@@ -558,6 +564,32 @@ class AnchorResults:
         True
         """
         return invariance_test(self._fit)
+
+    def proxy_test(self) -> ProxyTest:
+        """Test that two or more sets of proxies measure one anchor, with independent noise.
+
+        Returns
+        -------
+        ProxyTest
+            The rank test under the fit's covariance, or the nearest sandwich if that resamples.
+
+        Raises
+        ------
+        DataError
+            If the model implies no restriction, or more than there are rows or clusters.
+
+        Examples
+        --------
+        >>> from anchorstats import PooledProxyAnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> formula = "mdvis ~ idp + hlthp | disea | physlm"
+        >>> model = PooledProxyAnchorRegression.from_formula(formula, data)
+        >>> model.fit(lam=5).proxy_test().df
+        2
+        """
+        verified(self._fit.design)
+        return proxy_test(self._fit.solution.problem, self._record.options.covariance)
 
     def sensitivity(self, reliabilities: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Refit a one-proxy model for each reliability that its proxy might have.

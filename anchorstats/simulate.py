@@ -3,7 +3,7 @@
 Nothing here goes through the estimators, so it can judge them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class LinearSCM:
         How many of the variables are regressors.
     proxy_sd, second_sd : float or one for each anchor
         The noise in W and in Z. The second defaults to the first.
+    further_sd : list, optional
+        The noise in each further set of proxies, whose columns are w3_1, w3_2, w4_1 and so on.
     anchor_cov, noise_cov : matrix, optional
         The default is the identity. Anchors and noise have mean zero.
 
@@ -55,6 +57,7 @@ class LinearSCM:
         *,
         proxy_sd: Any = 0.0,
         second_sd: Any = None,
+        further_sd: Sequence[Any] = (),
         anchor_cov: Any = None,
         noise_cov: Any = None,
     ) -> None:
@@ -73,7 +76,10 @@ class LinearSCM:
         self._anchor_cov = _covariance(anchor_cov, q, "anchor_cov")
         self._noise_cov = _covariance(noise_cov, size, "noise_cov")
         self._proxy_sd = _deviations(proxy_sd, q, "proxy_sd")
-        self._second_sd = _deviations(proxy_sd if second_sd is None else second_sd, q, "second_sd")
+        self._other_sds = [
+            _deviations(proxy_sd if second_sd is None else second_sd, q, "second_sd"),
+            *(_deviations(sd, q, "further_sd") for sd in further_sd),
+        ]
         self._regressors = _numbered("x", n_regressors)
 
     def sample(
@@ -96,7 +102,7 @@ class LinearSCM:
         Returns
         -------
         DataFrame
-            The outcome y, the regressors x, the anchors a, and the proxies w and z.
+            The outcome y, the regressors x, the anchors a, and the proxies w, z and any further.
 
         Examples
         --------
@@ -113,8 +119,9 @@ class LinearSCM:
         anchors = mean + rng.standard_normal((n, q)) @ _root(cov)
         errors = noise(rng, (n, len(self._noise_cov))) @ _root(self._noise_cov)
         observed = anchors @ self._of_anchors.T + errors @ self._of_noise.T
-        proxies = [anchors + sd * noise(rng, (n, q)) for sd in (self._proxy_sd, self._second_sd)]
-        names = ["y", *self._regressors, *(name for role in "awz" for name in _numbered(role, q))]
+        proxies = [anchors + sd * noise(rng, (n, q)) for sd in (self._proxy_sd, *self._other_sds)]
+        roles = [*"awz", *(f"w{number}_" for number in range(3, len(proxies) + 1))]
+        names = ["y", *self._regressors, *(name for role in roles for name in _numbered(role, q))]
         return pd.DataFrame(np.hstack([observed, anchors, *proxies]), columns=names)
 
     def coefficients(

@@ -19,6 +19,7 @@ from anchorstats import Target, compare_risk
 from anchorstats.errors import AnchorStatsWarning, NoMinimiserError, ResamplingError
 from benchmarks import designs
 from benchmarks.designs import DESIGNS, Design
+from benchmarks.tables import header, line, percent
 
 DRAWS, RESAMPLING_DRAWS = 2000, 500
 SETS = (0, 5, 40, "target")
@@ -150,12 +151,6 @@ def sizes(draws: int) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in rejected.items()}
 
 
-def percent(share: float) -> str:
-    if np.isnan(share):
-        return "–"
-    return f"{100 * share:.1f}" if 0.93 <= round(share, 3) <= 0.97 else f"**{100 * share:.1f}**"
-
-
 def report(position: int) -> tuple[list[str], list[str]]:
     """Run one design. Give its rows for the main table and for the peers'."""
     design = DESIGNS[position]
@@ -180,15 +175,7 @@ def report(position: int) -> tuple[list[str], list[str]]:
         ]
         for lam in (5, 40) * peers
     ]
-    return [_line(row) for row in ours], [_line(row) for row in theirs]
-
-
-def _line(row: Sequence[str]) -> str:
-    return "| " + " | ".join(row) + " |"
-
-
-def _header(*names: str) -> str:
-    return "\n" + _line(names) + "\n" + "|---" * len(names) + "|"
+    return [line(row) for row in ours], [line(row) for row in theirs]
 
 
 def main() -> None:
@@ -196,7 +183,7 @@ def main() -> None:
         return any(part in title for part in sys.argv[1:] or [""])
 
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    print(_header("design", "observed", "λ = 0", "λ = 5", "λ = 40", "target"))
+    print(header("design", "observed", "λ = 0", "λ = 5", "λ = 40", "target"))
     beside = []
     with get_context("spawn").Pool() as pool:
         tests = pool.apply_async(sizes, [DRAWS]) if wanted("size") else None
@@ -205,12 +192,10 @@ def main() -> None:
         ):
             print(*ours, sep="\n", flush=True)
             beside += theirs
-        print(
-            _header("design", "λ", "anchorstats", "k-class", "transformed OLS"), *beside, sep="\n"
-        )
+        print(header("design", "λ", "anchorstats", "k-class", "transformed OLS"), *beside, sep="\n")
         if tests:
-            print(_header("test", "rejections at 5%"))
-            print(*(_line([name, f"{100 * x:.1f}"]) for name, x in tests.get().items()), sep="\n")
+            print(header("test", "rejections at 5%"))
+            print(*(line([name, f"{100 * x:.1f}"]) for name, x in tests.get().items()), sep="\n")
 
 
 if __name__ == "__main__":

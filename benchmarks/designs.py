@@ -1,6 +1,6 @@
 """The data-generating processes of the coverage study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,11 +55,13 @@ def many_levels(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFram
     return data.assign(level=level)
 
 
-def confounded(k: int = 1, proxy_sd: float = 0.7, direct: float = 1.0) -> LinearSCM:
+def confounded(
+    k: int = 1, proxy_sd: Sequence[float] = (0.7, 0.7), direct: float = 1.0
+) -> LinearSCM:
     """a1 → x1, and y = x1 + a1 + 2 a2 + noise. Any further regressors are noise."""
     B, M = np.zeros((k + 1, k + 1)), np.zeros((k + 1, 2))
     B[0, 1], M[0], M[1] = 1, [direct, 2 * direct], [1, 0]
-    return LinearSCM(B, M, k, proxy_sd=proxy_sd)
+    return LinearSCM(B, M, k, proxy_sd=proxy_sd[0], second_sd=proxy_sd[1], further_sd=proxy_sd[2:])
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ DESIGNS = [
     SERIES,
     Design("target from 500 rows", target_rows=500),
     Design("held-out rows", held_out=True),
-    Design("weak proxies", confounded(proxy_sd=3)),
+    Design("weak proxies", confounded(proxy_sd=(3, 3))),
     LEVELS,
     replace(LEVELS, title="200 levels, debiased", options={"debias": True}),
     PANEL,

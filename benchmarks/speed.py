@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
 
-from anchorstats import AnchorRegression
+from anchorstats import AnchorRegression, CrossProxyAnchorRegression, PooledProxyAnchorRegression
 
 LAM = 5
 # The work, the measure, its value, and the goal as "at most" or "at least" with a number.
@@ -43,7 +43,7 @@ def frame(n: int, k: int, q: int, seed: int = 0) -> tuple[pd.DataFrame, str, str
     return table, "y ~ " + " + ".join(xs), " + ".join(anchors)
 
 
-def finish(model: AnchorRegression) -> Any:
+def finish(model: Any) -> Any:
     res = model.fit(LAM)
     return res.params, res.bse, res.worst_case_risk().conf_int()
 
@@ -103,6 +103,17 @@ def narrow() -> Iterator[Row]:
         lambda: finish(AnchorRegression.from_formula(f"{formula} | {anchors}", table)),
     )
     yield work, "from a formula, speed over `smf.ols`", speed, "at least", 1
+
+
+def pooled() -> Iterator[Row]:
+    y, X, A = arrays(1_000_000, 20, 2)
+    W, Z = A + np.random.default_rng(1).standard_normal((2, *A.shape))
+    cost = ratio(
+        lambda: finish(PooledProxyAnchorRegression(y, X, [W, Z])),
+        lambda: finish(CrossProxyAnchorRegression(y, X, W, Z)),
+    )
+    work = "1,000,000 rows, 20 regressors, 2 pooled sets of 2"
+    yield work, "time over the cross-proxy fit's", cost, "at most", 1.5
 
 
 def small() -> Iterator[Row]:
@@ -203,7 +214,19 @@ def _peak_resident_bytes() -> int:
 def main() -> None:
     warnings.simplefilter("ignore")
     print("| work | measure | result | goal |\n|---|---|---|---|")
-    for benchmark in (start, wide, narrow, small, path, factor, jackknife, bootstrap, tuning, dask):
+    for benchmark in (
+        start,
+        wide,
+        narrow,
+        pooled,
+        small,
+        path,
+        factor,
+        jackknife,
+        bootstrap,
+        tuning,
+        dask,
+    ):
         if benchmark.__name__ not in (sys.argv[1:] or [benchmark.__name__]):
             continue
         for work, measure, value, side, goal in benchmark():

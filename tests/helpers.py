@@ -8,6 +8,7 @@ import pandas as pd
 from anchorstats import (
     AnchorRegression,
     CrossProxyAnchorRegression,
+    PooledProxyAnchorRegression,
     ProxyAnchorRegression,
     Target,
 )
@@ -19,6 +20,7 @@ MODELS = {
     "proxy": (ProxyAnchorRegression, "w"),
     "cross": (CrossProxyAnchorRegression, "w | z"),
 }
+ALL_MODELS = MODELS | {"pooled": (PooledProxyAnchorRegression, "w | z")}
 SHIFTS = {"ball": {"lam": 3}, "target": {"target": Target(0.5, 3.0)}}
 
 
@@ -41,7 +43,7 @@ def table(n=300, seed=0):
 
 
 def build(kind, data, regressors="x1 + x2", **options):
-    model, anchors = MODELS[kind]
+    model, anchors = ALL_MODELS[kind]
     return model.from_formula(f"y ~ {regressors} | {anchors}", data, **options)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import anchorstats
 from anchorstats import AnchorRegression, Target, errors
-from tests.helpers import MODELS, assert_close, table
+from tests.helpers import ALL_MODELS, assert_close, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 CLUSTERS = {"groups": "site"}
@@ -37,7 +37,9 @@ CASES = {
 
 
 def fitted(kind, case):
-    (model, anchors), (more, built, asked) = MODELS[kind], CASES[case]
+    (model, anchors), (more, built, asked) = ALL_MODELS[kind], CASES[case]
+    if kind == "pooled" and case == "target":
+        asked = {"lam": None, "target": Target([0.5, 0.5], [[3, 2], [2, 3]])}
     anchors = " | ".join(part + more for part in anchors.split(" | "))
     return model.from_formula(f"y ~ x1 + g | {anchors}", table(), **built).fit(**{"lam": 1} | asked)
 
@@ -51,6 +53,7 @@ def answers(res):
     return np.concatenate([np.ravel(part) for part in parts])
 
 
+@pytest.mark.parametrize("kind", ALL_MODELS)
 @pytest.mark.parametrize("case", CASES)
 def test_pickling_copying_and_saving_change_no_answer(kind, case, tmp_path):
     res = fitted(kind, case)
@@ -62,6 +65,7 @@ def test_pickling_copying_and_saving_change_no_answer(kind, case, tmp_path):
         assert str(other.summary()) == str(res.summary())
 
 
+@pytest.mark.parametrize("kind", ALL_MODELS)
 @pytest.mark.parametrize("case", CASES)
 def test_the_mse_on_other_rows_is_the_mean_square_of_the_prediction_errors(kind, case):
     res, new = fitted(kind, case), table(100, seed=1)

@@ -174,3 +174,14 @@ def test_a_file_that_is_rewritten_between_two_fits_is_noticed(column, tmp_path):
 def test_the_mse_on_partitions_needs_no_proxies():
     res, new = build("cross", table()).fit(2), table(seed=1)[["y", "x1", "x2"]]
     assert_same_risk(res.mse(on=dd.from_pandas(new, 3)), res.mse(on=new))
+
+
+def test_pooled_proxies_work_on_partitions(data):
+    local, remote = (
+        anchorstats.PooledProxyAnchorRegression.from_formula(
+            "y ~ x1 + x2 | w | z | g", rows, weights="weight", rank=1
+        ).fit(2, **CLUSTERED)
+        for rows in (data, dd.from_pandas(data, 3))
+    )
+    assert_same_fit(remote, local)
+    assert_close(remote.proxy_test().pvalue, local.proxy_test().pvalue)

@@ -13,6 +13,7 @@ def block(language):
     return re.search(rf"```{language}\n(.*?)```", README, re.DOTALL)[1]
 
 
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
 def test_the_example_prints_the_output_shown(capsys):
     exec(block("python"), {})
     assert capsys.readouterr().out == block("text")

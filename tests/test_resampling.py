@@ -109,6 +109,7 @@ def test_every_output_shows_the_same_interval(data, interval):
     assert row.split()[-2:] == [f"{limit:.4f}" for limit in limits]
 
 
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
 def test_bootstrap_errors_are_near_the_sandwichs_on_the_rand_data(rand):
     model = CrossProxyAnchorRegression.from_formula(RAND_FORMULA, rand)
     drawn, sandwich = bootstrap(model, {"lam": 5}), model.fit(5)
@@ -175,7 +176,7 @@ def test_progress_shows_only_for_slow_work_on_a_terminal(monkeypatch, terminal, 
 
 
 def with_outlier(column):
-    data = table(60).assign(site=lambda d: d.index // 2)
+    data = table(60).assign(site=lambda d: d.index // 2, row=lambda d: d.index)
     data.loc[5, column] = 1e7
     return data
 
@@ -183,7 +184,7 @@ def with_outlier(column):
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 @pytest.mark.parametrize("column", ["x1", "a", "y"])
 @pytest.mark.parametrize("options", [{}, {"weights": "weight"}, {"absorb": "g"}])
-@pytest.mark.parametrize("groups", [None, "site"])
+@pytest.mark.parametrize("groups", [None, "site", "row"])
 def test_the_jackknife_without_an_outlier_is_a_plain_refit(column, options, groups):
     data = with_outlier(column)
     res = build("anchor", data, **options).fit(2, cov_type="jackknife", cov_kwds={"groups": groups})

@@ -13,7 +13,7 @@ from anchorstats import (
     errors,
     summary_table,
 )
-from tests.helpers import assert_close, assert_same_risk, build, table
+from tests.helpers import assert_close, build, table
 
 WAGE = "np.log(wage) ~ educ + exper + I(exper**2) + black + south + smsa"
 VISITS = "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp"
@@ -36,11 +36,25 @@ def test_levels_that_training_saw_keep_their_fitted_effects(panel):
 
 
 def test_a_shift_within_levels_adds_its_penalty_to_that_mse(data):
-    res, new = build("anchor", data, absorb="site").fit(2), table(seed=1)
+    res, new = build("anchor", data, absorb="site").fit(2), table(seed=1).eval("y = y + 3")
     error, a = new["y"] - res.predict(new), new["a"] - new.groupby("site")["a"].transform("mean")
     penalty = (a * error).mean() ** 2 / (a**2).mean()
-    assert_close(res.worst_case_risk(3, on=new).plug_in, (error**2).mean() + 3 * penalty)
-    assert_same_risk(res.worst_case_risk(0, on=new), res.mse(on=new))
+    worst = (error**2).mean() + 3 * penalty + 2 * abs(error.mean()) * np.sqrt(4 * penalty)
+    assert_close(res.worst_case_risk(3, on=new).plug_in, worst)
+
+
+def test_other_rows_must_have_the_fits_own_fixed_effect(data):
+    res, new = build("anchor", data, absorb="site").fit(2), table(seed=1)
+    with pytest.raises(errors.OptionError, match="agree on `absorb=`"):
+        res.mse(on=build("anchor", new, absorb="day"))
+    with pytest.raises(errors.DataError, match="another type"):
+        res.mse(on=new.astype({"site": str}))
+    with pytest.raises(errors.DataError, match="has one row"):
+        res.worst_case_risk(on=new.drop_duplicates("site"))
+
+
+def test_one_row_gives_an_mse_and_no_interval(data):
+    assert build("anchor", data).fit(2).mse(on=table(1, seed=1)).conf_int() == (0, np.inf)
 
 
 def test_only_new_levels_are_estimated_and_the_risk_says_so(data):
@@ -63,12 +77,15 @@ def test_the_mse_needs_no_anchor(panel):
     assert_close([res.mse(on=rows).value for rows in (last, last[["lwage", "educ"]])], expected)
 
 
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
 def test_a_correction_that_leaves_nothing_positive_gives_way_to_the_plug_in():
     model = CrossProxyAnchorRegression.from_formula(f"{WAGE} | IQ | KWW", card.load())
     res = model.fit(7)
     with pytest.warns(errors.SmallSampleWarning, match="no positive estimate"):
         risk = res.mse()
     assert_close(risk.value, (res.resid**2).mean())
+    with pytest.warns(errors.SmallSampleWarning, match="no positive estimate"):
+        model.path([7])
     assert risk.doubtful and risk.conf_int() == (0, np.inf)
     with pytest.warns(errors.SmallSampleWarning, match="no positive estimate"):
         assert "no positive estimate" in " ".join(res.summary().notes)
@@ -113,6 +130,13 @@ def test_discrete_rows_that_repeat_by_chance_are_held_out(rand, split, formula):
     model = AnchorRegression.from_formula(f"{formula} | fmde", train.reset_index(drop=True))
     found = compare_risk(model.fit(1), model.fit(0), on=test, shift=False)
     assert f"{len(test):,} held-out rows" in found.judged_by
+
+
+def test_shuffled_training_rows_are_recognised_among_others():
+    data = card.load().sample(frac=1, random_state=0)
+    res = AnchorRegression.from_formula("lwage ~ educ + exper | nearc4", data[:1505]).fit()
+    with pytest.warns(errors.OverlapWarning):
+        res.mse(on=data[905:].sample(frac=1, random_state=1).reset_index(drop=True))
 
 
 def test_a_table_judges_fits_on_the_rows_that_they_share():

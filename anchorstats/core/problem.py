@@ -7,7 +7,7 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
-from anchorstats.core.basis import Basis
+from anchorstats.core.basis import AffineMap, Basis
 from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.projections.base import Projection
@@ -99,10 +99,17 @@ class Problem:
         v, intercept = predictor
         return np.concatenate([v, intercept[..., None]], axis=-1) @ self.to_params.T
 
+    @cached_property
+    def to_working_proxies(self) -> AffineMap:
+        """The map of the raw columns of W, which may be several sets."""
+        maps = self.basis.proxies[: self.projection.n_shifted]
+        origin, offset = np.hstack([m.origin for m in maps]), np.hstack([m.offset for m in maps])
+        return AffineMap(origin, block_diagonal([m.matrix for m in maps]), offset)
+
     def target(self, values: Floats, levels: Ints | None, cov: Floats | None) -> TargetShift:
         """Express a target in these working coordinates."""
         n_levels = len(self.projection.shares)
-        return TargetShift.of(values, levels, cov, self.basis.proxies[0], n_levels)
+        return TargetShift.of(values, levels, cov, self.to_working_proxies, n_levels)
 
     @cached_property
     def debiasing_factor(self) -> float:
@@ -174,7 +181,7 @@ def prepare(
     _check_size(raw, names)
     k = len(names.regressors)
     constant = np.zeros(k) if like is None else like.constant
-    if like is not None or fixed_effects is not None:
+    if centred is None and (like is not None or fixed_effects is not None):
         centred = like is not None and like.projection.centred
     white = whiten(source, raw, names.roles, centred is not False)
     if centred is None:
@@ -209,7 +216,7 @@ def prepare(
         joint, offset = joint @ rotation[:d, :d], offset @ rotation
         projection = replace(projection, moments=moments.transformed(rotation))
     basis = Basis.from_matrices(white.origin, [joint, *proxies], offset)
-    relations = white.roots[1].relations
+    relations = block_diagonal([r.relations for r in white.roots[1 : projection.n_shifted + 1]])
     return Problem(source, names, raw, basis, projection, constant, relations, fixed_effects)
 
 

@@ -34,17 +34,19 @@ class Ball:
     """All shifts whose second moment is at most 1 + lam times the anchor's.
 
     `reliability` is the least share of a proxy's variance that is signal. `debias` is the b in
-    L - b (S_DD - L). Without `moves_mean`, the set holds centred shifts only.
+    L - b (S_DD - L). Without `moves_mean`, the set holds centred shifts only. Without
+    `moves_spread`, its risk counts only what a shift of the mean adds to a mean error.
     """
 
     lam: float
     reliability: float = 1.0
     debias: float = 0.0
     moves_mean: bool = True
+    moves_spread: bool = True
 
     @property
     def strength(self) -> float:
-        return self.lam / self.reliability
+        return self.lam / self.reliability if self.moves_spread else 0.0
 
     @property
     def reach(self) -> float:

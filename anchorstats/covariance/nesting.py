@@ -13,9 +13,9 @@ from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_cod
 
 
 class Nesting(NamedTuple):
-    """Whether the regressors single out any cluster, and whether the anchors single out most."""
+    """Some clusters that the regressors single out, and whether the anchors single out most."""
 
-    regressors: bool = False
+    regressors: tuple[int, ...] = ()
     anchors: bool = False
 
 
@@ -47,16 +47,17 @@ def _on_circle(labels: Ints) -> Floats:
 
 
 def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> Nesting:
-    regressors = anchors = False
+    regressors, anchors = list[int](), False
     for keyed, (weight, *point) in tallies:
         sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
         shares, means = sums[0], sums[1:]
         # Working columns are orthonormal, so this is the R² of a cluster's indicator on them.
-        X, W = (
+        X, *sets = (
             projection.centred * shares + (means[role] ** 2).sum(axis=0) / shares > 1 - 1e-7
-            for role in (slice(0, projection.d - 1), projection.W)
+            for role in (slice(0, projection.d - 1), *projection.roles[1:])
         )
+        W = np.any(sets[: projection.n_shifted], axis=0)
         inside = projection.shares[np.hypot(*point) > (1 - 1e-10) * weight].sum()
-        regressors = regressors or (len(shares) > 1 and bool(X.any()))
+        regressors += keyed.keys[keyed.sums[0] > 0][X & (len(shares) > 1)][:3].tolist()
         anchors = anchors or bool(max(shares[W].sum(), inside) > 0.5)
-    return Nesting(regressors, anchors)
+    return Nesting(tuple(regressors), anchors)

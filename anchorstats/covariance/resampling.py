@@ -74,7 +74,12 @@ class Resampling(Covariance):
                 f"The {self.name} takes one column of `groups`. For two, use `cov_type='cluster'`."
             )
         sandwiches = self.nearest_sandwich.infer(estimands)
-        if any(nesting.regressors for nesting in sandwiches[0].nesting.values()):
+        # An outlier can single out a cluster too, but leaves the regressors whole when it goes.
+        if any(
+            problem.refitted(1.0 * (self.labels.keys[0] != cluster)) is None
+            for problem, nesting in sandwiches[0].nesting.items()
+            for cluster in nesting.regressors
+        ):
             raise ResamplingError(
                 f"Some regressors are dummies nested in the clusters {quoted(self.labels.names)}, "
                 "so a resample that lacks a cluster cannot estimate its dummy. Take them out of "

@@ -1,7 +1,7 @@
 """Targets: the distribution of the proxies after a shift."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ class Target:
     """A known shift: the mean and covariance that the anchors or proxies will have.
 
     Both are in the units of the model's anchor columns, after any transform in the formula. With
-    two proxies they describe the first.
+    two cross proxies they describe the first, and with pooled proxies all.
 
     Parameters
     ----------
@@ -117,20 +117,29 @@ def read_target(target: Any, schema: Schema) -> Target | TargetSample:
         raise TargetError("A target does not go with `absorb=`, where shifts are within levels.")
     if isinstance(target, Target | TargetSample):
         return target
-    wanted = variables_of(schema.anchors)
+    wanted = list(dict.fromkeys(name for s in schema.shifted for name in variables_of(s)))
     is_moments = isinstance(target, Mapping) and "mean" in target and "mean" not in wanted
     if is_moments or isinstance(target, tuple) or np.isscalar(target):
         raise TargetError(
             f"`target` must be `Target(mean, cov)`, or a table of the values of {quoted(wanted)}."
         )
-    part = read_part(schema.anchors, as_named_frame(schema.anchors, target, "target", True))
-    return target_sample(part.matrix, part.codes, schema)
+    described = Columns.plain(wanted, True, shifted_columns(schema).named)
+    frame = as_named_frame(described, target, "target", True)
+    parts = [read_part(one_set, frame) for one_set in schema.shifted]
+    return target_sample(np.hstack([part.matrix for part in parts]), parts[0].codes, schema)
+
+
+def shifted_columns(schema: Schema) -> Columns:
+    """Describe the columns that a target is for, as one set."""
+    sets = schema.shifted
+    names, terms = (sum((getattr(s, key) for s in sets), ()) for key in ("names", "terms"))
+    return replace(sets[0], names=names, terms=terms, named=all(s.named for s in sets))
 
 
 def target_sample(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetSample:
     """Copy the complete rows of an encoded target sample."""
     keep = ~np.isnan(matrix).any(axis=1) & (True if codes is None else codes >= 0)
-    names = quoted(schema.anchors.term_names)
+    names = quoted(shifted_columns(schema).term_names)
     if not keep.any():
         raise TargetError(f"The target table has no rows with values for {names}.")
     if schema.missing == "raise" and not keep.all():
@@ -141,8 +150,9 @@ def target_sample(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetS
     return TargetSample(matrix[keep], None if codes is None else codes[keep], int((~keep).sum()))
 
 
-def target_shift(target: Target | TargetSample, problem: Problem, anchors: Columns) -> TargetShift:
+def target_shift(target: Target | TargetSample, problem: Problem, schema: Schema) -> TargetShift:
     """Express a target in a problem's working coordinates, if the rows can speak for it."""
+    anchors = shifted_columns(schema)
     if not problem.projection.centred:
         raise TargetError("A target shifts the mean, so the regressors must include a constant.")
     if isinstance(target, Target):
@@ -162,7 +172,7 @@ def _constant_columns(problem: Problem) -> np.ndarray:
     """Mark the anchors that are a constant other than zero, which a target may leave out."""
     relations = problem.proxy_relations
     alone = relations[:, np.count_nonzero(relations, axis=0) == 1].any(axis=1)
-    return alone & (problem.basis.proxies[0].origin != 0)
+    return alone & (problem.to_working_proxies.origin != 0)
 
 
 def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple[Floats, Floats]:
@@ -187,7 +197,7 @@ def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple
             f"The target has {counted(len(target.mean), 'value')}, and the model has "
             f"{counted(len(names), 'proxy column')}: {quoted(names)}."
         )
-    mean, cov = problem.basis.proxies[0].origin.copy(), np.zeros((len(anchors.names),) * 2)
+    mean, cov = problem.to_working_proxies.origin.copy(), np.zeros((len(anchors.names),) * 2)
     mean[varying], cov[np.ix_(varying, varying)] = (
         target.mean[order],
         target.cov[np.ix_(order, order)],

@@ -20,8 +20,8 @@ from anchorstats.core.whitening import ABSENT, inverse_root
 from anchorstats.data.design import Design
 from anchorstats.data.labels import number_groups
 from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, warn
+from anchorstats.estimation.fit import check_columns
 from anchorstats.estimation.options import Family
-from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.solution import problem_of
 
 MOST_SINGLE_GROUPS, FOLDS = 20, 10
@@ -92,7 +92,7 @@ def cross_validate(
     """Score the grid on the groups that are `given` as a column or as values."""
     design, labels, groups = number_groups(design, given)
     problem = problem_of(design, family, labels)
-    check_roles(problem, design.schema, family.is_noisy)
+    check_columns(problem, design.schema, family)
     quantile, description = parse_score(score)
     if folds is None:
         folds = len(groups) if len(groups) <= MOST_SINGLE_GROUPS else FOLDS

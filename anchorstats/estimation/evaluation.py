@@ -15,7 +15,7 @@ from anchorstats.data.borrowing import borrow_anchors, same_outcomes
 from anchorstats.data.design import Design
 from anchorstats.data.new_rows import design_like
 from anchorstats.data.schema import NO_PROXIES, Extra, Schema
-from anchorstats.data.targets import Target, read_target
+from anchorstats.data.targets import Target, read_target, shifted_columns
 from anchorstats.errors import OptionError, TargetError, quoted
 from anchorstats.estimation.cautions import about_target, warn_of
 from anchorstats.estimation.fit import Fit, verified
@@ -196,7 +196,7 @@ def choose_shifts(fits: Sequence[Fit], on: EvaluationSet, lam: Any, target: Any)
 
 
 def _check_units(own: Schema, theirs: Schema) -> None:
-    mine, other = own.anchors, theirs.anchors
+    mine, other = shifted_columns(own), shifted_columns(theirs)
     if (mine.names, mine.levels) != (other.names, other.levels) or _learnt(own) != _learnt(theirs):
         raise TargetError(
             f"The target describes the fit's proxy columns {quoted(mine.names)}, but the rows that "
@@ -206,5 +206,5 @@ def _check_units(own: Schema, theirs: Schema) -> None:
 
 
 def _learnt(schema: Schema) -> str:
-    encoder = schema.anchors.encoder
-    return repr([e.state for e in encoder.expressions.values() if e.learns] if encoder else [])
+    encoders = filter(None, (described.encoder for described in schema.shifted))
+    return repr([e.state for encoder in encoders for e in encoder.expressions.values() if e.learns])

@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from anchorstats.core.influence import row_influence
+from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats
 from anchorstats.data.design import Design
 from anchorstats.data.labels import attach
+from anchorstats.data.schema import Schema
 from anchorstats.errors import DataError
+from anchorstats.estimation.agreement import disagreement, warn_of_disagreement
 from anchorstats.estimation.cautions import about_solution, warn_of
 from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.pooling import check_pooling
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.solution import Solution, check_covariance, problem_of, solve_all
@@ -64,10 +68,16 @@ def with_labels(design: Design, options: FitOptions, given: Any) -> tuple[Design
     return design, replace(options, covariance=replace(options.covariance, labels=labels))
 
 
+def check_columns(problem: Problem, schema: Schema, family: Family) -> tuple[Any, list[str]]:
+    if schema.pooled:
+        return None, check_pooling(problem, schema)
+    return check_roles(problem, schema, family.is_noisy)
+
+
 def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
     """Check the design's columns, solve, and give every warning that applies."""
     problem, schema = problem_of(design, family, options.covariance.labels), design.schema
-    strength, shared = check_roles(problem, schema, family.is_noisy)
+    strength, shared = check_columns(problem, schema, family)
     (solution,) = solve_all(problem, schema, [options])
     coefficients, inference, effects = solution.coefficients, solution.inference, design.within[1]
     k = len(coefficients.params)
@@ -88,6 +98,9 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         effects=None if effects is None else effects.effects(coefficients.params),
         proxy_strength=strength,
         shared_anchors=tuple(shared),
+        reliability=problem.projection.reliabilities,
+        disagreement=disagreement(problem),
     )
     warn_of(about_solution(solution, schema))
+    warn_of_disagreement([solution])
     return Fit(record, design, solution)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from anchorstats.checks import check_flag, check_lam, check_reliability
 from anchorstats.core.projections.anchor import AnchorProjection
 from anchorstats.core.projections.base import Projection
 from anchorstats.core.projections.cross import CrossProjection
+from anchorstats.core.projections.pooled import PooledProjection
 from anchorstats.covariance import parse_covariance
 from anchorstats.covariance.base import Covariance
 from anchorstats.data.schema import Schema
@@ -21,13 +23,21 @@ Shifts = float | Target | TargetSample | None
 
 @dataclass(frozen=True)
 class Family:
-    """What is known of the anchor. `name` is the model's class, and `prefix` the P of PAR."""
+    """What is known of the anchor. `name` is the model's class, and `prefix` the P of PAR.
+
+    `rank` is the anchor's dimension, for a projection that takes one.
+    """
 
     name: str
     title: str
     prefix: str
     projection: Callable[..., Projection]
     takes: tuple[str, ...] = ()
+    rank: int | None = None
+
+    @property
+    def project(self) -> Callable[..., Projection]:
+        return self.projection if self.rank is None else partial(self.projection, rank=self.rank)
 
     @property
     def is_noisy(self) -> bool:
@@ -39,6 +49,7 @@ _FAMILIES = [
     Family("AnchorRegression", "Anchor", "", AnchorProjection, ("debias",)),
     Family("ProxyAnchorRegression", "Proxy Anchor", "P", AnchorProjection, _PROXY_OPTIONS),
     Family("CrossProxyAnchorRegression", "Cross-Proxy Anchor", "xP", CrossProjection),
+    Family("PooledProxyAnchorRegression", "Pooled-Proxy Anchor", "pP", PooledProjection),
 ]
 FAMILIES = {family.name: family for family in _FAMILIES}
 

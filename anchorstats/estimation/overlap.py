@@ -71,7 +71,7 @@ def _copies(old: np.ndarray, new: np.ndarray) -> int:
     once, twice = values[counts == 1], (counts == 2).sum()
     matches, unseen = int(np.isin(once, new).sum()), (~np.isin(np.unique(new), values)).sum()
     by_chance = 2 * (twice + 3) / max(len(once), 1) * (unseen + 3)
-    return matches if matches >= 3 + 4 * by_chance else 0
+    return matches if matches >= 3 + 2 * by_chance + 4 * np.sqrt(by_chance) else 0
 
 
 def _hashed(values: np.ndarray | pd.Index) -> np.ndarray:

@@ -9,13 +9,14 @@ import pandas as pd
 
 from anchorstats.checks import check_reliability
 from anchorstats.core.influence import Estimands, Objective
-from anchorstats.core.risk import risk_row
+from anchorstats.core.risk import is_estimate, risk_row
 from anchorstats.data.design import Design
 from anchorstats.errors import GridWarning, OptionError, quoted, warn
+from anchorstats.estimation.agreement import warn_of_disagreement
 from anchorstats.estimation.cautions import about_risk, about_solution, warn_of
-from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.fit import Fit, check_columns, verified
 from anchorstats.estimation.options import Family, FitOptions
-from anchorstats.estimation.roles import check_roles, least_reliability
+from anchorstats.estimation.roles import least_reliability
 from anchorstats.estimation.solution import largest_lam, problem_of, shift_set, solve_all
 
 # Where the grid of reliabilities starts if the data allow any at all.
@@ -70,7 +71,7 @@ def fit_path(
 ) -> Path:
     """Fit each lambda that has a minimiser, and give each kind of warning once."""
     problem, schema = problem_of(design, family, options.covariance.labels), design.schema
-    check_roles(problem, schema, family.is_noisy)
+    check_columns(problem, schema, family)
     ball = shift_set(0.0, problem, schema, options.reliability, options.debias)
     limit = largest_lam(problem, ball)
     # If no lambda is left, fitting the first raises the error that explains why.
@@ -83,14 +84,16 @@ def fit_path(
             "and has no minimiser. Estimates near that limit are unstable.",
             GridWarning,
         )
-    coefficients, risks = [], []
+    coefficients, risks, failed = [], [], []
     for lam, solution in zip(kept, solutions, strict=True):
         found, risk = solution.coefficients, solution.inference.risk(solution.objective)
+        failed += [risk] * (not is_estimate(risk))
         columns = [schema.regressors.names, found.params, found.se(), *found.limits(alpha).T]
         coefficients += [(lam, *row) for row in zip(*columns, strict=True)]
         fitted = {"training_mse": solution.unshifted.plug_in, "penalty": solution.penalty[0]}
         risks.append({"lam": lam, **fitted, **risk_row(risk, alpha), "doubtful": risk.doubtful})
-    warn_of(*(about_solution(solution, schema) for solution in solutions))
+    warn_of(*(about_solution(solution, schema) for solution in solutions), *map(about_risk, failed))
+    warn_of_disagreement(solutions)
     names = ["lam", "term", "coef", "se", "conf_low", "conf_high"]
     return Path(pd.DataFrame(coefficients, columns=names), pd.DataFrame(risks), limit, alpha)
 

@@ -15,7 +15,7 @@ class FitRecord:
 
     `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
     standard error. `effects` are the absorbed levels' own intercepts. `shared_anchors` are the
-    terms that stand in every set of proxies.
+    terms that stand in every set of proxies, and `reliability` is that of each pooled score.
     """
 
     family: Family
@@ -34,6 +34,8 @@ class FitRecord:
     effects: Floats | None
     proxy_strength: float | None
     shared_anchors: tuple[str, ...]
+    reliability: Floats | None = None
+    disagreement: float | None = None
 
     @property
     def estimator(self) -> str:

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from anchorstats.core.fixed_effects import demean
+from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.moments import raw_moments
 from anchorstats.core.problem import Problem, prepare
 from anchorstats.core.projections.anchor import AnchorProjection
 from anchorstats.core.risk import Risk, corrected, is_estimate
-from anchorstats.core.rows import Bools, Floats, Job, Labels, Rows, quadratic_form, run
-from anchorstats.core.shifts import NO_SHIFT
+from anchorstats.core.rows import Floats, Job, Labels, Rows, Source, quadratic_form, run
+from anchorstats.core.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.core.solve import Predictor
 from anchorstats.covariance.base import Covariance, Inference
 from anchorstats.data.design import ALONE, Design, check_variation
@@ -55,7 +55,7 @@ class _Residuals:
     """A predictor in the working coordinates of the n rows that measure its risk.
 
     `solution` is set if those are training rows, where the fit's own sampling error counts. With
-    fixed effects, `problem` is demeaned within all levels, and `unshifted` within new ones alone.
+    fixed effects, `problem` is demeaned within all levels, and `errors` keeps the fitted effects.
     """
 
     problem: Problem
@@ -64,7 +64,7 @@ class _Residuals:
     n: int
     n_training: int
     solution: Solution | None = None
-    unshifted: Problem | None = None
+    errors: Problem | None = None
     note: str = ""
 
 
@@ -89,7 +89,7 @@ def estimate_risks(
     else:
         inferences = list(map(_infer, residuals, terms))
     values = [
-        [replace(_sum_of_risks(inference, risk), note=own.note) for risk in risks]
+        [_annotated(_sum_of_risks(inference, risk), own) for risk in risks]
         for own, inference, risks in zip(residuals, inferences, terms, strict=True)
     ]
     warn_of(*(about_risk(risk) for risks in values for risk in risks))
@@ -97,6 +97,11 @@ def estimate_risks(
     pairs = zip(fits, on, strict=True)
     common = any(rows.positions is not None and fit.record.nobs > n for fit, rows in pairs)
     return Risks(values, sets, on[-1], n, n_training, common, se)
+
+
+def _annotated(risk: Risk, own: _Residuals) -> Risk:
+    """Add the note. One row says nothing of the sampling error."""
+    return replace(risk, note=own.note, se=risk.se if own.n > 1 else np.inf)
 
 
 def _check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
@@ -116,9 +121,10 @@ def _terms(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> dict[Objective
     debias = on.debias and "debias" in on.family.takes
     shift = shift_set(shifts, own.problem, on.design.schema, on.reliability, debias)
     terms = {Objective(own.problem, shift, own.predictor): 1.0}
-    if own.unshifted is not None:
+    if own.errors is not None:
         terms[Objective(own.problem, NO_SHIFT, own.predictor)] = -1.0
-        terms[Objective(own.unshifted, NO_SHIFT, own.predictor)] = 1.0
+        assert isinstance(shift, Ball)
+        terms[_residual_objective(own.errors, replace(shift, moves_spread=False))] = 1.0
     return terms
 
 
@@ -144,7 +150,8 @@ def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Ris
 
 def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
     design, record = on.design, fit.record
-    if (record.schema.absorb is None) != (design.schema.absorb is None):
+    mine, theirs = record.schema.absorb, design.schema.absorb
+    if mine != theirs and (not (mine and theirs) or (mine.is_column and theirs.is_column)):
         raise OptionError("A fit and the model that judges it must agree on `absorb=`.")
     if on.positions is not None or in_training_order(fit, design):
         return _on_training_rows(fit, on, design is fit.design or not shifted)
@@ -153,7 +160,7 @@ def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
         return _on_training_rows(fit, replace(on, design=design), not shifted)
 
     own = _on_other_rows(record, replace(on, design=design), labels, shifted)
-    mse = Objective(own.unshifted or own.problem, NO_SHIFT, own.predictor).plug_in
+    mse = _residual_objective(own.errors or own.problem, NO_SHIFT).plug_in
     shared = count_training_rows(fit, design, own.n, mse)
     if shared == own.n == record.nobs:
         if fit.design is not None and (not shifted or _same_proxies(fit, on, own, mse)):
@@ -213,43 +220,62 @@ def _on_other_rows(
     record: FitRecord, on: EvaluationSet, labels: Labels, shifted: bool
 ) -> _Residuals:
     """Take y - predict(rows) as the outcome, since on new rows the coefficients are constants."""
-    design, params, note = on.design, record.coefficients.params, ""
-    known = _known_effects(record, design)
-    is_new = np.isnan(known)
+    design, params, notes = on.design, record.coefficients.params, []
+    schema = replace(design.schema, regressors=NO_PROXIES[0])
+    schema = schema if shifted else replace(schema, proxies=NO_PROXIES)
+    project = on.family.project if shifted else AnchorProjection
 
-    def problem_for(shifted: bool, estimated: Bools) -> Problem:
-        proxies = design.schema.proxies if shifted else NO_PROXIES
-        schema = replace(design.schema, regressors=NO_PROXIES[0], proxies=proxies)
-        source, effects = design.source.mapped(partial(_residual_rows, params, shifted)), None
-        if design.absorbed is not None and isinstance(source, Rows):
-            outcome = source.outcome - np.nan_to_num(known)[design.absorbed]
-            source, effects = demean(replace(source, outcome=outcome), design.absorbed, estimated)
-            check_variation(source, schema)
+    def problem_for(source: Source, effects: FixedEffects | None, centred: bool) -> Problem:
         raw = run(Job((source,), raw_moments))
-        project = on.family.projection if shifted else AnchorProjection
-        return prepare(labels.on(source), raw, schema.names, project, effects, None, record.centred)
+        return prepare(labels.on(source), raw, schema.names, project, effects, None, centred)
 
-    problem = problem_for(shifted, is_new | shifted)
-    unshifted = problem_for(False, is_new) if shifted and not is_new.all() else None
-    if new := (unshifted or problem).n_absorbed:
-        note = (
-            f"For {counted(new, 'level')} of {record.schema.names.absorbed} that training never "
-            "saw, the effects were estimated from these rows."
-        )
-    if on.is_table and (alone := design.dropped.get(ALONE)):
-        note = f"{note} Left out for being alone in a new level: {counted(alone, 'row')}.".lstrip()
-    joint = problem.basis.joint
-    predictor = Predictor(np.ones(1), -(joint.origin + joint.offset)[0])
+    rows, errors = design.source.mapped(partial(_residual_rows, params, shifted)), None
+    if design.absorbed is None or not isinstance(rows, Rows):
+        problem = problem_for(rows, None, record.centred)
+    else:
+        codes, known = design.absorbed, _known_effects(record, design)
+        rows = replace(rows, outcome=rows.outcome - np.nan_to_num(known)[codes])
+        kept, estimated = demean(rows, codes, np.isnan(known))
+        within, effects = demean(rows, codes) if shifted else (kept, estimated)
+        if shifted and np.bincount(codes).max() == 1:
+            raise DataError(
+                f"Each level of {schema.names.absorbed!r} has one row in `on=`, so those rows show "
+                "no shift within levels. The plain MSE needs none."
+            )
+        check_variation(within, schema)
+        problem = problem_for(within, effects, False)
+        if shifted and not np.isnan(known).all():
+            errors = problem_for(replace(within, outcome=kept.outcome), estimated, True)
+        if new := int(estimated.estimated.sum()):
+            notes.append(
+                f"For {counted(new, 'level')} of {schema.names.absorbed} that training never saw, "
+                "the effects were estimated from these rows."
+            )
+        if alone := design.dropped.get(ALONE):
+            where = "a new level" if on.is_table else "a level of the model that judges"
+            notes.append(f"Left out for being alone in {where}: {counted(alone, 'row')}.")
+    predictor = _residual_objective(problem, NO_SHIFT).predictor
     covariance = replace(record.options.covariance, labels=labels)
-    return _Residuals(problem, predictor, covariance, problem.n, 0, None, unshifted, note)
+    return _Residuals(problem, predictor, covariance, problem.n, 0, None, errors, " ".join(notes))
+
+
+def _residual_objective(problem: Problem, shift: Shift) -> Objective:
+    """Predict zero for a problem whose outcome is a residual."""
+    joint = problem.basis.joint
+    return Objective(problem, shift, Predictor(np.ones(1), -(joint.origin + joint.offset)[0]))
 
 
 def _known_effects(record: FitRecord, design: Design) -> Floats:
     """Give the fitted effect of each of the design's absorbed levels, or NaN if it is new."""
-    mine, theirs, fitted = record.schema.absorb, design.schema.absorb, {}
-    if mine and theirs and (mine == theirs or not (mine.is_column and theirs.is_column)):
-        fitted = dict(zip(record.schema.absorbed_levels, record.effects, strict=True))  # type: ignore[arg-type]
-    return np.array([fitted.get(level, np.nan) for level in design.schema.absorbed_levels])
+    assert record.effects is not None
+    fitted = dict(zip(record.schema.absorbed_levels, record.effects, strict=True))
+    spelt, levels = set(map(str, fitted)), design.schema.absorbed_levels
+    if retyped := [level for level in levels if level not in fitted and str(level) in spelt]:
+        raise DataError(
+            f"Column {design.schema.names.absorbed!r} has levels such as {retyped[0]!r}, which "
+            "training saw as another type. Convert the column."
+        )
+    return np.array([fitted.get(level, np.nan) for level in levels])
 
 
 def _residual_rows(params: Floats, with_proxies: bool, rows: Rows) -> Rows:

@@ -53,7 +53,7 @@ def problem_of(
     """Read a design's moments, and project as the family does."""
     source, effects = design.within
     names = design.schema.names
-    return prepare(labels.on(source), design.moments, names, family.projection, effects, like)
+    return prepare(labels.on(source), design.moments, names, family.project, effects, like)
 
 
 def check_covariance(covariance: Covariance, design: Design) -> None:
@@ -71,7 +71,7 @@ def shift_set(
     if shifts is None:
         return NO_SHIFT
     if not isinstance(shifts, float):
-        return target_shift(shifts, problem, schema.anchors)
+        return target_shift(shifts, problem, schema)
     if debias and np.isinf(problem.debiasing_factor):
         raise DataError(
             f"The anchors {quoted(schema.anchors.term_names)} fit every row exactly, so `debias` "
@@ -128,6 +128,9 @@ def _why_unsolved(problem: Problem, shift: Shift) -> str:
             f"{start}: that takes the anchors out of the regressors, and leaves some combination "
             "of them no variance. Use a larger `lam`."
         )
+    remedy = (
+        "" if shift.debias else " `PooledProxyAnchorRegression` has a minimiser for every `lam`."
+    )
     cause = (
         "`debias` subtracts noise from the penalty, which leaves it"
         if shift.debias
@@ -135,5 +138,5 @@ def _why_unsolved(problem: Problem, shift: Shift) -> str:
     )
     return (
         f"{start}: {cause} negative in some direction. The largest `lam` that works is "
-        f"{largest_lam(problem, shift):g}, and estimates near it are unstable."
+        f"{largest_lam(problem, shift):g}, and estimates near it are unstable.{remedy}"
     )

@@ -1,5 +1,7 @@
 """The sentences that say what was fitted, and what a number means."""
 
+from collections.abc import Sequence
+
 from anchorstats.core.risk import is_estimate
 from anchorstats.data.schema import Columns
 from anchorstats.data.targets import Target, TargetSample
@@ -22,10 +24,18 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
     """Say what was fitted, on which rows, and how the errors were estimated."""
     schema, options = record.schema, record.options
     rows = [("Outcome", schema.outcome.names[0])]
-    rows.append(("Proxy" if record.family.is_noisy else "Anchor", listed(schema.anchors)))
-    if len(schema.proxies) > 1:
+    if record.reliability is not None:
+        shares = ", ".join(f"{share:.2f}" for share in record.reliability)
+        scores = f"{counted(len(record.reliability), 'score')}, of reliability {shares}"
+        rows.append(("Proxies", f"{' | '.join(map(listed, schema.proxies))} ({scores})"))
+    else:
+        rows.append(("Proxy" if record.family.is_noisy else "Anchor", listed(schema.anchors)))
+    if record.proxy_strength is not None:
         strength = f"strength F = {record.proxy_strength:,.1f}; under 10 is weak"
         rows.append(("Second proxy", f"{listed(schema.proxies[1])} ({strength})"))
+    if record.disagreement is not None:
+        share = f"{1 - record.disagreement:.1%}"
+        rows.append(("Agreement", f"{share} of what the proxies explain fits one hidden cause"))
     if schema.absorb is not None:
         rows.append(
             ("Fixed effects", f"{schema.absorb.name} ({len(schema.absorbed_levels):,} levels)")
@@ -68,8 +78,9 @@ def notes(record: FitRecord) -> list[str]:
         said.append("The model has no constant, so all moments are taken about zero.")
     if record.shared_anchors:
         shared = ", ".join(record.shared_anchors)
-        said.append(f"In both sets of proxies, and so treated as an observed anchor: {shared}.")
-    if len(schema.proxies) > 1 and record.penalty[0] < 0:
+        sets = "both sets" if len(schema.proxies) == 2 else "all sets"
+        said.append(f"In {sets} of proxies, and so treated as an observed anchor: {shared}.")
+    if record.proxy_strength is not None and record.penalty[0] < 0:
         penalty, se = record.penalty
         said.append(
             f"The penalty is negative ({penalty:.3g}, std err {se:.3g})"
@@ -98,7 +109,7 @@ def notes(record: FitRecord) -> list[str]:
 
 def _guarantee(record: FitRecord) -> str:
     schema, options, prefix = record.schema, record.options, record.family.prefix
-    anchor = listed(schema.anchors)
+    anchor = list_sets(schema.shifted)
     if options.lam is None:
         cause = "the hidden cause behind it" if prefix else "it"
         return (
@@ -106,7 +117,7 @@ def _guarantee(record: FitRecord) -> str:
             f"target's mean and covariance because {cause} shifted, and all else stays as it was."
         )
     if len(schema.proxies) > 1:
-        anchor = f"the hidden cause behind {anchor} and {listed(schema.proxies[1])}"
+        anchor = f"the hidden cause behind {list_sets(schema.proxies)}"
     elif options.reliability < 1:
         share = f"{100 * options.reliability:.3g}%"
         anchor = f"the hidden cause behind {anchor} (if at least {share} of its variance is signal)"
@@ -129,6 +140,11 @@ def listed(described: Columns, most: int = 6) -> str:
     if len(terms) > most:
         return f"{', '.join(terms[: most - 1])} and {len(terms) - most + 1:,} more"
     return ", ".join(terms)
+
+
+def list_sets(sets: Sequence[Columns]) -> str:
+    *others, last = map(listed, sets)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def name_shifts(shifts: Shifts) -> str:
@@ -159,7 +175,9 @@ def judged_by(risks: Risks) -> str:
     notes = "".join(dict.fromkeys(f" {risk.note}" for risk, *_ in risks.values if risk.note))
     if shifts is None:
         return f"Every fit is judged by its plain MSE on {rows}.{notes}"
-    through = "the two proxies " * (len(sets) > 1) + " and ".join(map(listed, sets))
+    through = "the two proxies " * (len(sets) > 1) + list_sets(sets)
+    if on.design.schema.pooled:
+        through = f"the pooled proxies {list_sets(sets)}"
     if on.reliability < 1:
         through += f" at a reliability of {on.reliability:g}"
     debiased = ", debiased" * (on.debias and "debias" in on.family.takes)

@@ -33,6 +33,7 @@ _LABELS = ("names", "are_columns", "keys", "unit")
 _COEFFICIENTS = ("params", "root", "df", "use_t", "interval", "draws", "influence_values")
 _FAULTS = ("failed", "repaired")
 _NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "n_groups", "effects")
+_POOLING = ("reliability", "disagreement")
 RISK = ("value", "se", "plug_in", "doubtful", "reciprocals")
 # Every covariance is written with these options, whether it has them or not.
 _COVARIANCE = {"maxlags": 0, "reps": 999, "seed": 0, "block_length": None}
@@ -64,7 +65,12 @@ def write(fit: Fit) -> Record:
             "coefficients": fields(record.coefficients, _COEFFICIENTS),
             "risk": fields(record.risk, RISK),
             "training": fields(record.training, RISK),
-            "proxies": {"strength": record.proxy_strength, "shared": record.shared_anchors},
+            "proxies": {
+                "strength": record.proxy_strength,
+                "shared": record.shared_anchors,
+                "rank": record.family.rank,
+                **fields(record, _POOLING),
+            },
         },
         "rows": _write_rows(verified(fit.design)) if has_rows else None,
     }
@@ -105,7 +111,7 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
         asked, found = saved["request"], saved["estimate"]
         covariance = _read_covariance(asked["covariance"], Labels(**saved["labels"]))
         record = FitRecord(
-            FAMILIES[saved["model"]],
+            replace(FAMILIES[saved["model"]], rank=found["proxies"].get("rank")),
             schema,
             FitOptions(_read_shifts(asked["shifts"]), covariance, **fields(asked, _OPTIONS)),
             Coefficients(**found["coefficients"], **fields(found, _FAULTS)),
@@ -114,6 +120,7 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             proxy_strength=found["proxies"]["strength"],
             shared_anchors=found["proxies"]["shared"],
             **fields(found, _NUMBERS),
+            **{name: found["proxies"].get(name) for name in _POOLING},
         )
         design = saved["rows"] and _read_rows(saved["rows"], schema, record.dropped)
     except (KeyError, TypeError) as error:

@@ -120,6 +120,11 @@ class Projection(ABC):
         """Give an F statistic for how well the sets of proxies are related, if that matters."""
         return None
 
+    @property
+    def reliabilities(self) -> Floats | None:
+        """The share of signal in each direction that the projection uses, if it estimates that."""
+        return None
+
     def exposure_effects(self, chunk: Chunk, v: Floats, unexplained: Floats) -> Floats:
         """Give rows' effects on Aᵀv, which are KᵀZ (r - s) if K inverts S_WZ."""
         return self.inverse.matrix.T @ (chunk.Z * unexplained)
@@ -148,6 +153,11 @@ class Projection(ABC):
     @property
     def W(self) -> slice:
         return self.roles[1]
+
+    @property
+    def n_shifted(self) -> int:
+        """The number of sets in W."""
+        return 1
 
     @property
     def Z(self) -> slice:

@@ -53,7 +53,8 @@ class CrossProjection(Projection):
         if self.widths[0] != self.widths[1]:
             raise DataError(
                 f"The two sets of proxies need equally many columns, but {first} have "
-                f"{self.widths[0]} that vary independently and {second} have {self.widths[1]}."
+                f"{self.widths[0]} that vary independently and {second} have {self.widths[1]}. "
+                "`PooledProxyAnchorRegression` takes sets of any widths."
             )
         if not self.inverse.identified:
             raise DataError(
