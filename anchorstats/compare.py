@@ -9,9 +9,9 @@ import pandas as pd
 from anchorstats.checks import check_alpha, check_flag, check_lams
 from anchorstats.core.risk import RiskDifference, risk_row
 from anchorstats.errors import OptionError
-from anchorstats.estimation.evaluation import choose_shifts, evaluation_sets
 from anchorstats.estimation.fit import Fit
-from anchorstats.estimation.risk import NEEDS_HELD_OUT, estimate_risks
+from anchorstats.estimation.judging import judge
+from anchorstats.estimation.risk import NEEDS_HELD_OUT
 from anchorstats.report.wording import judged_by
 from anchorstats.results import AnchorResults, fit_of, read_on
 
@@ -30,8 +30,10 @@ def compare_risk(
     target: Any = None,
     shift: bool = True,
     cov_kwds: Mapping[str, Any] | None = None,
+    folds: int | None = None,
+    rng: Any = 0,
 ) -> RiskDifference:
-    """Estimate the risk of `a` less that of `b`, over one set of shifts, on held-out rows.
+    """Estimate the risk of `a` less that of `b`, over one set of shifts, out of sample.
 
     Parameters
     ----------
@@ -47,6 +49,8 @@ def compare_risk(
         If false, compare the plain MSEs on those rows, which then need no proxies.
     cov_kwds : dict, optional
         `groups` or `time` for those rows, if the fits did not name a column.
+    folds, rng : optional
+        Cross-fit on the training rows, in place of `on`, as in `worst_case_risk`.
 
     Returns
     -------
@@ -70,16 +74,14 @@ def compare_risk(
     Difference: 0.2516 (95% interval 0.05713 to 0.446, p = 0.0112)
     Every fit is judged by its plain MSE on 10,095 held-out rows.
     """
-    if on is None:
+    if on is None and folds is None:
         raise OptionError(NEEDS_HELD_OUT)
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
-    fits = [fit_of(a), fit_of(b)]
-    rows = evaluation_sets(fits, read_on(on), cov_kwds, shift)
-    shifts = choose_shifts(fits, rows[-1], lam, target) if shift else None
-    risks = estimate_risks(fits, rows, [shifts], paired=True)
+    shifts: dict[str, Any] = {"lam": lam, "target": target} if shift else {"sets": [None]}
+    risks = judge([fit_of(a), fit_of(b)], read_on(on), cov_kwds, folds, rng, paired=True, **shifts)
     (one,), (two,) = risks.values
-    return RiskDifference(one.value - two.value, risks.difference_se, one, two, judged_by(risks))
+    return RiskDifference(risks.difference, risks.difference_se, one, two, judged_by(risks), one.df)
 
 
 def summary_table(
@@ -89,6 +91,8 @@ def summary_table(
     *,
     target: Any = None,
     cov_kwds: Mapping[str, Any] | None = None,
+    folds: int | None = None,
+    rng: Any = 0,
     alpha: float = 0.05,
 ) -> "SummaryTable":
     """Set fits side by side, with their risks over one common set of shifts.
@@ -106,6 +110,8 @@ def summary_table(
         One shift, in place of `lam`.
     cov_kwds : dict, optional
         `groups` or `time` for the rows in `on`, if the fits did not name a column.
+    folds, rng : optional
+        Cross-fit on the training rows, in place of `on`, as in `worst_case_risk`.
     alpha : float
         One less the intervals' level.
 
@@ -129,13 +135,18 @@ def summary_table(
     from anchorstats.report.summary import side_by_side
 
     named, alpha = name_fits(fits), check_alpha(alpha)
-    rows = evaluation_sets(members := [*named.values()], read_on(on), cov_kwds)
-    risks = estimate_risks(members, rows, [choose_shifts(members, rows[-1], lam, target)])
+    risks = judge([*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target)
     return side_by_side({name: fit.record for name, fit in named.items()}, risks, alpha)
 
 
 def risk_curves(
-    fits: Fits, lams: Any, on: Any, cov_kwds: Mapping[str, Any] | None, alpha: float
+    fits: Fits,
+    lams: Any,
+    on: Any,
+    cov_kwds: Mapping[str, Any] | None,
+    alpha: float,
+    folds: Any = None,
+    rng: Any = 0,
 ) -> pd.DataFrame:
     """Tabulate several fits' worst-case risks, by default up to twice their largest lambda."""
     named = name_fits(fits)
@@ -143,7 +154,7 @@ def risk_curves(
     if lams is None:
         lams = np.linspace(0, 2 * max(fit.record.options.lam or 0 for fit in members) or 10, 41)
     grid = check_lams(lams)
-    found = estimate_risks(members, evaluation_sets(members, read_on(on), cov_kwds), grid)
+    found = judge(members, read_on(on), cov_kwds, folds, rng, sets=grid)
     return pd.DataFrame(
         {"fit": name, "lam": lam, **risk_row(risk, alpha)}
         for name, risks in zip(named, found.values, strict=True)
@@ -157,7 +168,7 @@ def name_fits(fits: Fits) -> dict[str, Fit]:
     members = list(given.values() if isinstance(given, Mapping) else given)
     if not members or not all(isinstance(fit, AnchorResults) for fit in members):
         raise OptionError("`fits` must be a list of the results of `fit`. For OLS, use `lam=0`.")
-    names = ["OLS" if fit.lam == 0 else fit.estimator for fit in members]
+    names = [fit_of(fit).record.short_name for fit in members]
     if isinstance(given, Mapping):
         names = list(map(str, given))
     elif len(set(names)) < len(names):

@@ -125,6 +125,14 @@ class ReliabilityWarning(AnchorStatsWarning):
     """An assumed reliability is lower than the data allow."""
 
 
+class ConvergenceWarning(AnchorStatsWarning):
+    """Coordinate descent stopped short of the minimiser."""
+
+
+class NoAnchorsWarning(AnchorStatsWarning):
+    """The scikit-learn estimator was given a lambda and no anchors."""
+
+
 class GridWarning(AnchorStatsWarning):
     """A grid of lambdas is cut short, or its best value is its last."""
 

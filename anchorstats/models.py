@@ -13,9 +13,10 @@ from anchorstats.data.design import Design
 from anchorstats.data.formula import design_from_formula
 from anchorstats.errors import OptionError
 from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
-from anchorstats.estimation.fit import fit_design, verified, with_labels
+from anchorstats.estimation.fit import Fit, fit_design, verified, with_labels
 from anchorstats.estimation.options import FitOptions, parse_options
 from anchorstats.estimation.path import Path, fit_path
+from anchorstats.estimation.regularized import fit_regularized, parse_penalty
 from anchorstats.results import AnchorResults
 from anchorstats.specification import Specification, model_of
 
@@ -144,10 +145,65 @@ class Model(Specification):
         {'Intercept': 2.864, 'idp': -0.444, 'hlthp': 7.492}
         """
         design, options = self._options(lam, target, cov_type, cov_kwds, use_t, debias, reliability)
-        fit, model = fit_design(design, self._family, options), self
-        if design is not self._design:
-            model = model_of(self._family, design.schema, design, type(self))
-        return AnchorResults(model, fit)
+        return self._results(fit_design(design, self._family, options))
+
+    @explains_unknown_options
+    def fit_regularized(
+        self,
+        lam: float | None = None,
+        *,
+        alpha: float,
+        l1_ratio: float = 0.0,
+        target: Any = None,
+        standardize: bool = True,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> AnchorResults:
+        """Fit with a ridge, lasso or elastic-net penalty, for many or collinear regressors.
+
+        The objective is half the risk, plus alpha (l1_ratio ‖β‖₁ + (1 - l1_ratio) ‖β‖²/2). The
+        intercept is free.
+
+        Parameters
+        ----------
+        lam : float, optional
+            As in `fit`.
+        alpha : float
+            The strength of the penalty. `cross_validate` can choose it.
+        l1_ratio : float
+            From 0, for ridge, to 1, for the lasso. Above 0 it needs scikit-learn.
+        target : Target or table of proxy values, optional
+            As in `fit`.
+        standardize : bool
+            Penalise each slope per standard deviation of its regressor. The coefficients are in
+            your units either way.
+        cov_type, cov_kwds : optional
+            As in `fit`. Here they only say how the rows depend on each other, for later risks.
+
+        Returns
+        -------
+        AnchorResults
+            Coefficients and predictions, with no standard errors. Risks need `on=` or `folds=`.
+
+        Raises
+        ------
+        NoMinimiserError
+            If the objective is not convex, as happens with two cross proxies.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model.fit_regularized(lam=5, alpha=0.5).params.round(3).tolist()
+        [2.86, -0.294, 5.129]
+        """
+        penalty = parse_penalty(alpha, l1_ratio, standardize)
+        design, options = self._options(lam, target, cov_type, cov_kwds)
+        return self._results(
+            fit_regularized(design, self._family, replace(options, penalty=penalty))
+        )
 
     @explains_unknown_options
     def path(
@@ -198,25 +254,37 @@ class Model(Specification):
         lams: Any = None,
         score: str | float = "mean",
         *,
-        folds: int | None = None,
+        folds: Any = None,
+        alphas: Any = None,
+        l1_ratio: float = 0.0,
+        standardize: bool = True,
+        debias: bool = False,
     ) -> CrossValidation:
-        """Choose lambda by the MSE on groups that are left out of the fit.
+        """Choose lambda, and perhaps a penalty, by the MSE on groups that are left out of the fit.
 
         Parameters
         ----------
-        groups : column name or values
-            Groups that differ as future data might: sites, seasons, years.
+        groups : column name, values or scikit-learn splitter
+            Groups that differ as future data might: sites, seasons, years. With a splitter, each
+            split's test rows are a group.
         lams : sequence of float, optional
             The default is that of `path`.
         score : "mean", "max" or a quantile
             How to combine the groups' MSEs.
-        folds : int, optional
-            The default leaves out one group at a time, or with over 20 groups a tenth of them.
+        folds : int or scikit-learn splitter, optional
+            The default leaves out one group at a time, or with over 20 groups a tenth of them. A
+            splitter is given `groups`.
+        alphas : sequence of float or "auto", optional
+            Penalties to search together with `lams`.
+        l1_ratio, standardize : optional
+            As in `fit_regularized`.
+        debias : bool
+            As in `fit`.
 
         Returns
         -------
         CrossValidation
-            The scores, and the best lambda.
+            The scores, and the best lambda and penalty.
 
         Examples
         --------
@@ -227,8 +295,18 @@ class Model(Specification):
         >>> model.cross_validate(data["disea"] // 12, [0, 1, 50]).best_lam
         1.0
         """
-        grid, design = check_lams(lams), verified(self._design)
-        return cross_validate(design, self._family, groups, grid, score, folds)
+        penalty = parse_penalty(0, l1_ratio, standardize)
+        if alphas is None and penalty != parse_penalty(0, 0, True):
+            raise OptionError("`l1_ratio` and `standardize` go with `alphas`.")
+        design, options = self._options(0, None, "HC1", None, None, debias)
+        options = replace(options, penalty=None if alphas is None else penalty)
+        grid = check_lams(lams), alphas
+        return cross_validate(design, self._family, options, groups, folds, grid, score)
+
+    def _results(self, fit: Fit) -> AnchorResults:
+        if fit.design is self._design:
+            return AnchorResults(self, fit)
+        return AnchorResults(model_of(self._family, fit.record.schema, fit.design, type(self)), fit)
 
     def _read(self, arrays: list[Any], weights: Any, absorb: Any, missing: str) -> None:
         sets = self._arguments or [f"proxy_sets[{i}]" for i in range(len(arrays) - 2)]

@@ -62,6 +62,8 @@ def plot_risk(
     on: Any = None,
     *,
     cov_kwds: Mapping[str, Any] | None = None,
+    folds: int | None = None,
+    rng: Any = 0,
     alpha: float = 0.05,
     ax: "Axes | None" = None,
 ) -> "Figure":
@@ -73,7 +75,7 @@ def plot_risk(
         A dict names the lines.
     lams : sequence of float, optional
         The default runs from zero to twice the fits' largest lambda.
-    on, cov_kwds : optional
+    on, cov_kwds, folds, rng : optional
         As in `summary_table`. The same rows and proxies measure every fit.
     alpha : float
         One less the intervals' level.
@@ -93,7 +95,7 @@ def plot_risk(
     >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
     >>> figure = plot_risk([model.fit(lam=0), model.fit(lam=5)])
     """
-    curves, ax = risk_curves(fits, lams, on, cov_kwds, check_alpha(alpha)), _axes(ax)
+    curves, ax = risk_curves(fits, lams, on, cov_kwds, check_alpha(alpha), folds, rng), _axes(ax)
     for style, (name, curve) in enumerate(curves.groupby("fit", sort=False)):
         _band(ax, curve, "lam", "value", str(name), style)
     ax.set_xlabel(r"Strength of the shifts, $\lambda$")
@@ -102,6 +104,8 @@ def plot_risk(
 
 def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) -> "Figure":
     """Draw the held-out score against lambda, and mark the two choices.
+
+    If penalties were searched too, it draws a heat map.
 
     Parameters
     ----------
@@ -124,6 +128,8 @@ def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) 
     >>> figure = plot_cross_validation(model.cross_validate(data["disea"] // 12, [0, 1, 50]))
     """
     ax, scores = _axes(ax), result.scores
+    if result.best_alpha is not None:
+        return _heat_map(result, ax)
     limits = {
         "conf_low": scores["score"] - scores["se"],
         "conf_high": scores["score"] + scores["se"],
@@ -170,6 +176,24 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
     _band(ax, table, "reliability", "value", "Refitted for\nthat reliability", 1)
     ax.set_xlabel("Reliability: the share of the proxy's variance that is signal")
     return _finish(ax, "Worst-case MSE, with interval")
+
+
+def _heat_map(result: CrossValidation, ax: "Axes") -> "Figure":
+    table = result.scores.pivot(index="alpha", columns="lam", values="score")
+    # Poor fits share one colour, so that the good ones can be told apart.
+    most = np.nanquantile(table, 0.75)
+    image = ax.imshow(table, cmap="viridis_r", vmax=most, origin="lower", aspect="auto")
+    best = table.columns.get_loc(result.best_lam), table.index.get_loc(result.best_alpha)
+    ax.plot(*best, "o", color="k", mfc="white", ms=9)
+    for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
+        shown = range(0, len(values), len(values) // 9 + 1)
+        axis.set_ticks(shown, [f"{values[i]:g}" for i in shown])
+    title = rf"Best: $\lambda$ = {result.best_lam:g}, alpha = {result.best_alpha:g}"
+    ax.set(xlabel=r"$\lambda$", ylabel="Penalty, alpha", title=title)
+    figure: Any = ax.figure
+    label = f"{result.description} of the held-out groups' MSEs"
+    figure.colorbar(image, ax=ax, label=label, extend="max")
+    return figure.figure
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -15,12 +15,12 @@ from anchorstats.errors import OptionError
 from anchorstats.estimation import hypotheses
 from anchorstats.estimation.agreement import ProxyTest, proxy_test
 from anchorstats.estimation.cautions import about_risk, warn_of
-from anchorstats.estimation.evaluation import EvaluationSet, choose_shifts, evaluation_sets
+from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.invariance import InvarianceTest, invariance_test
+from anchorstats.estimation.judging import judge
 from anchorstats.estimation.path import sensitivity
 from anchorstats.estimation.prediction import Prediction, new_regressors, predict
-from anchorstats.estimation.risk import estimate_risks
 from anchorstats.specification import Specification, evaluation_set_of, model_of
 from anchorstats.storage import files, record
 
@@ -105,7 +105,9 @@ class AnchorResults:
 
     @property
     def rsquared_adj(self) -> float:
-        """The R², adjusted for the number of slopes."""
+        """The R², adjusted for the number of slopes, or NaN under a penalty."""
+        if self._record.options.penalty is not None:
+            return np.nan
         return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
 
     @property
@@ -127,6 +129,11 @@ class AnchorResults:
     def lam(self) -> float | None:
         """The fitted lambda, or None for a target."""
         return self._record.options.lam
+
+    @property
+    def converged(self) -> bool:
+        """False if coordinate descent stopped short of a penalised fit's minimiser."""
+        return self._record.converged
 
     @property
     def cov_type(self) -> str:
@@ -425,7 +432,13 @@ class AnchorResults:
         return wald_table(self._coefficients, parsed)
 
     def worst_case_risk(
-        self, lam: float | None = None, *, on: Any = None, cov_kwds: Options = None
+        self,
+        lam: float | None = None,
+        *,
+        on: Any = None,
+        cov_kwds: Options = None,
+        folds: int | None = None,
+        rng: Any = 0,
     ) -> Risk:
         """Estimate the largest MSE over a set of shifts.
 
@@ -438,6 +451,11 @@ class AnchorResults:
             that training saw keeps its fitted effect.
         cov_kwds : dict, optional
             `groups` or `time` for the rows in `on`, if the fit's came as values and not by name.
+        folds : int, optional
+            Cross-fit with so many folds, such as 10, in place of `on`. That gives the risk of the
+            predictor as fitted, and stays honest with many regressors or a penalty.
+        rng : int or numpy.random.Generator
+            Deals the rows or clusters into the folds.
 
         Returns
         -------
@@ -453,19 +471,24 @@ class AnchorResults:
         >>> round(res.worst_case_risk(lam=10).value, 2)
         27.41
         """
-        if on is None and lam is None and not cov_kwds:
-            warn_of(about_risk(self._record.risk))
-            return self._record.risk
-        return self._risk(lam, None, on, cov_kwds)
+        return self._risk(on, cov_kwds, folds, rng, lam=lam)
 
-    def risk_under(self, target: Any, *, on: Any = None, cov_kwds: Options = None) -> Risk:
+    def risk_under(
+        self,
+        target: Any,
+        *,
+        on: Any = None,
+        cov_kwds: Options = None,
+        folds: int | None = None,
+        rng: Any = 0,
+    ) -> Risk:
         """Estimate the MSE under one shift.
 
         Parameters
         ----------
         target : Target or table
             The proxies' mean and covariance after the shift, or a sample of their values.
-        on, cov_kwds : optional
+        on, cov_kwds, folds, rng : optional
             As in `worst_case_risk`.
 
         Returns
@@ -484,14 +507,16 @@ class AnchorResults:
         """
         if target is None:
             raise OptionError("`target` must be `Target(mean, cov)` or a table of proxy values.")
-        return self._risk(None, target, on, cov_kwds)
+        return self._risk(on, cov_kwds, folds, rng, target=target)
 
-    def mse(self, on: Any = None, *, cov_kwds: Options = None) -> Risk:
+    def mse(
+        self, on: Any = None, *, cov_kwds: Options = None, folds: int | None = None, rng: Any = 0
+    ) -> Risk:
         """Estimate the plain MSE, which on other rows is the mean square of `y - predict(rows)`.
 
         Parameters
         ----------
-        on, cov_kwds : optional
+        on, cov_kwds, folds, rng : optional
             As in `worst_case_risk`, but a table needs no anchors or proxies.
 
         Returns
@@ -508,14 +533,17 @@ class AnchorResults:
         >>> round(model.fit(lam=5).mse(on=data[1::2]).value, 2)
         20.48
         """
-        if on is None and not cov_kwds:
-            warn_of(about_risk(self._record.training))
-            return self._record.training
-        rows = evaluation_sets([self._fit], read_on(on), cov_kwds, shifted=False)
-        return estimate_risks([self._fit], rows, [None]).values[0][0]
+        return self._risk(on, cov_kwds, folds, rng, sets=[None])
 
     def risk_curve(
-        self, lams: Any = None, *, on: Any = None, cov_kwds: Options = None, alpha: float = 0.05
+        self,
+        lams: Any = None,
+        *,
+        on: Any = None,
+        cov_kwds: Options = None,
+        folds: int | None = None,
+        rng: Any = 0,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Tabulate this predictor's worst-case risk against the strength of the shifts.
 
@@ -523,7 +551,7 @@ class AnchorResults:
         ----------
         lams : sequence of float, optional
             The default is 0 and 31 values from 0.1 to 100.
-        on, cov_kwds : optional
+        on, cov_kwds, folds, rng : optional
             As in `worst_case_risk`.
         alpha : float
             One less the intervals' level.
@@ -542,8 +570,8 @@ class AnchorResults:
         >>> res.risk_curve([0, 5])["value"].round(2).tolist()
         [20.41, 23.91]
         """
-        grid, rows = check_lams(lams), evaluation_sets([self._fit], read_on(on), cov_kwds)
-        risks = zip(grid, estimate_risks([self._fit], rows, grid).values[0], strict=True)
+        found = judge([self._fit], read_on(on), cov_kwds, folds, rng, sets=check_lams(lams))
+        risks = zip(found.sets, found.values[0], strict=True)
         return pd.DataFrame({"lam": lam, **risk_row(risk, alpha)} for lam, risk in risks)
 
     def invariance_test(self) -> InvarianceTest:
@@ -738,9 +766,13 @@ class AnchorResults:
         shifts = "target" if self.lam is None else f"lambda = {self.lam:g}"
         return f"<{self.estimator}, {shifts}: {self._record.schema.description}>"
 
-    def _risk(self, lam: Any, target: Any, on: Any, cov_kwds: Options) -> Risk:
-        rows = evaluation_sets(fits := [self._fit], read_on(on), cov_kwds)
-        return estimate_risks(fits, rows, [choose_shifts(fits, rows[0], lam, target)]).values[0][0]
+    def _risk(self, on: Any, cov_kwds: Options, folds: Any, rng: Any, **shifts: Any) -> Risk:
+        asked = [on, cov_kwds or None, folds, shifts.get("lam"), shifts.get("target")]
+        if all(x is None for x in (*asked, self._record.options.penalty)) and rng == 0:
+            own = self._record.training if "sets" in shifts else self._record.risk
+            warn_of(about_risk(own))
+            return own
+        return judge([self._fit], read_on(on), cov_kwds, folds, rng, **shifts).values[0][0]
 
     def _hypotheses(self, given: Any) -> tuple[Floats, Floats]:
         return hypotheses.parse_hypotheses(given, self._record.names)

@@ -79,7 +79,7 @@ def wide() -> Iterator[Row]:
     y, X, A = arrays(1_000_000, 20, 20)
     M, slopes, ours = np.column_stack([X, y, A]), X[:, 1:].copy(), partial(fit, y, X, A)
     work = "1,000,000 rows, 20 regressors, 20 anchors"
-    yield work, "time over one `M.T @ M`", ratio(ours, lambda: M.T @ M), "at most", 6
+    yield work, "time over one `M.T @ M`", ratio(ours, lambda: M.T @ M), "at most", 5
     speed = ratio(lambda: peer().fit(slopes, y, Z=A), ours)
     yield work, "speed over ivmodels' coefficients alone", speed, "at least", 3
     speed = ratio(lambda: IVLIML(y, X[:, 0], slopes, A, kappa=LAM / (1 + LAM)).fit().cov, ours)
@@ -190,6 +190,58 @@ def tuning() -> Iterator[Row]:
     yield work, "speed over ivmodels in `GridSearchCV`", speed, "at least", 100
 
 
+def penalties() -> Iterator[Row]:
+    from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+
+    def penalised(data: Any, l1_ratio: float) -> Any:
+        options = {"alpha": 0.1 * (1 + LAM), "l1_ratio": l1_ratio, "standardize": False}
+        return AnchorRegression(*data).fit_regularized(LAM, **options).params
+
+    def by_peer(data: Any, l1_ratio: float) -> Any:
+        model = peer(alpha=0.1, l1_ratio=l1_ratio)
+        model.gradient_tol = 1e-7
+        return model.fit(data[1][:, 1:], data[0], Z=data[2])
+
+    for n, k, goal in ((100_000, 100, 3), (2000, 2000, 1)):
+        data = arrays(n, k, 2)
+        for name, l1_ratio in (("ridge", 0), ("elastic net", 0.5)):
+            speed = ratio(partial(by_peer, data, l1_ratio), partial(penalised, data, l1_ratio))
+            yield (
+                f"{name}, {n:,} rows, {k:,} regressors",
+                "speed over ivmodels",
+                speed,
+                "at least",
+                goal,
+            )
+    data = arrays(1000, 20_000, 2)
+    total = (peak_bytes(partial(penalised, data, 0)) + data[1].nbytes) / 1e9
+    yield (
+        "ridge, 1,000 rows, 20,000 regressors",
+        "memory with the input, in GB",
+        total,
+        "at most",
+        1,
+    )
+
+    (y, X, A), table = arrays(10_000, 100, 2), frame(10_000, 100, 2)[0].drop(columns="y")
+    groups, lams, alphas = np.arange(len(y)) % 5, np.arange(10.0), np.geomspace(1e-3, 1, 20)
+    # Each point costs the peer the same, so it runs a twentieth of the grid.
+    search = GridSearchCV(
+        peer(instrument_names=["a0", "a1"], alpha=0.03),
+        {"gamma": 1 + lams},
+        cv=LeaveOneGroupOut(),
+        scoring="neg_mean_squared_error",
+        error_score="raise",
+        refit=False,
+    )
+    speed = len(alphas) * ratio(
+        lambda: search.fit(table, y, groups=groups),
+        lambda: AnchorRegression(y, X, A).cross_validate(groups, lams, alphas=alphas),
+    )
+    work = "10 lambdas, 20 alphas, 5 groups, 10,000 rows, 100 regressors"
+    yield work, "speed over ivmodels in `GridSearchCV`", speed, "at least", 20
+
+
 def dask() -> Iterator[Row]:
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with tempfile.TemporaryDirectory() as folder:
@@ -225,6 +277,7 @@ def main() -> None:
         jackknife,
         bootstrap,
         tuning,
+        penalties,
         dask,
     ):
         if benchmark.__name__ not in (sys.argv[1:] or [benchmark.__name__]):

@@ -6,7 +6,7 @@ import pytest
 from numpydoc.validate import validate
 
 import anchorstats
-from anchorstats import r, simulate
+from anchorstats import r, simulate, sklearn
 from anchorstats.estimation.cross_validation import CrossValidation
 from anchorstats.estimation.path import Path
 from anchorstats.estimation.prediction import Prediction
@@ -17,8 +17,12 @@ STYLE = {"GL01", "GL02", "ES01", "SA01"}
 SHARED = {"PR04"}
 
 
+def is_ours(name, function):
+    return name[0] != "_" and function.__module__.startswith("anchorstats")
+
+
 def public_names():
-    modules = [anchorstats, r, simulate]
+    modules = [anchorstats, r, simulate, sklearn]
     items = [getattr(module, name) for module in modules for name in module.__all__]
     for item in [*items, CrossValidation, Path, Prediction]:
         if not callable(item):
@@ -26,7 +30,7 @@ def public_names():
         yield (name := f"{item.__module__}.{item.__qualname__}")
         if inspect.isclass(item):
             methods = inspect.getmembers(item, inspect.isroutine)
-            yield from (f"{name}.{method}" for method, _ in methods if method[0] != "_")
+            yield from (f"{name}.{method}" for method, f in methods if is_ours(method, f))
 
 
 @pytest.mark.parametrize("name", sorted(set(public_names())))

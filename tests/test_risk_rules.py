@@ -85,7 +85,7 @@ def test_a_correction_that_leaves_nothing_positive_gives_way_to_the_plug_in():
         risk = res.mse()
     assert_close(risk.value, (res.resid**2).mean())
     with pytest.warns(errors.SmallSampleWarning, match="no positive estimate"):
-        model.path([7])
+        AnchorRegression.from_formula("y ~ x1 | weight", table(60, seed=1)).path([1000])
     assert risk.doubtful and risk.conf_int() == (0, np.inf)
     with pytest.warns(errors.SmallSampleWarning, match="no positive estimate"):
         assert "no positive estimate" in " ".join(res.summary().notes)

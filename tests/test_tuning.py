@@ -101,14 +101,11 @@ def test_a_level_that_only_the_held_out_group_has_gets_the_mean_effect(data, lev
     assert_close(found.group_mse.loc[0], [np.mean((held["y"] - sum(as_each)) ** 2)])
 
 
-def test_the_upper_edge_is_flagged_and_one_standard_error_is_more_modest():
+def test_the_upper_edge_is_flagged():
     data = table(2000).assign(band=lambda d: d["a"] > 0)
     with pytest.warns(errors.GridWarning, match="upper edge"):
         found = build("anchor", data).cross_validate("band", np.linspace(0, 1, 50))
-    scores = found.scores.set_index("lam")
-    within = scores.index[scores["score"] <= scores.loc[1.0].sum()]
-    assert found.at_upper_edge and "upper edge" in str(found)
-    assert found.lam_1se == within[0] < found.best_lam == 1
+    assert found.at_upper_edge and "upper edge" in str(found) and found.best_lam == 1
 
 
 def test_the_error_of_the_maximum_is_its_bootstrap_error(data):

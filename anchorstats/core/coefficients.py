@@ -7,11 +7,18 @@ import scipy
 
 from anchorstats.checks import check_alpha
 from anchorstats.core.rows import Floats
+from anchorstats.errors import OptionError
+
+NO_ERRORS = (
+    "A penalised fit has no standard errors or tests: the penalty biases each coefficient by an "
+    "unknown amount, so no interval around it would hold. For those use `fit`. For this fit's "
+    "risk, use `folds=` or held-out rows in `on=`."
+)
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Parameters with covariance `root @ root.T`.
+    """Parameters with covariance `root @ root.T`, or with none that is known under a penalty.
 
     The root keeps a prediction's variance accurate where the covariance itself would cancel, as
     with a cubic in calendar years. `df` is that of the t distribution, if `use_t`. `draws` are the
@@ -20,7 +27,7 @@ class Coefficients:
     """
 
     params: Floats
-    root: Floats
+    known_root: Floats | None
     df: float
     use_t: bool
     interval: str = "normal"
@@ -28,6 +35,12 @@ class Coefficients:
     influence_values: Floats | None = None
     failed: int = 0
     repaired: bool = False
+
+    @property
+    def root(self) -> Floats:
+        if self.known_root is None:
+            raise OptionError(NO_ERRORS)
+        return self.known_root
 
     @property
     def cov(self) -> Floats:

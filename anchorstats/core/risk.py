@@ -30,6 +30,8 @@ class Risk:
         Bootstrap draws of 1 / risk, whose quantiles are the basic interval on the log scale.
     note : str
         What else a reader needs to know, such as which fixed effects had to be estimated.
+    df : float
+        The degrees of freedom of the interval's t distribution.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Risk:
     doubtful: bool = False
     reciprocals: Floats | None = field(default=None, repr=False)
     note: str = ""
+    df: float = math.inf
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Give a two-sided interval, which is symmetric on the log scale.
@@ -99,15 +102,19 @@ class Risk:
 
     def _limit(self, level: float) -> float:
         if self.reciprocals is None:
-            exponent = scipy.special.ndtri(level) * self.se / self.value
+            exponent = _t_quantile(self.df, level) * self.se / self.value
             return self.value * math.exp(exponent) if exponent < 700 else math.inf
         quantile = float(np.quantile(self.reciprocals, 1 - level))
         return 1 / quantile if quantile > 0 else np.inf
 
 
+def _t_quantile(df: float, level: float) -> float:
+    return float(scipy.special.stdtrit(df, level) if df < math.inf else scipy.special.ndtri(level))
+
+
 def is_estimate(risk: Risk) -> bool:
     """Say whether a value is positive, and is not the plug-in standing in for one that was not."""
-    return min(risk.value, risk.plug_in) > 0 and not (risk.doubtful and risk.value == risk.plug_in)
+    return risk.value > 0 and not (risk.doubtful and risk.value == risk.plug_in)
 
 
 def corrected(
@@ -138,7 +145,7 @@ def risk_row(risk: Risk, alpha: float) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class RiskDifference:
-    """One predictor's risk less another's, on the same held-out rows.
+    """One predictor's risk less another's, on the same held-out rows or folds.
 
     Parameters
     ----------
@@ -150,6 +157,8 @@ class RiskDifference:
         The two risks.
     judged_by : str
         The set of shifts, and the model that measures them.
+    df : float
+        The degrees of freedom of the t distribution that the interval and the test use.
 
     Examples
     --------
@@ -167,14 +176,17 @@ class RiskDifference:
     first: Risk
     second: Risk
     judged_by: str
+    df: float = math.inf
 
     @property
     def pvalue(self) -> float:
         """The two-sided p-value for equal risks."""
-        return float(2 * scipy.special.ndtr(-abs(self.value) / self.se)) if self.se > 0 else 1.0
+        tail = -abs(self.value) / self.se if self.se > 0 else 0.0
+        special = scipy.special
+        return 2 * float(special.stdtr(self.df, tail) if self.df < math.inf else special.ndtr(tail))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Give a two-sided normal interval.
+        """Give a two-sided interval.
 
         Parameters
         ----------
@@ -195,7 +207,7 @@ class RiskDifference:
         >>> compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2]).conf_int()[1] < 0
         True
         """
-        margin = float(scipy.special.ndtri(1 - check_alpha(alpha) / 2)) * self.se
+        margin = _t_quantile(self.df, 1 - check_alpha(alpha) / 2) * self.se
         return self.value - margin, self.value + margin
 
     def __str__(self) -> str:

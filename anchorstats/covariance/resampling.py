@@ -250,7 +250,7 @@ class Replicates:
         solved = self.covariance.solved(self.samples, slice(0, len(normal.params)))
         root = np.linalg.qr(self.covariance.deviations(solved))[1].T
         failed = sum(map(len, self.samples)) - sum(map(len, solved))
-        coefficients = replace(normal, root=root, failed=failed)
+        coefficients = replace(normal, known_root=root, failed=failed)
         return self.covariance.with_intervals(coefficients, solved, fitted)
 
     def risk(self, objective: Objective) -> Risk:

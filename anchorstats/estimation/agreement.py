@@ -106,7 +106,8 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
     if df < min(n, MOST_DF + 1):
         scale = problem.n / float(projection.moments.total)
         products = partial(_products, problem.basis, left, right, means, scale)
-        found = run(sandwich.job([problem], products, sandwich.count_parameters(problem)))
+        # The products are no regression's residuals, so the fit's parameters do not count.
+        found = run(sandwich.job([problem], products, 0))
         n = min([*found.n_groups, *(len(np.unique(k)) for k in sandwich.labels.keys), n])
         values, vectors = np.linalg.eigh(found.chosen[0])
         if df < n and values[0] > 1e-12 * values[-1]:

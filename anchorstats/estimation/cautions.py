@@ -108,11 +108,11 @@ def about_risk(risk: Risk) -> Cautions:
         yield errors.SmallSampleWarning(
             f"The risk's bias correction leaves no positive estimate, so {risk.plug_in:.4g} is the "
             "optimistic value before it. Either `lam` or the model is too large for the sample. "
-            "Judge the fit on held-out rows, with `on=`."
+            "Use `folds=10`, or held-out rows in `on=`."
         )
     elif risk.doubtful:
         yield errors.SmallSampleWarning(
             f"The risk is {risk.plug_in:.4g} before its bias correction and {risk.value:.4g} "
             "after. Either `lam` or the model is too large for the sample, and the interval may "
-            "not hold."
+            "not hold. Use `folds=10`."
         )

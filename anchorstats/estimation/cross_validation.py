@@ -1,7 +1,6 @@
-"""Chooses lambda by the error on groups that the fit has not seen."""
+"""Chooses lambda, and perhaps a penalty, by the error on groups that the fit has not seen."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,15 @@ import pandas as pd
 import scipy
 
 from anchorstats.checks import check_count, is_number
-from anchorstats.core.basis import Basis
-from anchorstats.core.fixed_effects import FixedEffects, demean
-from anchorstats.core.groups import GroupedRows, lacks_precision
-from anchorstats.core.moments import Moments
-from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Ints, Job, Rows, run
-from anchorstats.core.solve import Predictor
-from anchorstats.core.whitening import ABSENT, inverse_root
+from anchorstats.core.rows import Floats, Ints, Labels
+from anchorstats.core.shifts import Ball
 from anchorstats.data.design import Design
 from anchorstats.data.labels import number_groups
 from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, warn
 from anchorstats.estimation.fit import check_columns
-from anchorstats.estimation.options import Family
+from anchorstats.estimation.held_out import Split, held_out_errors, refitted_errors
+from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.regularized import check_penalised, parse_penalty, penalised_problem_of
 from anchorstats.estimation.solution import problem_of
 
 MOST_SINGLE_GROUPS, FOLDS = 20, 10
@@ -36,17 +31,20 @@ class CrossValidation:
     best_lam : float
         The lambda with the least score.
     lam_1se : float
-        The smallest lambda whose score is within one standard error of the least.
+        The smallest lambda whose score is within one standard error of the least. That error is
+        the paired difference's, so how much the groups differ from each other plays no part.
     scores : DataFrame
-        `lam`, `score` and `se`.
+        `lam`, any `alpha`, `score` and `se`.
     group_mse : DataFrame
-        A row for each group, and a column for each lambda.
+        A row for each group, and a column for each point of the grid.
     folds : Series
         Each group's fold.
     at_upper_edge : bool
         Whether `best_lam` is the largest that was tried.
     description : str
         The kind of score.
+    best_alpha : float or None
+        The penalty with the least score, if `alphas` were searched.
 
     Examples
     --------
@@ -67,9 +65,11 @@ class CrossValidation:
     folds: pd.Series
     at_upper_edge: bool
     description: str
+    best_alpha: float | None = None
 
     def __repr__(self) -> str:
         edge = ", at the upper edge of the grid" if self.at_upper_edge else ""
+        edge += "" if self.best_alpha is None else f"\nBest alpha: {self.best_alpha:g}"
         return (
             f"{self.description} of the held-out MSEs of {len(self.folds):,} groups, in "
             f"{self.folds.nunique()} folds\nBest lambda: {self.best_lam:g}{edge}\n"
@@ -87,51 +87,156 @@ def parse_score(score: Any) -> tuple[float | None, str]:
 
 
 def cross_validate(
-    design: Design, family: Family, given: Any, lams: list[float], score: Any, folds: Any
+    design: Design,
+    family: Family,
+    options: FitOptions,
+    groups: Any,
+    folds: Any,
+    grid: tuple[list[float], Any],
+    score: Any,
 ) -> CrossValidation:
-    """Score the grid on the groups that are `given` as a column or as values."""
-    design, labels, groups = number_groups(design, given)
-    problem = problem_of(design, family, labels)
-    check_columns(problem, design.schema, family)
-    quantile, description = parse_score(score)
-    if folds is None:
-        folds = len(groups) if len(groups) <= MOST_SINGLE_GROUPS else FOLDS
-    if (folds := check_count("folds", folds, 2)) > len(groups):
-        raise OptionError(f"`folds` is {folds:,}, but there are only {len(groups):,} groups.")
-    fold_of = np.arange(len(groups)) % folds
-    errors = held_out_errors(problem, fold_of, np.array(lams), design.schema.regressors.terms)
+    """Score a grid of lambdas and, if the options have a penalty, of its strengths."""
+    (quantile, description), (lams, alphas) = parse_score(score), grid
+    if _is_splitter(groups):
+        if folds is not None:
+            raise OptionError("The splitter in `groups` makes the folds, so leave `folds` out.")
+        groups, folds = None, groups
+    labels, levels = Labels(("split",)), list[Any]()
+    if groups is not None or not _is_splitter(folds):
+        design, labels, levels = number_groups(design, groups)
+    if options.penalty is None:
+        problem = problem_of(design, family, labels if levels else Labels())
+        check_columns(problem, design.schema, family)
+        asked = [replace(options, shifts=lam) for lam in lams]
+    elif options.debias:
+        raise OptionError("`debias` does not go with `alphas`.")
+    else:
+        design.local("`alphas`")
+        check_penalised(design, family)
+        penalties = _penalties(design, family, options, lams, alphas)
+        asked = [replace(options, shifts=lam, penalty=p) for lam in lams for p in penalties]
 
+    if _is_splitter(folds):
+        errors = refitted_errors(design, family, asked, _splits(design, folds, labels))
+        fold_of, index = np.arange(len(errors)), pd.RangeIndex(len(errors), name="split")
+    else:
+        fold_of = _deal(len(levels), folds)
+        index = pd.Index(levels, name=labels.names[0], tupleize_cols=False)
+        if options.penalty is None and not options.debias:
+            errors = held_out_errors(
+                problem, fold_of, np.array(lams), design.schema.regressors.terms
+            )
+        else:
+            design.local("`debias` in `cross_validate`")
+            (codes,), errors = labels.keys, np.empty((len(levels), len(asked)))
+            for fold in range(fold_of.max() + 1):
+                tests = [codes == group for group in np.flatnonzero(fold_of == fold)]
+                split = (fold_of[codes] != fold, tests)
+                errors[fold_of == fold] = refitted_errors(design, family, asked, [split])
+    points = pd.DataFrame({"lam": [each.lam for each in asked]})
+    if options.penalty is not None:
+        points["alpha"] = [each.penalty and each.penalty.alpha for each in asked]
+    return _choose(points, errors, pd.Series(fold_of, index, name="fold"), quantile, description)
+
+
+def _is_splitter(given: Any) -> bool:
+    return hasattr(given, "get_n_splits")
+
+
+def _deal(n_groups: int, folds: Any) -> Ints:
+    if folds is None:
+        folds = n_groups if n_groups <= MOST_SINGLE_GROUPS else FOLDS
+    if (folds := check_count("folds", folds, 2)) > n_groups:
+        raise OptionError(f"`folds` is {folds:,}, but there are only {n_groups:,} groups.")
+    return np.arange(n_groups) % folds
+
+
+def _splits(design: Design, splitter: Any, labels: Labels) -> list[Split]:
+    rows = design.local("A splitter")[1]
+    every, found = np.arange(len(rows)), splitter.split(rows.regressors, rows.outcome, *labels.keys)
+    splits = [(np.isin(every, train), [np.isin(every, test)]) for train, test in found]
+    if len(splits) < 2:
+        raise OptionError("The splitter must give two or more splits.")
+    return splits
+
+
+def _penalties(
+    design: Design, family: Family, options: FitOptions, lams: list[float], alphas: Any
+) -> list[Any]:
+    """Check the strengths, or choose 20 that run from almost no slopes to almost no penalty."""
+    penalty = options.penalty
+    assert penalty is not None
+    if isinstance(alphas, str) and alphas == "auto":
+        problem = penalised_problem_of(design, family, penalty)
+        variances = design.rows.regressors.var(axis=0) if not penalty.standardize else np.ones(1)
+        low, high = 1e-3 * variances.mean(), 1e3 * variances.mean()
+        if penalty.l1_ratio:
+            # From this strength on, every slope is zero.
+            ends = [abs(problem.gradient(Ball(lam), penalty)).max() for lam in (lams[0], lams[-1])]
+            is_wide = len(design.schema.regressors.names) >= len(design.rows)
+            low, high = min(ends) / (100 if is_wide else 1000), max(ends) / penalty.l1_ratio
+        alphas = [float(f"{alpha:.3g}") for alpha in np.geomspace(low, high, 20)]
+    checked = {
+        parse_penalty(a, penalty.l1_ratio, penalty.standardize) for a in np.ravel(alphas).tolist()
+    }
+    if not checked:
+        raise OptionError("`alphas` is empty.")
+    return sorted(checked, key=lambda each: each.alpha)
+
+
+def _choose(
+    points: pd.DataFrame, errors: Floats, folds: pd.Series, quantile: float | None, description: str
+) -> CrossValidation:
     solved = ~np.isnan(errors).any(axis=0)
     if not solved.any():
         raise NoMinimiserError(
             "No value in `lams` has a minimiser in every fold. Try smaller ones."
         )
-    grid, errors = np.array(lams)[solved], errors[:, solved]
+    points, errors = points[solved].reset_index(drop=True), errors[:, solved]
+    lams = points["lam"].to_numpy()
     if not solved.all():
         warn(
-            f"The grid is cut to `lam` from {grid[0]:g} to {grid[-1]:g}: beyond that, the "
-            "objective is not convex in some fold.",
+            f"The grid is cut to `lam` from {lams[0]:g} to {lams[-1]:g}: beyond that, or with a "
+            "weaker penalty, the objective is not convex in some fold.",
             GridWarning,
         )
     scores, se = _score(errors, quantile)
     best = int(np.argmax(scores <= scores.min() * (1 + 1e-12)))
-    at_edge = best == len(grid) - 1 > 0
+    at_edge = bool(lams[best] == lams[-1] > lams[0])
     if at_edge:
         warn(
-            f"The best `lam`, {grid[best]:g}, is at the upper edge of the grid, so a larger one "
+            f"The best `lam`, {lams[best]:g}, is at the upper edge of the grid, so a larger one "
             "may do better still.",
             GridWarning,
         )
-    index = pd.Index(groups, name=labels.names[0], tupleize_cols=False)
+    alpha = float(points["alpha"][best]) if "alpha" in points else None
+    if (
+        alpha
+        and points["alpha"].nunique() > 2
+        and alpha in points["alpha"].agg(["min", "max"]).array
+    ):
+        warn(f"The best `alpha`, {alpha:g}, is at an edge of its grid.", GridWarning)
+    close = scores <= scores[best] + _paired_errors(errors, best, quantile)
+    index = pd.Index(lams, name="lam") if alpha is None else pd.MultiIndex.from_frame(points)
     return CrossValidation(
-        float(grid[best]),
-        float(grid[np.argmax(scores <= scores[best] + se[best])]),
-        pd.DataFrame({"lam": grid, "score": scores, "se": se}),
-        pd.DataFrame(errors, index, pd.Index(grid, name="lam")),
-        pd.Series(fold_of, index, name="fold"),
+        float(lams[best]),
+        float(lams[np.argmax(close)]),
+        points.assign(score=scores, se=se),
+        pd.DataFrame(errors, folds.index, index),
+        folds,
         at_edge,
         description,
+        alpha,
     )
+
+
+def _paired_errors(errors: Floats, best: int, quantile: float | None) -> Floats:
+    """Give the standard error of each score less the best, in which the groups' levels cancel."""
+    if quantile is None:
+        return _score(errors - errors[:, [best]], None)[1]
+    draws = np.random.default_rng(0).integers(len(errors), size=(200, len(errors)))
+    scores = np.array([np.quantile(errors[draw], quantile, axis=0) for draw in draws])
+    return (scores - scores[:, [best]]).std(axis=0, ddof=1)
 
 
 def _score(errors: Floats, quantile: float | None) -> tuple[Floats, Floats]:
@@ -145,80 +250,3 @@ def _score(errors: Floats, quantile: float | None) -> tuple[Floats, Floats]:
     ordered = np.sort(errors, axis=0)
     se = np.sqrt(chances @ (ordered - chances @ ordered) ** 2)
     return np.quantile(errors, quantile, axis=0), se
-
-
-def held_out_errors(
-    problem: Problem, fold_of: Ints, lams: Floats, terms: tuple[str, ...]
-) -> Floats:
-    """Give each group's MSE under the fit without its fold: groups by lambdas, NaN if unsolved.
-
-    The rows' first label is their group's number. A fold is left out by subtracting its moments.
-    """
-    scan, whole = partial(_scan, problem.basis, fold_of, problem.fixed_effects), problem.projection
-    folds, groups = run(Job((problem.source,), scan))
-    training = replace(whole, moments=whole.moments - folds)
-    k, matrix, labels = len(terms), problem.basis.regressors.matrix, np.array(terms)
-    spread = matrix.T @ (problem.raw_square[:k, :k] * (labels[:, None] == labels)) @ matrix
-    errors = np.full((len(fold_of), len(lams)), np.nan)
-    for fold in np.flatnonzero(training.inverse.identified):
-        v = _solve_grid(training.S[fold], training.penalty[fold], lams, spread)
-        intercept, held = training.mean[fold, whole.D] @ v, fold_of == fold
-        errors[held] = ((groups.second[held] @ v) * v).sum(axis=1)
-        errors[held] += intercept * (intercept - 2 * groups.mean[held] @ v)
-    if isinstance(problem.source, Rows):
-        for fold in np.flatnonzero(lacks_precision(training, whole)):
-            _refit(problem, fold_of == fold, lams, errors)
-    return errors
-
-
-def _scan(
-    basis: Basis, fold_of: Ints, effects: FixedEffects | None, rows: Rows
-) -> tuple[Moments, Moments]:
-    """Give the moments of all working columns by fold, and of D by group."""
-    block, groups, n_folds = basis.block(rows), rows.labels[0], int(fold_of.max()) + 1
-    codes = fold_of[groups]
-    folds = GroupedRows.of(block, rows.weights, rows.levels, rows.n_levels, codes, n_folds)
-    folds = folds if effects is None else folds.demeaned_by_others(effects)
-    D = block[: basis.d] + (0.0 if folds.lift is None else folds.lift[1 : basis.d + 1])
-    by_group = GroupedRows.of(D, rows.weights, None, 1, groups, len(fold_of))
-    return folds.parts(slice(0, n_folds)), by_group.parts(slice(0, len(fold_of)))
-
-
-def _refit(problem: Problem, held: np.ndarray, lams: Floats, errors: Floats) -> None:
-    """Compute again, from the rows, the errors of a fold that holds an outlier."""
-    rows, groups = problem.rows, problem.rows.labels[0]
-    if (fresh := problem.refitted(1.0 * ~held[groups])) is None:
-        return
-    projection, weights = fresh.projection, rows.row_weights
-    v = _solve_grid(projection.S, projection.penalty, lams, projection.S).T
-    params = fresh.params(Predictor(v, v @ projection.mean[projection.D]))
-    residuals = rows.outcome - params @ rows.regressors.T
-    if problem.fixed_effects is not None:
-        codes, seen = problem.fixed_effects.codes, weights * ~held[groups]
-        # A level's effect comes from the other folds, or from its own rows if those lack it.
-        seen = np.where(np.bincount(codes, seen)[codes] > 0, seen, weights)
-        stacked = replace(rows, regressors=residuals.T, weights=seen)
-        residuals = demean(stacked, codes)[0].regressors.T
-    sums = np.array([np.bincount(groups, weights * r**2) for r in residuals])
-    errors[held] = (sums / np.bincount(groups, weights)).T[held]
-
-
-def _solve_grid(S: Floats, penalty: Floats, lams: Floats, spread: Floats) -> Floats:
-    """Give v for each lambda, in columns, from one eigendecomposition.
-
-    Slopes that the training rows leave open take the values that minimise `spread`, the summed
-    variances of the terms' contributions. So a level that they never show gets the mean effect of
-    the other levels, whichever is the baseline.
-    """
-    white = inverse_root(S[:-1, :-1])
-    gains, axes = np.linalg.eigh(white.T @ penalty[:-1, :-1] @ white)
-    axes = white @ axes
-    curvature = 1 + gains[:, None] * lams
-    pull = (axes.T @ S[:-1, -1])[:, None] + (axes.T @ penalty[:-1, -1])[:, None] * lams
-    v = np.ones((len(S), len(lams)))
-    v[:-1] = -axes @ (pull / np.where(curvature > ABSENT, curvature, np.nan))
-    if n_unseen := len(white) - white.shape[1]:
-        unseen = np.linalg.eigh(S[:-1, :-1])[1][:, :n_unseen]
-        inverse = np.linalg.inv(unseen.T @ spread[:-1, :-1] @ unseen)
-        v[:-1] -= unseen @ inverse @ unseen.T @ spread[:-1] @ v
-    return v

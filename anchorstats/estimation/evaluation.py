@@ -38,13 +38,21 @@ class EvaluationSet:
     is_table: bool = False
     labels: Mapping[str, Any] = field(default_factory=dict)
     positions: Ints | None = None
+    centred: bool = True
 
     @classmethod
     def of(cls, fit: Fit, design: Design | None = None) -> "EvaluationSet":
         """Read a fit's own rows, or a table's, as that fit read its proxies."""
         family, options, is_table = fit.record.family, fit.record.options, design is not None
         design = design or verified(fit.design)
-        return cls(design, family, options.reliability, options.debias, is_table)
+        return cls(
+            design,
+            family,
+            options.reliability,
+            options.debias,
+            is_table,
+            centred=fit.record.centred,
+        )
 
 
 class EncodedSets(list[EvaluationSet]):

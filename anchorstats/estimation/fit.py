@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from anchorstats.core.coefficients import NO_ERRORS
 from anchorstats.core.influence import row_influence
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats
 from anchorstats.data.design import Design
 from anchorstats.data.labels import attach
 from anchorstats.data.schema import Schema
-from anchorstats.errors import DataError
+from anchorstats.errors import DataError, OptionError
 from anchorstats.estimation.agreement import disagreement, warn_of_disagreement
 from anchorstats.estimation.cautions import about_solution, warn_of
 from anchorstats.estimation.options import Family, FitOptions
@@ -29,6 +30,8 @@ class Fit:
 
     @property
     def solution(self) -> Solution:
+        if self.record.options.penalty is not None:
+            raise OptionError(NO_ERRORS)
         if self.solved is None:
             family, schema, options = self.record.family, self.record.schema, self.record.options
             problem = problem_of(verified(self.design), family, options.covariance.labels)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from anchorstats.checks import check_flag, check_lam, check_reliability
+from anchorstats.core.elastic_net import ElasticNet
 from anchorstats.core.projections.anchor import AnchorProjection
 from anchorstats.core.projections.base import Projection
 from anchorstats.core.projections.cross import CrossProjection
@@ -56,7 +57,7 @@ FAMILIES = {family.name: family for family in _FAMILIES}
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Which shifts to guard against, and how to estimate sampling error."""
+    """Which shifts to guard against, with what penalty, and how to estimate sampling error."""
 
     shifts: float | Target | TargetSample
     covariance: Covariance
@@ -64,6 +65,7 @@ class FitOptions:
     is_default: bool = False
     reliability: float = 1.0
     debias: bool = False
+    penalty: ElasticNet | None = None
 
     @property
     def lam(self) -> float | None:

@@ -36,6 +36,7 @@ class FitRecord:
     shared_anchors: tuple[str, ...]
     reliability: Floats | None = None
     disagreement: float | None = None
+    converged: bool = True
 
     @property
     def estimator(self) -> str:
@@ -44,3 +45,10 @@ class FitRecord:
     @property
     def names(self) -> list[str]:
         return list(self.schema.regressors.names)
+
+    @property
+    def short_name(self) -> str:
+        """What heads the fit's column in a table."""
+        if (penalty := self.options.penalty) is None:
+            return "OLS" if self.options.lam == 0 else self.estimator
+        return penalty.name if self.options.lam == 0 else f"{self.estimator} {penalty.name}"

@@ -29,8 +29,8 @@ from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.solution import Solution, check_covariance, problem_of, shift_set
 
 NEEDS_HELD_OUT = (
-    "`compare_risk` needs held-out rows in `on=`. On the training rows each fit is favoured by its "
-    "own set, and false differences are common."
+    "`compare_risk` needs held-out rows in `on=`, or `folds=`. On the training rows each fit is "
+    "favoured by its own set, and false differences are common."
 )
 
 
@@ -38,7 +38,8 @@ NEEDS_HELD_OUT = (
 class Risks:
     """Each fit's risk over each set, as `on` measures it with `n` rows.
 
-    `n_training` counts each fit's training rows among those. `difference_se` is for paired fits.
+    `n_training` counts each fit's training rows among those. The `difference` is for paired fits,
+    and `folds` for risks that are cross-fitted.
     """
 
     values: list[list[Risk]]
@@ -47,7 +48,9 @@ class Risks:
     n: int
     n_training: list[int]
     are_common_rows: bool
-    difference_se: float = np.nan
+    difference: float
+    difference_se: float
+    folds: int = 0
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def estimate_risks(
     fits: Sequence[Fit], on: Sequence[EvaluationSet], sets: Sequence[Shifts], paired: bool = False
 ) -> Risks:
     """Estimate every fit's risk over every set. Two `paired` fits also get their difference."""
-    _check_comparable([fit.record for fit in fits], paired)
+    check_comparable([fit.record for fit in fits], paired)
     shifted = any(shifts is not None for shifts in sets)
     residuals = [_residuals(fit, rows, shifted) for fit, rows in zip(fits, on, strict=True)]
     if paired and any(own.n_training for own in residuals):
@@ -96,7 +99,9 @@ def estimate_risks(
     n, n_training = residuals[-1].n, [own.n_training for own in residuals]
     pairs = zip(fits, on, strict=True)
     common = any(rows.positions is not None and fit.record.nobs > n for fit, rows in pairs)
-    return Risks(values, sets, on[-1], n, n_training, common, se)
+    return Risks(
+        values, sets, on[-1], n, n_training, common, values[0][0].value - values[-1][0].value, se
+    )
 
 
 def _annotated(risk: Risk, own: _Residuals) -> Risk:
@@ -104,7 +109,7 @@ def _annotated(risk: Risk, own: _Residuals) -> Risk:
     return replace(risk, note=own.note, se=risk.se if own.n > 1 else np.inf)
 
 
-def _check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
+def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
     outcomes = [record.schema.outcome for record in records]
     if len(names := {outcome.names[0] for outcome in outcomes if outcome.named}) > 1:
         raise OptionError(

@@ -97,7 +97,7 @@ def solve_all(
         shift = shift_set(options.shifts, problem, schema, options.reliability, options.debias)
         predictor, solved = solve(problem.projection, shift)
         if not solved:
-            raise NoMinimiserError(_why_unsolved(problem, shift))
+            raise NoMinimiserError(why_unsolved(problem, shift))
         fitted = Objective(problem, shift, predictor, own_set_only)
         pairs.append((fitted, Objective(problem, NO_SHIFT, predictor)))
     estimands = [Estimands(pair[0], pair[:1] if own_set_only else pair) for pair in pairs]
@@ -116,7 +116,7 @@ def largest_lam(problem: Problem, ball: Shift) -> float:
     return float(f"{math.floor(limit * (1 - 1e-7) * scale) / scale:.4g}")
 
 
-def _why_unsolved(problem: Problem, shift: Shift) -> str:
+def why_unsolved(problem: Problem, shift: Shift) -> str:
     if not isinstance(shift, Ball):
         return (
             "The objective has no unique minimiser under this `target`: it takes more variance "

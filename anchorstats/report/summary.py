@@ -9,11 +9,15 @@ from anchorstats.core.risk import Risk, risk_row
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.risk import Risks
 from anchorstats.report.tables import Grid, Summary, number
-from anchorstats.report.wording import facts, judged_by, notes, risk_label, title
+from anchorstats.report.wording import facts, judged_by, method, notes, risk_label, title
+
+MOST_SHOWN = 30
 
 
 def summarise(record: FitRecord, alpha: float) -> Summary:
     """Lay out the settings, the coefficients, the risks and the notes."""
+    if record.options.penalty is not None:
+        return _summarise_penalised(record)
     found, limits = record.coefficients, [f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]"]
     statistic = "t" if found.use_t else "z"
     columns = [found.params, found.se(), found.tvalues, found.pvalues, *found.limits(alpha).T]
@@ -31,6 +35,20 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
         Grid(risks, ["", "in sample", "estimate", "std err", *limits]),
     ]
     return Summary(title(record), grids, notes(record))
+
+
+def _summarise_penalised(record: FitRecord) -> Summary:
+    params = record.coefficients.params
+    shown = np.flatnonzero(params)[:MOST_SHOWN] if len(params) > MOST_SHOWN else range(len(params))
+    risks = {"Training MSE": record.training, risk_label(record.options.lam is None): record.risk}
+    grids = [
+        Grid(facts(record)),
+        Grid([[record.schema.regressors.names[i], number(params[i])] for i in shown], ["", "coef"]),
+        Grid([[label, number(risk.plug_in)] for label, risk in risks.items()], ["", "in sample"]),
+    ]
+    count = f"{np.count_nonzero(params):,} of the {len(params):,} coefficients are not zero"
+    cut = f", and the first {len(shown)} of those are shown" * (len(shown) < len(params))
+    return Summary(title(record), grids, [f"{count}{cut}.", *notes(record)])
 
 
 def _statistic(value: float) -> str:
@@ -60,7 +78,8 @@ def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> 
     columns = {}
     for (name, record), (risk,) in zip(named.items(), risks.values, strict=True):
         found, lam = record.coefficients, record.options.lam
-        estimates = pd.DataFrame({"coef": found.params, "se": found.se()}, record.names)
+        se = np.nan if record.options.penalty else found.se()
+        estimates = pd.DataFrame({"coef": found.params, "se": se}, record.names)
         by_term = estimates.reindex(terms).iterrows()
         columns[name] = {
             **{(term, kind): x for term, row in by_term for kind, x in row.items()},
@@ -96,7 +115,9 @@ def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> 
 
 
 def _errors(named: Mapping[str, FitRecord]) -> str:
-    kinds = {name: r.options.covariance.describe(r.n_groups) for name, r in named.items()}
+    kinds = {
+        name: f"none ({method(r)})" if r.options.penalty else method(r) for name, r in named.items()
+    }
     each = "; ".join(f"{kind} for {name}" for name, kind in kinds.items())
     same = set(kinds.values())
     return f"Standard errors in parentheses: {same.pop() if len(same) == 1 else each}."

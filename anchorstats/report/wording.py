@@ -43,7 +43,7 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
     shifts = name_shifts(options.shifts)
     if options.lam is not None:
         shifts += f" (gamma = {1 + options.lam:g}){', the default' * options.is_default}"
-        shifts += ", which is OLS" * (options.lam == 0) + ", debiased" * options.debias
+        shifts += ", which is OLS" * (record.short_name == "OLS") + ", debiased" * options.debias
         shifts += f", at a reliability of {options.reliability:g}" * (options.reliability < 1)
     causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
     dropped = f"{sum(record.dropped.values()):,} dropped ({causes})" if causes else "none dropped"
@@ -53,9 +53,18 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         *rows,
         ("Shifts", shifts),
         ("Rows", f"{record.nobs:,} used, {dropped}{weights}"),
-        ("Covariance", options.covariance.describe(record.n_groups)),
+        ("Penalty" if options.penalty else "Covariance", method(record)),
         ("R-squared", f"{record.rsquared:.4f}{kind}"),
     ]
+
+
+def method(record: FitRecord) -> str:
+    """Name the penalty, or else the covariance."""
+    if (penalty := record.options.penalty) is None:
+        return record.options.covariance.describe(record.n_groups)
+    mixed = f", l1_ratio = {penalty.l1_ratio:g}" * (0 < penalty.l1_ratio < 1)
+    units = "per standard deviation" if penalty.standardize else "in the regressors' units"
+    return f"{penalty.name}, alpha = {penalty.alpha:g}{mixed}, {units}"
 
 
 def notes(record: FitRecord) -> list[str]:
@@ -66,6 +75,12 @@ def notes(record: FitRecord) -> list[str]:
         "The coefficients are those of a robust predictor. They are not causal effects.",
         "An MSE in sample is optimistic. Report the estimate, which corrects for that.",
     ]
+    if options.penalty is not None:
+        said[2] = (
+            "The penalty biases the coefficients, so they have no standard errors. An MSE in "
+            "sample is optimistic: report one from `folds=10` or from held-out rows."
+        )
+        said += ["Coordinate descent did not converge."] * (not record.converged)
     if "reliability" in record.family.takes and options.reliability == 1:
         size = "the target" if options.lam is None else "lambda"
         said.append(
@@ -97,12 +112,12 @@ def notes(record: FitRecord) -> list[str]:
     if not all(is_estimate(risk) or not risk.plug_in for risk in risks):
         said.append(
             "The correction leaves an MSE no positive estimate, so its value in sample stands in: "
-            "lambda or the model is too large for the sample. Judge the fit on held-out rows."
+            "lambda or the model is too large for the sample. Use `folds=10`."
         )
     elif any(risk.doubtful for risk in risks):
         said.append(
             "The correction to the risk is over a quarter: lambda or the model is too large for "
-            "the sample, and the risk's interval may not hold."
+            "the sample, and the risk's interval may not hold. Use `folds=10`."
         )
     return said
 
@@ -172,6 +187,7 @@ def judged_by(risks: Risks) -> str:
         rows = f"{risks.n:,} rows, which are training rows only in part or for some fits"
     else:
         rows = f"{risks.n:,} held-out rows"
+    rows += f", cross-fitted in {risks.folds} folds" * bool(risks.folds)
     notes = "".join(dict.fromkeys(f" {risk.note}" for risk, *_ in risks.values if risk.note))
     if shifts is None:
         return f"Every fit is judged by its plain MSE on {rows}.{notes}"

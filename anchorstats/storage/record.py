@@ -1,7 +1,7 @@
 """A fit as a versioned record. Field names here are part of the file format."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.elastic_net import ElasticNet
 from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Floats, Labels
 from anchorstats.covariance import COVARIANCES
@@ -30,7 +31,7 @@ from anchorstats.version import __version__
 
 _OPTIONS = ("use_t", "is_default", "reliability", "debias")
 _LABELS = ("names", "are_columns", "keys", "unit")
-_COEFFICIENTS = ("params", "root", "df", "use_t", "interval", "draws", "influence_values")
+_COEFFICIENTS = ("params", "df", "use_t", "interval", "draws", "influence_values")
 _FAULTS = ("failed", "repaired")
 _NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "n_groups", "effects")
 _POOLING = ("reliability", "disagreement")
@@ -57,12 +58,15 @@ def write(fit: Fit) -> Record:
             **fields(options, _OPTIONS),
             "shifts": _write_shifts(options.shifts),
             "covariance": covariance,
+            "penalty": options.penalty and asdict(options.penalty),
         },
         "labels": fields(options.covariance.labels, _LABELS),
         "estimate": {
             **fields(record, _NUMBERS),
             **fields(record.coefficients, _FAULTS),
-            "coefficients": fields(record.coefficients, _COEFFICIENTS),
+            "coefficients": fields(record.coefficients, _COEFFICIENTS)
+            | {"root": record.coefficients.known_root},
+            "converged": record.converged,
             "risk": fields(record.risk, RISK),
             "training": fields(record.training, RISK),
             "proxies": {
@@ -89,18 +93,20 @@ def write_with_report(fit: Fit) -> Record:
         "risk_label": wording.risk_label(record.options.lam is None),
         "names": record.names,
         "params": found.params,
-        "bse": found.se(),
-        "cov": found.cov,
-        "conf_int": found.limits(0.05),
-        "bca": None,
+        **dict.fromkeys(["bse", "cov", "conf_int", "bca"]),
         "recipe": recipe(record.schema),
     }
+    if has_errors := record.options.penalty is None:
+        report |= {"bse": found.se(), "cov": found.cov, "conf_int": found.limits(0.05)}
     if found.influence_values is not None:
         report["bca"] = np.hstack(found.bca_constants(np.eye(len(found.params))))
     if fit.design is not None and fit.design.inputs is not None:
         if not (index := fit.design.index).equals(pd.RangeIndex(record.nobs)):
             report["row_names"] = [str(label) for label in index]
-        report |= {"fitted": fit.fitted_values(), "influence": fit.influence()}
+        report |= {
+            "fitted": fit.fitted_values(),
+            "influence": fit.influence() if has_errors else None,
+        }
     return {**write(fit), "report": report}
 
 
@@ -110,15 +116,22 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
         schema = read_schema(saved["schema"], context)
         asked, found = saved["request"], saved["estimate"]
         covariance = _read_covariance(asked["covariance"], Labels(**saved["labels"]))
+        penalty = asked.get("penalty") and ElasticNet(**asked["penalty"])
         record = FitRecord(
             replace(FAMILIES[saved["model"]], rank=found["proxies"].get("rank")),
             schema,
-            FitOptions(_read_shifts(asked["shifts"]), covariance, **fields(asked, _OPTIONS)),
-            Coefficients(**found["coefficients"], **fields(found, _FAULTS)),
+            FitOptions(
+                _read_shifts(asked["shifts"]),
+                covariance,
+                penalty=penalty,
+                **fields(asked, _OPTIONS),
+            ),
+            _read_coefficients(found),
             _read_risk(found["risk"]),
             _read_risk(found["training"]),
             proxy_strength=found["proxies"]["strength"],
             shared_anchors=found["proxies"]["shared"],
+            converged=found.get("converged", True),
             **fields(found, _NUMBERS),
             **{name: found["proxies"].get(name) for name in _POOLING},
         )
@@ -130,6 +143,13 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
     return Fit(record, design)
 
 
+def _read_coefficients(found: Record) -> Coefficients:
+    saved = found["coefficients"]
+    return Coefficients(
+        known_root=saved["root"], **fields(saved, _COEFFICIENTS), **fields(found, _FAULTS)
+    )
+
+
 def _read_covariance(saved: Record, labels: Labels) -> Covariance:
     kind = COVARIANCES[saved["kind"]]
     return kind(**fields(saved, kind.option_names()), labels=labels)
@@ -138,7 +158,9 @@ def _read_covariance(saved: Record, labels: Labels) -> Covariance:
 def _read_risk(saved: Record) -> Risk:
     """Format 1 may hold a corrected value that is not positive, which is no estimate."""
     risk = Risk(**saved)
-    return risk if risk.value > 0 else corrected(risk.plug_in, risk.value, risk.se)
+    return (
+        risk if min(risk.value, risk.plug_in) > 0 else corrected(risk.plug_in, risk.value, risk.se)
+    )
 
 
 def _sample_predictions(schema: Schema, params: Floats) -> Floats | None:

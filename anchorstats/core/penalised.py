@@ -1,0 +1,172 @@
+"""Problems for a penalty, whose regressors keep their units and may be collinear or very many."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from anchorstats.core.basis import Basis
+from anchorstats.core.elastic_net import ElasticNet
+from anchorstats.core.moments import Moments, raw_moments
+from anchorstats.core.problem import Problem
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.rows import Floats, Job, Rows, Source, run
+from anchorstats.core.shifts import NO_SHIFT, Shift
+from anchorstats.core.solve import Predictor, plug_in_risk
+
+
+class PenalisedSolution(NamedTuple):
+    """The user's parameters, with their plug-in MSE and risk."""
+
+    params: Floats
+    mse: float
+    risk: float
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class TallProblem:
+    """Moments of D, measured from `origin`, beside the working proxies of the problem `anchors`.
+
+    `constant` weights the regressors to a column of ones, and is zero if nothing does.
+    """
+
+    anchors: Problem
+    projection: Projection
+    origin: Floats
+    constant: Floats
+
+    @classmethod
+    def of(cls, source: Source, anchors: Problem, constant: Floats) -> "TallProblem":
+        raw = run(Job((source,), partial(_moments, anchors.basis)))
+        origin, d = raw.origin * anchors.projection.centred, len(constant) + 1
+        origin[d:] = 0.0
+        projection = replace(anchors.projection, moments=raw.moved(origin - raw.origin), d=d)
+        return cls(anchors, projection, origin, constant)
+
+    def moments(self, rows: Rows) -> Moments:
+        """Sum some of the rows, in the same coordinates."""
+        raw = _moments(self.anchors.basis, rows)
+        return raw.moved(self.origin - raw.origin)
+
+    def scales(self, penalty: ElasticNet) -> Floats:
+        """Give the unit of each slope, which is infinite for a regressor that does not vary."""
+        moments = self.projection.moments
+        return _scales(moments.cov.diagonal(), moments.second.diagonal(), penalty)[
+            : len(self.constant)
+        ]
+
+    def gradient(self, shift: Shift, penalty: ElasticNet) -> Floats:
+        """Give the objective's gradient at zero slopes, up to its sign."""
+        return self._objective(shift)[:-1, -1] / self.scales(penalty)
+
+    def solve(self, shift: Shift, penalty: ElasticNet) -> PenalisedSolution | None:
+        """Minimise the penalised objective, or give None if it is not convex."""
+        Q, scales = self._objective(shift), self.scales(penalty)
+        used = np.flatnonzero(np.isfinite(scales))
+        scaled = Q[np.ix_(used, used)] / scales[used] / scales[used, None]
+        found = penalty.from_moments(scaled, Q[used, -1] / scales[used])
+        if found is None or not shift.form(self.projection).supported:
+            return None
+        slopes = np.zeros(len(scales))
+        slopes[used] = found[0] / scales[used]
+        intercept, mse, risk = self.complete(shift, slopes)
+        return PenalisedSolution(slopes + self.constant * intercept, mse, risk, found[1])
+
+    def complete(self, shift: Shift, slopes: Floats) -> tuple[float, float, float]:
+        """Give the intercept that goes with some slopes, and the plug-in MSE and risk."""
+        v, projection = np.append(-slopes, 1.0), self.projection
+        predictor = Predictor(v, v @ shift.form(projection).mean)
+        mse, risk = (float(plug_in_risk(projection, s, predictor)) for s in (NO_SHIFT, shift))
+        return float(predictor.intercept + v @ self.origin[: len(v)]), mse, risk
+
+    def _objective(self, shift: Shift) -> Floats:
+        return self.projection.S + shift.strength * shift.form(self.projection).excess
+
+
+@dataclass(frozen=True, eq=False)
+class WideProblem:
+    """More regressors than rows. Their principal components, which are no more, stand in.
+
+    The components are the scaled regressors times `axes`, whose columns are orthonormal.
+    """
+
+    components: TallProblem
+    axes: Floats
+    mean: Floats
+    scales: Floats
+    constant: Floats
+
+    @classmethod
+    def of(
+        cls, rows: Rows, anchors: Problem, constant: Floats, penalty: ElasticNet
+    ) -> "WideProblem":
+        shares, X = rows.row_weights / rows.row_weights.sum(), rows.regressors
+        mean = shares @ X
+        scaled = (X - mean) * np.sqrt(shares)[:, None]
+        variances = np.einsum("ij,ij->j", scaled, scaled)
+        scales = _scales(variances, 1e-12 * mean**2, penalty)
+        if not anchors.projection.centred:
+            scaled, mean = X * np.sqrt(shares)[:, None], 0 * mean
+        scaled /= scales
+        values, vectors = np.linalg.eigh(scaled @ scaled.T)
+        kept = values > 1e-12 * values[-1]
+        lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
+        reduced = replace(rows, regressors=vectors * lengths / np.sqrt(shares)[:, None])
+        components = TallProblem.of(reduced, anchors, np.zeros(len(lengths)))
+        return cls(components, scaled.T @ (vectors / lengths), mean, scales, constant)
+
+    @cached_property
+    def anchors(self) -> Problem:
+        return self.components.anchors
+
+    def gradient(self, shift: Shift, penalty: ElasticNet) -> Floats:
+        """Give the objective's gradient at zero slopes, up to its sign."""
+        return self.axes @ self.components.gradient(shift, replace(penalty, standardize=False))
+
+    def solve(self, shift: Shift, penalty: ElasticNet) -> PenalisedSolution | None:
+        """Minimise the penalised objective, or give None if it is not convex.
+
+        A lasso needs the objective to be convex without the penalty too.
+        """
+        projection = self.components.projection
+        Q = projection.S + shift.strength * shift.form(projection).excess
+        if penalty.lasso:
+            values, vectors = np.linalg.eigh(Q[:-1, :-1])
+            if values[0] < -1e-10 * values[-1]:
+                return None
+            kept = values > 1e-14 * values[-1]
+            lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
+            rows = (self.axes @ (vectors * lengths)).T
+            scaled, converged = penalty.from_rows(rows, Q[-1, :-1] @ vectors / lengths)
+        elif found := penalty.from_moments(Q[:-1, :-1], Q[:-1, -1]):
+            scaled, converged = self.axes @ found[0], found[1]
+        else:
+            return None
+        intercept, mse, risk = self.components.complete(shift, scaled @ self.axes)
+        slopes = scaled / self.scales
+        params = slopes + self.constant * (intercept - self.mean @ slopes)
+        return PenalisedSolution(params, mse, risk, converged)
+
+
+def penalised_problem(
+    source: Source, anchors: Problem, constant: Floats, penalty: ElasticNet
+) -> TallProblem | WideProblem:
+    """Choose the route that needs the smaller square matrix."""
+    if isinstance(source, Rows) and len(constant) > len(source) + 1:
+        return WideProblem.of(source, anchors, constant, penalty)
+    return TallProblem.of(source, anchors, constant)
+
+
+def _scales(variances: Floats, squares: Floats, penalty: ElasticNet) -> Floats:
+    varies = variances > 1e-12 * squares
+    return np.where(varies, np.sqrt(np.abs(variances)) if penalty.standardize else 1.0, np.inf)
+
+
+def _moments(basis: Basis, rows: Rows) -> Moments:
+    """Sum D as it is, and the working proxies."""
+    working = tuple(np.empty((len(to.offset), len(rows))) for to in basis.proxies)
+    for to, values, out in zip(basis.proxies, rows.proxies, working, strict=True):
+        to.write(values, out)
+    return raw_moments(replace(rows, proxies=tuple(out.T for out in working)))

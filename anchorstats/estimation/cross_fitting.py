@@ -1,0 +1,316 @@
+"""The risk of predictors as fitted, from their residuals on folds that they did not see.
+
+The penalty is a product of two folds' covariances with the proxies, under a fit without both. The
+two are independent, so the product has no noise to correct for. docs/influence.md has the steps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anchorstats.checks import check_count
+from anchorstats.core.fixed_effects import nested_levels
+from anchorstats.core.moments import raw_moments
+from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.projections.base import Projection
+from anchorstats.core.risk import Risk
+from anchorstats.core.rows import Floats, Ints, Labels, Rows, add_by_code, run
+from anchorstats.core.shifts import Ball, Shift, TargetShift
+from anchorstats.covariance.nesting import nesting_job
+from anchorstats.data.schema import NO_PROXIES
+from anchorstats.errors import (
+    AnchorStatsError,
+    OptionError,
+    ResamplingError,
+    SmallSampleWarning,
+    quoted,
+    warn,
+)
+from anchorstats.estimation.evaluation import EvaluationSet
+from anchorstats.estimation.fit import Fit
+from anchorstats.estimation.options import Shifts
+from anchorstats.estimation.overlap import in_training_order
+from anchorstats.estimation.refitting import without_folds
+from anchorstats.estimation.risk import Risks, check_comparable
+from anchorstats.estimation.solution import shift_set
+
+MOST_FOLDS = 30
+
+
+class ResidualMeans(NamedTuple):
+    """Means of r², and of r times each level's dummy and each working proxy. They may be stacks."""
+
+    square: Floats
+    by_level: Floats
+    with_proxies: Floats
+
+    def at(self, *index: Any) -> "ResidualMeans":
+        return ResidualMeans(*(x[index] for x in self))
+
+
+class _Estimate(NamedTuple):
+    """A risk, with the two jackknives' replicates and a sampled target's row by row risks."""
+
+    value: float
+    plug_in: float
+    out_of_fold: float
+    replicates: Floats
+    of_sample: Floats
+
+
+@dataclass(frozen=True)
+class _FoldMeans:
+    """One predictor's `ResidualMeans` by fold.
+
+    `pairs[j, k]` is for fold j under the fit without j and k, and `triples[i, j, k]` without i too.
+    Both list only j < k, and then the same with the two swapped.
+    """
+
+    full: ResidualMeans
+    pairs: ResidualMeans
+    triples: ResidualMeans
+
+
+def cross_fitted_risks(
+    fits: Sequence[Fit],
+    on: Sequence[EvaluationSet],
+    sets: Sequence[Shifts],
+    n_folds: Any,
+    rng: Any,
+    paired: bool = False,
+) -> Risks:
+    """Estimate every fit's risk over every set, with the last fit's proxies and the same folds."""
+    check_comparable([fit.record for fit in fits], paired)
+    last, shifted = on[-1], any(shifts is not None for shifts in sets)
+    last.design.local("`folds=`")
+    anchors = _anchor_problem(last, _labels_on(fits[-1], last))
+    folds = _assign_folds(fits[-1], anchors, check_count("folds", n_folds, 4), rng, shifted)
+    count = int(folds.max()) + 1
+    parts = [anchors.basis.moments(anchors.rows.take(folds == fold)) for fold in range(count)]
+    whole, shares = anchors.projection, np.array([part.total for part in parts])
+    others, shares = (
+        [replace(whole, moments=whole.moments - p) for p in parts],
+        shares / shares.sum(),
+    )
+    means = [_fold_means(fit, rows, anchors, folds) for fit, rows in zip(fits, on, strict=True)]
+    kept = 1 - anchors.absorbed_leverage
+    values: list[list[Risk]] = [[] for _ in fits]
+    for shifts in sets:
+        shift = shift_set(shifts, anchors, last.design.schema, last.reliability, False)
+        found = [_estimate(own, whole, others, shares, shift) for own in means]
+        deviations = [_deviations(own.full, shares) for own in means]
+        for risks, own, moved in zip(values, found, deviations, strict=True):
+            se = _standard_error([own], [moved], whole, shift) / kept
+            risks.append(_as_risk(own, se, kept, count))
+    se = _standard_error(found, deviations, whole, shift) / kept if paired else np.nan
+    if any(risk.doubtful for risks in values for risk in risks):
+        warn(
+            "The cross-fitted risk is not positive, so the out-of-fold MSE stands in, with no "
+            "interval. The shifts are too large for the sample to measure.",
+            SmallSampleWarning,
+        )
+    n = anchors.n
+    common = any(fit.record.nobs > n for fit in fits)
+    difference = (found[0].value - found[-1].value) / kept
+    return Risks(
+        values, sets, replace(last, debias=False), n, [n] * len(fits), common, difference, se, count
+    )
+
+
+def _labels_on(fit: Fit, on: EvaluationSet) -> Labels:
+    labels = fit.record.options.covariance.labels
+    positions = slice(None) if on.positions is None else on.positions
+    return replace(labels, keys=tuple(keys[positions] for keys in labels.keys))
+
+
+def _anchor_problem(on: EvaluationSet, labels: Labels) -> Problem:
+    """Give the problem of the proxies alone, centred if the regressors span a constant."""
+    (rows, effects), schema = on.design.within, replace(on.design.schema, regressors=NO_PROXIES[0])
+    assert isinstance(rows, Rows)
+    rows = replace(rows, regressors=rows.regressors[:, :0], labels=labels.keys)
+    project = on.family.project
+    return prepare(rows, raw_moments(rows), schema.names, project, effects, None, on.centred)
+
+
+def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: bool) -> Ints:
+    """Deal out stretches of time, whole clusters, whole absorbed levels or single rows."""
+    sandwich, effects = fit.record.options.covariance.nearest_sandwich, anchors.fixed_effects
+    keys, names = anchors.rows.labels, quoted(sandwich.labels.names)
+    if len(keys) > 1:
+        raise OptionError(f"`folds=` cannot keep two ways of clusters, {names}, whole.")
+    in_time = sandwich.labelled_by == "time"
+    groups = keys[0] if keys else np.arange(anchors.n) if in_time or not effects else effects.codes
+    groups = np.unique(groups, return_inverse=True)[1]
+    size = int(groups.max()) + 1
+    if count > min(size, MOST_FOLDS):
+        raise OptionError(
+            f"`folds` is {count:,}, but it can be at most {MOST_FOLDS}, and at most the number of "
+            f"rows, clusters or periods, which is {size:,}."
+        )
+    try:
+        order = np.random.default_rng(rng).permutation(size)
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
+        ) from None
+    folds = groups * count // size if in_time else order[groups] % count
+    if effects and not nested_levels(effects.codes, folds, len(effects.means)).all():
+        raise OptionError(
+            f"With `absorb=`, each level of {anchors.names.absorbed!r} must lie in one fold, and "
+            "these clusters or periods cut across them. Use held-out rows, with `on=`."
+        )
+    if keys and shifted and run(nesting_job(anchors)).anchors:
+        raise OptionError(
+            f"The anchor's levels are nested in {names}, so the folds have no level in common. To "
+            "see how the fit does on levels that it has not seen, use `backtest`."
+        )
+    return folds
+
+
+def _fold_means(fit: Fit, on: EvaluationSet, anchors: Problem, folds: Ints) -> _FoldMeans:
+    if on.positions is None and not in_training_order(fit, on.design):
+        raise OptionError("With `folds=`, the fits must be of the same rows and hold their data.")
+    count, own = int(folds.max()) + 1, np.full(fit.record.nobs, -1)
+    own[slice(None) if on.positions is None else on.positions] = folds
+    without = [*combinations(range(count), 2), *combinations(range(count), 3)]
+    left_out = np.array([np.isin(np.arange(count), some) for some in without])
+    try:
+        params = np.vstack([without_folds(fit, own, left_out), fit.record.coefficients.params])
+    except AnchorStatsError as error:
+        raise ResamplingError(
+            f"The fit fails once up to three folds are left out. {error}"
+        ) from None
+
+    rows, position = on.design.within[0], {some: i for i, some in enumerate(without)}
+    assert isinstance(rows, Rows)
+    fits_of = [[*np.flatnonzero(left_out[:, fold]), -1] for fold in range(count)]
+    by_fold = [_means(rows.take(folds == j), params[fits_of[j]], anchors) for j in range(count)]
+    means = ResidualMeans(*map(np.array, zip(*by_fold, strict=True)))
+    place = np.cumsum(left_out, axis=0) - 1
+
+    def pick(pairs: list[tuple[int, int]], *also: int) -> Ints:
+        """Give, for both folds of each pair, the fold and where the pair's fit is among its own."""
+        fits = [position[tuple(sorted((*pair, *also)))] for pair in pairs]
+        return np.array([np.transpose(pairs), place[fits, np.transpose(pairs)]])
+
+    pairs = list(combinations(range(count), 2))
+    triples = np.stack([pick([p for p in pairs if i not in p], i) for i in range(count)], axis=1)
+    return _FoldMeans(means.at(slice(None), -1), means.at(*pick(pairs)), means.at(*triples))
+
+
+def _means(rows: Rows, params: Floats, anchors: Problem) -> ResidualMeans:
+    residuals, shares = rows.outcome - params @ rows.regressors.T, rows.row_weights
+    weighted = residuals * (shares / shares.sum())
+    by_level = np.zeros((len(params), rows.n_levels))
+    add_by_code(
+        by_level, np.zeros(len(rows), int) if rows.levels is None else rows.levels, weighted
+    )
+    proxies = anchors.basis.block(replace(rows, regressors=rows.regressors[:, :0]))[1:]
+    return ResidualMeans((weighted * residuals).sum(axis=1), by_level, weighted @ proxies.T)
+
+
+def _anchor_fit(means: ResidualMeans, projection: Projection) -> tuple[Floats, Floats, Floats]:
+    """Give a residual's effect of each level, its slopes on W, and its covariances with W."""
+    centres = projection.mean + projection.level_means
+    within = np.insert(means.with_proxies, 0, 0.0, axis=-1) - means.by_level @ centres
+    effects = np.zeros(means.by_level.shape)
+    if projection.has_factor:
+        seen, mean = projection.shares > 0, means.by_level.sum(axis=-1, keepdims=True)
+        effects = (
+            means.by_level / np.where(seen, projection.shares, 1.0) - projection.centred * mean
+        )
+        effects *= seen
+    return effects, within[..., projection.Z] @ projection.inverse.matrix, within[..., projection.W]
+
+
+def _excess(
+    first: ResidualMeans, second: ResidualMeans, projection: Projection, shift: Shift, means: bool
+) -> Floats:
+    """Give what the shifts add to the MSE, as a symmetric product of two residuals' means.
+
+    A target also moves the mean residual, which counts only with `means`.
+    """
+    (a, g, b), (c, h, e) = (_anchor_fit(x, projection) for x in (first, second))
+    between = (a * c) @ projection.shares
+    if isinstance(shift, Ball):
+        return shift.strength * (between + (g * e + h * b).sum(axis=-1) / 2)
+    total, gram = shift.moments.total, shift.gram(projection)
+    shares, centres = shift.moments.totals / total, projection.mean + projection.level_means
+    gaps = shift.moments.sums / total - shares[:, None] * centres[:, projection.W]
+    change = gram[2:, 2:] / total - projection.within[projection.W, projection.W]
+    excess = (
+        (a * c) @ shares - between + (a @ gaps * h + c @ gaps * g + g @ change * h).sum(axis=-1)
+    )
+    if means:
+        excess += first.by_level.sum(axis=-1) * (c @ shares + h @ gaps.sum(axis=0))
+        excess += second.by_level.sum(axis=-1) * (a @ shares + g @ gaps.sum(axis=0))
+    return excess
+
+
+def _mean_risk(pairs: ResidualMeans, projection: Projection, shift: Shift) -> float:
+    first, second = pairs.at(0), pairs.at(1)
+    return float(pairs.square.mean() + _excess(first, second, projection, shift, True).mean())
+
+
+def _estimate(
+    means: _FoldMeans, whole: Projection, others: list[Projection], shares: Floats, shift: Shift
+) -> _Estimate:
+    pairs = np.array(list(combinations(range(len(others)), 2)))
+    replicates = [
+        [
+            _mean_risk(means.pairs.at(slice(None), (pairs != fold).all(axis=1)), without, shift),
+            _mean_risk(means.triples.at(fold), without, shift),
+        ]
+        for fold, without in enumerate(others)
+    ]
+    overall = ResidualMeans(*(np.tensordot(shares, x, 1) for x in means.full))
+    of_sample = np.zeros(1)
+    if isinstance(shift, TargetShift) and shift.sample_key is not None:
+        (effects, slopes, _), centres = _anchor_fit(overall, whole), whole.mean + whole.level_means
+        by_level = overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
+        of_sample = (
+            by_level[0 if shift.levels is None else shift.levels] + slopes @ shift.columns
+        ) ** 2
+    return _Estimate(
+        _mean_risk(means.pairs, whole, shift),
+        float(overall.square + _excess(overall, overall, whole, shift, True)),
+        float(means.pairs.square.mean()),
+        np.array(replicates),
+        of_sample,
+    )
+
+
+def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:
+    """Give terms whose outer products add up to the covariance of a residual's overall means."""
+    scale = shares * np.sqrt(len(shares) / (len(shares) - 1))
+    return ResidualMeans(*(((x - np.tensordot(shares, x, 1)).T * scale).T for x in full))
+
+
+def _standard_error(
+    found: list[_Estimate], deviations: list[ResidualMeans], whole: Projection, shift: Shift
+) -> float:
+    """Give the error of one risk, or of the first less the second."""
+    signs = [1, -1][: len(found)]
+    replicates, of_sample = (
+        np.tensordot(signs, [getattr(own, key) for own in found], 1)
+        for key in ("replicates", "of_sample")
+    )
+    variance = (len(replicates) - 1) * replicates.var(axis=0).max() + of_sample.var() / len(
+        of_sample
+    )
+    # The variance of the quadratic term, 2 tr(HVHV), which is all there is if the penalty is zero.
+    quadratic = sum(
+        2 * s * t * (_excess(x.at(slice(None), None), y, whole, shift, False) ** 2).sum()
+        for s, x in zip(signs, deviations, strict=True)
+        for t, y in zip(signs, deviations, strict=True)
+    )
+    return float(np.sqrt(variance + max(quadratic, 0.0)))
+
+
+def _as_risk(found: _Estimate, se: float, kept: float, count: int) -> Risk:
+    if found.value <= 0:
+        return Risk(found.out_of_fold / kept, se, found.out_of_fold / kept, True, df=count - 1)
+    return Risk(found.value / kept, se, found.plug_in, df=count - 1)

@@ -1,0 +1,141 @@
+"""The errors of a grid of fits on groups that they have not seen."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from anchorstats.core.basis import Basis
+from anchorstats.core.fixed_effects import FixedEffects, demean
+from anchorstats.core.groups import GroupedRows, lacks_precision
+from anchorstats.core.moments import Moments
+from anchorstats.core.problem import Problem
+from anchorstats.core.rows import Bools, Floats, Ints, Job, Labels, Rows, run
+from anchorstats.core.shifts import Ball
+from anchorstats.core.solve import Predictor, solve
+from anchorstats.core.whitening import ABSENT, inverse_root
+from anchorstats.data.design import Design
+from anchorstats.errors import NoMinimiserError
+from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.regularized import penalised_problem_of, solve_penalised
+from anchorstats.estimation.solution import problem_of, shift_set
+
+# The training rows, and the rows of each group that their fit is tested on.
+Split = tuple[Bools, list[Bools]]
+
+
+def held_out_errors(
+    problem: Problem, fold_of: Ints, lams: Floats, terms: tuple[str, ...]
+) -> Floats:
+    """Give each group's MSE under the fit without its fold: groups by lambdas, NaN if unsolved.
+
+    The rows' first label is their group's number. A fold is left out by subtracting its moments.
+    """
+    scan, whole = partial(_scan, problem.basis, fold_of, problem.fixed_effects), problem.projection
+    folds, groups = run(Job((problem.source,), scan))
+    training = replace(whole, moments=whole.moments - folds)
+    k, matrix, labels = len(terms), problem.basis.regressors.matrix, np.array(terms)
+    spread = matrix.T @ (problem.raw_square[:k, :k] * (labels[:, None] == labels)) @ matrix
+    errors = np.full((len(fold_of), len(lams)), np.nan)
+    for fold in np.flatnonzero(training.inverse.identified):
+        v = _solve_grid(training.S[fold], training.penalty[fold], lams, spread)
+        intercept, held = training.mean[fold, whole.D] @ v, fold_of == fold
+        errors[held] = ((groups.second[held] @ v) * v).sum(axis=1)
+        errors[held] += intercept * (intercept - 2 * groups.mean[held] @ v)
+    if isinstance(problem.source, Rows):
+        for fold in np.flatnonzero(lacks_precision(training, whole)):
+            _refit(problem, fold_of == fold, lams, errors)
+    return errors
+
+
+def _scan(
+    basis: Basis, fold_of: Ints, effects: FixedEffects | None, rows: Rows
+) -> tuple[Moments, Moments]:
+    """Give the moments of all working columns by fold, and of D by group."""
+    block, groups, n_folds = basis.block(rows), rows.labels[0], int(fold_of.max()) + 1
+    codes = fold_of[groups]
+    folds = GroupedRows.of(block, rows.weights, rows.levels, rows.n_levels, codes, n_folds)
+    folds = folds if effects is None else folds.demeaned_by_others(effects)
+    D = block[: basis.d] + (0.0 if folds.lift is None else folds.lift[1 : basis.d + 1])
+    by_group = GroupedRows.of(D, rows.weights, None, 1, groups, len(fold_of))
+    return folds.parts(slice(0, n_folds)), by_group.parts(slice(0, len(fold_of)))
+
+
+def _refit(problem: Problem, held: np.ndarray, lams: Floats, errors: Floats) -> None:
+    """Compute again, from the rows, the errors of a fold that holds an outlier."""
+    groups = problem.rows.labels[0]
+    if (fresh := problem.refitted(1.0 * ~held[groups])) is None:
+        return
+    projection, effects = fresh.projection, problem.fixed_effects
+    v = _solve_grid(projection.S, projection.penalty, lams, projection.S).T
+    params = fresh.params(Predictor(v, v @ projection.mean[projection.D]))
+    codes = None if effects is None else effects.codes
+    residuals = _residuals(problem.rows, codes, params, ~held[groups])
+    tests = [groups == group for group in np.flatnonzero(held)]
+    errors[held] = _mean_squares(residuals, problem.rows, tests)
+
+
+def _solve_grid(S: Floats, penalty: Floats, lams: Floats, spread: Floats) -> Floats:
+    """Give v for each lambda, in columns, from one eigendecomposition.
+
+    Slopes that the training rows leave open take the values that minimise `spread`, the summed
+    variances of the terms' contributions. So a level that they never show gets the mean effect of
+    the other levels, whichever is the baseline.
+    """
+    white = inverse_root(S[:-1, :-1])
+    gains, axes = np.linalg.eigh(white.T @ penalty[:-1, :-1] @ white)
+    axes = white @ axes
+    curvature = 1 + gains[:, None] * lams
+    pull = (axes.T @ S[:-1, -1])[:, None] + (axes.T @ penalty[:-1, -1])[:, None] * lams
+    v = np.ones((len(S), len(lams)))
+    v[:-1] = -axes @ (pull / np.where(curvature > ABSENT, curvature, np.nan))
+    if n_unseen := len(white) - white.shape[1]:
+        unseen = np.linalg.eigh(S[:-1, :-1])[1][:, :n_unseen]
+        inverse = np.linalg.inv(unseen.T @ spread[:-1, :-1] @ unseen)
+        v[:-1] -= unseen @ inverse @ unseen.T @ spread[:-1] @ v
+    return v
+
+
+def refitted_errors(
+    design: Design, family: Family, grid: Sequence[FitOptions], splits: Sequence[Split]
+) -> Floats:
+    """Give each test set's MSE under each of the options, from refits on the training rows."""
+    errors, rows = [], design.rows
+    for train, tests in splits:
+        params = np.array(list(_solve_each(design.take(train), family, grid)))
+        errors += _mean_squares(_residuals(rows, design.absorbed, params, train), rows, tests)
+    return np.array(errors)
+
+
+def _solve_each(design: Design, family: Family, grid: Sequence[FitOptions]) -> Iterator[Floats]:
+    """Yield the parameters for each of the options, or NaN where there is no minimiser."""
+    unsolved = np.full(len(design.schema.regressors.names), np.nan)
+    if (penalty := grid[0].penalty) is not None:
+        penalised = penalised_problem_of(design, family, penalty)
+        for options in grid:
+            assert options.lam is not None and options.penalty is not None
+            try:
+                yield solve_penalised(penalised, Ball(options.lam), options.penalty).params
+            except NoMinimiserError:
+                yield unsolved
+        return
+    problem = problem_of(design, family, Labels())
+    for options in grid:
+        shift = shift_set(options.lam, problem, design.schema, 1.0, options.debias)
+        predictor, solved = solve(problem.projection, shift)
+        yield problem.params(predictor) if solved else unsolved
+
+
+def _residuals(rows: Rows, absorbed: Ints | None, params: Floats, train: Bools) -> Floats:
+    """A level's effect comes from the training rows, or from its own if those lack it."""
+    residuals = rows.outcome - params @ rows.regressors.T
+    if absorbed is None:
+        return residuals
+    seen = rows.row_weights * train
+    seen = np.where(np.bincount(absorbed, seen)[absorbed] > 0, seen, rows.row_weights)
+    return demean(replace(rows, regressors=residuals.T, weights=seen), absorbed)[0].regressors.T
+
+
+def _mean_squares(residuals: Floats, rows: Rows, tests: Sequence[Bools]) -> list[Floats]:
+    return [np.average(residuals[:, test] ** 2, 1, rows.row_weights[test]) for test in tests]

@@ -1,0 +1,162 @@
+"""Fits with a ridge, lasso or elastic-net penalty, which have no standard errors."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from anchorstats.checks import check_flag, is_number
+from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.elastic_net import ElasticNet
+from anchorstats.core.moments import raw_moments
+from anchorstats.core.penalised import (
+    PenalisedSolution,
+    TallProblem,
+    WideProblem,
+    penalised_problem,
+)
+from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.risk import Risk
+from anchorstats.core.rows import Floats, Ints, Job, Rows, run
+from anchorstats.core.shifts import Shift
+from anchorstats.data.design import Design
+from anchorstats.data.schema import Schema
+from anchorstats.errors import ConvergenceWarning, DataError, NoMinimiserError, OptionError, warn
+from anchorstats.estimation.cautions import about_target, warn_of
+from anchorstats.estimation.fit import Fit, check_columns
+from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.solution import shift_set
+
+
+def parse_penalty(alpha: Any, l1_ratio: Any, standardize: Any) -> ElasticNet:
+    if not is_number(alpha) or not 0 <= alpha < np.inf:
+        raise OptionError(f"The penalty `alpha` must be a number of zero or more, not {alpha!r}.")
+    if not is_number(l1_ratio) or not 0 <= l1_ratio <= 1:
+        raise OptionError(f"`l1_ratio` must be from 0 (ridge) to 1 (lasso), not {l1_ratio!r}.")
+    return ElasticNet(float(alpha), float(l1_ratio), check_flag("standardize", standardize))
+
+
+def penalised_problem_of(
+    design: Design, family: Family, penalty: ElasticNet
+) -> TallProblem | WideProblem:
+    """Choose working coordinates for the proxies alone, and then read the regressors."""
+    constant = _constant(design)
+    anchors, _ = _with_few_regressors(design, family, np.flatnonzero(constant))
+    return penalised_problem(design.within[0], anchors, constant, penalty)
+
+
+def solve_penalised(
+    problem: TallProblem | WideProblem, shift: Shift, penalty: ElasticNet
+) -> PenalisedSolution:
+    """Solve, and say so if there is no minimiser or it was not reached."""
+    if (found := problem.solve(shift, penalty)) is None:
+        remedy = "Use a `lam` nearer to zero, or a `target` with more variance."
+        if problem.anchors.projection.is_indefinite:
+            remedy = (
+                "With two proxies the estimated penalty can be negative, and with many regressors "
+                "it nearly always is. Use `PooledProxyAnchorRegression`."
+            )
+        raise NoMinimiserError(f"The penalised objective is not convex. {remedy}")
+    if not found.converged:
+        warn(
+            f"Coordinate descent did not converge at `alpha` = {penalty.alpha:g}, so the "
+            "coefficients are not the minimiser. Raise `alpha`, or lower `l1_ratio` or `lam`.",
+            ConvergenceWarning,
+        )
+    return found
+
+
+def check_penalised(design: Design, family: Family) -> tuple[Any, list[str]]:
+    """Check the columns' roles, among the few regressors that may also play another."""
+    checked = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
+    return check_columns(*_with_few_regressors(design, family, checked), family)
+
+
+def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:
+    """Check the design's columns, and solve with the options' penalty."""
+    assert options.penalty is not None
+    problem, schema = penalised_problem_of(design, family, options.penalty), design.schema
+    anchors, effects = problem.anchors, design.within[1]
+    strength, shared = check_penalised(design, family)
+    if not anchors.projection.centred and effects is None and _spans_constant(problem):
+        raise DataError(
+            "The regressors add up to a constant but have no constant column, so no intercept can "
+            "be left free of the penalty. Add one."
+        )
+    shift = shift_set(options.shifts, anchors, schema, options.reliability, False)
+    found, k = solve_penalised(problem, shift, options.penalty), len(anchors.constant)
+    warn_of(about_target(options.shifts))
+    df = anchors.n - len(found.params) - anchors.n_absorbed
+    record = FitRecord(
+        family,
+        schema,
+        options,
+        Coefficients(found.params, None, df, False),
+        risk=Risk(found.risk, np.nan, found.risk),
+        training=Risk(found.mse, np.nan, found.mse),
+        nobs=anchors.n,
+        df_resid=df,
+        centred=anchors.projection.centred,
+        rsquared=float(1 - found.mse / anchors.raw_square[k, k]),
+        penalty=(np.nan, np.nan),
+        dropped=dict(design.dropped),
+        n_groups=(),
+        effects=None if effects is None else effects.effects(found.params),
+        proxy_strength=strength,
+        shared_anchors=tuple(shared),
+        reliability=anchors.projection.reliabilities,
+        converged=found.converged,
+    )
+    return Fit(record, design)
+
+
+def _constant(design: Design) -> Floats:
+    """Weight the first constant regressor to a column of ones."""
+    names = design.schema.regressors.names
+    constant, rows = np.zeros(len(names)), design.source
+    if not isinstance(rows, Rows):
+        constant[:1] = names[0] == "Intercept"
+    elif design.absorbed is None:
+        X = rows.regressors
+        for column in np.flatnonzero((X[0] != 0) & (X[0] == X[-1]) & (X[0] == X[len(X) // 2])):
+            if (X[:, column] == X[0, column]).all():
+                constant[column] = 1 / X[0, column]
+                break
+    return constant
+
+
+def _with_few_regressors(design: Design, family: Family, kept: Ints) -> tuple[Problem, Schema]:
+    """Give the unpenalised problem that has only these regressors, and its schema."""
+    (source, effects), described = design.within, design.schema.regressors
+    names, terms = (tuple(labels[i] for i in kept) for labels in (described.names, described.terms))
+    schema = replace(design.schema, regressors=replace(described, names=names, terms=terms))
+    source = source.mapped(partial(_select, kept))
+    raw = run(Job((source,), raw_moments))
+    return prepare(source, raw, schema.names, family.project, effects), schema
+
+
+def _select(columns: Ints, rows: Rows) -> Rows:
+    return replace(rows, regressors=rows.regressors[:, columns])
+
+
+def _copies_of_other_roles(design: Design) -> Ints:
+    """Find, for the outcome and each proxy, a regressor that has the same values."""
+    rows = design.within[0]
+    if not isinstance(rows, Rows):
+        return np.zeros(0, np.int64)
+    # Copies agree on any rows, and the checks that follow read them all.
+    some = slice(None, None, len(rows) // 500 + 1)
+    X, others = (m - m[0] for m in (rows.regressors[some], np.hstack(rows.blocks[1:])[some]))
+    sizes = np.outer(np.einsum("ij,ij->j", X, X), np.einsum("ij,ij->j", others, others))
+    copies = (X.T @ others) ** 2 > (1 - 1e-10) * sizes
+    return np.unique(copies.argmax(axis=0)[copies.any(axis=0)])
+
+
+def _spans_constant(problem: TallProblem | WideProblem) -> bool:
+    if not isinstance(problem, TallProblem) or len(problem.constant) >= problem.anchors.n:
+        return False
+    k, moments = len(problem.constant), problem.projection.moments
+    mean = moments.mean[:k]
+    return bool(mean @ np.linalg.lstsq(moments.second[:k, :k], mean, rcond=None)[0] > 1 - 1e-12)
