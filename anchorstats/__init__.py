@@ -12,7 +12,13 @@ from anchorstats.models import (
     PooledProxyAnchorRegression,
     ProxyAnchorRegression,
 )
-from anchorstats.plots import plot_cross_validation, plot_path, plot_risk, plot_sensitivity
+from anchorstats.plots import (
+    plot_backtest,
+    plot_cross_validation,
+    plot_path,
+    plot_risk,
+    plot_sensitivity,
+)
 from anchorstats.results import AnchorResults
 from anchorstats.stargazer import register_with_stargazer
 from anchorstats.version import __version__
@@ -35,6 +41,7 @@ __all__ = [
     "compare_risk",
     "errors",
     "load",
+    "plot_backtest",
     "plot_cross_validation",
     "plot_path",
     "plot_risk",

@@ -81,7 +81,7 @@ def compare_risk(
     shifts: dict[str, Any] = {"lam": lam, "target": target} if shift else {"sets": [None]}
     risks = judge([fit_of(a), fit_of(b)], read_on(on), cov_kwds, folds, rng, paired=True, **shifts)
     (one,), (two,) = risks.values
-    return RiskDifference(risks.difference, risks.difference_se, one, two, judged_by(risks), one.df)
+    return RiskDifference(*risks.differences[0], one, two, judged_by(risks), one.df)
 
 
 def summary_table(
@@ -135,7 +135,9 @@ def summary_table(
     from anchorstats.report.summary import side_by_side
 
     named, alpha = name_fits(fits), check_alpha(alpha)
-    risks = judge([*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target)
+    risks = judge(
+        [*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target, with_mse=True
+    )
     return side_by_side({name: fit.record for name, fit in named.items()}, risks, alpha)
 
 
@@ -151,15 +153,40 @@ def risk_curves(
     """Tabulate several fits' worst-case risks, by default up to twice their largest lambda."""
     named = name_fits(fits)
     members = [*named.values()]
-    if lams is None:
-        lams = np.linspace(0, 2 * max(fit.record.options.lam or 0 for fit in members) or 10, 41)
-    grid = check_lams(lams)
+    grid = _grid(lams, members)
     found = judge(members, read_on(on), cov_kwds, folds, rng, sets=grid)
     return pd.DataFrame(
         {"fit": name, "lam": lam, **risk_row(risk, alpha)}
         for name, risks in zip(named, found.values, strict=True)
         for lam, risk in zip(grid, risks, strict=True)
     )
+
+
+def difference_curves(
+    fits: Fits, lams: Any, on: Any, cov_kwds: Any, alpha: float, folds: Any = None, rng: Any = 0
+) -> pd.DataFrame:
+    """Tabulate each fit's worst-case risk less that of the first fit with a lambda of zero."""
+    named = name_fits(fits)
+    grid, last = _grid(lams, [*named.values()]), [*named.values()][-1]
+    base = next((name for name, fit in named.items() if fit.record.options.lam == 0), None)
+    if base is None or len(named) < 2:
+        raise OptionError("A `difference` needs a fit with `lam=0`, and another beside it.")
+    ols, rows = named.pop(base), []
+    for name, fit in named.items():
+        if fit.record.family != last.record.family and not isinstance(on, AnchorResults):
+            raise OptionError(
+                "A `difference` needs fits of one kind of model, or one fit in `on=` to judge them."
+            )
+        found = judge([ols, fit], read_on(on), cov_kwds, folds, rng, sets=grid, paired=True)
+        for lam, (value, se), *pair in zip(grid, found.differences, *found.values, strict=True):
+            low, high = RiskDifference(-value, se, pair[1], pair[0], "", pair[0].df).conf_int(alpha)
+            rows.append((name, lam, -value, se, low, high))
+    return pd.DataFrame(rows, columns=["fit", "lam", "value", "se", "conf_low", "conf_high"])
+
+
+def _grid(lams: Any, fits: Sequence[Fit]) -> list[float]:
+    largest = max(fit.record.options.lam or 0 for fit in fits)
+    return check_lams(np.linspace(0, 2 * largest or 10, 41) if lams is None else lams)
 
 
 def name_fits(fits: Fits) -> dict[str, Fit]:

@@ -33,6 +33,14 @@ class TargetError(OptionError):
     """A target does not describe a distribution of the model's proxies."""
 
 
+class UnseenShiftError(TargetError):
+    """A target varies in a direction that the model's rows never show."""
+
+
+class UnseenLevelError(DataError):
+    """A factor has a level that training never saw."""
+
+
 class CollinearityError(DataError):
     """Some regressors are linear combinations of others."""
 

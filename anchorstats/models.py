@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from anchorstats.checks import check_alpha, check_count, check_lams, explains_unknown_options
+from anchorstats.core.risk import Risk
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
 from anchorstats.data.design import Design
@@ -14,9 +15,11 @@ from anchorstats.data.formula import design_from_formula
 from anchorstats.errors import OptionError
 from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
 from anchorstats.estimation.fit import Fit, fit_design, verified, with_labels
+from anchorstats.estimation.judging import risk_of_predictions
 from anchorstats.estimation.options import FitOptions, parse_options
 from anchorstats.estimation.path import Path, fit_path
-from anchorstats.estimation.regularized import fit_regularized, parse_penalty
+from anchorstats.estimation.regularized import fit_regularized, parse_penalty, problem_for_proxies
+from anchorstats.estimation.shift_sizes import lam_for
 from anchorstats.results import AnchorResults
 from anchorstats.specification import Specification, model_of
 
@@ -302,6 +305,68 @@ class Model(Specification):
         options = replace(options, penalty=None if alphas is None else penalty)
         grid = check_lams(lams), alphas
         return cross_validate(design, self._family, options, groups, folds, grid, score)
+
+    def lam_for(self, target: Any, *, reliability: float | None = None) -> float:
+        """Find the least lambda whose set of shifts holds a given one.
+
+        Parameters
+        ----------
+        target : Target or table of proxy values
+            The shift, such as the rows of a new site.
+        reliability : float, optional
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            Zero or more, and infinite for a level or a direction that the rows never show.
+
+        Examples
+        --------
+        >>> from anchorstats import Target
+        >>> @model
+        >>> round(model.lam_for(Target(mean=25)), 2)
+        ???
+        """
+        design, options = self._options(0, None, "HC1", None, None, False, reliability)
+        problem = problem_for_proxies(design, self._family)
+        return lam_for(problem, design.schema, target, options.reliability)
+
+    def risk_of(
+        self,
+        predictions: Any,
+        lam: float | None = None,
+        *,
+        target: Any = None,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+        debias: bool = False,
+        reliability: float | None = None,
+    ) -> Risk:
+        """Estimate the worst-case risk of any other model, from its predictions for these rows.
+
+        The rows count as held out. The answer is exact if the residual is linear in the anchor.
+
+        Parameters
+        ----------
+        predictions : column name or values
+            From a model that was not fitted on these rows.
+        lam, target, cov_type, cov_kwds, debias, reliability : optional
+            As in `fit`.
+
+        Returns
+        -------
+        Risk
+            The estimate, with its interval.
+
+        Examples
+        --------
+        >>> @model
+        >>> round(model.risk_of([3.0] * len(data), lam=5).value, 2)
+        ???
+        """
+        design, options = self._options(lam, target, cov_type, cov_kwds, None, debias, reliability)
+        return risk_of_predictions(predictions, design, self._family, options)
 
     def _results(self, fit: Fit) -> AnchorResults:
         if fit.design is self._design:

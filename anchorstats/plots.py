@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.checks import check_alpha
-from anchorstats.compare import Fits, risk_curves
+from anchorstats.checks import check_alpha, check_flag
+from anchorstats.compare import Fits, difference_curves, risk_curves
 from anchorstats.errors import MissingDependencyError
+from anchorstats.estimation.backtest import Backtest
 from anchorstats.estimation.cross_validation import CrossValidation
 from anchorstats.estimation.path import Path, terms_to_plot
 
@@ -24,6 +25,8 @@ def plot_path(
     path: Path, terms: Sequence[str] | None = None, *, ax: "Axes | None" = None
 ) -> "Figure":
     """Draw each coefficient against lambda, with its pointwise interval.
+
+    Terms that differ widely in size are drawn per standard deviation of their regressors.
 
     Parameters
     ----------
@@ -49,11 +52,24 @@ def plot_path(
     """
     shown, ax = terms_to_plot(path, terms), _axes(ax)
     ax.axhline(0, color="0.6", linewidth=0.6)
-    groups = path.coefficients.groupby("term")
+    table = path.coefficients[path.coefficients["term"].isin(shown)].copy()
+    sizes = table["coef"].abs().groupby(table["term"]).max()
+    is_scaled = bool(sizes.max() > 10 * sizes.min() and (path.spreads[shown] > 0).all())
+    if is_scaled:
+        table[["coef", *_LIMITS]] *= path.spreads[table["term"]].to_numpy()[:, None]
     for style, term in enumerate(shown):
-        _band(ax, groups.get_group(term), "lam", "coef", term, style)
+        _band(ax, table[table["term"] == term], "lam", "coef", term, style)
+    # Intervals that fan out near the last lambda must not flatten the coefficients.
+    low, high, margin = (
+        table["coef"].min(),
+        table["coef"].max(),
+        (table["conf_high"] - table["conf_low"]).median(),
+    )
+    if (reach := (high - low) / 2 + margin) > 0:
+        ax.set_ylim(max(ax.get_ylim()[0], low - reach), min(ax.get_ylim()[1], high + reach))
     _lambda_axis(ax, path.risk["lam"])
-    return _finish(ax, f"Coefficient, with {100 * (1 - path.alpha):g}% interval")
+    unit = " per standard deviation\nof its regressor" * is_scaled
+    return _finish(ax, f"Coefficient{unit}, with {100 * (1 - path.alpha):g}% interval")
 
 
 def plot_risk(
@@ -64,6 +80,7 @@ def plot_risk(
     cov_kwds: Mapping[str, Any] | None = None,
     folds: int | None = None,
     rng: Any = 0,
+    difference: bool = False,
     alpha: float = 0.05,
     ax: "Axes | None" = None,
 ) -> "Figure":
@@ -77,6 +94,9 @@ def plot_risk(
         The default runs from zero to twice the fits' largest lambda.
     on, cov_kwds, folds, rng : optional
         As in `summary_table`. The same rows and proxies measure every fit.
+    difference : bool
+        Draw each fit's paired difference from the one with `lam=0`, and mark where it crosses zero.
+        That needs `on` or `folds`.
     alpha : float
         One less the intervals' level.
     ax : matplotlib.axes.Axes, optional
@@ -95,11 +115,66 @@ def plot_risk(
     >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
     >>> figure = plot_risk([model.fit(lam=0), model.fit(lam=5)])
     """
-    curves, ax = risk_curves(fits, lams, on, cov_kwds, check_alpha(alpha), folds, rng), _axes(ax)
+    tabulate = difference_curves if check_flag("difference", difference) else risk_curves
+    curves, ax = tabulate(fits, lams, on, cov_kwds, check_alpha(alpha), folds, rng), _axes(ax)
     for style, (name, curve) in enumerate(curves.groupby("fit", sort=False)):
         _band(ax, curve, "lam", "value", str(name), style)
+        if difference:
+            _mark_crossing(ax, curve["lam"].to_numpy(), curve["value"].to_numpy())
+    if difference:
+        ax.axhline(0, color="0.6", linewidth=0.6)
     ax.set_xlabel(r"Strength of the shifts, $\lambda$")
-    return _finish(ax, f"Worst-case MSE, with {100 * (1 - alpha):g}% interval")
+    less = " less OLS's" * difference
+    return _finish(ax, f"Worst-case MSE{less}, with {100 * (1 - alpha):g}% interval")
+
+
+def _mark_crossing(ax: "Axes", lams: np.ndarray, gaps: np.ndarray) -> None:
+    for i in np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))[:1]:
+        crossing = np.interp(0, gaps[[i + 1, i]], lams[[i + 1, i]])
+        ax.plot(crossing, 0, "o", color="k", mfc="white")
+        label = rf"better beyond $\lambda$ = {crossing:.2g}"
+        ax.annotate(label, (crossing, 0), xytext=(6, 6), textcoords="offset points")
+
+
+def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
+    """Draw each group's error beside what the fit without it promised.
+
+    Parameters
+    ----------
+    result : Backtest
+        What `AnchorResults.backtest` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression, plot_backtest
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> figure = plot_backtest(res.backtest(data["lpi"] > 6))
+    """
+    ax, table = _axes(ax), result.table
+    x, failed = np.arange(len(table)), table["exceeded"].fillna(False).to_numpy(bool)
+    ax.hlines(table["worst_case_risk"], x - 0.35, x + 0.35, color="k", label="Worst-case bound")
+    ax.plot(x, table["expected_mse"], "x", color=_COLOURS[1], label="Expected from\nits anchors")
+    kinds = [
+        (~failed, "o", "0.4", "Seen ± 2 std err"),
+        (failed, "^", _COLOURS[2], "Seen, beyond\nthe bound"),
+    ]
+    for rows, marker, colour, label in kinds:
+        if rows.any():
+            seen, margin = table["seen_mse"][rows], 2 * table["seen_se"][rows]
+            ax.errorbar(x[rows], seen, margin, fmt=marker, color=colour, label=label)
+    names = [_as_text(str(name)) for name in table.index]
+    ax.set_xticks(x, names, rotation=90 if sum(map(len, names)) > 50 else 0)
+    ax.set_xlabel(f"{_as_text(str(table.index.name))} left out")
+    return _finish(ax, "MSE")
 
 
 def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) -> "Figure":
@@ -174,6 +249,13 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
     own = {name: table[f"fitted_{name}"] for name in ("value", "conf_low", "conf_high")}
     _band(ax, table.assign(**own), "reliability", "value", "This fit", 0)
     _band(ax, table, "reliability", "value", "Refitted for\nthat reliability", 1)
+    if table["fitted_value"].max() > 3 * table["value"].min() > 0:
+        # The risk grows like one over the reliability, which would flatten all the rest.
+        ax.set_yscale("log")
+        _label_plainly(ax.yaxis)
+    if table["reliability"].min() < 0.1:
+        ax.set_xscale("log")
+        _label_plainly(ax.xaxis)
     ax.set_xlabel("Reliability: the share of the proxy's variance that is signal")
     return _finish(ax, "Worst-case MSE, with interval")
 
@@ -196,6 +278,12 @@ def _heat_map(result: CrossValidation, ax: "Axes") -> "Figure":
     return figure.figure
 
 
+def _label_plainly(axis: Any) -> None:
+    """Label a log axis at 1, 2 and 5 times each power of ten, with no exponents."""
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
+
+
 def _axes(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
@@ -210,10 +298,13 @@ def _band(ax: "Axes", table: pd.DataFrame, x: str, y: str, label: str, style: in
     colour, dash = _COLOURS[style % len(_COLOURS)], _DASHES[style % len(_DASHES)]
     low, high = (table[limit].where(np.isfinite(table["conf_high"])) for limit in _LIMITS)
     ax.fill_between(table[x], low, high, color=colour, alpha=0.13, linewidth=0)
-    # Matplotlib reads $...$ as maths, and hides a label that starts with an underscore.
-    text = " " * label.startswith("_") + label.replace("$", r"\$")
-    ax.plot(table[x], table[y], color=colour, linestyle=dash, label=text)
+    ax.plot(table[x], table[y], color=colour, linestyle=dash, label=_as_text(label))
     ax.margins(x=0)
+
+
+def _as_text(label: str) -> str:
+    """Matplotlib reads $...$ as maths, and hides a label that starts with an underscore."""
+    return " " * label.startswith("_") + label.replace("$", r"\$")
 
 
 _LIMITS = ("conf_low", "conf_high")
@@ -226,6 +317,8 @@ def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
         least = 10 ** np.floor(np.log10(lams[lams != 0].abs().min()))
         ax.set_xscale("symlog", linthresh=least, linscale=0.4)
         ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    if lams.min() < lams.max():
+        ax.set_xlim(lams.min(), lams.max())
     ax.set_xlabel(r"$\lambda$ (0 is OLS)")
 
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.checks import check_alpha, check_flag, check_lams
+from anchorstats.checks import check_alpha, check_flag, check_lam, check_lams
 from anchorstats.core.risk import Risk, is_estimate, risk_row
 from anchorstats.core.rows import Floats
+from anchorstats.core.shifts import Ball
 from anchorstats.errors import OptionError
 from anchorstats.estimation import hypotheses
 from anchorstats.estimation.agreement import ProxyTest, proxy_test
+from anchorstats.estimation.backtest import Backtest, backtest
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, verified
@@ -21,6 +23,8 @@ from anchorstats.estimation.invariance import InvarianceTest, invariance_test
 from anchorstats.estimation.judging import judge
 from anchorstats.estimation.path import sensitivity
 from anchorstats.estimation.prediction import Prediction, new_regressors, predict
+from anchorstats.estimation.regularized import working_problem
+from anchorstats.estimation.shift_sizes import WorstLevels, WorstShift, worst_shift
 from anchorstats.specification import Specification, evaluation_set_of, model_of
 from anchorstats.storage import files, record
 
@@ -276,7 +280,7 @@ class AnchorResults:
         return self.fittedvalues if exog is None else predict(self._record, exog, transform, absorb)
 
     def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
-        """Predict, with intervals for what the population's predictor would give.
+        """Predict, with intervals for the population's predictor and for new outcomes.
 
         Parameters
         ----------
@@ -300,9 +304,9 @@ class AnchorResults:
         if self._record.effects is not None:
             raise OptionError("Absorbed effects have no standard errors. Use `predict`.")
         if exog is None:
-            return Prediction(self._coefficients, self.model.exog, verified(self._fit.design).index)
+            return Prediction(self._record, self.model.exog, verified(self._fit.design).index)
         matrix, frame = new_regressors(self._record.schema, exog, transform)
-        return Prediction(self._coefficients, matrix, frame.index)
+        return Prediction(self._record, matrix, frame.index)
 
     def t_test(self, r_matrix: Any, *, use_t: bool | None = None) -> Any:
         """Test linear hypotheses one by one.
@@ -573,6 +577,58 @@ class AnchorResults:
         found = judge([self._fit], read_on(on), cov_kwds, folds, rng, sets=check_lams(lams))
         risks = zip(found.sets, found.values[0], strict=True)
         return pd.DataFrame({"lam": lam, **risk_row(risk, alpha)} for lam, risk in risks)
+
+    def worst_shift(self, lam: float | None = None) -> WorstShift | WorstLevels:
+        """Find the shift that this predictor fears most, in the anchor's own units.
+
+        Parameters
+        ----------
+        lam : float, optional
+            The strength of the shifts. The default is the fitted one.
+
+        Returns
+        -------
+        WorstShift or WorstLevels
+            A `Target` that prints each column's move. For a factor, the levels from the worst down.
+
+        Raises
+        ------
+        DataError
+            If no shift changes the risk, or two proxies do not tell how much of them is signal.
+
+        Examples
+        --------
+        >>> @fit
+        >>> res.worst_shift()
+        ???
+        """
+        options, _ = self._record.options, verified(self._fit.design)
+        if lam is None and options.lam is None:
+            raise OptionError("This fit is for one target. Say which set of shifts, with `lam`.")
+        ball = Ball(check_lam(options.lam if lam is None else lam), options.reliability)
+        v = np.ones(1) if options.penalty else self._fit.solution.objective.predictor.v
+        return worst_shift(working_problem(self._fit), self._record.schema, ball, v)
+
+    def backtest(self, groups: Any) -> Backtest:
+        """Check the worst-case risk against what happened, by leaving out each group in turn.
+
+        Parameters
+        ----------
+        groups : column name or values
+            Groups that differ as future data might: sites, seasons, years.
+
+        Returns
+        -------
+        Backtest
+            A table of the groups' errors and bounds, and a verdict.
+
+        Examples
+        --------
+        >>> @fit
+        >>> res.backtest(data["lpi"] > 6).table["exceeded"].tolist()
+        ???
+        """
+        return backtest(self._fit, groups)
 
     def invariance_test(self) -> InvarianceTest:
         """Test that the OLS residuals are uncorrelated with the anchors or first proxies.

@@ -263,7 +263,8 @@ class LinearSCM:
         if len(target.mean) != q or sorted(target.labels or names) != sorted(names):
             raise OptionError(f"`shift` needs one value for each anchor: {', '.join(names)}.")
         order = [(target.labels or tuple(names)).index(name) for name in names]
-        return target.mean[order], target.cov[np.ix_(order, order)]
+        cov = self._anchor_cov if target.cov is None else target.cov[np.ix_(order, order)]
+        return target.mean[order], cov
 
     def _predictor(self, params: Any) -> tuple[float, Floats]:
         names = ["Intercept", *self._regressors]

@@ -106,7 +106,7 @@ def used(kind, covariance, option):
     invariance = res.invariance_test()
     return {
         "rows": flat(res.fittedvalues[:4], res.resid[:4], res.predict(new)),
-        "prediction": of_table(res.get_prediction(new).summary_frame()),
+        "prediction": of_table(res.get_prediction(new).summary_frame().filter(like="mean")),
         "t test": flat(contrast.effect, contrast.sd, contrast.pvalue, contrast.conf_int()),
         "wald test": flat(joint.statistic, joint.pvalue, res.f_test("x1 = 1").pvalue),
         "invariance": flat(invariance.statistic, invariance.df, invariance.pvalue),
@@ -155,7 +155,7 @@ def extras():
     data, new = table(), table(240, seed=1)
     proxy, cross = build("proxy", data).fit(3), build("cross", data).fit(3)
     scm = LinearSCM(B=[[0, 1], [0, 0]], M=[[1, 2], [1, 0]], n_regressors=1, proxy_sd=1)
-    cells = summary_table([proxy, cross], 3, new).to_frame()
+    cells = summary_table([proxy, cross], 3, new).to_frame().drop("Held-out MSE", errors="ignore")
     return {
         "sensitivity": of_table(proxy.sensitivity([1, 0.8, 0.6])),
         "strength": flat(cross.proxy_strength),

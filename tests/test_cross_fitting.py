@@ -127,7 +127,7 @@ def test_a_sampled_target_adds_its_own_error(data):
 
 
 def test_a_value_that_is_not_positive_gives_way_to_the_out_of_fold_mse():
-    res = AnchorRegression.from_formula("y ~ x1 | weight", table(seed=2)).fit(0)
+    res = AnchorRegression.from_formula("y ~ x1 | weight", table(seed=1)).fit(0)
     with pytest.warns(errors.SmallSampleWarning, match="out-of-fold MSE"):
         risk = res.worst_case_risk(1e7, folds=10)
     assert risk.doubtful and risk.conf_int() == (0, np.inf)

@@ -7,9 +7,11 @@ from numpydoc.validate import validate
 
 import anchorstats
 from anchorstats import r, simulate, sklearn
+from anchorstats.estimation.backtest import Backtest
 from anchorstats.estimation.cross_validation import CrossValidation
 from anchorstats.estimation.path import Path
 from anchorstats.estimation.prediction import Prediction
+from anchorstats.estimation.shift_sizes import WorstLevels, WorstShift
 
 # A summary may start on the first line, and needs no longer text and no "See Also".
 STYLE = {"GL01", "GL02", "ES01", "SA01"}
@@ -24,7 +26,7 @@ def is_ours(name, function):
 def public_names():
     modules = [anchorstats, r, simulate, sklearn]
     items = [getattr(module, name) for module in modules for name in module.__all__]
-    for item in [*items, CrossValidation, Path, Prediction]:
+    for item in [*items, CrossValidation, Path, Prediction, Backtest, WorstLevels, WorstShift]:
         if not callable(item):
             continue
         yield (name := f"{item.__module__}.{item.__qualname__}")

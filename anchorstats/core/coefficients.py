@@ -60,14 +60,17 @@ class Coefficients:
         tail = -np.abs(self.tvalues)
         return 2 * (scipy.special.stdtr(self.df, tail) if self.use_t else scipy.special.ndtr(tail))
 
+    def cuts(self, alpha: float) -> Floats:
+        """Give the two quantiles of the t or the normal distribution."""
+        levels, special = np.array([check_alpha(alpha) / 2, 1 - alpha / 2]), scipy.special
+        return special.stdtrit(self.df, levels) if self.use_t else special.ndtri(levels)
+
     def limits(self, alpha: float, combinations: Floats | None = None) -> Floats:
         """Give the two limits for each parameter, or for each row of `combinations`."""
         levels = np.array([check_alpha(alpha) / 2, 1 - alpha / 2])
         rows = np.eye(len(self.params)) if combinations is None else combinations
         if self.draws is None or self.interval == "normal":
-            special = scipy.special
-            cuts = special.stdtrit(self.df, levels) if self.use_t else special.ndtri(levels)
-            return (rows @ self.params)[:, None] + self.se(rows)[:, None] * cuts
+            return (rows @ self.params)[:, None] + self.se(rows)[:, None] * self.cuts(alpha)
         held = sum(len(x) for x in (self.draws, self.influence_values) if x is not None)
         step = max(1, 2_000_000 // held)
         limits = np.empty((len(rows), 2))

@@ -12,7 +12,7 @@ from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.projections.base import Projection
 from anchorstats.core.rows import Floats, Ints, Job, Rows, Source, run
-from anchorstats.core.shifts import TargetShift, target_gram
+from anchorstats.core.shifts import TargetShift, TargetValues, target_gram
 from anchorstats.core.solve import Predictor
 from anchorstats.core.whitening import Root, block_diagonal, whiten
 from anchorstats.errors import CollinearityError, DataError, counted, quoted
@@ -106,10 +106,10 @@ class Problem:
         origin, offset = np.hstack([m.origin for m in maps]), np.hstack([m.offset for m in maps])
         return AffineMap(origin, block_diagonal([m.matrix for m in maps]), offset)
 
-    def target(self, values: Floats, levels: Ints | None, cov: Floats | None) -> TargetShift:
+    def target(self, given: TargetValues) -> TargetShift:
         """Express a target in these working coordinates."""
         n_levels = len(self.projection.shares)
-        return TargetShift.of(values, levels, cov, self.to_working_proxies, n_levels)
+        return TargetShift.of(given, self.to_working_proxies, n_levels)
 
     @cached_property
     def debiasing_factor(self) -> float:

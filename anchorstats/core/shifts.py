@@ -75,17 +75,34 @@ class Ball:
         return isinstance(other, Ball) and other.debias == self.debias
 
 
-@dataclass(frozen=True, eq=False)
-class TargetShift:
-    """One distribution of the proxies: a sample of `values`, or one mean with a known `cov`.
+class TargetValues(NamedTuple):
+    """A target in the user's units: a sample of `values`, or one mean with a known `cov`.
 
-    Both are in the user's units. `columns` and `moments` are the same in working coordinates. If
-    some levels were pooled, `unlisted` is what that took from `gram`.
+    A target that `keeps_cov` has that of the rows that measure it, whatever that is.
     """
 
     values: Floats
-    levels: Ints | None
-    cov: Floats | None
+    levels: Ints | None = None
+    weights: Floats | None = None
+    cov: Floats | None = None
+    keeps_cov: bool = False
+
+    def counted(self, counts: Floats | None) -> "TargetValues":
+        """Count each row of a sample so many times."""
+        if counts is None:
+            return self
+        return self._replace(weights=counts * (1.0 if self.weights is None else self.weights))
+
+
+@dataclass(frozen=True, eq=False)
+class TargetShift:
+    """One distribution of the proxies, whose `columns` and `moments` are in working coordinates.
+
+    `weights` have mean one. If some levels were pooled, `unlisted` is what that took from `gram`.
+    """
+
+    given: TargetValues
+    weights: Floats
     columns: Floats
     moments: Moments
     unlisted: Floats | float = 0.0
@@ -94,30 +111,29 @@ class TargetShift:
     reach = 0.0
 
     @classmethod
-    def of(
-        cls, values: Floats, levels: Ints | None, cov: Floats | None, to: AffineMap, n_levels: int
-    ) -> "TargetShift":
+    def of(cls, given: TargetValues, to: AffineMap, n_levels: int) -> "TargetShift":
         """Express a target in the working coordinates that `to` maps the proxies to."""
+        values, levels, weights, cov, _ = given
+        weights = np.ones(len(values)) if weights is None else weights / weights.mean()
         block = np.ones((len(to.offset) + 1, len(values)))
         to.write(values, columns := block[1:])
         sums = np.zeros((len(block), n_levels))
-        add_by_code(sums, np.zeros(len(values), np.int64) if levels is None else levels, block)
-        cross = columns @ columns.T + (0.0 if cov is None else to.matrix.T @ cov @ to.matrix)
+        add_by_code(sums, np.zeros(len(values), int) if levels is None else levels, block * weights)
+        cross = columns * weights @ columns.T
+        cross += 0.0 if cov is None else to.matrix.T @ cov @ to.matrix
         moments = Moments(len(values), np.zeros(len(columns)), sums[0], sums[1:].T, cross)
-        return cls(values, levels, cov, columns, moments)
+        return cls(given, weights, columns, moments)
 
     @cached_property
     def sample_key(self) -> int | None:
         """A number that samples of the same rows share, as they do their sampling error."""
-        data = self.values.tobytes() + self.moments.totals.tobytes()
-        return zlib.crc32(data) if self.cov is None else None
+        data = self.given.values.tobytes() + self.moments.totals.tobytes()
+        return zlib.crc32(data) if self.given.cov is None else None
 
-    def repeated(self, counts: Floats | None) -> tuple[Floats, Ints | None, Floats | None]:
-        """Give the values, levels and covariance of a resample with these whole counts."""
-        if counts is None:
-            return self.values, self.levels, self.cov
-        rows = np.repeat(np.arange(len(counts)), counts.astype(int))
-        return self.values[rows], None if self.levels is None else self.levels[rows], None
+    def by_level(self, projection: Projection) -> tuple[Floats, Floats]:
+        """Give each level's share of the target, and its part of the mean of W less the level's."""
+        shares, sums = (x / self.moments.total for x in (self.moments.totals, self.moments.sums))
+        return shares, sums - shares[:, None] * _level_centres(projection)[1]
 
     def gram(self, projection: Projection) -> Floats:
         """Sum x xᵀ over the target, where x is 1, the level's mean of D, and W less its level's."""
@@ -142,14 +158,15 @@ class TargetShift:
         supported = inverse.identified & seen & projection.spans(cov + outer(mean, mean))
         fit_cov = to_fit @ cov @ transposed(to_fit)
         excess = (fit_cov + transposed(fit_cov)) / 2 - projection.fit_cov
-        return QuadraticForm(excess, times(to_fit, mean), supported)
+        return QuadraticForm(excess * (not self.given.keeps_cov), times(to_fit, mean), supported)
 
     def effects(self, projection: Projection, v: Floats) -> tuple[EffectsOfRows, Floats]:
         """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
         (to_fit, mean, cov), W = self._fit_moments(projection), slice(projection.d + 1, None)
-        S_WW, total = projection.within[projection.W, projection.W], self.moments.total
-        shares = self.moments.totals / total
-        gaps = self.moments.sums / total - shares[:, None] * _level_centres(projection)[1]
+        S_WW, (shares, gaps) = (
+            projection.within[projection.W, projection.W],
+            self.by_level(projection),
+        )
         level_fit = projection.level_means[:, projection.D]
         moved = shares[:, None] * (level_fit + projection.mean[projection.D] - to_fit @ mean)
         rarity = 1 / np.where(projection.shares > 0, projection.shares, 1.0)
@@ -162,13 +179,14 @@ class TargetShift:
             on_level=(moved + gaps @ projection.A.T) * rarity[:, None] - level_fit,
             on_slopes=to_fit @ cov[:, W] - projection.A @ S_WW,
             change=(cov + outer(mean, mean))[W, W] - S_WW,
+            keeps_cov=self.given.keeps_cov,
         )
-        return effects, -projection.fit_cov @ v
+        return effects, -projection.fit_cov @ v * (not self.given.keeps_cov)
 
     def shares_effects(self, other: "Shift") -> bool:
         return (
             isinstance(other, TargetShift)
-            and self.sample_key == other.sample_key
+            and (self.sample_key, self.given.keeps_cov) == (other.sample_key, other.given.keeps_cov)
             and all(
                 np.array_equal(getattr(self.moments, name), getattr(other.moments, name))
                 for name in ("totals", "sums", "cross")
@@ -177,11 +195,13 @@ class TargetShift:
 
     def sample_effects(self, projection: Projection, v: Floats) -> tuple[Floats, Floats]:
         """Give each sample row's effect on `excess @ v`, u vᵀu - Cov(u) v, and on vᵀm, vᵀu."""
-        D, W = (x if self.levels is None else x[self.levels] for x in _level_centres(projection))
+        levels, weights = self.given.levels, self.weights
+        D, W = (x if levels is None else x[levels] for x in _level_centres(projection))
         u = D.T + projection.A @ (self.columns - W.T)
-        u -= u.mean(axis=1, keepdims=True)
+        u -= np.average(u, 1, weights, keepdims=True)
         on_excess = u * (v @ u)
-        return on_excess - on_excess.mean(axis=1, keepdims=True), v @ u
+        on_excess -= np.average(on_excess, 1, weights, keepdims=True)
+        return on_excess * weights, v @ u * weights
 
 
 def _level_centres(projection: Projection) -> tuple[Floats, Floats]:
@@ -218,6 +238,7 @@ class _TargetEffects:
     on_level: Floats
     on_slopes: Floats
     change: Floats
+    keeps_cov: bool
 
     def __call__(self, chunk: Chunk, r: Floats) -> RowEffects:
         """(D - U) vᵀT + T (r - s) - U s, where without a factor T = A (Σ - S_WW) KᵀZ."""
@@ -241,6 +262,8 @@ class _TargetEffects:
         if chunk.levels is not None:
             gain = chunk.by_level(self.shares - projection.shares)
             noise.append(RowProduct(level_error[None], (level_error * gain)[None], chunk.levels))
+        if self.keeps_cov:
+            along_D, rest = 0 * along_D, 0 * rest
         return RowEffects(along_D, None, rest, on_mean, noise)
 
 

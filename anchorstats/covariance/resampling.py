@@ -159,7 +159,7 @@ class Resampler:
         for target in self.targets:
             if target.sample_key is not None:
                 n_levels = len(target.moments.totals)
-                rows = GroupedRows.of(target.columns, None, target.levels, n_levels)
+                rows = GroupedRows.of(target.columns, target.weights, target.given.levels, n_levels)
                 samples.setdefault(target.sample_key, {})[target] = rows
         return list(samples.values())
 
@@ -189,7 +189,7 @@ class Resampler:
             if (problems := self._reweighted(of_rows)) is None:
                 continue
             shifts = {
-                target: problems[problem].target(*target.repeated(of_samples.get(target)))
+                target: problems[problem].target(target.given.counted(of_samples.get(target)))
                 for target, problem in self.targets.items()
             }
             fresh = {old: new.projection for old, new in problems.items()}

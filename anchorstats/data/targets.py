@@ -9,10 +9,12 @@ import pandas as pd
 
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats, Ints
-from anchorstats.core.shifts import TargetShift
+from anchorstats.core.shifts import TargetShift, TargetValues
+from anchorstats.data import columns
+from anchorstats.data.design import read_weights
 from anchorstats.data.new_rows import as_named_frame, read_part, variables_of
 from anchorstats.data.schema import Columns, Schema
-from anchorstats.errors import TargetError, counted, quoted
+from anchorstats.errors import TargetError, UnseenShiftError, counted, quoted
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -26,9 +28,9 @@ class Target:
     ----------
     mean : float, array, Series or dict
         One value for each column. Labels, if any, are matched to the columns by name.
-    cov : float, array, Series, dict or DataFrame
+    cov : float, array, Series, dict or DataFrame, optional
         A positive semi-definite matrix, or one variance for each of several uncorrelated columns.
-        Zero fixes the proxies at `mean`.
+        Zero fixes the proxies at `mean`. The default keeps the training covariance.
 
     Attributes
     ----------
@@ -51,10 +53,11 @@ class Target:
     """
 
     mean: Floats
-    cov: Floats
+    cov: Any
     labels: tuple[str, ...] | None
 
-    def __init__(self, mean: Any, cov: Any) -> None:
+    def __init__(self, mean: Any, cov: Any = None) -> None:
+        keeps_cov, cov = cov is None, 0 if cov is None else cov
         mean, cov = (pd.Series(x) if isinstance(x, Mapping) else x for x in (mean, cov))
         axes = [getattr(mean, "axes", [None])[0], *getattr(cov, "axes", [])]
         named = [[str(x) for x in a] for a in axes if a is not None and not _is_default(a)]
@@ -80,7 +83,7 @@ class Target:
                 "The target's covariance is not symmetric and positive semi-definite."
             )
         object.__setattr__(self, "mean", centre.reshape(size))
-        object.__setattr__(self, "cov", (spread + spread.T) / 2)
+        object.__setattr__(self, "cov", None if keeps_cov else (spread + spread.T) / 2)
         object.__setattr__(self, "labels", tuple(labels) if labels else None)
 
 
@@ -104,11 +107,12 @@ def _numbers(values: Any, name: str, labels: list[str] | None) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class TargetSample:
-    """An estimated shift: encoded proxy values, and the number of incomplete rows left out."""
+    """An estimated shift: encoded proxy values, a count of the rows left out, and any weights."""
 
     matrix: Floats
     codes: Ints | None = None
     dropped: int = 0
+    weights: Floats | None = None
 
 
 def read_target(target: Any, schema: Schema) -> Target | TargetSample:
@@ -126,7 +130,11 @@ def read_target(target: Any, schema: Schema) -> Target | TargetSample:
     described = Columns.plain(wanted, True, shifted_columns(schema).named)
     frame = as_named_frame(described, target, "target", True)
     parts = [read_part(one_set, frame) for one_set in schema.shifted]
-    return target_sample(np.hstack([part.matrix for part in parts]), parts[0].codes, schema)
+    weights, name = None, schema.weights and schema.weights.name
+    if name and columns.has_column(frame, name):
+        weights = read_weights(columns.get_column(frame, name), name)
+    matrix = np.hstack([part.matrix for part in parts])
+    return target_sample(matrix, parts[0].codes, schema, weights)
 
 
 def shifted_columns(schema: Schema) -> Columns:
@@ -136,18 +144,24 @@ def shifted_columns(schema: Schema) -> Columns:
     return replace(sets[0], names=names, terms=terms, named=all(s.named for s in sets))
 
 
-def target_sample(matrix: Floats, codes: Ints | None, schema: Schema) -> TargetSample:
+def target_sample(
+    matrix: Floats, codes: Ints | None, schema: Schema, weights: Floats | None = None
+) -> TargetSample:
     """Copy the complete rows of an encoded target sample."""
     keep = ~np.isnan(matrix).any(axis=1) & (True if codes is None else codes >= 0)
+    keep &= True if weights is None else ~np.isnan(weights)
     names = quoted(shifted_columns(schema).term_names)
-    if not keep.any():
+    used = keep if weights is None else keep & (weights > 0)
+    if not used.any():
         raise TargetError(f"The target table has no rows with values for {names}.")
     if schema.missing == "raise" and not keep.all():
         raise TargetError(
             f"The target table has missing values of {names} in {counted((~keep).sum(), 'row')}. "
             "To drop those rows, build the model with `missing='drop'`."
         )
-    return TargetSample(matrix[keep], None if codes is None else codes[keep], int((~keep).sum()))
+    codes = None if codes is None else codes[used]
+    weights = None if weights is None else weights[used]
+    return TargetSample(matrix[used], codes, int((~keep).sum()), weights)
 
 
 def target_shift(target: Target | TargetSample, problem: Problem, schema: Schema) -> TargetShift:
@@ -157,11 +171,11 @@ def target_shift(target: Target | TargetSample, problem: Problem, schema: Schema
         raise TargetError("A target shifts the mean, so the regressors must include a constant.")
     if isinstance(target, Target):
         mean, cov = _in_model_order(target, problem, anchors)
-        shift = problem.target(mean[None], None, cov)
+        shift = problem.target(TargetValues(mean[None], cov=cov, keeps_cov=target.cov is None))
     else:
         mean = target.matrix.mean(axis=0)
         cov = (target.matrix - mean).T @ (target.matrix - mean) / len(target.matrix)
-        shift = problem.target(target.matrix, target.codes, None)
+        shift = problem.target(TargetValues(target.matrix, target.codes, target.weights))
     _check_relations(mean, cov, problem, anchors)
     if not shift.form(problem.projection).supported:
         raise _unsupported(anchors.term_names)
@@ -198,10 +212,13 @@ def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple
             f"{counted(len(names), 'proxy column')}: {quoted(names)}."
         )
     mean, cov = problem.to_working_proxies.origin.copy(), np.zeros((len(anchors.names),) * 2)
-    mean[varying], cov[np.ix_(varying, varying)] = (
-        target.mean[order],
-        target.cov[np.ix_(order, order)],
+    mean[varying], raw = target.mean[order], len(problem.constant) + 1 + varying
+    known = (
+        problem.raw.cov[np.ix_(raw, raw)]
+        if target.cov is None
+        else target.cov[np.ix_(order, order)]
     )
+    cov[np.ix_(varying, varying)] = known
     return mean, cov
 
 
@@ -220,7 +237,7 @@ def _check_relations(mean: Floats, cov: Floats, problem: Problem, anchors: Colum
 
 
 def _unsupported(names: list[str]) -> TargetError:
-    return TargetError(
+    return UnseenShiftError(
         f"The target varies {quoted(names)} in a way that the model's rows never do, so they say "
         "nothing about it."
     )

@@ -98,6 +98,7 @@ def cross_fitted_risks(
     means = [_fold_means(fit, rows, anchors, folds) for fit, rows in zip(fits, on, strict=True)]
     kept = 1 - anchors.absorbed_leverage
     values: list[list[Risk]] = [[] for _ in fits]
+    differences = []
     for shifts in sets:
         shift = shift_set(shifts, anchors, last.design.schema, last.reliability, False)
         found = [_estimate(own, whole, others, shares, shift) for own in means]
@@ -105,7 +106,9 @@ def cross_fitted_risks(
         for risks, own, moved in zip(values, found, deviations, strict=True):
             se = _standard_error([own], [moved], whole, shift) / kept
             risks.append(_as_risk(own, se, kept, count))
-    se = _standard_error(found, deviations, whole, shift) / kept if paired else np.nan
+        if paired:
+            se = _standard_error(found, deviations, whole, shift)
+            differences.append(((found[0].value - found[1].value) / kept, se / kept))
     if any(risk.doubtful for risks in values for risk in risks):
         warn(
             "The cross-fitted risk is not positive, so the out-of-fold MSE stands in, with no "
@@ -114,9 +117,8 @@ def cross_fitted_risks(
         )
     n = anchors.n
     common = any(fit.record.nobs > n for fit in fits)
-    difference = (found[0].value - found[-1].value) / kept
     return Risks(
-        values, sets, replace(last, debias=False), n, [n] * len(fits), common, difference, se, count
+        values, sets, replace(last, debias=False), n, [n] * len(fits), common, differences, count
     )
 
 
@@ -237,9 +239,11 @@ def _excess(
     between = (a * c) @ projection.shares
     if isinstance(shift, Ball):
         return shift.strength * (between + (g * e + h * b).sum(axis=-1) / 2)
-    total, gram = shift.moments.total, shift.gram(projection)
-    shares, centres = shift.moments.totals / total, projection.mean + projection.level_means
-    gaps = shift.moments.sums / total - shares[:, None] * centres[:, projection.W]
+    total, gram, (shares, gaps) = (
+        shift.moments.total,
+        shift.gram(projection),
+        shift.by_level(projection),
+    )
     change = gram[2:, 2:] / total - projection.within[projection.W, projection.W]
     excess = (
         (a * c) @ shares - between + (a @ gaps * h + c @ gaps * g + g @ change * h).sum(axis=-1)
@@ -271,9 +275,9 @@ def _estimate(
     if isinstance(shift, TargetShift) and shift.sample_key is not None:
         (effects, slopes, _), centres = _anchor_fit(overall, whole), whole.mean + whole.level_means
         by_level = overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
-        of_sample = (
-            by_level[0 if shift.levels is None else shift.levels] + slopes @ shift.columns
-        ) ** 2
+        levels = 0 if shift.given.levels is None else shift.given.levels
+        squares = (by_level[levels] + slopes @ shift.columns) ** 2
+        of_sample = (squares - np.average(squares, weights=shift.weights)) * shift.weights
     return _Estimate(
         _mean_risk(means.pairs, whole, shift),
         float(overall.square + _excess(overall, overall, whole, shift, True)),

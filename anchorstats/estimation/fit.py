@@ -17,6 +17,7 @@ from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.pooling import check_pooling
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.roles import check_roles
+from anchorstats.estimation.shift_sizes import shift_context
 from anchorstats.estimation.solution import Solution, check_covariance, problem_of, solve_all
 
 
@@ -103,6 +104,7 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         shared_anchors=tuple(shared),
         reliability=problem.projection.reliabilities,
         disagreement=disagreement(problem),
+        context=shift_context(solution.objective, schema),
     )
     warn_of(about_solution(solution, schema))
     warn_of_disagreement([solution])

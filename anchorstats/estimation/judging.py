@@ -3,12 +3,23 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from anchorstats.errors import OptionError
+import numpy as np
+
+from anchorstats.core.risk import Risk
+from anchorstats.data import columns
+from anchorstats.data.design import Design
+from anchorstats.errors import DataError, OptionError
+from anchorstats.estimation.cautions import about_target, warn_of
 from anchorstats.estimation.cross_fitting import cross_fitted_risks
-from anchorstats.estimation.evaluation import EncodedSets, choose_shifts, evaluation_sets
+from anchorstats.estimation.evaluation import (
+    EncodedSets,
+    EvaluationSet,
+    choose_shifts,
+    evaluation_sets,
+)
 from anchorstats.estimation.fit import Fit
-from anchorstats.estimation.options import Shifts
-from anchorstats.estimation.risk import Risks, estimate_risks
+from anchorstats.estimation.options import Family, FitOptions, Shifts
+from anchorstats.estimation.risk import Risks, estimate_risks, risk_of_residuals
 
 
 def judge(
@@ -22,8 +33,12 @@ def judge(
     lam: Any = None,
     target: Any = None,
     paired: bool = False,
+    with_mse: bool = False,
 ) -> Risks:
-    """Estimate the fits' risks over `sets`, or else over the one set that suits them all."""
+    """Estimate the fits' risks over `sets`, or else over the one set that suits them all.
+
+    `with_mse` puts the plain MSE first, unless the rows are the training rows.
+    """
     if folds is not None and on is not None and not isinstance(on, EncodedSets):
         raise OptionError(
             "Give `on=` or `folds=`, not both: each says which rows measure the risk."
@@ -32,6 +47,20 @@ def judge(
         raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
     rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
     sets = sets or [choose_shifts(fits, rows[-1], lam, target)]
+    if with_mse and (on is not None or folds is not None):
+        sets = [None, *sets]
     if folds is None:
         return estimate_risks(fits, rows, sets, paired)
     return cross_fitted_risks(fits, rows, sets, folds, rng, paired)
+
+
+def risk_of_predictions(given: Any, design: Design, family: Family, options: FitOptions) -> Risk:
+    """Estimate the risk of predictions that were made elsewhere for a design's rows."""
+    inputs, rows = design.local("`risk_of`")
+    extra, column = inputs.table.column(given, "predictions", design.kept)
+    predictions = columns.as_numbers(column, extra.name)
+    if not np.isfinite(predictions).all():
+        raise DataError(f"Column {extra.name!r} is missing or infinite in some of the rows used.")
+    warn_of(about_target(options.shifts))
+    on = EvaluationSet(design, family, options.reliability, options.debias)
+    return risk_of_residuals(rows.outcome - predictions, on, options.covariance, options.shifts)

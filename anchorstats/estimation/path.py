@@ -39,6 +39,8 @@ class Path:
         The lambda past which the objective has no minimiser, or infinity.
     alpha : float
         One less the intervals' level.
+    spreads : Series
+        The standard deviation of each term's regressor.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class Path:
     risk: pd.DataFrame
     largest_lam: float
     alpha: float
+    spreads: pd.Series
 
     def __repr__(self) -> str:
         wide = self.coefficients.pivot(index="lam", columns="term", values="coef")
@@ -95,7 +98,11 @@ def fit_path(
     warn_of(*(about_solution(solution, schema) for solution in solutions), *map(about_risk, failed))
     warn_of_disagreement(solutions)
     names = ["lam", "term", "coef", "se", "conf_low", "conf_high"]
-    return Path(pd.DataFrame(coefficients, columns=names), pd.DataFrame(risks), limit, alpha)
+    terms = list(schema.regressors.names)
+    spreads = pd.Series(np.sqrt(np.abs(problem.raw.cov.diagonal()[: len(terms)])), terms)
+    return Path(
+        pd.DataFrame(coefficients, columns=names), pd.DataFrame(risks), limit, alpha, spreads
+    )
 
 
 def terms_to_plot(path: Path, terms: Sequence[str] | None) -> list[str]:

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.coefficients import Coefficients
+from anchorstats.checks import check_flag
 from anchorstats.core.rows import Floats
 from anchorstats.data import columns
 from anchorstats.data.design import Table
 from anchorstats.data.new_rows import as_named_frame, read_part
 from anchorstats.data.schema import Columns, Schema
-from anchorstats.errors import DataError, OptionError
+from anchorstats.errors import DataError
+from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.record import FitRecord
 
 
@@ -47,7 +48,7 @@ class Prediction:
 
     Parameters
     ----------
-    coefficients, matrix, index
+    record, matrix, index
         What `AnchorResults.get_prediction` supplies.
 
     Attributes
@@ -65,7 +66,8 @@ class Prediction:
     array([0.082])
     """
 
-    def __init__(self, coefficients: Coefficients, matrix: Floats, index: pd.Index) -> None:
+    def __init__(self, record: FitRecord, matrix: Floats, index: pd.Index) -> None:
+        coefficients, self._risk = record.coefficients, record.risk
         self._coefficients, self._matrix, self.row_labels = coefficients, np.array(matrix), index
         self.predicted_mean = self.predicted = matrix @ coefficients.params
         self.se_mean = self.se = coefficients.se(matrix)
@@ -76,7 +78,9 @@ class Prediction:
         Parameters
         ----------
         obs : bool
-            Must be false, since the spread of a new observation depends on the shift.
+            Give an interval for a new outcome, and not for its prediction. Its variance is the
+            fit's worst-case risk plus the prediction's own. With normal errors, at 95% or more, it
+            holds under every normal shift in the fitted set. At 80% it may not.
         alpha : float
             One less the confidence level.
 
@@ -94,11 +98,12 @@ class Prediction:
         >>> res.get_prediction(data.head(1)).conf_int().round(2)
         array([[2.26, 2.58]])
         """
-        if obs:
-            raise OptionError(
-                "There are intervals for the mean only: the spread of a new observation depends "
-                "on the shift. See `worst_case_risk`."
+        if check_flag("obs", obs):
+            warn_of(about_risk(self._risk))
+            spread = np.sqrt(
+                self.se_mean**2 + (self._risk.value if self._risk.value > 0 else np.inf)
             )
+            return self.predicted_mean[:, None] + spread[:, None] * self._coefficients.cuts(alpha)
         complete = ~np.isnan(self.predicted_mean)
         limits = np.full((len(complete), 2), np.nan)
         limits[complete] = self._coefficients.limits(alpha, self._matrix[complete])
@@ -115,7 +120,7 @@ class Prediction:
         Returns
         -------
         DataFrame
-            Each row's prediction, its standard error and its limits.
+            Each row's prediction, its standard error its limits and those for a new outcome.
 
         Examples
         --------
@@ -123,10 +128,22 @@ class Prediction:
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
         >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
-        >>> res.get_prediction(data.head(1)).summary_frame().round(2)
-           mean  mean_se  mean_ci_lower  mean_ci_upper
-        0  2.42     0.08           2.26           2.58
+        >>> res.get_prediction(data.head(1)).summary_frame().round(2).T
+        ???
         """
-        values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha=alpha)])
-        names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        values = np.column_stack(
+            [
+                self.predicted_mean,
+                self.se_mean,
+                *(self.conf_int(obs, alpha) for obs in (False, True)),
+            ]
+        )
+        names = [
+            "mean",
+            "mean_se",
+            "mean_ci_lower",
+            "mean_ci_upper",
+            "obs_ci_lower",
+            "obs_ci_upper",
+        ]
         return pd.DataFrame(values, index=self.row_labels, columns=names)

@@ -9,6 +9,21 @@ from anchorstats.data.schema import Schema
 from anchorstats.estimation.options import Family, FitOptions
 
 
+@dataclass(frozen=True)
+class ShiftContext:
+    """What makes a fit's set of shifts concrete. The risks are plug-in values.
+
+    `overtakes` is the lambda beyond which the fit has a lower risk than OLS. `moved` holds the
+    name, the mean, the move and that in standard deviations of the column that the worst shift
+    moves most, and `worst_level` names a factor's worst level.
+    """
+
+    ols_risk: float
+    overtakes: float | None = None
+    moved: tuple[str, float, float, float] | None = None
+    worst_level: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class FitRecord:
     """Everything in a summary or a saved file, the rows aside.
@@ -37,6 +52,7 @@ class FitRecord:
     reliability: Floats | None = None
     disagreement: float | None = None
     converged: bool = True
+    context: ShiftContext | None = None
 
     @property
     def estimator(self) -> str:

@@ -17,17 +17,18 @@ from anchorstats.core.penalised import (
     penalised_problem,
 )
 from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.projections.cross import CrossProjection
 from anchorstats.core.risk import Risk
-from anchorstats.core.rows import Floats, Ints, Job, Rows, run
+from anchorstats.core.rows import Floats, Ints, Job, Labels, Rows, run
 from anchorstats.core.shifts import Shift
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.errors import ConvergenceWarning, DataError, NoMinimiserError, OptionError, warn
 from anchorstats.estimation.cautions import about_target, warn_of
-from anchorstats.estimation.fit import Fit, check_columns
+from anchorstats.estimation.fit import Fit, check_columns, verified
 from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.record import FitRecord
-from anchorstats.estimation.solution import shift_set
+from anchorstats.estimation.solution import problem_of, shift_set
 
 
 def parse_penalty(alpha: Any, l1_ratio: Any, standardize: Any) -> ElasticNet:
@@ -160,3 +161,28 @@ def _spans_constant(problem: TallProblem | WideProblem) -> bool:
     k, moments = len(problem.constant), problem.projection.moments
     mean = moments.mean[:k]
     return bool(mean @ np.linalg.lstsq(moments.second[:k, :k], mean, rcond=None)[0] > 1 - 1e-12)
+
+
+def working_problem(fit: Fit) -> Problem:
+    """Give a problem with the fit's proxies. Under a penalty, its D is the fit's residual."""
+    if fit.record.options.penalty is None:
+        return fit.solution.problem
+    design, params = verified(fit.design), fit.record.coefficients.params
+    source, effects = design.within
+    names = replace(design.schema.names, regressors=())
+    source = source.mapped(partial(_less_fit, params))
+    raw, project = run(Job((source,), raw_moments)), fit.record.family.project
+    return prepare(source, raw, names, project, effects, None, fit.record.centred)
+
+
+def _less_fit(params: Floats, rows: Rows) -> Rows:
+    outcome = rows.outcome - rows.regressors @ params
+    return replace(rows, regressors=rows.regressors[:, :0], outcome=outcome)
+
+
+def problem_for_proxies(design: Design, family: Family) -> Problem:
+    """Give a problem with only the regressors that it takes to find the proxies' signal."""
+    constant = np.flatnonzero(_constant(design))
+    if family.projection is CrossProjection or not len(constant):
+        return problem_of(design, family, Labels())
+    return _with_few_regressors(design, family, constant)[0]

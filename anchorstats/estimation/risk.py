@@ -38,8 +38,8 @@ NEEDS_HELD_OUT = (
 class Risks:
     """Each fit's risk over each set, as `on` measures it with `n` rows.
 
-    `n_training` counts each fit's training rows among those. The `difference` is for paired fits,
-    and `folds` for risks that are cross-fitted.
+    `n_training` counts each fit's training rows among those. Paired fits have `differences`, each
+    with its standard error, and risks that are cross-fitted have `folds`.
     """
 
     values: list[list[Risk]]
@@ -48,8 +48,7 @@ class Risks:
     n: int
     n_training: list[int]
     are_common_rows: bool
-    difference: float
-    difference_se: float
+    differences: list[tuple[float, float]]
     folds: int = 0
 
 
@@ -84,11 +83,12 @@ def estimate_risks(
         [_terms(own, rows, shifts) for shifts in sets]
         for own, rows in zip(residuals, on, strict=True)
     ]
-    se = np.nan
+    errors = []
     if paired:
-        first, second = terms[0][0], terms[1][0]
-        inferences = [_infer(residuals[1], [first, second])] * 2
-        se = inferences[0].standard_error(first | {o: -weight for o, weight in second.items()})
+        inferences = [_infer(residuals[1], [*terms[0], *terms[1]])] * 2
+        for first, second in zip(*terms, strict=True):
+            negated = {objective: -weight for objective, weight in second.items()}
+            errors.append(inferences[0].standard_error(first | negated))
     else:
         inferences = list(map(_infer, residuals, terms))
     values = [
@@ -99,9 +99,25 @@ def estimate_risks(
     n, n_training = residuals[-1].n, [own.n_training for own in residuals]
     pairs = zip(fits, on, strict=True)
     common = any(rows.positions is not None and fit.record.nobs > n for fit, rows in pairs)
-    return Risks(
-        values, sets, on[-1], n, n_training, common, values[0][0].value - values[-1][0].value, se
+    differences = (
+        [(a.value - b.value, se) for a, b, se in zip(*values[:2], errors, strict=True)]
+        if paired
+        else []
     )
+    return Risks(values, sets, on[-1], n, n_training, common, differences)
+
+
+def risk_of_residuals(
+    residuals: Floats, on: EvaluationSet, covariance: Covariance, shifts: Shifts
+) -> Risk:
+    """Estimate the risk of a predictor that was fitted elsewhere, from its errors on these rows."""
+    rows = replace(on.design.rows, outcome=residuals)
+    rows = _residual_rows(np.zeros(rows.regressors.shape[1]), shifts is not None, rows)
+    known = np.zeros(len(on.design.schema.absorbed_levels))
+    own = _on_other_rows(rows, known, on, covariance, shifts is not None)
+    terms = _terms(own, on, shifts)
+    warn_of(about_risk(risk := _annotated(_sum_of_risks(_infer(own, [terms]), terms), own)))
+    return risk
 
 
 def _annotated(risk: Risk, own: _Residuals) -> Risk:
@@ -164,7 +180,11 @@ def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
     if design is not on.design and in_training_order(fit, design):
         return _on_training_rows(fit, replace(on, design=design), not shifted)
 
-    own = _on_other_rows(record, replace(on, design=design), labels, shifted)
+    rows = design.source.mapped(partial(_residual_rows, record.coefficients.params, shifted))
+    known = None if design.absorbed is None else _known_effects(record, design)
+    covariance = replace(record.options.covariance, labels=labels)
+    other = replace(on, design=design, centred=record.centred)
+    own = _on_other_rows(rows, known, other, covariance, shifted)
     mse = _residual_objective(own.errors or own.problem, NO_SHIFT).plug_in
     shared = count_training_rows(fit, design, own.n, mse)
     if shared == own.n == record.nobs:
@@ -222,10 +242,10 @@ def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Lab
 
 
 def _on_other_rows(
-    record: FitRecord, on: EvaluationSet, labels: Labels, shifted: bool
+    rows: Source, known: Floats | None, on: EvaluationSet, covariance: Covariance, shifted: bool
 ) -> _Residuals:
-    """Take y - predict(rows) as the outcome, since on new rows the coefficients are constants."""
-    design, params, notes = on.design, record.coefficients.params, []
+    """Take rows whose outcome is a residual, less the `known` effects of their absorbed levels."""
+    design, labels, errors, notes = on.design, covariance.labels, None, []
     schema = replace(design.schema, regressors=NO_PROXIES[0])
     schema = schema if shifted else replace(schema, proxies=NO_PROXIES)
     project = on.family.project if shifted else AnchorProjection
@@ -234,11 +254,9 @@ def _on_other_rows(
         raw = run(Job((source,), raw_moments))
         return prepare(labels.on(source), raw, schema.names, project, effects, None, centred)
 
-    rows, errors = design.source.mapped(partial(_residual_rows, params, shifted)), None
-    if design.absorbed is None or not isinstance(rows, Rows):
-        problem = problem_for(rows, None, record.centred)
+    if (codes := design.absorbed) is None or known is None or not isinstance(rows, Rows):
+        problem = problem_for(rows, None, on.centred)
     else:
-        codes, known = design.absorbed, _known_effects(record, design)
         rows = replace(rows, outcome=rows.outcome - np.nan_to_num(known)[codes])
         kept, estimated = demean(rows, codes, np.isnan(known))
         within, effects = demean(rows, codes) if shifted else (kept, estimated)
@@ -260,7 +278,6 @@ def _on_other_rows(
             where = "a new level" if on.is_table else "a level of the model that judges"
             notes.append(f"Left out for being alone in {where}: {counted(alone, 'row')}.")
     predictor = _residual_objective(problem, NO_SHIFT).predictor
-    covariance = replace(record.options.covariance, labels=labels)
     return _Residuals(problem, predictor, covariance, problem.n, 0, None, errors, " ".join(notes))
 
 

@@ -29,6 +29,8 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
         _risk_row("Training MSE", record.training, alpha),
         _risk_row(risk_label(record.options.lam is None), record.risk, alpha),
     ]
+    if record.context and record.options.lam != 0:
+        risks.append(["  the same for OLS", number(record.context.ols_risk), *[""] * 4])
     grids = [
         Grid(facts(record)),
         Grid(coefficients, ["", "coef", "std err", statistic, f"P>|{statistic}|", *limits]),
@@ -73,10 +75,12 @@ class SummaryTable(Summary):
 
 def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> SummaryTable:
     """Lay out the fits' coefficients, and their risks over the one set in `risks`."""
-    label = risk_label(not isinstance(risks.sets[0], float))
+    label = risk_label(not isinstance(risks.sets[-1], float))
+    unseen = "Out-of-fold MSE" if risks.folds else "Held-out MSE"
+    has_unseen = len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
     terms = list(dict.fromkeys(term for record in named.values() for term in record.names))
     columns = {}
-    for (name, record), (risk,) in zip(named.items(), risks.values, strict=True):
+    for (name, record), (*plain, risk) in zip(named.items(), risks.values, strict=True):
         found, lam = record.coefficients, record.options.lam
         se = np.nan if record.options.penalty else found.se()
         estimates = pd.DataFrame({"coef": found.params, "se": se}, record.names)
@@ -86,6 +90,7 @@ def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> 
             ("lambda", "value"): np.nan if lam is None else lam,
             ("Rows", "value"): record.nobs,
             ("Training MSE", "plug_in"): record.training.plug_in,
+            **({(unseen, "value"): plain[0].value} if has_unseen else {}),
             **{(label, kind): x for kind, x in risk_row(risk, alpha).items()},
         }
     frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
@@ -106,7 +111,8 @@ def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> 
     rows += [
         ["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)],
         ["Rows", *(f"{fit.nobs:,}" for fit in named.values())],
-        ["Training MSE", *cells("Training MSE", "plug_in")],
+        ["Training MSE, in sample", *cells("Training MSE", "plug_in")],
+        *([[unseen, *cells(unseen, "value")]] if has_unseen else []),
         [label, *cells(label, "value")],
         *interval,
     ]

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from anchorstats.core.coefficients import Coefficients
 from anchorstats.core.risk import is_estimate
 from anchorstats.data.schema import Columns
 from anchorstats.data.targets import Target, TargetSample
@@ -45,6 +48,7 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         shifts += f" (gamma = {1 + options.lam:g}){', the default' * options.is_default}"
         shifts += ", which is OLS" * (record.short_name == "OLS") + ", debiased" * options.debias
         shifts += f", at a reliability of {options.reliability:g}" * (options.reliability < 1)
+        shifts += _reach(record, options.lam) if options.lam > 0 else ""
     causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
     dropped = f"{sum(record.dropped.values()):,} dropped ({causes})" if causes else "none dropped"
     weights = "" if schema.weights is None else f"; weighted by {schema.weights.name}"
@@ -56,6 +60,23 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         ("Penalty" if options.penalty else "Covariance", method(record)),
         ("R-squared", f"{record.rsquared:.4f}{kind}"),
     ]
+
+
+def _reach(record: FitRecord, lam: float) -> str:
+    """Say how far the anchor may move."""
+    context, schema = record.context, record.schema
+    if context and context.worst_level is not None:
+        return (
+            f": any level's share may grow {1 + lam:g}-fold, and the worst is {context.worst_level}"
+        )
+    if not context or context.moved is None:
+        within = f" within a level of {schema.absorb.name}" if schema.absorb else ""
+        return f": the anchor may move{within} by up to {lam**0.5:.2g} standard deviations"
+    name, mean, move, in_sd = context.moved
+    distance = f"{move:.3g} ({in_sd:.2g} standard deviations)"
+    if sum(len(described.names) for described in schema.shifted) > 1:
+        return f": the worst shift moves {name} most, from {mean:.3g} by {distance}"
+    return f": the mean of {name}, now {mean:.3g}, may move by up to {distance}"
 
 
 def method(record: FitRecord) -> str:
@@ -72,13 +93,12 @@ def notes(record: FitRecord) -> list[str]:
     schema, options = record.schema, record.options
     said = [
         _guarantee(record),
-        "The coefficients are those of a robust predictor. They are not causal effects.",
-        "An MSE in sample is optimistic. Report the estimate, which corrects for that.",
+        "The coefficients are not causal effects. An MSE in sample is optimistic.",
     ]
     if options.penalty is not None:
-        said[2] = (
-            "The penalty biases the coefficients, so they have no standard errors. An MSE in "
-            "sample is optimistic: report one from `folds=10` or from held-out rows."
+        said.append(
+            "The penalty biases the coefficients, so they have no standard errors. Report an MSE "
+            "from `folds=10` or from held-out rows."
         )
         said += ["Coordinate descent did not converge."] * (not record.converged)
     if "reliability" in record.family.takes and options.reliability == 1:
@@ -104,6 +124,11 @@ def notes(record: FitRecord) -> list[str]:
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
     said += options.covariance.notes(record.n_groups)
+    if _has_wild_draws(record.coefficients):
+        said.append(
+            "A few extreme draws, as from nearly singular resamples, inflate some standard errors "
+            "and their p-values. The intervals come from quantiles, so they resist those draws."
+        )
     if failed := record.coefficients.failed:
         said.append(f"Left out for having no solution: {counted(failed, 'resample')}.")
     if record.coefficients.repaired:
@@ -122,14 +147,22 @@ def notes(record: FitRecord) -> list[str]:
     return said
 
 
+def _has_wild_draws(found: Coefficients) -> bool:
+    if found.draws is None or found.interval == "normal":
+        return False
+    return bool(
+        np.any(np.ptp(found.cuts(0.05)) * found.se() > 1.5 * np.ptp(found.limits(0.05), axis=1))
+    )
+
+
 def _guarantee(record: FitRecord) -> str:
     schema, options, prefix = record.schema, record.options, record.family.prefix
     anchor = list_sets(schema.shifted)
     if options.lam is None:
         cause = "the hidden cause behind it" if prefix else "it"
         return (
-            f"The MSE at the target is the mean squared error to expect when {anchor} has the "
-            f"target's mean and covariance because {cause} shifted, and all else stays as it was."
+            f"The MSE at the target holds if {anchor} has the target's mean and covariance because "
+            f"{cause} shifted, and all else stays as it was."
         )
     if len(schema.proxies) > 1:
         anchor = f"the hidden cause behind {list_sets(schema.proxies)}"
@@ -137,13 +170,10 @@ def _guarantee(record: FitRecord) -> str:
         share = f"{100 * options.reliability:.3g}%"
         anchor = f"the hidden cause behind {anchor} (if at least {share} of its variance is signal)"
     elif prefix:
-        anchor = f"the part of the hidden cause that {anchor} reveals,"
-    centre = " about its training mean" if record.centred else ""
-    return (
-        f"The worst-case MSE bounds the mean squared error under any shift of {anchor} whose mean "
-        f"square{centre} is at most {1 + options.lam:g} times that in training, in a linear model "
-        "where all else stays as it was."
-    )
+        anchor = f"the part of the hidden cause that {anchor} reveals"
+    overtakes = record.context and record.context.overtakes
+    beats = f" The fit beats OLS beyond lambda = {overtakes:.2g}." if overtakes else ""
+    return f"The worst-case MSE holds in a linear model where only {anchor} shifts.{beats}"
 
 
 def listed(described: Columns, most: int = 6) -> str:
@@ -171,9 +201,11 @@ def name_shifts(shifts: Shifts) -> str:
         return "no shift" if shifts is None else f"lambda = {shifts:g}"
     if len(shifts.mean) > 4:
         return f"a target for {len(shifts.mean)} columns"
-    mean, variance = (", ".join(f"{x:g}" for x in v) for v in (shifts.mean, shifts.cov.diagonal()))
+    mean, variance = ", ".join(f"{x:g}" for x in shifts.mean), "the training variance"
+    if shifts.cov is not None:
+        variance = "variance " + ", ".join(f"{x:g}" for x in shifts.cov.diagonal())
     order = f" for {', '.join(shifts.labels)}" if shifts.labels else ""
-    return f"a target with mean {mean} and variance {variance}{order}"
+    return f"a target with mean {mean} and {variance}{order}"
 
 
 def judged_by(risks: Risks) -> str:
@@ -188,7 +220,7 @@ def judged_by(risks: Risks) -> str:
     else:
         rows = f"{risks.n:,} held-out rows"
     rows += f", cross-fitted in {risks.folds} folds" * bool(risks.folds)
-    notes = "".join(dict.fromkeys(f" {risk.note}" for risk, *_ in risks.values if risk.note))
+    notes = "".join(dict.fromkeys(f" {risk.note}" for *_, risk in risks.values if risk.note))
     if shifts is None:
         return f"Every fit is judged by its plain MSE on {rows}.{notes}"
     through = "the two proxies " * (len(sets) > 1) + list_sets(sets)

@@ -22,7 +22,7 @@ from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import AnchorStatsError, SavedFileError
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import FAMILIES, FitOptions
-from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.record import FitRecord, ShiftContext
 from anchorstats.report import wording
 from anchorstats.report.recipe import recipe
 from anchorstats.storage.files import FORMAT, VERSION, Record
@@ -67,6 +67,7 @@ def write(fit: Fit) -> Record:
             "coefficients": fields(record.coefficients, _COEFFICIENTS)
             | {"root": record.coefficients.known_root},
             "converged": record.converged,
+            "context": record.context and asdict(record.context),
             "risk": fields(record.risk, RISK),
             "training": fields(record.training, RISK),
             "proxies": {
@@ -131,6 +132,7 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             _read_risk(found["training"]),
             proxy_strength=found["proxies"]["strength"],
             shared_anchors=found["proxies"]["shared"],
+            context=found.get("context") and ShiftContext(**found["context"]),
             converged=found.get("converged", True),
             **fields(found, _NUMBERS),
             **{name: found["proxies"].get(name) for name in _POOLING},
@@ -187,7 +189,7 @@ def _write_shifts(shifts: float | Target | TargetSample) -> Record:
     if isinstance(shifts, Target):
         return {"kind": "target", **fields(shifts, ("mean", "cov", "labels"))}
     if isinstance(shifts, TargetSample):
-        return {"kind": "target rows", **fields(shifts, ("matrix", "codes", "dropped"))}
+        return {"kind": "target rows", **fields(shifts, ("matrix", "codes", "dropped", "weights"))}
     return {"kind": "ball", "lam": shifts}
 
 
@@ -195,7 +197,9 @@ def _read_shifts(record: Record) -> float | Target | TargetSample:
     if record["kind"] == "target":
         return Target(pd.Series(record["mean"], record["labels"]), record["cov"])
     if record["kind"] == "target rows":
-        return TargetSample(record["matrix"], record["codes"], record["dropped"])
+        return TargetSample(
+            record["matrix"], record["codes"], record["dropped"], record.get("weights")
+        )
     return float(record["lam"])
 
 

@@ -125,6 +125,10 @@ class Projection(ABC):
         """The share of signal in each direction that the projection uses, if it estimates that."""
         return None
 
+    def signal_cov(self) -> Floats | None:
+        """Give the G in L = A G Aᵀ, the covariance of W's signal, or None if that is not one."""
+        return self.within[self.W, self.W]
+
     def exposure_effects(self, chunk: Chunk, v: Floats, unexplained: Floats) -> Floats:
         """Give rows' effects on Aᵀv, which are KᵀZ (r - s) if K inverts S_WZ."""
         return self.inverse.matrix.T @ (chunk.Z * unexplained)

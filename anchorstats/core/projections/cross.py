@@ -13,7 +13,7 @@ from anchorstats.core.projections.base import (
     pseudo_inverse,
 )
 from anchorstats.core.rows import Floats
-from anchorstats.core.whitening import inverse_root
+from anchorstats.core.whitening import ABSENT, inverse_root
 from anchorstats.errors import DataError, quoted
 
 
@@ -62,6 +62,16 @@ class CrossProjection(Projection):
                 "direction, so they do not measure the same anchors. Drop the columns that have no "
                 "counterpart."
             )
+
+    def signal_cov(self) -> Floats | None:
+        """Solve S_DW = A G by least squares on the whitened D."""
+        S = self.within[self.D, self.D]
+        spread = np.sqrt(np.maximum(S.diagonal(), 1e-300))
+        white = (inverse_root(S / spread / spread[:, None]) / spread[:, None]).T
+        G, _, rank, _ = np.linalg.lstsq(white @ self.A, white @ self.within[self.D, self.W], 1e-10)
+        G = (G + G.T) / 2
+        is_definite = (np.linalg.eigvalsh(G) > ABSENT).sum() == rank == self.inverse.rank
+        return G if is_definite else None
 
     def strength(self, df: int) -> float:
         """Compute Cragg and Donald's df/q · ρ²/(1 - ρ²), with ρ the least canonical correlation.

@@ -92,6 +92,11 @@ class PooledProjection(Projection):
         matrix = vectors[..., :r] * weights[..., None, :] @ transposed(vectors[..., :r])
         return Inverse(matrix, rank, (least > 1 + TIE) & (least > next_ + TIE))
 
+    def signal_cov(self) -> Floats:
+        """B E G Eᵀ B, where B is the identity in working coordinates."""
+        E = self.eigen.vectors[:, : self.n_scores]
+        return E * self.signal @ E.T
+
     def spans(self, second: Floats) -> Bools:
         p = sum(self.widths)
         return np.trace((np.eye(p) - self.eigen.span) @ second[..., -p:, -p:], 0, -2, -1) < 1e-8
