@@ -1,6 +1,6 @@
 """Fits that commit 3f29aa2 saved, with terms or options that are now read in another way.
 
-Running this file with that commit wrote ``tests/data/format_1_terms``, which is never written again.
+With that commit, this file wrote ``tests/data/format_1_terms``, which is never written again.
 """
 
 import json

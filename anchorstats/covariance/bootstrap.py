@@ -15,13 +15,14 @@ from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.risk import Risk, corrected, growth
 from anchorstats.core.rows import Floats
 from anchorstats.core.shifts import TargetShift
-from anchorstats.covariance.hac import HAC
+from anchorstats.covariance.hac import HAC, LONG
 from anchorstats.covariance.jackknife import Jackknife
 from anchorstats.covariance.resampling import Resampler, Resampling, whole_levels
 from anchorstats.covariance.sandwich import Sandwich
-from anchorstats.errors import OptionError, ResamplingError
+from anchorstats.errors import OptionError, ResamplingError, SmallSampleWarning, warn
 
 INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
+MOST_REPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,21 @@ class Bootstrap(Resampling):
                 f"{options['rng']!r}."
             ) from None
         bootstrap = cls(seed=seed, **given)
+        if bootstrap.reps > MOST_REPS:
+            raise OptionError(f"`reps` is over the limit of {MOST_REPS:,}.")
         check_choice("scheme", bootstrap.scheme, ["pairs", "bayesian"])
         check_choice("interval", bootstrap.interval, list(INTERVALS))
         if bootstrap.block_length and ("groups" in options or bootstrap.scheme != "pairs"):
             raise OptionError("`block_length` goes with neither `groups` nor the Bayesian scheme.")
         return bootstrap
+
+    def check_rows(self, n: int) -> None:
+        if LONG * n < (self.block_length or 0) <= n / 2:
+            warn(
+                f"`block_length` is {self.block_length:,}, which is long for {n:,} rows. Intervals "
+                "are too narrow.",
+                SmallSampleWarning,
+            )
 
     @property
     def labelled_by(self) -> str | None:

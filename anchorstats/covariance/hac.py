@@ -9,7 +9,11 @@ import numpy as np
 from anchorstats.checks import check_count
 from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
 from anchorstats.covariance.sandwich import Sandwich
-from anchorstats.errors import counted
+from anchorstats.errors import AnchorStatsWarning, OptionError, SmallSampleWarning, counted, warn
+
+# Lags or blocks that cover more of the data than this shrink the errors by about that share.
+LONG = 0.2
+MOST_LAGS = 10**9
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,34 @@ class HAC(Sandwich):
 
     @classmethod
     def parse(cls, options: Mapping[str, Any]) -> Self:
-        return cls(check_count("maxlags", options["maxlags"], 0))
+        if (maxlags := check_count("maxlags", options["maxlags"], 0)) > MOST_LAGS:
+            raise OptionError(f"`maxlags` is over the limit of {MOST_LAGS:,}.")
+        return cls(maxlags)
+
+    def check_rows(self, n: int) -> None:
+        """Refuse lags that outlast the data, and warn of those that are long or fall in gaps."""
+        periods = np.unique(self.labels.keys[0]) if self.labels.keys else np.arange(n)
+        if self.maxlags > np.ptp(periods):
+            raise OptionError(
+                f"`maxlags` is {self.maxlags:,}, but the data span only "
+                f"{counted(np.ptp(periods) + 1, 'period')}. The errors would shrink towards zero."
+            )
+        ends = periods + self.maxlags
+        lags = np.searchsorted(periods, ends, side="right") - np.arange(len(periods)) - 1
+        if 2 * lags.sum() < (np.minimum(ends, periods[-1]) - periods).sum():
+            warn(
+                f"Most lags fall in gaps of {self.labels.names[0]!r}, counted in steps of "
+                f"{self.labels.unit or 1}, so the errors allow for little dependence. To state the "
+                "step, give `time` as whole numbers that rise by one each period, such as the "
+                "dates' dense ranks.",
+                AnchorStatsWarning,
+            )
+        elif lags.mean() + 1 > LONG * len(periods):
+            warn(
+                f"`maxlags` is {self.maxlags:,}, which is long for {len(periods):,} periods. "
+                "Intervals are too narrow.",
+                SmallSampleWarning,
+            )
 
     def groupings(self, rows: Rows) -> list[Ints]:
         return [rows.labels[0] if rows.labels else np.arange(len(rows))]

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.checks import check_choice
 from anchorstats.core.rows import Floats
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs, Table
@@ -18,9 +17,10 @@ from anchorstats.errors import DataError
 PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_proxies": "z"}
 
 
-def design_from_arrays(arrays: dict[str, Any], weights: Any, absorb: Any, missing: str) -> Design:
+def design_from_arrays(
+    arrays: dict[str, Any], weights: Any, absorb: Any, missing: str, collinear: str = "raise"
+) -> Design:
     """Read the constructor's arguments, given by name and in order."""
-    check_choice("missing", missing, ["raise", "drop"])
     given = {argument: as_columns(values, argument) for argument, values in arrays.items()}
     shapes = {name: (len(given[name]), columns.index_of(arrays[name])) for name in arrays}
     for name, values in (("weights", weights), ("absorb", absorb)):
@@ -28,11 +28,8 @@ def design_from_arrays(arrays: dict[str, Any], weights: Any, absorb: Any, missin
             shapes[name] = (len(values), values.index)
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
-    return (
-        Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays)
-        .with_extras(weights, absorb)
-        .design()
-    )
+    inputs = Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays, collinear=collinear)
+    return inputs.with_extras(weights, absorb).design()
 
 
 def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
@@ -105,14 +102,17 @@ def _role(values: Floats | pd.DataFrame, argument: str, original: Any) -> Role:
         raise DataError(
             f"`{argument}` has more than one column named {twice!r}. Rename or drop one."
         )
-    if argument not in ("endog", "exog") and isinstance(values, pd.DataFrame):
-        series = {name: values.iloc[:, i] for i, name in enumerate(names)}
+    may_hold_factors = isinstance(values, pd.DataFrame) and any(
+        t.kind != "f" for t in values.dtypes
+    )
+    if argument not in ("endog", "exog") and may_hold_factors:
+        series = dict(pd.DataFrame(values).set_axis(names, axis=1).items())
         if any(columns.kind_of(column) in ("category", "text") for column in series.values()):
             encoder = Encoder(
                 tuple(Term(name, 1.0, (name,)) for name in names),
                 {name: Expression(name, True, (name,)) for name in names},
             )
-            copies = {name: s.reset_index(drop=True).copy() for name, s in series.items()}
+            copies = {name: s.copy() for name, s in series.items()}
             return FormulaRole(encoder, copies, len(values))
     labelled = named or isinstance(original, pd.Series | pd.DataFrame)
     described = Columns.plain(names, labelled, named)

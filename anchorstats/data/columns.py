@@ -20,6 +20,11 @@ _WRITTEN_NUMBER = re.compile(
     r"""[\s='"(<>]*[-+−–]?[$€£¥]?\s?[-+−–]?(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?"""
     r"""\s?[-%$€£¥]?[\s'")]*"""
 )
+# 3/7/19  2019-03-07  7.3.2019  7 Mar 2019  2019-03  2019Q1
+_WRITTEN_DATE = re.compile(
+    r"\s*(\d{1,4}([-/.])\d\d?\2(\d\d?|\d{4})|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d{2,4}"
+    r"|\d{4}(-|-?[QMWqm])\d\d?)(?!\d)"
+)
 
 
 def library_of(value: Any) -> str:
@@ -61,10 +66,7 @@ def as_series(values: Any, name: Any = None) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
     if library_of(values) == "polars" and not is_table(values):
-        series = pd.Series(values.to_numpy(), name=values.name or None)
-        if type(values.dtype).__name__ == "Enum":
-            return series.astype(pd.CategoricalDtype(values.dtype.categories.to_list()))
-        return series.astype("category") if str(values.dtype).startswith("Categorical") else series
+        return _from_polars(values).rename(values.name or None)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
@@ -75,6 +77,41 @@ def as_series(values: Any, name: Any = None) -> pd.Series:
         return pd.Series(values)
     except (ValueError, TypeError):
         raise DataError(f"{name!r} must be one column, with a value for each row.") from None
+
+
+def _from_polars(values: Any) -> pd.Series:
+    """Convert without pyarrow, which Polars does not need."""
+    dtype, kind = values.dtype, type(values.dtype).__name__
+    if dtype.is_nested() or kind.endswith("Int128"):
+        return pd.Series(values.to_list(), dtype=object)
+    if dtype.is_integer() and values.null_count():
+        return pd.Series(
+            pd.arrays.IntegerArray(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
+        )
+    series = pd.Series(values.to_numpy())
+    if kind == "Enum":
+        return series.astype(pd.CategoricalDtype(dtype.categories.to_list(), ordered=True))
+    if getattr(dtype, "time_zone", None):
+        return series.dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    return series.astype("category") if kind == "Categorical" else series
+
+
+def widened(values: Any) -> Any:
+    """Give a column its kind's plain type: doubles, 64-bit integers, truth values or categories."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.itemsize < 8:
+        return values.astype(float if values.dtype.kind == "f" else np.int64)
+    if not isinstance(values, pd.Series) or values.dtype.name in ("float64", "int64", "bool"):
+        return values
+    if str(values.dtype).startswith("dictionary"):
+        return pd.Series(values.array.__arrow_array__().to_pandas().array, values.index)
+    if kind_of(values) != "number" or (values.dtype.kind == "O" and values.isna().all()):
+        return values
+    plain = {"integer": "Int64", "boolean": "boolean"}.get(types.infer_dtype(values))
+    if plain is None:
+        return pd.Series(as_numbers(values, ""), values.index, name=values.name)
+    if plain == "Int64" and values.count() and int(values.dropna().max()) >= 2**63:
+        return values
+    return values.astype(plain if values.hasnans else plain.lower().removesuffix("ean"))
 
 
 def index_of(values: Any) -> pd.Index | None:
@@ -158,8 +195,7 @@ def as_numbers(series: pd.Series, name: str) -> Floats:
             "say to days since a start date, or wrap it in `C()` for one level each."
         )
     if kind == "text":
-        codes, levels = factorize(series)
-        check_not_numbers(name, levels, level_counts(codes, len(levels)))
+        check_text(series, name)
     raise DataError(
         f"Column {name!r} must hold numbers, but holds {kind} values such as "
         f"{series.dropna().iloc[0]!r}."
@@ -168,6 +204,7 @@ def as_numbers(series: pd.Series, name: str) -> Floats:
 
 def factorize(series: pd.Series) -> tuple[Ints, list[Any]]:
     """Give codes, with -1 where missing, and the levels in order. Levels may be unused."""
+    series = widened(series) if str(series.dtype).endswith("ordered=1>[pyarrow]") else series
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.codes.to_numpy(np.int64), _plain(series.cat.categories)
     codes, distinct = pd.factorize(series)
@@ -194,6 +231,11 @@ def level_counts(codes: Ints, size: int) -> Ints:
     return np.bincount(codes + 1, minlength=size + 1)[1:]
 
 
+def check_text(series: pd.Series, name: str) -> None:
+    codes, levels = factorize(series)
+    check_not_numbers(name, levels, level_counts(codes, len(levels)))
+
+
 def check_not_numbers(name: str, levels: Sequence[Any], counts: Ints) -> None:
     """Refuse text that is mostly numbers, which would otherwise become a dummy for each value."""
     numeric = np.array(
@@ -203,6 +245,11 @@ def check_not_numbers(name: str, levels: Sequence[Any], counts: Ints) -> None:
         numeric[:] = True
     if not numeric.any() or max(numeric.mean(), counts[numeric].sum() / counts.sum()) <= 0.5:
         return
+    if np.mean([bool(_WRITTEN_DATE.match(str(level))) for level in levels]) > 0.5:
+        raise DataError(
+            f"Column {name!r} is text that looks like dates, such as {levels[0]!r}. Convert it "
+            "with `pd.to_datetime`, giving its format. If it is a factor, say so with `C()`."
+        )
     odd = [level for level in levels if not _parses(level)]
     why = f"{quoted(odd[:3])} cannot be read as numbers" if odd else "they are stored as text"
     raise DataError(

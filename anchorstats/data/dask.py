@@ -92,6 +92,7 @@ class DaskDesign(RemoteDesign):
 
     @cached_property
     def moments(self) -> Moments:
+        self.check_size(np.inf)
         moments, dropped = self.source.total(self.source.reader.census)
         self.dropped.update(dropped)
         return moments
@@ -153,6 +154,7 @@ def dask_design(
     weights: Any,
     absorb: Any,
     missing: str,
+    collinear: str = "raise",
 ) -> Design:
     """Read a formula on a Dask data frame. Only factors need a pass over the rows here."""
     check_choice("missing", missing, ["raise", "drop"])
@@ -165,7 +167,14 @@ def dask_design(
     if weights is not None:
         _check_column(data, weights, "weights")
     encoders = parse_formula(formula, n_parts, partial(columns.has_column, data._meta), context)
-    return _design(data, Reader(tuple(encoders), missing, weights), formula, n_parts is None)
+    known = {
+        str(n): c for n, c in data._meta.items() if c.dtype == "category" and data[n].cat.known
+    }
+    for own in (encoder.expressions for encoder in encoders):
+        own.update({text: item.with_categories(known) for text, item in own.items()})
+    return _design(
+        data, Reader(tuple(encoders), missing, weights), formula, n_parts is None
+    ).resolve(collinear)
 
 
 def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:

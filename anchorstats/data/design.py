@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.checks import check_choice
+from anchorstats.core.collinearity import redundant_columns
 from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, run
-from anchorstats.data import columns
+from anchorstats.data import columns, memory
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.schema import Extra, Part, Schema, check_outcome
 from anchorstats.data.values import used_levels
@@ -62,8 +64,8 @@ class Table:
             {"the data": (expected, index), argument: (len(series), columns.index_of(given))}
         )
         for step in steps:
-            series = series.iloc[step]
-        return extra, series.reset_index(drop=True)
+            series, index = series.iloc[step], None if index is None else index[step]
+        return extra, series.set_axis(pd.RangeIndex(len(series)) if index is None else index)
 
 
 def read_weights(series: pd.Series, name: str) -> Floats:
@@ -73,6 +75,15 @@ def read_weights(series: pd.Series, name: str) -> Floats:
     if (weights < 0).any():
         raise DataError(
             f"The weights {name!r} are negative in {counted((weights < 0).sum(), 'row')}."
+        )
+    # Beside a few huge weights, rounding would swallow all the other rows.
+    if len(sizes := np.sort(weights[weights > 0])) and not (
+        1e-50 < sizes[-1] < 1e50
+        and sizes[-1] < 1e9 * sizes[: max(len(sizes) - 10, len(sizes) // 2 + 1)].sum()
+    ):
+        raise DataError(
+            f"The weights {name!r} run from {sizes[0]:.3g} to {sizes[-1]:.3g}, which is too "
+            "extreme to compute with. Rescale them, and cap any that dwarf the rest."
         )
     return weights
 
@@ -95,6 +106,7 @@ class Inputs:
     known_levels: frozenset[Any] | None = None
     excluded: dict[str, Bools] = field(default_factory=dict)
     pooled: bool = False
+    collinear: str = "raise"
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
         """Read the weights and the fixed effect, each a column's name or its values."""
@@ -146,6 +158,7 @@ class Inputs:
         return keep, dropped
 
     def design(self) -> "Design":
+        check_choice("missing", self.missing, ["raise", "drop"])
         keep, dropped = self.choose_rows()
         if not keep.any():
             gaps = self._gaps
@@ -161,13 +174,14 @@ class Inputs:
         rows = self.rows(parts, chosen)
         kept = None if chosen is None else np.flatnonzero(keep)
         if self.absorb is None:
-            return Design(schema, rows, dropped, self, kept)
+            return Design(schema, rows, dropped, self, kept).resolve(self.collinear)
         extra, codes, levels = self.absorb
         counts = columns.level_counts(codes[keep], len(levels))
         schema = replace(schema, absorbed_levels=used_levels(extra.name, levels, counts, True))
         design = Design(schema, rows, dropped, self, kept, (np.cumsum(counts > 0) - 1)[codes[keep]])
+        design = design.resolve(self.collinear)
         if self.known_levels is None:
-            check_variation(design.within[0], schema)
+            check_variation(design.within[0], design.schema)
         return design
 
     def _parts(self, keep: Bools | None) -> list[Part]:
@@ -252,7 +266,27 @@ class Design:
     @cached_property
     def moments(self) -> Moments:
         """The raw moments of `within`."""
+        self.check_size(len(self.rows))
         return run(Job((self.within[0],), raw_moments))
+
+    def check_size(self, n: float) -> None:
+        names = self.schema.names
+        memory.check_square(names.regressors, sum(map(len, names.proxies)), n)
+
+    def resolve(self, collinear: str) -> "Design":
+        """With "drop", leave out the regressors that are combinations of earlier ones."""
+        check_choice("collinear", collinear, ["raise", "drop"])
+        if collinear == "raise":
+            return self
+        redundant = redundant_columns(self.within[0], self.moments, self.schema.names.roles)
+        if not 0 < len(redundant) < len(self.schema.regressors.names):
+            return self
+        schema = replace(self.schema, regressors=self.schema.regressors.without(redundant))
+        if isinstance(self, RemoteDesign):
+            return self.with_predictors_of(schema)
+        return self.with_predictors(
+            schema, self.rows.outcome, np.delete(self.rows.regressors, redundant, 1)
+        )
 
     @property
     def rows(self) -> Rows:

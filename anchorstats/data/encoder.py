@@ -24,6 +24,7 @@ from anchorstats.errors import DataError, FormulaError
 INTERCEPT = "Intercept"
 # An anchor factor with more levels than this is never expanded to dummies.
 MOST_DUMMIES = 50
+MOST_CROSSED = 8
 
 Values = Mapping[str, Value]
 
@@ -49,7 +50,7 @@ class Encoder:
     """One part of a formula. `blocks` is None until the factors' levels are known.
 
     `factor` is the expression that is kept as codes. A `reopened` encoder is a trained one that
-    will take its levels from other rows.
+    will take its levels from other rows. The columns at the positions in `omitted` are left out.
     """
 
     terms: tuple[Term, ...]
@@ -58,6 +59,7 @@ class Encoder:
     blocks: tuple[Block, ...] | None = None
     factor: str | None = None
     reopened: bool = False
+    omitted: tuple[int, ...] = ()
 
     @property
     def variables(self) -> list[str]:
@@ -120,6 +122,7 @@ class Encoder:
         for block in self.blocks or ():
             parts = [self._columns(values[text], text, cut) for text, cut in block.factors]
             made += [(block.scale, product) for product in itertools.product(*reversed(parts))]
+        made = [column for position, column in enumerate(made) if position not in self.omitted]
         matrix = np.empty((n, len(made)), order="F")
         for column, (scale, product) in zip(matrix.T, made, strict=True):
             column[:] = scale
@@ -185,6 +188,8 @@ def _blocks(terms: tuple[Term, ...], spanning: set[str]) -> list[Block]:
 
     if not spanning:
         return [Block(t.name, t.scale, tuple((text, False) for text in t.factors)) for t in terms]
+    if crossed := [t.name for t in terms if len(spanning.intersection(t.factors)) > MOST_CROSSED]:
+        raise FormulaError(f"The term {crossed[0]!r} crosses over {MOST_CROSSED} factors.")
     texts = list(dict.fromkeys(text for term in terms for text in term.factors))
     table = pd.DataFrame(
         {text: pd.Categorical(["a", "b"]) if text in spanning else [0.0, 1.0] for text in texts}

@@ -3,9 +3,9 @@
 import builtins
 import copy
 import importlib
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Number
 from types import ModuleType
 from typing import Any
@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.core.rows import Bools
 from anchorstats.data import columns
+from anchorstats.data.operations import Evaluation
 from anchorstats.data.syntax import parse
 from anchorstats.data.values import Numbers, Value, as_value, factor
 from anchorstats.errors import AnchorStatsError, FormulaError
@@ -24,7 +26,8 @@ Variables = Mapping[str, pd.Series]
 def built_in() -> dict[str, Any]:
     from formulaic.transforms import TRANSFORMS
 
-    return {**vars(builtins), **TRANSFORMS, "C": factor}
+    # Formulaic's own exp10 gives x to the 10th.
+    return {**vars(builtins), **TRANSFORMS, "C": factor, "exp10": lambda x: np.power(10.0, x)}
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Expression:
 
     `constants` and `modules` can be saved, and `objects`, such as the caller's functions, cannot.
     `state` is what each transform learnt, by call number, and is None before training. `pooled`
-    says that a row's value depends on other rows in a way that no state records.
+    says that a row's value depends on other rows in a way that no state records. `categories`
+    holds each categorical column's levels in training, and whether they are ordered.
     """
 
     text: str
@@ -44,6 +48,7 @@ class Expression:
     objects: dict[str, Any] = field(default_factory=dict)
     state: dict[int, Any] | None = None
     pooled: bool = False
+    categories: dict[str, tuple[list[Any], bool]] = field(default_factory=dict)
 
     @property
     def shifts(self) -> bool:
@@ -62,23 +67,38 @@ class Expression:
                 "would mean something else. Use `center()` or `scale()`, which remember their "
                 "training values, or make it a column."
             )
-        return self._run(variables, n, copy.deepcopy(self.state or {}))
+        return self._masked(self._run(variables, n, copy.deepcopy(self.state or {})), variables, n)
 
-    def learn(self, variables: Variables, n: int) -> tuple["Expression", Value]:
-        """Evaluate on training rows, and keep what the transforms learn."""
+    def learn(
+        self, variables: Variables, n: int, rows: Bools | None = None
+    ) -> tuple["Expression", Value]:
+        """Evaluate on the whole table. The transforms learn from `rows`, or from all."""
+        if self.is_name:
+            return replace(self, state={}), self._run(variables, n, {})
         state: dict[int, Any] = {}
-        value = self._run(variables, n, state)
-        learnt = replace(self, state=state, pooled=False)
-        if not self.is_name and not self.shifts and learnt.pools(variables, value):
-            learnt = replace(learnt, pooled=True)
-        return learnt, value
+        value = self._run(variables, n, state, np.ones(n, bool) if rows is None else rows)
+        learnt = replace(self.with_categories(variables), state=state)
+        masked = self._masked(value, variables, n)
+        if not self.shifts and learnt.pools(variables, masked):
+            return replace(learnt, pooled=True), value
+        return learnt, masked
 
-    def absent_inputs(self, variables: Variables, n: int) -> np.ndarray:
-        """Mark the rows in which one of the expression's columns is missing."""
-        absent = np.zeros(n, dtype=bool)
-        for name in self.variables:
-            absent |= variables[name].isna().to_numpy()
-        return absent
+    def with_categories(self, variables: Variables) -> "Expression":
+        """Remember the levels of the categorical columns that the term computes with."""
+        categories = {}
+        for key, name in () if self.is_name else parse(self.text).values.items():
+            if name in variables.keys() & self.variables and key not in parse(self.text).bare:
+                dtype = columns.widened(variables[name].iloc[:0]).dtype
+                if isinstance(dtype, pd.CategoricalDtype):
+                    categories[name] = dtype.categories.tolist(), bool(dtype.ordered)
+        return replace(self, categories=categories)
+
+    def absent_inputs(self, variables: Variables, n: int, names: Any = None) -> Bools:
+        """Mark the rows in which one of the expression's columns, or of `names`, is missing."""
+        chosen = (name for name in self.variables if names is None or name in names)
+        return np.logical_or.reduce(
+            [np.zeros(n, bool), *(variables[v].isna().to_numpy() for v in chosen)]
+        )
 
     def pools(self, variables: Variables, value: Value) -> bool:
         """Find out by trial whether rows on their own get the values that they got together."""
@@ -88,7 +108,7 @@ class Expression:
         first = (value.matrix[:, 0] if isinstance(value, Numbers) else value.codes)[complete]
         spread = complete[np.unique(np.linspace(0, len(complete) - 1, 5).astype(int))]
         for rows in (complete[[first.argmin()]], complete[[first.argmax()]], spread[::-1]):
-            few = take({name: variables[name] for name in self.variables}, rows)
+            few = {name: variables[name].iloc[rows] for name in self.variables}
             try:
                 if not self.evaluate(few, len(rows)).same_as(value.take(rows)):
                     return True
@@ -96,45 +116,59 @@ class Expression:
                 return True
         return False
 
-    def _run(self, variables: Variables, n: int, state: dict[int, Any]) -> Value:
+    def _masked(self, value: Value, variables: Variables, n: int) -> Value:
+        """Make a row missing where its own input is, whatever a function made of that."""
+        if self.is_name or (syntax := parse(self.text)).shifts or syntax.fills:
+            return value
+        needed = {name for key, name in syntax.values.items() if key not in syntax.optional}
+        return value.without(self.absent_inputs(variables, n, needed))
+
+    def _run(
+        self, variables: Variables, n: int, state: dict[int, Any], rows: Bools | None = None
+    ) -> Value:
         if self.is_name:
             return as_value(variables[self.text], self.text, n)
         syntax = parse(self.text)
-        scope: dict[str, Any] = {"_call": partial(_route, state)}
-        scope.update(
-            {stand_in: self._captured(name) for stand_in, name in syntax.functions.items()}
-        )
-        for stand_in, name in syntax.values.items():
-            if name not in self.variables:
-                scope[stand_in] = self._captured(name)
-            elif stand_in in syntax.uncast:
-                scope[stand_in] = variables[name]
+        run = Evaluation(n, state, rows, syntax.fills)
+        scope: dict[str, Any] = {"_call": run.route, "_operator": operator}
+        for key, name in (syntax.functions | syntax.values).items():
+            if name not in self.variables or key in syntax.functions:
+                scope[key] = self.captured(name)
             else:
-                scope[stand_in] = _operand(variables[name], name, syntax.is_logical)
+                scope[key] = (
+                    variables[name] if key in syntax.bare else self._operand(variables, name)
+                )
         try:
             with np.errstate(all="ignore"):
                 result = eval(syntax.code, scope)
         except Exception as error:
             for name in self.variables:
-                if columns.kind_of(variables[name]) in ("text", "date") and not syntax.uncast:
+                if columns.kind_of(variables[name]) in ("text", "date") and not syntax.bare:
                     columns.as_numbers(variables[name], name)
             raise FormulaError(f"The term {self.text!r} cannot be evaluated: {error}") from error
-        value = as_value(result, self.text, n)
+        index = next((column.index for column in variables.values()), None)
+        value = as_value(result, self.text, n, index)
         if not isinstance(value, Numbers) and not value.declared:
             # Arithmetic on text, as in I(2 * x), gives more text and no error.
             for name in self.variables:
                 if columns.kind_of(variables[name]) == "text":
-                    codes, levels = columns.factorize(variables[name])
-                    columns.check_not_numbers(
-                        name, levels, columns.level_counts(codes, len(levels))
-                    )
-        if syntax.shifts or syntax.fills:
-            return value
-        # A comparison such as x > 0 would otherwise turn a missing x into False.
-        absent = self.absent_inputs(variables, n)
-        return value.without(absent) if absent.any() else value
+                    columns.check_text(variables[name], name)
+        for _, hidden in run.spoilt.values():
+            value = value.without(hidden)
+        return value
 
-    def _captured(self, name: str) -> Any:
+    def _operand(self, variables: Variables, name: str) -> pd.Series:
+        column = columns.widened(variables[name]).copy()
+        if name not in self.categories:
+            return column
+        (known, ordered), (codes, levels) = self.categories[name], columns.factorize(column)
+        known = known if ordered else list(dict.fromkeys([*known, *levels]))
+        factor = pd.Categorical.from_codes(
+            columns.recode(name, codes, levels, known), known, ordered
+        )
+        return pd.Series(factor, column.index, name=name)
+
+    def captured(self, name: str) -> Any:
         if name in self.modules:
             module, _, member = self.modules[name].partition(":")
             imported = importlib.import_module(module)
@@ -143,11 +177,6 @@ class Expression:
             if name in scope:
                 return scope[name]
         return built_in()[name]
-
-
-def take(variables: Variables, rows: Any) -> dict[str, pd.Series]:
-    """Select rows by position, and number them from zero."""
-    return {name: column.iloc[rows].reset_index(drop=True) for name, column in variables.items()}
 
 
 def capture(
@@ -194,55 +223,3 @@ def _is_plain(item: Any) -> bool:
     if isinstance(item, np.ndarray):
         return item.dtype.kind in "biufU"
     return item is None or isinstance(item, str | Number | np.bool_ | pd.Timestamp)
-
-
-def _operand(column: pd.Series, name: str, is_logical: bool) -> pd.Series:
-    """Make numbers floats, so that a square cannot overflow and True + True is 2."""
-    if columns.kind_of(column) != "number":
-        return column
-    numbers = columns.as_numbers(column, name)
-    if is_logical and np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
-        return pd.Series(numbers == 1, name=name)
-    return pd.Series(numbers, name=name, copy=True)
-
-
-def _route(state: dict[int, Any], number: int, function: Any) -> Any:
-    if not getattr(function, "__is_stateful_transform__", False):
-        return function
-    return partial(_transform_finite_rows, function, state.setdefault(number, {}))
-
-
-def _transform_finite_rows(
-    function: Any, state: dict[str, Any], data: Any, *args: Any, **kwargs: Any
-) -> Any:
-    """Apply a transform that learns, so that a missing or infinite value spoils its row alone."""
-    from formulaic.materializers.types import FactorValues
-
-    if isinstance(data, dict):
-        return function(data, *args, _state=state, **kwargs)
-    if isinstance(data, pd.Series) and columns.kind_of(data) != "number":
-        raise TypeError("it needs numbers")
-    data = np.asarray(data, dtype=np.float64)
-    flat = data if data.ndim == 1 else data.sum(axis=1)
-    finite = np.isfinite(flat)
-    # With no finite row, the transform must still say which columns it makes.
-    some = data[finite] if finite.any() else _stand_in(data, state)
-    result = function(some, *args, _state=state, **kwargs)
-
-    def spread(part: Any) -> np.ndarray:
-        full = np.empty((len(flat), *np.shape(part)[1:]))
-        full.T[...] = flat
-        full[finite] = np.asarray(part)[: finite.sum()]
-        return full
-
-    if isinstance(result, dict):
-        full: Any = {key: spread(part) for key, part in result.items()}
-    else:
-        full = spread(result)
-    metadata = getattr(result, "__formulaic_metadata__", None)
-    return full if metadata is None else FactorValues(full, metadata=metadata)
-
-
-def _stand_in(data: np.ndarray, state: dict[str, Any]) -> np.ndarray:
-    values = np.linspace(state.get("lower_bound", 0.0), state.get("upper_bound", 1.0), 50)
-    return values if data.ndim == 1 else np.tile(values[:, None], data.shape[1])

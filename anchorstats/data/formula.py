@@ -1,21 +1,20 @@
 """Designs from formulas."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.checks import check_choice
 from anchorstats.core.rows import Ints
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.encoder import INTERCEPT, Encoder, Term
 from anchorstats.data.expressions import capture
+from anchorstats.data.grammar import expand
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.errors import DataError, FormulaError
+from anchorstats.errors import AnchorStatsWarning, DataError, FormulaError, warn
 
 _FITTING_CLASS = {
     1: "It has no anchor. Add one after a bar, as in `y ~ x | w`.",
@@ -37,17 +36,7 @@ def parse_formula(
 
     `n_parts` counts the parts after the tilde. None stands for pooled proxies, in two or more sets.
     """
-    from formulaic import Formula
-
-    if not isinstance(formula, str):
-        raise FormulaError(f"The formula must be text such as 'y ~ x | w', not {formula!r}.")
-    try:
-        parsed = Formula(formula)
-    except Exception as error:
-        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()[0]
-        if "`.` operator" in reason:
-            reason = "The dot is not supported, since it would make the proxies regressors."
-        raise FormulaError(f"Cannot parse the formula {formula!r}. {reason}") from None
+    parsed = expand(formula)
     if not hasattr(parsed, "lhs") or isinstance(parsed.lhs, tuple):
         raise FormulaError(f"The formula {formula!r} needs one outcome, as in `y ~ x | w`.")
     right = parsed.rhs if isinstance(parsed.rhs, tuple) else (parsed.rhs,)
@@ -74,6 +63,10 @@ def parse_formula(
             terms.insert(0, _INTERCEPT)
         if position > 1:
             # The proxies' factors lose a level exactly when the regressors have an intercept.
+            if _INTERCEPT in encoders[1].terms and _INTERCEPT not in terms and not absorbs:
+                warn(
+                    "A `0` or `- 1` after a bar changes nothing. Put it before.", AnchorStatsWarning
+                )
             terms = [term for term in terms if term.factors]
             if not terms:
                 raise FormulaError(f"The formula {formula!r} names no anchor or proxy after a bar.")
@@ -101,9 +94,9 @@ def design_from_formula(
     weights: Any,
     absorb: Any,
     missing: str,
+    collinear: str = "raise",
 ) -> Design:
     """Read a formula's variables from a table in memory, or else from the caller."""
-    check_choice("missing", missing, ["raise", "drop"])
     # Later calls may read other columns. From pandas 3, a shallow copy is safe from edits.
     frame = columns.as_frame(data).copy(deep=pd.__version__.startswith("2."))
     table = Table(len(frame), frame.index, frame, _positions(subset, frame))
@@ -129,7 +122,7 @@ def design_from_formula(
         FormulaRole(encoder, variables, table.size, position == 1, absorb is not None)
         for position, encoder in enumerate(encoders)
     ]
-    inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None)
+    inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None, collinear=collinear)
     return inputs.with_extras(weights, absorb).design()
 
 

@@ -1,11 +1,13 @@
 """Clusters and periods: read, lined up with the rows, and turned into integers."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from anchorstats.core.periods import count_dates, count_numbers
 from anchorstats.core.rows import Ints, Labels
 from anchorstats.data import columns
 from anchorstats.data.design import Design, RemoteDesign
@@ -95,34 +97,28 @@ def number_groups(design: Design, groups: Any) -> tuple[Design, Labels, list[Any
 
 
 def _periods(column: pd.Series, name: str) -> tuple[Ints, str]:
-    """Number the periods. Dates count in the largest step that all their gaps are multiples of."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(column.cat.categories.dtype)
+    """Number the periods, and name their step."""
+    if columns.kind_of(column) == "category":
+        column = pd.Series(column.tolist())
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.array.asi8, f"period ({column.array.freqstr})"
-    if columns.kind_of(column) != "date":
-        if columns.kind_of(column) != "number":
-            raise DataError(f"The periods in {name!r} must be whole numbers or dates, not text.")
-        numbers = columns.as_numbers(column, name)
-        if not np.all(np.isfinite(numbers) & (numbers == np.round(numbers))):
-            raise DataError(f"The periods in {name!r} must be whole numbers or dates.")
-        return numbers.astype(np.int64), ""
-    try:
-        dates = pd.DatetimeIndex(pd.to_datetime(column.to_numpy()))
-    except (TypeError, ValueError):
-        raise DataError(f"The periods in {name!r} must be whole numbers or dates.") from None
-    local = dates.tz_localize(None)
-    if (local - local.normalize()).nunique() > 1:
-        ticks = dates.as_unit("ns").asi8
-        step = _step(ticks)
-        return ticks // step, f"{step / 1e9:g} seconds"
-    if local.day.nunique() == 1 or local.is_month_end.all():
-        ticks, unit = (local.year * 12 + local.month).to_numpy(np.int64), "month"
-    else:
-        ticks, unit = local.to_numpy().astype("datetime64[D]").astype(np.int64), "day"
-    step = _step(ticks)
-    return ticks // step, f"{step} {unit}{'s' * (step > 1)}"
-
-
-def _step(ticks: Ints) -> int:
-    return max(int(np.gcd.reduce(ticks - ticks.min())), 1)
+    if (kind := columns.kind_of(column)) == "text":
+        columns.check_text(column, name)
+    elif kind == "date":
+        with suppress(TypeError, ValueError):
+            is_span = column.dtype.kind == "m"
+            return count_dates(
+                pd.TimedeltaIndex(column)
+                if is_span
+                else pd.DatetimeIndex(pd.to_datetime(column, utc=True))
+            )
+    elif kind == "number" and (np.abs(numbers := columns.as_numbers(column, name)) < 2**62).all():
+        if (numbers == np.round(numbers)).all():
+            return count_numbers(column.to_numpy(np.int64))
+        months = np.round(12 * numbers)
+        if (
+            np.abs(12 * numbers - months).max() < 0.01
+            and 1000 < numbers.min() < numbers.max() < 3000
+        ):
+            return count_dates(pd.DatetimeIndex((months.astype(int) - 12 * 1970).astype("M8[M]")))
+    raise DataError(f"The periods in {name!r} must be whole numbers or dates.")

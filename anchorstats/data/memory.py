@@ -3,7 +3,11 @@
 import os
 from pathlib import Path
 
-from anchorstats.errors import DataError, counted
+from anchorstats.errors import DataError, counted, quoted
+
+MOST_COLUMNS = 10_000
+# Up to this many anchors may outnumber the rows.
+MOST_SPARE_ANCHORS = 2_000
 
 
 def available() -> float:
@@ -24,8 +28,8 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
         return
     widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
     cause = f"term {widest!r} makes {widths[widest]:,} columns"
-    needed = 8 * (2.0 * n * width + 60.0 * width**2)
-    if is_regressors and widths[widest] >= n - 1 > 1:
+    needed = 16.0 * n * width
+    if is_regressors and n >= widths[widest] >= n - 1 > 1:
         raise DataError(
             f"The model has {width:,} parameters but only {counted(n, 'row')}: the {cause}. If it "
             "is an identifier, drop it."
@@ -35,4 +39,21 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
             f"The {cause}, which would need about {needed / 1e9:,.0f} GB of memory. If it is an "
             "identifier, drop it. For a fixed effect use `absorb=`. A factor that stands as a term "
             "of its own among the anchors may have any number of levels."
+        )
+
+
+def check_square(regressors: tuple[str, ...], anchors: int, n: float) -> None:
+    """Refuse columns whose cross-products cannot be solved, or held."""
+    width, remedy = len(regressors) + anchors, "Drop some, or use `fit_regularized`."
+    if len(regressors) >= n:
+        raise DataError(
+            f"The model has {counted(len(regressors), 'parameter')} ({quoted(regressors)}) but "
+            f"only {counted(n, 'row')}. {remedy}"
+        )
+    most = MOST_COLUMNS if width < 500 else min(MOST_COLUMNS, int((available() / 480) ** 0.5))
+    if width > most or anchors > max(n, MOST_SPARE_ANCHORS):
+        raise DataError(
+            f"The model has {width:,} columns, {anchors:,} of them anchors. The limits are "
+            f"{most:,} columns, and {MOST_SPARE_ANCHORS:,} anchors if they outnumber the rows. "
+            + remedy
         )

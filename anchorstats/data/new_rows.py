@@ -34,9 +34,11 @@ def as_named_frame(described: Columns, data: Any, argument: str, by_position: bo
         return values
     if not by_position and wanted:
         raise DataError(f"`{argument}` must be a table with the columns {quoted(wanted)}.")
-    frame = pd.DataFrame(values, copy=False)
-    if np.ndim(data) == 1 and len(wanted) > 1 and len(frame) in (0, len(wanted)):
+    frame, full = pd.DataFrame(values, copy=False), len(wanted) + len(described.omitted)
+    if np.ndim(data) == 1 and len(wanted) > 1 and len(frame) in (0, len(wanted), full):
         frame = frame.T.reset_index(drop=True) if len(frame) else pd.DataFrame(columns=wanted)
+    if described.omitted and frame.shape[1] == full:
+        frame = frame.drop(columns=frame.columns[list(described.omitted.values())])
     if frame.shape[1] != len(wanted) and wanted:
         raise DataError(
             f"`{argument}` has {counted(frame.shape[1], 'column')}, and the model needs "
@@ -56,7 +58,7 @@ def read_part(described: Columns, frame: pd.DataFrame) -> Part:
     if described.factor is not None:
         found = columns.factorize(variables.pop(described.factor))
         codes = columns.recode(described.factor, *found, described.levels)
-    matrix = as_matrix(pd.DataFrame(variables, index=range(len(frame))), list(described.names))
+    matrix = as_matrix(pd.DataFrame(variables, index=frame.index), list(described.names))
     columns.check_finite(matrix, described.names)
     return Part(described, matrix, codes)
 
@@ -65,8 +67,8 @@ def _variables(described: Columns, frame: pd.DataFrame) -> dict[str, pd.Series]:
     def find(name: str) -> pd.Series:
         # The column that statsmodels' add_constant makes need not be added again.
         if name == "const" and described.encoder is None and not columns.has_column(frame, name):
-            return pd.Series(np.ones(len(frame)))
-        return columns.get_column(frame, name).reset_index(drop=True)
+            return pd.Series(1.0, frame.index)
+        return columns.get_column(frame, name)
 
     return {name: find(name) for name in variables_of(described)}
 

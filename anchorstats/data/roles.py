@@ -10,10 +10,11 @@ from anchorstats.core.rows import Bools
 from anchorstats.data import columns, memory
 from anchorstats.data.checksum import Checksum
 from anchorstats.data.encoder import Encoder, Values
-from anchorstats.data.expressions import Expression, Variables, take
+from anchorstats.data.expressions import Expression, Variables
 from anchorstats.data.schema import Columns, Part
 from anchorstats.data.values import Numbers, Value
 from anchorstats.errors import (
+    AnchorStatsWarning,
     DataChangedError,
     DataError,
     UndefinedValuesWarning,
@@ -111,16 +112,18 @@ class FormulaRole:
         return gaps
 
     def values(self, keep: Bools | None) -> tuple[Encoder, Values]:
-        """Evaluate on the rows that are kept. Transforms learn from those rows alone."""
+        """Give the rows that are kept. Transforms run again, to learn from those rows alone."""
         pairs = dict(self._on_all_rows)
         for text, (expression, value) in pairs.items() if keep is not None else ():
-            assert keep is not None
             untrained = self.encoder.expressions[text]
-            if untrained.state is None and expression.learns and not expression.shifts:
-                variables = take({name: self.variables[name] for name in untrained.variables}, keep)
-                pairs[text] = untrained.learn(variables, int(keep.sum()))
-            else:
-                pairs[text] = expression, value.take(keep)
+            if untrained.state is None and any((expression.state or {}).values()):
+                expression, value = untrained.learn(self.variables, self.n, keep)
+                if value.missing[keep].any():
+                    raise DataError(
+                        f"The term {text!r} is undefined in some rows once it has learnt from the "
+                        "rows used. Make it a column first."
+                    )
+            pairs[text] = expression, value.take(keep)
         encoder = replace(self.encoder, expressions={text: e for text, (e, _) in pairs.items()})
         return encoder, encoder.as_trained({text: value for text, (_, value) in pairs.items()})
 
@@ -136,7 +139,14 @@ class FormulaRole:
         """Drop an intercept that is not needed, and refuse a matrix that is too large."""
         if self.absorbs or not self.is_regressors:
             encoder = encoder.without_intercept()
-        memory.check_widths(encoder.widths(values), n, self.is_regressors)
+        widths = encoder.widths(values)
+        memory.check_widths(widths, n, self.is_regressors and bool(encoder.levels))
+        for text, levels in encoder.levels.items():
+            if len(levels) == 1 and 0 in (
+                widths.get(t.name) for t in encoder.terms if text in t.factors
+            ):
+                message = f"The factor {text!r} has only the level {levels[0]!r} in the rows used"
+                warn(f"{message}, so it adds no column.", AnchorStatsWarning)
         return encoder
 
     def verify(self) -> None:

@@ -1,6 +1,8 @@
 """What a model knows about its columns, apart from their values."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ class Columns:
     `terms` names each column's term. `sources` lists, for each term, the variables that it is a
     row-wise function of. The input was `labelled` if it was a pandas object, and `named` if the
     names are the user's. `factor` and `levels` describe a factor that is kept as codes.
+    `omitted` gives the former position of each column that was dropped as collinear.
     """
 
     names: tuple[str, ...]
@@ -27,6 +30,7 @@ class Columns:
     factor: str | None = None
     levels: tuple[Any, ...] = ()
     encoder: Encoder | None = None
+    omitted: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def plain(cls, names: list[str], labelled: bool, named: bool) -> "Columns":
@@ -35,6 +39,8 @@ class Columns:
     @classmethod
     def encoded(cls, encoder: Encoder, values: Values) -> "Columns":
         named = [(name, block.term) for block, names in encoder.names(values) for name in names]
+        if twice := [name for name, count in Counter(n for n, _ in named).items() if count > 1]:
+            raise DataError(f"Two columns of the formula are named {twice[0]!r}. Rename one.")
         sources = {}
         for term in encoder.terms:
             parts = [encoder.expressions[text] for text in term.factors]
@@ -47,7 +53,16 @@ class Columns:
             factor=encoder.factor,
             levels=encoder.levels.get(encoder.factor or "", ()),
             encoder=encoder,
+        ).without(encoder.omitted)
+
+    def without(self, positions: Sequence[int]) -> "Columns":
+        names, terms = (
+            tuple(x for i, x in enumerate(own) if i not in positions)
+            for own in (self.names, self.terms)
         )
+        encoder = self.encoder and replace(self.encoder, omitted=tuple(positions))
+        omitted = {self.names[i]: i for i in positions}
+        return replace(self, names=names, terms=terms, encoder=encoder, omitted=omitted)
 
     @property
     def term_names(self) -> list[str]:

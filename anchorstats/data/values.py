@@ -27,7 +27,11 @@ class Numbers:
         return replace(self, matrix=self.matrix[rows])
 
     def without(self, rows: Bools) -> "Numbers":
-        return replace(self, matrix=np.where(rows[:, None], np.nan, self.matrix))
+        return (
+            replace(self, matrix=np.where(rows[:, None], np.nan, self.matrix))
+            if rows.any()
+            else self
+        )
 
     def same_as(self, other: "Value") -> bool:
         return (
@@ -47,6 +51,7 @@ class Levels:
     declared: bool
     ordered: bool
     spans_constant: bool = True
+    index: pd.Index | None = None
 
     @property
     def missing(self) -> Bools:
@@ -57,7 +62,7 @@ class Levels:
         return columns.level_counts(self.codes, len(self.labels))
 
     def take(self, rows: Any) -> "Levels":
-        return replace(self, codes=self.codes[rows])
+        return replace(self, codes=self.codes[rows], index=None)
 
     def without(self, rows: Bools) -> "Levels":
         return replace(self, codes=np.where(rows, -1, self.codes))
@@ -99,12 +104,12 @@ def factor(
         contrasts = (contrasts or TreatmentContrasts)()
     if not isinstance(contrasts, Contrasts):
         contrasts = CustomContrasts(contrasts)
-    ordered = levels is not None or isinstance(series.dtype, pd.CategoricalDtype)
-    return Levels(codes, labels, contrasts, True, ordered, spans_intercept)
+    ordered = levels is not None or columns.kind_of(series) == "category"
+    return Levels(codes, labels, contrasts, True, ordered, spans_intercept, columns.index_of(data))
 
 
-def as_value(result: Any, name: str, n: int) -> Value:
-    """Interpret whatever an expression returned."""
+def as_value(result: Any, name: str, n: int, index: pd.Index | None = None) -> Value:
+    """Interpret whatever an expression returned for a table with this index."""
     metadata = getattr(result, "__formulaic_metadata__", None)
     result = getattr(result, "__wrapped__", result)
     value: Value
@@ -129,4 +134,13 @@ def as_value(result: Any, name: str, n: int) -> Value:
     size = len(value.matrix if isinstance(value, Numbers) else value.codes)
     if size != n:
         raise FormulaError(f"The term {name!r} gives {size:,} values for {n:,} rows.")
+    own = result.index if isinstance(result, Levels) else columns.index_of(result)
+    # Labels 0, 1, 2 and so on stand for positions, unless the table has them in another order.
+    if not (own is None or index is None or own.equals(index)) and (
+        not own.equals(pd.RangeIndex(n)) or set(own) == set(index)
+    ):
+        raise FormulaError(
+            f"The term {name!r} gives values whose index differs from the table's, so their rows "
+            "may not match. Make it a column first."
+        )
     return value

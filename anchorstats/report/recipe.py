@@ -43,6 +43,8 @@ def recipe(schema: Schema) -> dict[str, Any]:
             "expressions": [{"text": n, "tree": t} for n, t in zip(names, trees, strict=True)],
             "blocks": [{"scale": 1, "factors": [{"position": i + 1}]} for i in range(len(names))],
         }
+    if schema.regressors.omitted:
+        return {"unsupported": next(iter(schema.regressors.omitted))}
     sample = {name: pd.Series(values) for name, values in (schema.sample or {}).items()}
     expressions, values = [], {}
     for text, expression in encoder.expressions.items():
@@ -66,7 +68,7 @@ def _factor(encoder: Encoder, value: Value, text: str, cut: bool) -> dict[str, A
 
 def _describe(expression: Expression, encoder: Encoder) -> dict[str, Any]:
     text, levels = expression.text, encoder.levels.get(expression.text)
-    if expression.objects or expression.pooled:
+    if expression.objects or expression.pooled or expression.categories:
         raise _Unsupported
     if levels is not None and not any(all(isinstance(x, t) for x in levels) for t in (str, Real)):
         raise _Unsupported
@@ -128,7 +130,7 @@ def _tree(node: ast.expr, expression: Expression) -> list[Any]:
 
 
 def _operand(node: ast.expr, expression: Expression) -> list[Any]:
-    """Refuse arithmetic on comparisons, where pandas has True + True = True and R has 2."""
+    """Refuse arithmetic on comparisons: in format 1 True + True is True, and in R it is 2."""
     tree = _tree(node, expression)
     if tree[0] in _COMPARISONS.values():
         raise _Unsupported

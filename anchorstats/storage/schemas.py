@@ -9,6 +9,7 @@ from anchorstats.data.expressions import Expression
 from anchorstats.data.schema import Columns, Extra, Schema
 from anchorstats.errors import SavedFileError, quoted
 from anchorstats.storage.files import Record
+from anchorstats.storage.released import ReleasedExpression
 
 _ROLES = ("outcome", "regressors", "anchors", "second")
 _SCHEMA = ("formula", "missing", "absorbed_levels", "sample")
@@ -22,7 +23,10 @@ def fields(item: Any, names: tuple[str, ...]) -> Record:
 
 
 def write_schema(schema: Schema) -> Record:
-    roles = [{**fields(r, _COLUMNS), "encoder": _write_encoder(r.encoder)} for r in schema.roles]
+    roles = [
+        {**fields(r, (*_COLUMNS, "omitted")), "encoder": _write_encoder(r.encoder)}
+        for r in schema.roles
+    ]
     record = fields(schema, _SCHEMA) | dict(zip_longest(_ROLES, roles[:4]))
     record |= {"further": roles[4:], "pooled": schema.pooled}
     for name in ("weights", "absorb"):
@@ -35,7 +39,11 @@ def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
     """Rebuild a schema. `context=None` leaves the user's functions out, to fail when called."""
     parts: Record = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
     outcome, regressors, *proxies = (
-        Columns(**fields(role, _COLUMNS), encoder=_read_encoder(role["encoder"], context))
+        Columns(
+            **fields(role, _COLUMNS),
+            encoder=_read_encoder(role["encoder"], context),
+            omitted=role.get("omitted", {}),
+        )
         for role in filter(None, [*(record[name] for name in _ROLES), *record.get("further", ())])
     )
     parts["pooled"] = record.get("pooled", False)
@@ -49,11 +57,13 @@ def _write_encoder(encoder: Encoder | None) -> Record | None:
         "terms": [list(term) for term in encoder.terms],
         "expressions": [
             {**fields(item, _EXPRESSION), "needs": list(item.objects)}
+            | ({} if isinstance(item, ReleasedExpression) else {"categories": item.categories})
             for item in encoder.expressions.values()
         ],
         "levels": encoder.levels,
         "blocks": [list(block) for block in encoder.blocks or ()],
         "factor": encoder.factor,
+        "omitted": encoder.omitted,
     }
 
 
@@ -69,11 +79,17 @@ def _read_encoder(record: Record | None, context: Mapping[str, Any] | None) -> E
                 f"hold. Pass it as `context={{{absent[0]!r}: ...}}`."
             )
         objects = {name: (context or {}).get(name) for name in item["needs"]}
-        expressions[item["text"]] = Expression(**fields(item, _EXPRESSION), objects=objects)
+        # A term from format 1 has no `categories`, even once it is saved again.
+        kind = Expression if "categories" in item else ReleasedExpression
+        categories = item.get("categories", {})
+        expressions[item["text"]] = kind(
+            **fields(item, _EXPRESSION), objects=objects, categories=categories
+        )
     return Encoder(
         tuple(Term(*term) for term in record["terms"]),
         expressions,
         record["levels"],
         tuple(Block(*block) for block in record["blocks"]),
         record["factor"],
+        omitted=record.get("omitted", ()),
     )
