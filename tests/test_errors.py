@@ -162,3 +162,71 @@ def test_an_identifier_as_a_regressor_is_refused_before_any_matrix_is_made():
     data = table(400_000).assign(person=lambda d: d.index // 2)
     with pytest.raises(errors.DataError, match=r"'C\(person\)' makes 199,999 columns"):
         AnchorRegression.from_formula("y ~ x1 + C(person) | a", data)
+
+
+@pytest.mark.parametrize("wide", [1, 2])
+def test_too_many_columns_can_be_built_but_are_refused_by_fit(wide):
+    arrays = list(np.random.default_rng(0).standard_normal((3, 200)))
+    arrays[wide] = np.random.default_rng(1).standard_normal((200, 30_000))
+    model = AnchorRegression(*arrays)
+    for call in (model.fit, model.path, lambda: model.cross_validate(np.arange(200) % 4)):
+        with pytest.raises(errors.DataError, match=r"30,000 .*`fit_regularized`"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "options"), [("bootstrap", {"reps": 10**12}), ("HAC", {"maxlags": 10**30})]
+)
+def test_counts_over_their_limits(data, cov_type, options):
+    with pytest.raises(errors.OptionError, match="over the limit of 1,000,000"):
+        build("anchor", data).fit(cov_type=cov_type, cov_kwds=options)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"weight": 1e200}, "'weight' run from"),
+        ({"weight": 1e-200}, "'weight' run from"),
+        ({"weight": lambda d: d["weight"].mask(d.index == 3, 1e16)}, "'weight' run from"),
+        ({"y": lambda d: d["y"] * 1e-100}, "'y' has values too small"),
+    ],
+)
+def test_scales_that_rounding_would_spoil(data, change, message):
+    with pytest.raises(errors.DataError, match=message):
+        build("anchor", data.assign(**change), weights="weight").fit()
+
+
+@pytest.mark.parametrize(
+    ("terms", "level", "n"),
+    [
+        ("0 + g", "x", 300),
+        ("g", "a", 300),
+        ("x1 + C(g, Sum)", "x", 300),
+        ("g + C(site)", "x", 9000),
+    ],
+)
+def test_a_level_with_one_row_warns(terms, level, n):
+    data = table(n)
+    data.loc[3, "g"] = level
+    with pytest.warns(errors.SmallSampleWarning, match="fit 1 row exactly"):
+        build("anchor", data, terms, weights="weight").fit()
+
+
+@pytest.mark.parametrize("anchor", ["day", "firm_id"])
+def test_an_identifier_as_a_numeric_anchor_warns(data, anchor):
+    data["firm_id"] = (data["a"] * 5).round()
+    with pytest.warns(errors.AnchorStatsWarning, match=rf"'{anchor}'.*`C\(\)`.*`absorb=`"):
+        AnchorRegression.from_formula(f"y ~ x1 | {anchor}", data).fit()
+    AnchorRegression.from_formula(f"y ~ x1 | I({anchor})", data).fit()
+
+
+def test_hypotheses_read_numbers_as_numbers_and_may_stand_in_brackets(data):
+    res = AnchorRegression(
+        data["y"], data[["x1", "x2"]].set_axis(["x", "1"], axis=1), data["a"]
+    ).fit()
+    expected = res.t_test((np.eye(2), [1, 0])).tvalue
+    for text in ("x = 1, `1` = 0", "(x = 1), (`1` = 0)", "(x == 1, `1`)"):
+        assert_close(res.t_test(text).tvalue, expected)
+    for text in ("x = 1,000", "x >= 1", "x = 1e999", "parameter_0 = 1"):
+        with pytest.raises(errors.OptionError, match="Cannot read"):
+            res.t_test(text)

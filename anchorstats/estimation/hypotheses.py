@@ -12,6 +12,9 @@ import pandas as pd
 from anchorstats.core.rows import Floats
 from anchorstats.errors import OptionError, quoted
 
+LONGEST = 1_000_000
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
 
 def parse_hypotheses(hypotheses: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
     """Turn text, a matrix R or a pair (R, q) into the R and q of R params = q."""
@@ -32,35 +35,63 @@ def parse_hypotheses(hypotheses: Any, names: Sequence[str]) -> tuple[Floats, Flo
     except Exception as error:
         raise OptionError(
             f"Cannot read the hypotheses as linear in the parameters {quoted(names)}: "
-            f"{str(error).splitlines()[0]}"
+            f"{next(iter(str(error).splitlines()), '')}"
         ) from None
 
 
 def _parse_text(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
     """Swap the names for plain stand-ins first, since `C(g)[T.b]` would read as code."""
-    stand_ins = {name: f"parameter_{position}" for position, name in enumerate(names)}
-    choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    text = re.sub(rf"`?(?<![\w.])({choices})(?![\w.])`?", lambda m: stand_ins[m[1]], text)
-    unit, rows = np.eye(len(names) + 1), []
-    vectors = dict(zip(stand_ins.values(), unit, strict=False))
-    for hypothesis in text.split(","):
-        sides = [ast.parse(side.strip(), mode="eval").body for side in re.split("==?", hypothesis)]
-        values = [_linear(side, vectors, unit[-1]) for side in sides]
-        rows += [left - right for left, right in itertools.pairwise(values)] or values
+    if len(text) > LONGEST:
+        raise ValueError(f"the text is over the limit of {LONGEST:,} characters")
+    prefix = "parameter_"
+    while prefix in text:
+        prefix += "_"
+    stand_ins = {name: f"{prefix}{position}" for position, name in enumerate(names)}
+    longest_first = sorted(filter(None, names), key=len, reverse=True)
+    every = "|".join(map(re.escape, longest_first))
+    # A name that reads as a number is that number, unless it stands in backticks.
+    bare = "|".join(re.escape(x) for x in longest_first if not _NUMBER.fullmatch(x)) or "(?!)"
+    pattern = rf"`({every})`|(?<![\w.])({bare})(?![\w.])"
+    text = re.sub(pattern, lambda match: stand_ins[match[1] or match[2]], text)
+    positions, rows = {name: i for i, name in enumerate(stand_ins.values())}, []
+    for hypothesis in _listed(
+        ast.parse(re.sub("=+", "==", " ".join(text.split())), mode="eval").body
+    ):
+        sides = [hypothesis]
+        if isinstance(hypothesis, ast.Compare) and all(
+            isinstance(op, ast.Eq) for op in hypothesis.ops
+        ):
+            sides = [hypothesis.left, *hypothesis.comparators]
+        with np.errstate(all="ignore"):
+            values = [_linear(side, positions) for side in sides]
+            rows += [left - right for left, right in itertools.pairwise(values)] or values
+    if not np.isfinite(rows).all():
+        raise ValueError("their numbers must be finite")
+    if not all(row[:-1].any() for row in rows):
+        raise ValueError("one names no parameter. A name that is a number needs backticks")
     return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
 
 
-def _linear(node: ast.expr, vectors: Mapping[str, Floats], one: Floats) -> Floats:
+def _listed(node: ast.expr) -> list[ast.expr]:
+    return (
+        [x for item in node.elts for x in _listed(item)] if isinstance(node, ast.Tuple) else [node]
+    )
+
+
+def _linear(node: ast.expr, positions: Mapping[str, int]) -> Floats:
     """Give the weights on the parameters and on 1. Formulaic's parser fails on `x = -1`."""
-    if isinstance(node, ast.Name) and node.id in vectors:
-        return vectors[node.id]
+    size = len(positions) + 1
+    if isinstance(node, ast.Name) and node.id in positions:
+        return np.eye(1, size, positions[node.id])[0]
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-        return node.value * one
+        return float(node.value) * np.eye(1, size, size - 1)[0]
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub):
-        return _linear(node.operand, vectors, one) * (1 if isinstance(node.op, ast.UAdd) else -1)
+        return _linear(node.operand, positions) * (1 if isinstance(node.op, ast.UAdd) else -1)
+    if isinstance(node, ast.Compare):
+        raise ValueError("only equalities can be tested")
     if not isinstance(node, ast.BinOp):
         raise ValueError(f"{ast.unparse(node)!r} is not one of them")
-    left, right = (_linear(side, vectors, one) for side in (node.left, node.right))
+    left, right = (_linear(side, positions) for side in (node.left, node.right))
     if isinstance(node.op, ast.Add | ast.Sub):
         return left + right if isinstance(node.op, ast.Add) else left - right
     if isinstance(node.op, ast.Mult) and not (left[:-1].any() and right[:-1].any()):

@@ -1,21 +1,27 @@
 """Checks that a model's columns can play their roles, whichever shifts it is fitted for."""
 
+import re
+
 import numpy as np
 
 from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats
+from anchorstats.core.rows import Floats, Rows
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import (
+    AnchorStatsWarning,
     DataError,
     IdenticalProxiesWarning,
     ProxyRegressorWarning,
+    SmallSampleWarning,
     WeakProxyWarning,
+    counted,
     quoted,
     warn,
 )
 
 SAME = 1 - 1e-11
 WEAK = 10.0
+_IDENTIFIER = re.compile(r"(?i:(^|[_. ])(id|code|fips)$|^id[_. ])|[a-z]I[dD]$")
 
 
 def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | None, list[str]]:
@@ -24,6 +30,9 @@ def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | 
     `noisy` anchors are proxies.
     """
     _check_outcome(problem, schema)
+    if isinstance(problem.source, Rows):
+        _check_identifiers(problem.source, schema)
+        _check_leverage(problem, schema)
     shared, identical = _shared_anchors(problem, schema)
     names = [quoted(described.term_names) for described in schema.proxies]
     if noisy and (overlap := _proxies_among_regressors(problem, schema, shared)):
@@ -65,6 +74,8 @@ def _check_outcome(problem: Problem, schema: Schema) -> None:
     names, k = schema.names.all, len(schema.regressors.names)
     if not spread[k]:
         raise DataError(f"The outcome {names[k]!r} is constant, so there is nothing to predict.")
+    if spread[k] < 1e-70:
+        raise DataError(f"The outcome {names[k]!r} has values too small to square. Rescale it.")
     copies = correlations[k] > SAME
     if np.count_nonzero(copies) > 1:
         mean, close = problem.raw.origin + problem.raw.mean, 1e-9 * spread[k]
@@ -86,6 +97,47 @@ def _check_outcome(problem: Problem, schema: Schema) -> None:
         if is_proxy and described.sources:
             _check_varies(described, spread[start : start + len(described.names)])
         start += len(described.names) + (not is_proxy)
+
+
+def _check_identifiers(rows: Rows, schema: Schema) -> None:
+    """Warn of a bare anchor that numbers a panel's units or periods, as fixest would read it."""
+    for name, column in zip(schema.anchors.names, rows.proxies[0].T, strict=True):
+        if schema.anchors.sources.get(name) != (name,) or (column[:50] % 1).any():
+            continue
+        counts = np.unique(column, return_counts=True)[1]
+        is_balanced = len(counts) > 4 and np.mean(counts == counts.max()) > 0.5
+        if len(counts) > 2 and counts.max() > 1 and (is_balanced or _IDENTIFIER.search(name)):
+            warn(
+                f"The anchor or proxy {name!r} looks like an identifier, but counts as a number. "
+                "Wrap it in `C()` for a factor, use `absorb=` for a fixed effect, or wrap it in "
+                "`I()` if it is a number.",
+                AnchorStatsWarning,
+            )
+            return
+
+
+def _check_leverage(problem: Problem, schema: Schema) -> None:
+    """Warn of a row with a parameter to itself, whose residual is zero whatever its error.
+
+    In a large design, only the rows of columns that are nearly all zero are tried.
+    """
+    rows, raw, k = problem.rows, problem.raw, len(schema.regressors.names)
+    X, weights = rows.regressors, rows.row_weights / raw.total
+    if len(rows) * k * k > 1e7:
+        mean, second = (raw.origin + raw.mean)[:k], raw.moved(-raw.origin).second.diagonal()[:k]
+        rare = X[:, mean**2 <= 2 * weights.max() * second]
+        chosen = np.flatnonzero(np.any(rare[:, np.count_nonzero(rare, axis=0) == 1], axis=1))
+        X, weights = X[chosen], weights[chosen]
+    centred = problem.projection.centred
+    white = (X - centred * (raw.origin + raw.mean)[:k]) @ problem.basis.regressors.matrix[:, :-1]
+    alone = weights * ((white**2).sum(axis=1) + centred) > 1 - 1e-13
+    if alone.any():
+        warn(
+            f"The regressors fit {counted(alone.sum(), 'row')} exactly, as they do a level with "
+            "one row. The standard errors of such a level's coefficients are too small. Merge it "
+            "with another level, or drop it.",
+            SmallSampleWarning,
+        )
 
 
 def _check_varies(described: Columns, spread: Floats) -> None:
