@@ -1,5 +1,6 @@
 """Saving and loading."""
 
+import io
 import json
 import os
 import pickle
@@ -189,3 +190,50 @@ def test_remove_data_lets_go_of_the_rows():
     res.remove_data()
     pickled = pickle.dumps(res)
     assert len(pickled) < 20_000 and str(pickle.loads(pickled).summary()) == str(res.summary())
+
+
+def array_of_size(size):
+    buffer = io.BytesIO()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (size,)}
+    np.lib.format.write_array_header_1_0(buffer, header)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("released", "member", "change", "cause"),
+    [
+        (False, "fit.json", lambda old: old.replace(b'"lam": 1.0', b'"lam": 2.0'), "edited"),
+        (False, "1.npy", lambda old: old[:-8] + bytes(8), "edited"),
+        (True, "fit.json", lambda old: old.replace(b'"nobs": 200', b'"nobs": 20'), "'rows'"),
+        (True, "fit.json", lambda old: b"[" * 100_000, "Recursion"),
+        (True, "1.npy", lambda old: array_of_size(10**12), "stated size"),
+        (True, "1.npy", lambda old: array_of_size(5 * 10**6) + bytes(4 * 10**7), "inflates"),
+    ],
+)
+def test_a_file_packed_again_opens_unless_it_was_changed(tmp_path, released, member, change, cause):
+    FITS["arrays"](rows()).save(tmp_path / "fit")
+    source = FIXTURES / "format_1/arrays.anchor" if released else tmp_path / "fit"
+
+    def packed(change):
+        new = zipfile.ZipFile(tmp_path / "new", "w", zipfile.ZIP_DEFLATED)
+        with zipfile.ZipFile(source) as old, new:
+            for name in old.namelist():
+                new.writestr(name, change(old.read(name)) if name == member else old.read(name))
+        return anchorstats.load(tmp_path / "new")
+
+    assert_same_fit(packed(bytes), anchorstats.load(source))
+    with pytest.raises(errors.SavedFileError, match=cause):
+        packed(change)
+
+
+def test_save_replaces_only_a_regular_file_that_may_be_written(data, tmp_path):
+    res = build("anchor", data).fit()
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "locked").write_text("kept")
+    (tmp_path / "locked").chmod(0o444)
+    for name in ("pipe", "folder", "locked", "absent/fit", "x" * 300):
+        with pytest.raises(OSError, match=name):
+            res.save(tmp_path / name)
+    assert (tmp_path / "pipe").is_fifo() and (tmp_path / "locked").read_text() == "kept"
+    assert len(os.listdir(tmp_path)) == 3

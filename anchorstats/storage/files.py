@@ -1,13 +1,16 @@
 """A record's two public forms: a zip file, and plain data."""
 
+import errno
+import hashlib
 import json
+import math
 import os
 import shutil
 import uuid
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +18,12 @@ import numpy as np
 
 from anchorstats.errors import SavedFileError
 from anchorstats.storage.codec import decode, encode
+from anchorstats.storage.validation import check_record
 
-FORMAT, VERSION = "anchorstats", 1
+FORMAT, VERSION = "anchorstats", 2
 HEADER = "fit.json"
+# `write` does not compress, so these only bound what another program has packed again.
+MOST_INFLATION, ANY_SIZE = 20, 2**25
 Record = dict[str, Any]
 
 
@@ -35,15 +41,42 @@ def as_plain(record: Record) -> Record:
 
 def from_plain(data: Mapping[str, Any]) -> Record:
     """Undo `as_plain`."""
-    return decoded(data, lambda a: np.array(a["values"], a["dtype"]).reshape(a["shape"]))
+
+    def get(array: Record) -> np.ndarray:
+        if np.dtype(array["dtype"]).kind not in "biuf":
+            raise ValueError("an array does not hold numbers")
+        return np.array(array["values"], array["dtype"]).reshape(array["shape"])
+
+    with reading("The saved fit"):
+        record = decoded(data, get)
+        check_record(record)
+    return record
+
+
+@contextmanager
+def reading(subject: str) -> Iterator[None]:
+    """Report whatever goes wrong with saved data as damage to them."""
+    try:
+        yield
+    except (SavedFileError, Warning):
+        raise
+    except Exception as error:
+        raise SavedFileError(
+            f"{subject} is truncated or damaged, or is not a fit that `save` wrote: {error!r}."
+        ) from error
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft to write, and then rename it, so that a failure leaves the old file whole."""
-    target = Path(os.path.realpath(path))
+    target, name = Path(os.path.realpath(path)), os.fspath(path)
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {str(target.parent)!r} does not exist.")
+        raise FileNotFoundError(f"The folder of {name!r} does not exist.")
+    if os.path.exists(path) and not target.is_file():
+        code = errno.EISDIR if target.is_dir() else errno.EINVAL
+        raise OSError(code, "Only a regular file can be replaced", name)
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "The file is read-only", name)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         yield draft
@@ -52,8 +85,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno or errno.EIO, error.strerror or str(error), name) from error
     finally:
-        draft.unlink(missing_ok=True)
+        if os.path.exists(draft):
+            draft.unlink()
 
 
 def write(path: str | os.PathLike[str], record: Record) -> None:
@@ -66,37 +102,61 @@ def write(path: str | os.PathLike[str], record: Record) -> None:
                 np.save(member, array, allow_pickle=False)
             return position
 
-        archive.writestr(HEADER, json.dumps(encode(record, put), allow_nan=False))
+        header = encode(record, put)
+        header["digest"] = _digest(header, archive)
+        archive.writestr(HEADER, json.dumps(header, allow_nan=False))
+
+
+def _digest(header: Record, archive: zipfile.ZipFile) -> str:
+    """Hash the header with the arrays' CRCs. A zip program renews only those after an edit."""
+    arrays = sorted((m.filename, m.CRC) for m in archive.filelist if m.filename.endswith(".npy"))
+    return hashlib.sha256(json.dumps([header, arrays], sort_keys=True).encode()).hexdigest()
 
 
 def read(path: str | os.PathLike[str]) -> Record:
     """Read what `write` wrote. Reading each member to its end checks its CRC."""
-    with open(path, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
+    with open(path, "rb") as file, reading(repr(os.fspath(path))), zipfile.ZipFile(file) as archive:
+        members, size = archive.filelist, os.fstat(file.fileno()).st_size
+        if sum(member.file_size for member in members) > max(MOST_INFLATION * size, ANY_SIZE):
+            raise ValueError(f"it inflates to over {MOST_INFLATION} times its size")
+        if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise ValueError("it is compressed in an unknown way")
+        with archive.open(HEADER) as member:
+            header = json.loads(member.read(archive.getinfo(HEADER).file_size + 1))
+        _check_version(header)
+        stated = header.pop("digest", None)
+        if (stated or header["format_version"] > 1) and stated != _digest(header, archive):
+            raise ValueError("it has been edited")
+        record = decoded(header, cache(partial(_read_array, archive)))
+        check_record(record)
+    return record
 
-                def get(position: int) -> np.ndarray:
-                    with archive.open(f"{position}.npy") as member:
-                        array = np.load(member, allow_pickle=False)
-                        member.read()
-                    return array
 
-                return decoded(json.loads(archive.read(HEADER)), get)
-        except SavedFileError:
-            raise
-        except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError) as error:
-            raise SavedFileError(
-                f"{os.fspath(path)!r} is truncated or damaged, or is not a fit that `save` wrote."
-            ) from error
+def _read_array(archive: zipfile.ZipFile, position: int) -> np.ndarray:
+    """Believe an array's shape only if its member is that long."""
+    with archive.open(info := archive.getinfo(f"{position}.npy")) as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        size = member.tell() + math.prod(shape) * dtype.itemsize
+        if dtype.kind not in "biuf" or size != info.file_size:
+            raise ValueError("an array is not of its stated size")
+        member.seek(0)
+        array = np.load(member, allow_pickle=False)
+        member.read(1)
+    return array
 
 
 def decoded(data: Any, get_array: Callable[[Any], np.ndarray]) -> Record:
     """Check the format and its version, and restore the values."""
+    _check_version(data)
+    return decode({key: value for key, value in data.items() if key != "report"}, get_array)
+
+
+def _check_version(data: Any) -> None:
     if not isinstance(data, Mapping) or data.get("format") != FORMAT:
         raise SavedFileError("These data are not a fit that `save` or `to_dict` gave.")
-    if data.get("format_version") != VERSION:
+    if data.get("format_version") not in range(1, VERSION + 1):
         raise SavedFileError(
             f"The fit was saved in format {data.get('format_version')!r}, by anchorstats "
             f"{data.get('package_version')}. This version reads formats up to {VERSION}. Upgrade."
         )
-    return decode({key: value for key, value in data.items() if key != "report"}, get_array)
