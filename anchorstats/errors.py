@@ -125,6 +125,14 @@ class UndefinedValuesWarning(AnchorStatsWarning):
     """A transform turned values that were present into missing ones."""
 
 
+class FormulaWarning(AnchorStatsWarning):
+    """A part of a formula does not do what it seems to."""
+
+
+class TimeGapsWarning(AnchorStatsWarning):
+    """Most lags fall in gaps between the periods."""
+
+
 class OverlapWarning(AnchorStatsWarning):
     """Rows given as held out are also training rows."""
 

@@ -42,6 +42,7 @@ class Model(Specification):
         missing: str = "drop",
         *,
         absorb: Any = None,
+        collinear: str = "raise",
         context: Mapping[str, Any] | None = None,
     ) -> Self:
         """Build the model from `y ~ x | w`, or from `y ~ x | w | z` for two proxies.
@@ -60,6 +61,8 @@ class Model(Specification):
             What to do with incomplete rows.
         absorb : column name or values, optional
             One factor whose fixed effects are taken out.
+        collinear : {"raise", "drop"}
+            What to do with a regressor that is a combination of earlier ones.
         context : dict, optional
             Where to find names that are not columns. The default is the caller's variables.
 
@@ -88,7 +91,12 @@ class Model(Specification):
             from anchorstats.data.dask import dask_design as read
         options = {"subset": subset, "weights": weights, "absorb": absorb, "missing": missing}
         design = read(
-            formula, data, 1 + len(cls._arguments) if cls._arguments else None, context, **options
+            formula,
+            data,
+            1 + len(cls._arguments) if cls._arguments else None,
+            context,
+            **options,
+            collinear=collinear,
         )
         return model_of(cls._family, design.schema, design, cls)
 
@@ -323,10 +331,12 @@ class Model(Specification):
 
         Examples
         --------
-        >>> from anchorstats import Target
-        >>> @model
+        >>> from anchorstats import AnchorRegression, Target
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
         >>> round(model.lam_for(Target(mean=25)), 2)
-        ???
+        4.16
         """
         design, options = self._options(0, None, "HC1", None, None, False, reliability)
         problem = problem_for_proxies(design, self._family)
@@ -361,9 +371,12 @@ class Model(Specification):
 
         Examples
         --------
-        >>> @model
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
         >>> round(model.risk_of([3.0] * len(data), lam=5).value, 2)
-        ???
+        25.51
         """
         design, options = self._options(lam, target, cov_type, cov_kwds, None, debias, reliability)
         return risk_of_predictions(predictions, design, self._family, options)
@@ -373,10 +386,12 @@ class Model(Specification):
             return AnchorResults(self, fit)
         return AnchorResults(model_of(self._family, fit.record.schema, fit.design, type(self)), fit)
 
-    def _read(self, arrays: list[Any], weights: Any, absorb: Any, missing: str) -> None:
+    def _read(
+        self, arrays: list[Any], weights: Any, absorb: Any, missing: str, collinear: str
+    ) -> None:
         sets = self._arguments or [f"proxy_sets[{i}]" for i in range(len(arrays) - 2)]
         named = dict(zip(["endog", "exog", *sets], arrays, strict=True))
-        self._design = design_from_arrays(named, weights, absorb, missing)
+        self._design = design_from_arrays(named, weights, absorb, missing, collinear)
         self._schema = self._design.schema
 
     def _options(self, *arguments: Any) -> tuple[Design, FitOptions]:
@@ -401,6 +416,8 @@ class AnchorRegression(Model):
         What to do with incomplete rows.
     absorb : array or Series, optional
         One factor whose fixed effects are taken out.
+    collinear : {"raise", "drop"}
+        What to do with a regressor that is a combination of earlier ones.
 
     References
     ----------
@@ -428,8 +445,9 @@ class AnchorRegression(Model):
         missing: str = "raise",
         *,
         absorb: Any = None,
+        collinear: str = "raise",
     ) -> None:
-        self._read([endog, exog, anchors], weights, absorb, missing)
+        self._read([endog, exog, anchors], weights, absorb, missing, collinear)
 
 
 class ProxyAnchorRegression(Model):
@@ -441,7 +459,7 @@ class ProxyAnchorRegression(Model):
         As in `AnchorRegression`.
     proxies : array, Series or DataFrame
         Their noise makes the set of shifts smaller than `lam` suggests: see `reliability` in `fit`.
-    weights, missing, absorb : optional
+    weights, missing, absorb, collinear : optional
         As in `AnchorRegression`.
 
     References
@@ -470,8 +488,9 @@ class ProxyAnchorRegression(Model):
         missing: str = "raise",
         *,
         absorb: Any = None,
+        collinear: str = "raise",
     ) -> None:
-        self._read([endog, exog, proxies], weights, absorb, missing)
+        self._read([endog, exog, proxies], weights, absorb, missing, collinear)
 
 
 class CrossProxyAnchorRegression(Model):
@@ -483,7 +502,7 @@ class CrossProxyAnchorRegression(Model):
         As in `AnchorRegression`.
     proxies, second_proxies : array, Series or DataFrame
         Two sets of equally many columns. A column in both counts as an observed anchor.
-    weights, missing, absorb : optional
+    weights, missing, absorb, collinear : optional
         As in `AnchorRegression`.
 
     References
@@ -513,8 +532,9 @@ class CrossProxyAnchorRegression(Model):
         missing: str = "raise",
         *,
         absorb: Any = None,
+        collinear: str = "raise",
     ) -> None:
-        self._read([endog, exog, proxies, second_proxies], weights, absorb, missing)
+        self._read([endog, exog, proxies, second_proxies], weights, absorb, missing, collinear)
 
 
 class PooledProxyAnchorRegression(Model):
@@ -532,7 +552,7 @@ class PooledProxyAnchorRegression(Model):
         set counts as an observed anchor. Factors become dummies.
     rank : int, optional
         The anchor's dimension. The default is the width of the narrowest set.
-    weights, missing, absorb : optional
+    weights, missing, absorb, collinear : optional
         As in `AnchorRegression`.
 
     References
@@ -561,6 +581,7 @@ class PooledProxyAnchorRegression(Model):
         missing: str = "raise",
         *,
         absorb: Any = None,
+        collinear: str = "raise",
     ) -> None:
         if not isinstance(proxy_sets, list | tuple) or len(proxy_sets) < 2:
             raise OptionError(
@@ -568,7 +589,7 @@ class PooledProxyAnchorRegression(Model):
                 "column of a table, pass `[table[name] for name in table]`."
             )
         self._set_rank(rank)
-        self._read([endog, exog, *proxy_sets], weights, absorb, missing)
+        self._read([endog, exog, *proxy_sets], weights, absorb, missing, collinear)
 
     @classmethod
     def from_formula(
@@ -582,6 +603,7 @@ class PooledProxyAnchorRegression(Model):
         rank: int | None = None,
         context: Mapping[str, Any] | None = None,
         absorb: Any = None,
+        collinear: str = "raise",
     ) -> Self:
         """Build the model from `y ~ x | w1 | w2 | w3`, with a set of proxies after each bar.
 
@@ -591,7 +613,7 @@ class PooledProxyAnchorRegression(Model):
             As in `AnchorRegression.from_formula`.
         rank : int, optional
             The anchor's dimension. The default is the width of the narrowest set.
-        context, absorb : optional
+        context, absorb, collinear : optional
             As in `AnchorRegression.from_formula`.
 
         Returns
@@ -611,7 +633,14 @@ class PooledProxyAnchorRegression(Model):
         """
         context = _callers_variables() if context is None else context
         model = super().from_formula(
-            formula, data, subset, weights, missing, absorb=absorb, context=context
+            formula,
+            data,
+            subset,
+            weights,
+            missing,
+            absorb=absorb,
+            collinear=collinear,
+            context=context,
         )
         model._set_rank(rank)  # noqa: SLF001
         return model

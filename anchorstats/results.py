@@ -598,9 +598,14 @@ class AnchorResults:
 
         Examples
         --------
-        >>> @fit
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
         >>> res.worst_shift()
-        ???
+        The worst shift moves the mean so far, or as far the other way:
+               mean  move  in_sd
+        disea 11.24 15.07  2.236
         """
         options, _ = self._record.options, verified(self._fit.design)
         if lam is None and options.lam is None:
@@ -624,9 +629,12 @@ class AnchorResults:
 
         Examples
         --------
-        >>> @fit
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
         >>> res.backtest(data["lpi"] > 6).table["exceeded"].tolist()
-        ???
+        [False, False]
         """
         return backtest(self._fit, groups)
 

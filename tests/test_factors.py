@@ -182,3 +182,13 @@ def test_the_cluster_bootstrap_with_absorb_equals_plain_refits():
 def test_what_absorb_refuses(call, message):
     with pytest.raises(ValueError, match=message):
         call(panel())
+
+
+@pytest.mark.parametrize("levels", range(3, 12))
+def test_equal_dummies_that_add_up_to_one_are_seen_to(levels):
+    """No level has half the rows, so the columns' medians do not add up to one."""
+    data = table(400 * levels).assign(g=lambda d: d.index % levels)
+    fits = [
+        build("anchor", data, regressors).fit(2) for regressors in ("0 + C(g) + x1", "C(g) + x1")
+    ]
+    assert_close(*(res.fittedvalues for res in fits))

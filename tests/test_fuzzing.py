@@ -1,5 +1,7 @@
 """Whatever the package's readers are given, they answer with a result or one of its errors."""
 
+import json
+import zipfile
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import anchorstats
-from anchorstats import errors
+from anchorstats import AnchorResults, errors
 from tests.helpers import ROOT, assert_close, build, table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -53,3 +55,34 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(tmp_path_factory, back, bit
     path.write_bytes(content)
     with suppress(errors.SavedFileError):
         assert_close(anchorstats.load(path).conf_int(), FIT.conf_int())
+
+
+def edit(record, data):
+    """Replace one value, at any depth."""
+    key = data.draw(
+        st.sampled_from(list(record) if isinstance(record, dict) else range(len(record)))
+    )
+    if record[key] and isinstance(record[key], dict | list) and data.draw(st.integers(0, 4)):
+        edit(record[key], data)
+    else:
+        record[key] = data.draw(JUNK)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["transforms", "absorb", "bca", "sample"]), st.data())
+def test_any_edit_of_a_released_file(tmp_path_factory, name, data):
+    path = tmp_path_factory.getbasetemp() / "edited"
+    with zipfile.ZipFile(RELEASED / f"{name}.anchor") as old, zipfile.ZipFile(path, "w") as new:
+        edit(header := json.loads(old.read("fit.json")), data)
+        for member in old.namelist():
+            new.writestr(member, json.dumps(header) if member == "fit.json" else old.read(member))
+    with suppress(errors.SavedFileError):
+        assert anchorstats.load(path).summary().as_text()
+
+
+@settings(max_examples=200)
+@given(st.data())
+def test_any_edit_of_a_dict(data):
+    edit(record := json.loads((RELEASED / "target.json").read_text()), data)
+    with suppress(errors.SavedFileError):
+        assert AnchorResults.from_dict(record).summary().as_text()

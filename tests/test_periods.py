@@ -66,9 +66,27 @@ def test_a_long_break_stays_a_gap(step):
     assert_close(errors_by(time, 12), errors_by(kept, 12))
 
 
+def test_irregular_dates_say_how_to_state_the_step():
+    days = np.random.default_rng(0).integers(1, 60, 100).cumsum()
+    with pytest.warns(errors.AnchorStatsWarning, match="gaps of 'time'.*1 day.*whole numbers"):
+        errors_by(pd.Timestamp("2000") + pd.to_timedelta(days, "D"))
+
+
 @pytest.mark.parametrize("form", ["%m/%d/%y", "%Y-%m-%d", "%d.%m.%Y", "%d %b %Y"])
 def test_dates_left_as_text_are_named_as_such(data, form):
     text = dates("D").strftime(form)
     for call in (lambda: errors_by(text), lambda: build("anchor", data.assign(a=text.repeat(3)))):
         with pytest.raises(errors.DataError, match=r"looks like dates.*to_datetime"):
             call()
+
+
+def test_long_lags_and_blocks_warn_and_longer_ones_are_refused(data):
+    model = build("anchor", data)
+    with pytest.raises(errors.OptionError, match="span only 300 periods"):
+        model.fit(cov_type="HAC", cov_kwds={"maxlags": 2000})
+    with pytest.raises(errors.OptionError, match="span only 5 periods"):
+        errors_by(np.arange(100) // 20, 12)
+    with pytest.warns(errors.SmallSampleWarning, match="long for 100 periods"):
+        errors_by(np.arange(100), 40)
+    with pytest.warns(errors.SmallSampleWarning, match="long for 300 rows"):
+        model.fit(cov_type="bootstrap", cov_kwds={"block_length": 100, "reps": 20, "rng": 0})

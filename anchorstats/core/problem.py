@@ -200,12 +200,13 @@ def prepare(
                 "against."
             )
     d, widths = joint.shape[1], tuple(matrix.shape[1] for matrix in proxies)
-    moments = white.moments.transformed(white.back @ block_diagonal([joint, *proxies]))
-    offset = moments.mean * bool(centred)
+    to_working = block_diagonal([joint, *proxies])
+    moments, centre = white.moments.transformed(white.back @ to_working), white.centre @ to_working
+    step = moments.mean * bool(centred)
     if like is not None:
-        offset[:d] = (like.basis.joint.origin - white.origin[: k + 1]) @ joint
-        offset[:d] += like.basis.joint.offset
-    moments = replace(moments.moved(offset), origin=moments.origin)
+        step[:d] = (like.basis.joint.origin - white.origin[: k + 1]) @ joint
+        step[:d] += like.basis.joint.offset - centre[:d]
+    moments, offset = replace(moments.moved(step), origin=moments.origin), centre + step
     projection = project(moments, d, widths, centred, names.has_factor)
     projection.check(names.proxies)
     if like is None and d > 2:
@@ -283,6 +284,11 @@ def _check_regressors(root: Root, raw: Moments, names: Names, constant: Floats) 
         part = np.abs(null) * np.where(spread > 0, spread, np.abs(mean))
         involved = np.flatnonzero(part > 1e-6 * part.max() if part.any() else null)
         columns = [names.regressors[column] for column in involved]
+        remedy = "or build the model with `collinear='drop'`."
         if len(columns) == 1:
-            raise CollinearityError(f"Regressor {columns[0]!r} is zero in every row. Drop it.")
-        raise CollinearityError(f"Regressors {quoted(columns)} are collinear. Drop one of them.")
+            raise CollinearityError(
+                f"Regressor {columns[0]!r} is zero in every row. Drop it, {remedy}"
+            )
+        raise CollinearityError(
+            f"Regressors {quoted(columns)} are collinear. Drop one of them, {remedy}"
+        )

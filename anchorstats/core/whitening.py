@@ -43,10 +43,11 @@ class Root:
 class Whitened:
     """Accurate moments of some working columns, with the way back to the raw ones.
 
-    A raw row less `origin` is a working row times `back`.
+    A raw row less `origin` and `centre` is a working row times `back`.
     """
 
     origin: Floats
+    centre: Floats
     moments: Moments
     back: Floats
     roots: list[Root]
@@ -74,11 +75,13 @@ def whiten(source: Source, raw: Moments, roles: list[slice], centred: bool) -> W
     quick = [_cholesky(square[role, role], spread[role], live[role]) for role in roles]
     roots = [root for root in quick if root is not None]
     if len(roots) == len(roles):
-        return Whitened(raw.origin, raw, np.eye(len(spread)), roots)
+        return Whitened(raw.origin, 0 * raw.origin, raw, np.eye(len(spread)), roots)
 
     pairs = [_rough_whitener(square[role, role], spread[role], live[role]) for role in roles]
     forward = [pair[0] for pair in pairs]
-    basis = Basis.from_matrices(raw.origin, forward, np.zeros(sum(m.shape[1] for m in forward)))
+    # Centred, since a sum of columns that is constant would otherwise be huge and cancel.
+    centre = raw.mean * centred
+    basis = Basis.from_matrices(raw.origin, forward, centre @ block_diagonal(forward))
     moments = run(Job((source,), basis.moments))
     square = moments.cov if centred else moments.second
     roots, start = [], 0
@@ -88,7 +91,8 @@ def whiten(source: Source, raw: Moments, roles: list[slice], centred: bool) -> W
         root = (vectors * np.sqrt(np.maximum(values, 0.0))).T @ back
         roots.append(_select(root, floor[role]))
         start = part.stop
-    return Whitened(raw.origin, moments, block_diagonal([pair[1] for pair in pairs]), roots)
+    back = block_diagonal([pair[1] for pair in pairs])
+    return Whitened(raw.origin, centre, moments, back, roots)
 
 
 def _cholesky(square: Floats, spread: Floats, live: Bools) -> Root | None:

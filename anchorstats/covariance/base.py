@@ -78,6 +78,9 @@ class Covariance(ABC):
         """The sandwich that allows for the same dependence."""
         return self
 
+    def check_rows(self, n: int) -> None:  # noqa: B027
+        """Raise or warn where the options do not suit n rows with these labels."""
+
     def notes(self, n_groups: tuple[int, ...]) -> list[str]:
         """Say in a summary what should temper trust in the intervals."""
         few = min(n_groups, default=100) < 100

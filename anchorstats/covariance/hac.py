@@ -9,7 +9,7 @@ import numpy as np
 from anchorstats.checks import check_count
 from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
 from anchorstats.covariance.sandwich import Sandwich
-from anchorstats.errors import AnchorStatsWarning, OptionError, SmallSampleWarning, counted, warn
+from anchorstats.errors import OptionError, SmallSampleWarning, TimeGapsWarning, counted, warn
 
 # Lags or blocks that cover more of the data than this shrink the errors by about that share.
 LONG = 0.2
@@ -46,7 +46,7 @@ class HAC(Sandwich):
                 f"{self.labels.unit or 1}, so the errors allow for little dependence. To state the "
                 "step, give `time` as whole numbers that rise by one each period, such as the "
                 "dates' dense ranks.",
-                AnchorStatsWarning,
+                TimeGapsWarning,
             )
         elif lags.mean() + 1 > LONG * len(periods):
             warn(

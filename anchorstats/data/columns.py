@@ -11,7 +11,15 @@ import pandas as pd
 from pandas.api import types
 
 from anchorstats.core.rows import Floats, Ints
-from anchorstats.errors import DataError, SimilarLevelsWarning, counted, quoted, suggestion, warn
+from anchorstats.errors import (
+    DataError,
+    SimilarLevelsWarning,
+    UnseenLevelError,
+    counted,
+    quoted,
+    suggestion,
+    warn,
+)
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}
@@ -303,7 +311,7 @@ def recode(name: str, codes: Ints, levels: Sequence[Any], known: Sequence[Any]) 
     recoded = mapping[codes]
     if (recoded == -2).any():
         unseen = [levels[code] for code in np.unique(codes[recoded == -2])]
-        raise DataError(
+        raise UnseenLevelError(
             f"Column {name!r} has {counted(len(unseen), 'level')} that training never saw: "
             f"{quoted(unseen)}. The known levels are {quoted(known)}."
         )

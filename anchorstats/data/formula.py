@@ -14,7 +14,7 @@ from anchorstats.data.encoder import INTERCEPT, Encoder, Term
 from anchorstats.data.expressions import capture
 from anchorstats.data.grammar import expand
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.errors import AnchorStatsWarning, DataError, FormulaError, warn
+from anchorstats.errors import DataError, FormulaError, FormulaWarning, warn
 
 _FITTING_CLASS = {
     1: "It has no anchor. Add one after a bar, as in `y ~ x | w`.",
@@ -64,9 +64,7 @@ def parse_formula(
         if position > 1:
             # The proxies' factors lose a level exactly when the regressors have an intercept.
             if _INTERCEPT in encoders[1].terms and _INTERCEPT not in terms and not absorbs:
-                warn(
-                    "A `0` or `- 1` after a bar changes nothing. Put it before.", AnchorStatsWarning
-                )
+                warn("A `0` or `- 1` after a bar changes nothing. Put it before.", FormulaWarning)
             terms = [term for term in terms if term.factors]
             if not terms:
                 raise FormulaError(f"The formula {formula!r} names no anchor or proxy after a bar.")

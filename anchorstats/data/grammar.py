@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from anchorstats.errors import AnchorStatsWarning, FormulaError, warn
+from anchorstats.errors import FormulaError, FormulaWarning, warn
 
 LONGEST, MOST_TERMS, HIGHEST_POWER = 50_000, 50_000, 20
 
@@ -39,7 +39,7 @@ def expand(formula: Any) -> Any:
         warn(
             f"In the formula, {operation!r} changes nothing, since its operators combine terms and "
             "not numbers. For arithmetic, wrap it in `I()`.",
-            AnchorStatsWarning,
+            FormulaWarning,
         )
     return parsed
 

@@ -14,9 +14,9 @@ from anchorstats.data.expressions import Expression, Variables
 from anchorstats.data.schema import Columns, Part
 from anchorstats.data.values import Numbers, Value
 from anchorstats.errors import (
-    AnchorStatsWarning,
     DataChangedError,
     DataError,
+    FormulaWarning,
     UndefinedValuesWarning,
     counted,
     quoted,
@@ -146,7 +146,7 @@ class FormulaRole:
                 widths.get(t.name) for t in encoder.terms if text in t.factors
             ):
                 message = f"The factor {text!r} has only the level {levels[0]!r} in the rows used"
-                warn(f"{message}, so it adds no column.", AnchorStatsWarning)
+                warn(f"{message}, so it adds no column.", FormulaWarning)
         return encoder
 
     def verify(self) -> None:

@@ -52,9 +52,15 @@ class Backtest:
 
     Examples
     --------
-    >>> @fit
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> res.backtest(data["lpi"] > 6).table.iloc[:, 1:5].round(2)
-    ???
+           lam_needed  expected_mse  worst_case_risk  seen_mse
+    lpi
+    False        0.08         19.19            21.94     22.57
+    True         0.00         21.68            26.06     19.00
     """
 
     table: pd.DataFrame
@@ -90,7 +96,9 @@ def backtest(fit: Fit, groups: Any) -> Backtest:
         rows.append(row)
         doubtful += [level] * is_doubtful
     if failures:
-        message = f"The fit fails without {quoted(level for level, _ in failures)}: {failures[0][1]}"
+        message = (
+            f"The fit fails without {quoted(level for level, _ in failures)}: {failures[0][1]}"
+        )
         if len(failures) == len(levels):
             raise type(failures[0][1])(message)
         warn(message, SmallSampleWarning)

@@ -13,10 +13,10 @@ from anchorstats.core.shifts import Ball
 from anchorstats.data.design import Design
 from anchorstats.data.labels import number_groups
 from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, warn
-from anchorstats.estimation.fit import check_columns
 from anchorstats.estimation.held_out import Split, held_out_errors, refitted_errors
 from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.regularized import check_penalised, parse_penalty, penalised_problem_of
+from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.solution import problem_of
 
 MOST_SINGLE_GROUPS, FOLDS = 20, 10
@@ -55,7 +55,7 @@ class CrossValidation:
     >>> model.cross_validate(data["disea"] // 12, [0, 1, 50])
     Mean of the held-out MSEs of 5 groups, in 5 folds
     Best lambda: 1
-    Smallest lambda within one standard error: 0
+    Smallest lambda within one standard error: 1
     """
 
     best_lam: float
@@ -106,7 +106,7 @@ def cross_validate(
         design, labels, levels = number_groups(design, groups)
     if options.penalty is None:
         problem = problem_of(design, family, labels if levels else Labels())
-        check_columns(problem, design.schema, family)
+        check_roles(problem, design.schema, family.is_noisy)
         asked = [replace(options, shifts=lam) for lam in lams]
     elif options.debias:
         raise OptionError("`debias` does not go with `alphas`.")

@@ -5,16 +5,13 @@ from typing import Any
 
 from anchorstats.core.coefficients import NO_ERRORS
 from anchorstats.core.influence import row_influence
-from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats
 from anchorstats.data.design import Design
 from anchorstats.data.labels import attach
-from anchorstats.data.schema import Schema
 from anchorstats.errors import DataError, OptionError
 from anchorstats.estimation.agreement import disagreement, warn_of_disagreement
 from anchorstats.estimation.cautions import about_solution, warn_of
 from anchorstats.estimation.options import Family, FitOptions
-from anchorstats.estimation.pooling import check_pooling
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.shift_sizes import shift_context
@@ -69,19 +66,16 @@ def with_labels(design: Design, options: FitOptions, given: Any) -> tuple[Design
     """Read the clusters or periods into the covariance, and drop the rows that miss them."""
     check_covariance(options.covariance, design)
     design, labels = attach(design, options.covariance.labelled_by, given)
-    return design, replace(options, covariance=replace(options.covariance, labels=labels))
-
-
-def check_columns(problem: Problem, schema: Schema, family: Family) -> tuple[Any, list[str]]:
-    if schema.pooled:
-        return None, check_pooling(problem, schema)
-    return check_roles(problem, schema, family.is_noisy)
+    covariance = replace(options.covariance, labels=labels)
+    if design.inputs is not None:
+        covariance.check_rows(len(design.rows))
+    return design, replace(options, covariance=covariance)
 
 
 def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
     """Check the design's columns, solve, and give every warning that applies."""
     problem, schema = problem_of(design, family, options.covariance.labels), design.schema
-    strength, shared = check_columns(problem, schema, family)
+    strength, shared = check_roles(problem, schema, family.is_noisy)
     (solution,) = solve_all(problem, schema, [options])
     coefficients, inference, effects = solution.coefficients, solution.inference, design.within[1]
     k = len(coefficients.params)

@@ -14,9 +14,9 @@ from anchorstats.data.design import Design
 from anchorstats.errors import GridWarning, OptionError, quoted, warn
 from anchorstats.estimation.agreement import warn_of_disagreement
 from anchorstats.estimation.cautions import about_risk, about_solution, warn_of
-from anchorstats.estimation.fit import Fit, check_columns, verified
+from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import Family, FitOptions
-from anchorstats.estimation.roles import least_reliability
+from anchorstats.estimation.roles import check_roles, least_reliability
 from anchorstats.estimation.solution import largest_lam, problem_of, shift_set, solve_all
 
 # Where the grid of reliabilities starts if the data allow any at all.
@@ -74,7 +74,7 @@ def fit_path(
 ) -> Path:
     """Fit each lambda that has a minimiser, and give each kind of warning once."""
     problem, schema = problem_of(design, family, options.covariance.labels), design.schema
-    check_columns(problem, schema, family)
+    check_roles(problem, schema, family.is_noisy)
     ball = shift_set(0.0, problem, schema, options.reliability, options.debias)
     limit = largest_lam(problem, ball)
     # If no lambda is left, fitting the first raises the error that explains why.

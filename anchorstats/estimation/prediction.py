@@ -129,7 +129,13 @@ class Prediction:
         >>> data = randhie.load_pandas().data
         >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
         >>> res.get_prediction(data.head(1)).summary_frame().round(2).T
-        ???
+                           0
+        mean            2.42
+        mean_se         0.08
+        mean_ci_lower   2.26
+        mean_ci_upper   2.58
+        obs_ci_lower   -7.17
+        obs_ci_upper   12.01
         """
         values = np.column_stack(
             [

@@ -25,9 +25,10 @@ from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.errors import ConvergenceWarning, DataError, NoMinimiserError, OptionError, warn
 from anchorstats.estimation.cautions import about_target, warn_of
-from anchorstats.estimation.fit import Fit, check_columns, verified
+from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.solution import problem_of, shift_set
 
 
@@ -72,7 +73,7 @@ def solve_penalised(
 def check_penalised(design: Design, family: Family) -> tuple[Any, list[str]]:
     """Check the columns' roles, among the few regressors that may also play another."""
     checked = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
-    return check_columns(*_with_few_regressors(design, family, checked), family)
+    return check_roles(*_with_few_regressors(design, family, checked), family.is_noisy)
 
 
 def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:

@@ -5,13 +5,15 @@ import re
 import numpy as np
 
 from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Rows
+from anchorstats.core.projections.pooled import PooledProjection
+from anchorstats.core.rows import Bools, Floats, Rows
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import (
-    AnchorStatsWarning,
     DataError,
+    FormulaWarning,
     IdenticalProxiesWarning,
     ProxyRegressorWarning,
+    RankWarning,
     SmallSampleWarning,
     WeakProxyWarning,
     counted,
@@ -21,11 +23,12 @@ from anchorstats.errors import (
 
 SAME = 1 - 1e-11
 WEAK = 10.0
+LOW_RELIABILITY = 0.1
 _IDENTIFIER = re.compile(r"(?i:(^|[_. ])(id|code|fips)$|^id[_. ])|[a-z]I[dD]$")
 
 
 def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | None, list[str]]:
-    """Raise or warn where they cannot. Give two proxies' strength, and the terms in both sets.
+    """Raise or warn where they cannot. Give two proxies' strength, and the terms in every set.
 
     `noisy` anchors are proxies.
     """
@@ -33,22 +36,17 @@ def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | 
     if isinstance(problem.source, Rows):
         _check_identifiers(problem.source, schema)
         _check_leverage(problem, schema)
-    shared, identical = _shared_anchors(problem, schema)
+    shared, is_shared = _shared_anchors(problem, schema)
     names = [quoted(described.term_names) for described in schema.proxies]
-    if noisy and (overlap := _proxies_among_regressors(problem, schema, shared)):
+    if noisy and (overlap := _proxies_among_regressors(problem, schema, shared, is_shared)):
         message = (
             f"The proxy {quoted(overlap)} is also a regressor, so its noise enters the residual "
             "and counts as a shift. Drop it from the regressors. If it is measured without noise, "
         )
         if len(names) > 1:
-            raise DataError(message + "put it in both sets of proxies.")
+            sets = "both sets" if len(names) == 2 else "every set"
+            raise DataError(f"{message}put it in {sets} of proxies.")
         warn(message + "use `AnchorRegression`.", ProxyRegressorWarning)
-    if identical:
-        warn(
-            f"The second proxy {names[1]} is a copy of the first, so this is the one-proxy fit and "
-            "corrects for no noise.",
-            IdenticalProxiesWarning,
-        )
     projection = problem.projection
     df = problem.n - projection.n_anchors - projection.centred - problem.n_absorbed
     if (strength := projection.strength(df)) is not None and strength < WEAK:
@@ -58,7 +56,26 @@ def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | 
             "not hold.",
             WeakProxyWarning,
         )
+    if isinstance(projection, PooledProjection):
+        _check_rank(projection, "; ".join(names))
     return strength, shared
+
+
+def _check_rank(projection: PooledProjection, names: str) -> None:
+    if projection.rank is None and len(set(projection.widths)) > 1:
+        warn(
+            f"The sets of proxies have {quoted(projection.widths, 12)} independent columns, and "
+            f"the anchor is taken to have {projection.n_scores}, as the narrowest. A wrong number "
+            "does harm either way, so state it as `rank=`.",
+            RankWarning,
+        )
+    if (least := projection.reliabilities.min()) < LOW_RELIABILITY:
+        warn(
+            f"A score of the pooled proxies {names} has a reliability of {least:.3g}, under "
+            f"{LOW_RELIABILITY:g}. Either they are weak or `rank` is too high. The estimates are "
+            "unstable, and the intervals may not hold.",
+            WeakProxyWarning,
+        )
 
 
 def _correlations(problem: Problem) -> tuple[Floats, Floats]:
@@ -111,7 +128,7 @@ def _check_identifiers(rows: Rows, schema: Schema) -> None:
                 f"The anchor or proxy {name!r} looks like an identifier, but counts as a number. "
                 "Wrap it in `C()` for a factor, use `absorb=` for a fixed effect, or wrap it in "
                 "`I()` if it is a number.",
-                AnchorStatsWarning,
+                FormulaWarning,
             )
             return
 
@@ -150,42 +167,42 @@ def _check_varies(described: Columns, spread: Floats) -> None:
             )
 
 
-def _shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], bool]:
-    """Name the terms that are in both sets of proxies, and say whether that is all of them."""
-    if len(schema.proxies) == 1:
-        return [], False
-    correlations, spread = _correlations(problem)
-    _, W, Z = schema.names.roles
-    shared = np.abs(correlations[W, Z]).max(axis=1, initial=0.0) > SAME
-    terms = [term for term, both in zip(schema.anchors.terms, shared, strict=True) if both]
-    terms += [schema.anchors.factor] if schema.anchors.factor else []
-    everything = bool(np.all(shared | (spread[W] == 0)))
-    if (
-        everything
-        and schema.anchors.named
-        and set(schema.anchors.term_names) == set(schema.proxies[1].term_names)
-    ):
-        raise DataError(
-            f"Both sets of proxies are {quoted(schema.anchors.term_names)}. The second must be "
-            "another measurement, with noise of its own. For observed anchors, use "
-            "`AnchorRegression`."
+def _shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], Bools]:
+    """Name the terms that are in every set of proxies, and mark their columns among all."""
+    (correlations, spread), roles = _correlations(problem), schema.names.roles[1:]
+    if len(roles) == 1:
+        return [], np.zeros(len(spread), dtype=bool)
+    copies = np.sum([(np.abs(correlations[:, role]) > SAME).any(axis=1) for role in roles], axis=0)
+    for name, count in list(zip(schema.names.all, copies, strict=True))[roles[0].start :]:
+        if 1 < count < len(roles):
+            raise DataError(
+                f"The proxy {name!r} is in {count} of the {len(roles)} sets, whose noise must be "
+                "independent. Keep it in one set, or in all if it has no noise."
+            )
+    is_shared, (first, second, *_) = copies == len(roles), schema.proxies
+    terms = [term for term, every in zip(first.terms, is_shared[roles[0]], strict=True) if every]
+    if np.all((is_shared | (spread == 0))[roles[0]]):
+        if first.named and set(first.term_names) == set(second.term_names):
+            raise DataError(
+                f"Both sets of proxies are {quoted(first.term_names)}. The second must be another "
+                "measurement, with noise of its own. For observed anchors, use `AnchorRegression`."
+            )
+        warn(
+            f"The second proxy {quoted(second.term_names)} is a copy of the first, so this is the "
+            "one-proxy fit and corrects for no noise.",
+            IdenticalProxiesWarning,
         )
-    return list(dict.fromkeys(terms)), everything
+    return list(dict.fromkeys([*terms, *filter(None, [first.factor])])), is_shared
 
 
-def _proxies_among_regressors(problem: Problem, schema: Schema, shared: list[str]) -> list[str]:
+def _proxies_among_regressors(
+    problem: Problem, schema: Schema, shared: list[str], is_shared: Bools
+) -> list[str]:
     """Name the noisy proxies that the regressors contain, by value or by their variables."""
-    correlations, spread = _correlations(problem)
-    k = len(schema.regressors.names)
-    to_working = problem.basis.regressors.matrix[:, :-1]
-    square = problem.raw_square
-    explained = ((to_working.T @ square[:k]) ** 2).sum(axis=0)
-    contained = (spread > 0) & (explained > (1 - 1e-8) * square.diagonal())
-    roles = schema.names.roles[1:]
-    if len(roles) == 2:
-        both = np.abs(correlations[roles[0], roles[1]]) > SAME
-        contained[roles[0]] &= ~both.any(axis=1)
-        contained[roles[1]] &= ~both.any(axis=0)
+    k, square, roles = len(schema.regressors.names), problem.raw_square, schema.names.roles[1:]
+    explained = ((problem.basis.regressors.matrix[:, :-1].T @ square[:k]) ** 2).sum(axis=0)
+    contained = (problem.raw.cov.diagonal() > 0) & (explained > (1 - 1e-8) * square.diagonal())
+    contained &= ~is_shared
     used = {name for variables in schema.regressors.sources.values() for name in variables}
     found = []
     for described, role in zip(schema.proxies, roles, strict=True):

@@ -41,9 +41,13 @@ class WorstShift(Target):
 
     Examples
     --------
-    >>> @fit
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> res.worst_shift().table.round(2)
-    ???
+            mean   move  in_sd
+    disea  11.24  15.07   2.24
     """
 
     table: pd.DataFrame
@@ -72,10 +76,14 @@ class WorstLevels:
     Examples
     --------
     >>> from anchorstats import AnchorRegression
-    >>> @data
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
     >>> res = AnchorRegression.from_formula("mdvis ~ hlthp | C(disea // 20)", data).fit(lam=5)
     >>> res.worst_shift().table.round(3)
-    ???
+       share  largest_share  mean_error
+    2  0.003          0.016       7.201
+    1  0.099          0.595       1.823
+    0  0.898          1.000      -0.223
     """
 
     table: pd.DataFrame

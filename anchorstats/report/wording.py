@@ -111,6 +111,11 @@ def notes(record: FitRecord) -> list[str]:
         said.append(f"Shifts and errors are those within each level of {schema.absorb.name}.")
     elif not record.centred:
         said.append("The model has no constant, so all moments are taken about zero.")
+    if schema.regressors.omitted:
+        said.append(
+            f"Dropped as collinear: {', '.join(schema.regressors.omitted)}. Predictions take their "
+            "coefficients as zero, which is arbitrary for rows unlike any in training."
+        )
     if record.shared_anchors:
         shared = ", ".join(record.shared_anchors)
         sets = "both sets" if len(schema.proxies) == 2 else "all sets"

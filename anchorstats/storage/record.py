@@ -25,7 +25,7 @@ from anchorstats.estimation.options import FAMILIES, FitOptions
 from anchorstats.estimation.record import FitRecord, ShiftContext
 from anchorstats.report import wording
 from anchorstats.report.recipe import recipe
-from anchorstats.storage.files import FORMAT, VERSION, Record
+from anchorstats.storage.files import FORMAT, VERSION, Record, reading
 from anchorstats.storage.schemas import fields, read_schema, write_schema
 from anchorstats.version import __version__
 
@@ -113,7 +113,7 @@ def write_with_report(fit: Fit) -> Record:
 
 def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
     """Restore a fit. `context=None` neither asks for the user's functions nor runs the formula."""
-    try:
+    with reading("The saved fit"):
         schema = read_schema(saved["schema"], context)
         asked, found = saved["request"], saved["estimate"]
         covariance = _read_covariance(asked["covariance"], Labels(**saved["labels"]))
@@ -138,10 +138,8 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             **{name: found["proxies"].get(name) for name in _POOLING},
         )
         design = saved["rows"] and _read_rows(saved["rows"], schema, record.dropped)
-    except (KeyError, TypeError) as error:
-        raise SavedFileError(f"The saved fit is incomplete or damaged: {error!r}.") from error
-    if context is not None and saved["check"] is not None:
-        _check_formula(schema, record.coefficients.params, saved["check"])
+        if context is not None and saved["check"] is not None:
+            _check_formula(schema, record.coefficients.params, saved["check"])
     return Fit(record, design)
 
 

@@ -13,7 +13,7 @@ from anchorstats.data.expressions import Expression, Variables
 from anchorstats.data.operations import transform
 from anchorstats.data.syntax import parse
 from anchorstats.data.values import Value, as_value
-from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, FormulaError, warn
+from anchorstats.errors import AnchorStatsError, FormulaError, FormulaWarning, warn
 
 
 class ReleasedExpression(Expression):
@@ -31,7 +31,7 @@ class ReleasedExpression(Expression):
             warn(
                 f"The term {self.text!r} has changed its meaning since this fit was saved. It is "
                 "evaluated as it was then, which is probably not what you meant. Fit it again.",
-                AnchorStatsWarning,
+                FormulaWarning,
             )
         return saved
 

@@ -29,8 +29,8 @@ _FORM = {
         "effects": _ARRAY,
         "proxies": {"strength": Real | None, "shared": [str]},
         "coefficients": {
-            **dict.fromkeys(("draws", "influence_values"), _ARRAY),
-            **dict.fromkeys(("params", "root"), np.ndarray),
+            **dict.fromkeys(("root", "draws", "influence_values"), _ARRAY),
+            "params": np.ndarray,
             "df": Real,
             "use_t": bool,
             "interval": str | None,
@@ -48,6 +48,8 @@ def check_record(record: dict[str, Any]) -> None:
     k, n, coefficients = len(schema["regressors"]["names"]), found["nobs"], found["coefficients"]
     is_cross = record["model"] == "CrossProxyAnchorRegression"
     _require("strength", not is_cross or found["proxies"]["strength"] is not None)
+    is_penalised = record["request"].get("penalty") is not None
+    _require("root", (coefficients["root"] is None) == is_penalised)
     _require("penalty", len(found["penalty"]) == 2)
     _require("omitted", isinstance(schema["regressors"].get("omitted", {}), dict))
     _require("outcome", len(schema["outcome"]["names"]) == 1)
