@@ -11,8 +11,11 @@ dependencies:
   - r-base>=4.1
   - r-broom
   - r-car
+  - r-emmeans
   - r-formula
+  - r-future
   - r-generics
+  - r-ggplot2
   - r-ivreg
   - r-jsonlite
   - r-knitr
@@ -20,9 +23,13 @@ dependencies:
   - r-lmtest
   - r-marginaleffects
   - r-modelsummary
+  - r-parameters
   - r-reticulate
   - r-rmarkdown
   - r-roxygen2
   - r-sandwich
   - r-testthat
+  - r-texreg
   - r-tibble
+  - r-zoo
+  - uv

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from anchorstats.bridge.messages import condition
 from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_lams
 from anchorstats.compare import compare_risk, risk_curves, summary_table
 from anchorstats.core.risk import Risk
+from anchorstats.covariance.hc import HC0
 from anchorstats.data import memory
 from anchorstats.data.values import used_levels
-from anchorstats.errors import AnchorStatsWarning
+from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import FAMILIES
 from anchorstats.estimation.path import fit_path, terms_to_plot
+from anchorstats.estimation.solution import problem_of, solve_all
 from anchorstats.results import AnchorResults, fit_of, results_of
 from anchorstats.specification import model_of
 from anchorstats.storage.record import RISK, write_with_report
@@ -143,6 +146,24 @@ def _invariance(request: Spec) -> Any:
     return fields(results_of(*_fits(request)).invariance_test(), ("statistic", "df", "pvalue"))
 
 
+def _reweigh(request: Spec) -> Any:
+    """Give the coefficients when each row counts so many times, as in one resample."""
+    (fit,), counts = _fits(request), np.asarray(request["counts"])
+    if fit.record.options.debias:
+        raise OptionError("`debias` does not go with the bootstrap or the jackknife.")
+    design = verified(fit.design)
+    rows = replace(design.rows, weights=design.rows.row_weights * counts)
+    design = replace(design, source=rows).take(counts > 0)
+    if design.absorbed is not None:
+        design = replace(design, absorbed=np.unique(design.absorbed, return_inverse=True)[1])
+    options = replace(fit.record.options, covariance=HC0())
+    try:
+        problem = problem_of(design, fit.record.family, options.covariance.labels)
+        return solve_all(problem, design.schema, [options], True)[0].coefficients.params
+    except AnchorStatsError as error:
+        raise ResamplingError(f"A resample cannot be fitted. {error}") from error
+
+
 def _named(request: Spec, fits: list[AnchorResults]) -> Any:
     return dict(zip(request["names"], fits, strict=True)) if request.get("names") else fits
 
@@ -167,4 +188,5 @@ _CALLS: dict[str, Callable[[Spec], Any]] = {
     "cross_validate": _cross_validate,
     "sensitivity": _sensitivity,
     "invariance": _invariance,
+    "reweigh": _reweigh,
 }

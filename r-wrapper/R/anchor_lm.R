@@ -9,7 +9,8 @@
 #' `anchorstats_error` and warnings from `anchorstats_warning`, and each kind has its own class.
 #'
 #' @param formula `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two proxies. What
-#'   follows a bar is an anchor, not a fixed effect.
+#'   follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
+#'   column that is neither the outcome nor a proxy. An aliased column's coefficient is `NA`.
 #' @param data,subset,weights,na.action,contrasts As in [lm()]. Rows of zero weight are dropped.
 #' @param lambda From -1 to 1e8. The fit guards against every shift of the anchor whose second
 #'   moment is at most `1 + lambda` times that in training. Zero gives OLS. The default is 1.
@@ -18,8 +19,9 @@
 #' @param observed `TRUE` if `w` is the anchor itself, and not a noisy proxy.
 #' @param cov_type `"HC1"`, `"HC0"`, `"cluster"`, `"HAC"`, `"jackknife"` or `"bootstrap"`. The
 #'   default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, and otherwise `"HC1"`.
-#' @param cluster,time,absorb A formula such as `~ site`, or a value for each row of `data`: one or
-#'   two columns of clusters, the periods for HAC, and one factor whose fixed effects are taken out.
+#' @param cluster,time,absorb A formula such as `~ site`, a bare column, or a value for each row of
+#'   `data`: one or two columns of clusters, the periods for HAC, and one factor whose fixed effects
+#'   are taken out. `~ a + b` clusters two ways, and `~ a:b` or `~ a^b` by the cells of both.
 #' @param maxlags The number of lags for HAC.
 #' @param reps,block_length,scheme,interval For the bootstrap, which [set.seed()] governs: the
 #'   number of draws (999), the length of moving blocks, `"pairs"` or `"bayesian"`, and
@@ -59,10 +61,26 @@ anchor_lm <- function(
   debias = FALSE,
   absorb = NULL
 ) {
-  formula <- Formula::as.Formula(stats::as.formula(formula, parent.frame()))
+  check_single(
+    lambda = lambda,
+    cov_type = cov_type,
+    maxlags = maxlags,
+    reps = reps,
+    block_length = block_length,
+    scheme = scheme,
+    interval = interval,
+    use_t = use_t,
+    reliability = reliability,
+    debias = debias
+  )
   if (!is.null(data) && !is.environment(data)) {
     data <- as.data.frame(data, optional = TRUE)
   }
+  caller <- parent.frame()
+  cluster <- bare_or_value(cluster, substitute(cluster), data, caller)
+  time <- bare_or_value(time, substitute(time), data, caller)
+  absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
+  formula <- expand_dot(Formula::as.Formula(stats::as.formula(formula, caller)), data)
   terms <- split_formula(formula, !is.null(absorb))
   frames <- lapply(terms, evaluate_part, data, TRUE)
   # A part with no variables, such as `~ 1`, cannot tell how many rows there are.
@@ -78,7 +96,10 @@ anchor_lm <- function(
     if (is.language(weights_call)) deparse1(weights_call) else "weights"
   )
   chosen <- subset_rows(eval(substitute(subset), data, environment(formula)), frames[[1]])
-  chosen <- choose_rows(frames, extras, chosen, na.action)
+  # As in lm, a column that is taken from the dot still loses its incomplete rows.
+  removed <- if (length(attr(formula, "removed"))) list(data[attr(formula, "removed")])
+  chosen <- choose_rows(c(frames, removed), extras, chosen, na.action)
+  check_contrasts(contrasts, frames)
   kept <- lapply(frames, take, chosen$rows)
   learnt <- learn_parts(kept, !is.null(absorb), contrasts)
   parts <- Map(function(l, frame) c(l$part, note_columns(frame, data, chosen$rows)), learnt, frames)
@@ -115,23 +136,25 @@ anchor_lm <- function(
     formula = enc2utf8(deparse1(stats::formula(formula))),
     dropped = chosen$dropped
   )
-  reply <- call_python(
-    "fit",
-    list(
-      model = model_class(length(terms), observed),
-      design = design,
-      options = Filter(Negate(is.null), options),
-      groups = sent$groups,
-      time = sent$time,
-      target = send_target(target, parts[[3]], colnames(learnt[[3]]$encoded$x))
-    )
+  request <- list(
+    model = model_class(length(terms), observed),
+    design = design,
+    options = Filter(Negate(is.null), options),
+    groups = sent$groups,
+    time = sent$time,
+    target = send_target(target, parts[[3]], colnames(learnt[[3]]$encoded$x))
   )
+  reply <- fit_estimable(request, learnt[[2]]$encoded, extras, chosen$rows)
+  parts[[2]]$aliases <- reply$aliases
 
   fit <- new_anchor_lm(reply$header, reply$vectors, rownames(kept[[1]]))
   fit$recipe <- NULL
-  fit$terms <- stats::terms(stats::formula(formula, lhs = 1, rhs = 1))
-  fit$model <- structure(kept[[1]], terms = fit$terms)
-  fit$model[names(kept[[2]])] <- kept[[2]]
+  if (!is.null(reply$aliases)) {
+    known <- !reply$aliases$columns
+    fit$coefficients <- replace(known * NA_real_, known, fit$coefficients)
+  }
+  fit$model <- model_frame(formula, kept[[1]], kept[[2]], fit$weights, chosen$na_action)
+  fit$terms <- attr(fit$model, "terms")
   if (!is.null(given$weights) && !is.character(given$weights)) {
     given$weights <- weights_call
   }
@@ -144,11 +167,28 @@ anchor_lm <- function(
     rows = chosen$rows,
     n_rows = nrow(frames[[1]]),
     na.action = chosen$na_action,
+    omits_complete_rows = omits_complete_rows(frames[1:2], chosen),
+    assign = learnt[[2]]$encoded$assign,
     xlevels = parts[[2]]$levels,
     contrasts = parts[[2]]$contrasts
   )
   fit[names(own)] <- own
   fit
+}
+
+# Fit, and if Python finds the regressors collinear, fit again without the aliased ones.
+fit_estimable <- function(request, regressors, extras, rows) {
+  tryCatch(
+    call_python("fit", request),
+    anchorstats_collinearity_error = function(error) {
+      aliases <- find_aliases(regressors$x, extras$weights[[1]][rows], extras$absorb[[1]][rows])
+      if (is.null(aliases) || all(aliases$columns)) {
+        stop(error)
+      }
+      request$design$parts[[2]] <- send_part(without_aliases(regressors, aliases))
+      c(call_python("fit", request), list(aliases = aliases))
+    }
+  )
 }
 
 model_class <- function(n_parts, observed) {

@@ -32,6 +32,7 @@ summary_table <- function(
   level = 0.95
 ) {
   fits <- as_fits(fits)
+  check_single(lambda = lambda)
   labels <- list(cluster = cluster, time = time)
   request <- judging_request(fits, on, target, labels, is.null(c(lambda, target)))
   table <- ask_python(
@@ -87,6 +88,7 @@ compare_risk <- function(
   time = NULL,
   level = 0.95
 ) {
+  check_single(lambda = lambda, shift = shift)
   if (is.null(on)) {
     option_error("`compare_risk` needs held-out rows in `on`.")
   }

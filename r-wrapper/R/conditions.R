@@ -19,17 +19,4 @@ quoted <- function(names) {
   if (length(names) > 6) paste(shown, "and", length(names) - 6, "more") else shown
 }
 
-check_fit <- function(fit) {
-  if (!inherits(fit, "anchor_lm")) {
-    option_error("Expected the result of `anchor_lm()`. For OLS, use `lambda = 0`.")
-  }
-}
-
-alpha_of <- function(level) {
-  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
-    option_error("`level` must lie between 0 and 1. For 95%, use 0.95.")
-  }
-  1 - level
-}
-
 `%||%` <- function(x, y) if (is.null(x)) y else x

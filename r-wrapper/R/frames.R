@@ -1,37 +1,5 @@
 # Model frames: one for the outcome, one for the regressors, and one for each set of proxies.
 
-split_formula <- function(formula, absorbs) {
-  parts <- length(formula)
-  if (parts[1] != 1 || !parts[2] %in% 2:3) {
-    formula_error(
-      "The formula must be `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two ",
-      "proxies. It has ",
-      parts[1],
-      " part(s) before the tilde and ",
-      parts[2],
-      " after it."
-    )
-  }
-  if ("." %in% all.vars(formula)) {
-    formula_error("The dot is not supported, since it would make the proxies regressors.")
-  }
-  sides <- lapply(seq_len(parts[2]), function(i) stats::formula(formula, lhs = 0, rhs = i))
-  outcome <- stats::as.formula(call("~", attr(formula, "lhs")[[1]], 1), environment(formula))
-  terms <- lapply(c(outcome, sides), stats::terms)
-  intercept <- max(attr(terms[[2]], "intercept"), absorbs)
-  for (i in seq_along(terms)[-1]) {
-    if (!is.null(attr(terms[[i]], "offset"))) {
-      formula_error("`offset()` is not supported. Subtract it from the outcome.")
-    }
-    if (i > 2 && !length(attr(terms[[i]], "term.labels"))) {
-      formula_error("The formula names no anchor or proxy after a bar.")
-    }
-    # The proxies' factors lose a level exactly when the regressors have an intercept.
-    attr(terms[[i]], "intercept") <- as.integer(intercept)
-  }
-  terms
-}
-
 # Evaluate a part's variables on every row. For new rows, `numeric` names the columns that held
 # numbers in training.
 evaluate_part <- function(terms, data, training, numeric = NULL) {
@@ -63,6 +31,35 @@ evaluate_part <- function(terms, data, training, numeric = NULL) {
       )
     }
   )
+}
+
+# Join the outcome and the regressors in the frame that lm would keep.
+model_frame <- function(formula, outcome, regressors, weights, na_action) {
+  terms <- stats::terms(stats::formula(formula, lhs = 1, rhs = 1))
+  learnt <- lapply(list(outcome, regressors), function(frame) {
+    as.list(attr(attr(frame, "terms"), "predvars"))[-1]
+  })
+  columns <- c(outcome, regressors)
+  attr(terms, "predvars") <- as.call(c(quote(list), unlist(learnt)[!duplicated(names(columns))]))
+  columns <- lapply(columns[!duplicated(names(columns))], function(x) {
+    if (is.factor(x) && !all(tabulate(x, nlevels(x)) > 0)) x[drop = TRUE] else x
+  })
+  columns$`(weights)` <- weights
+  attr(terms, "dataClasses") <- vapply(columns, stats::.MFclass, "") # nolint: object_name_linter.
+  rows <- .row_names_info(outcome, 0)
+  structure(columns, terms = terms, row.names = rows, na.action = na_action, class = "data.frame")
+}
+
+check_contrasts <- function(contrasts, frames) {
+  if (!length(contrasts)) {
+    return()
+  }
+  factors <- unlist(lapply(frames, function(frame) names(Filter(is_factor_like, frame))))
+  if (!is.list(contrasts) || is.null(names(contrasts))) {
+    warn("`contrasts` was not used: it must be a list with the names of factors.")
+  } else if (length(absent <- setdiff(names(contrasts), factors))) {
+    warn(paste0("The `contrasts` for ", quoted(absent), " were not used: there is no such factor."))
+  }
 }
 
 # Products of integers overflow to NA, and model.matrix reads a 64-bit integer's bits as a double.
@@ -116,19 +113,32 @@ refuse_kind <- function(x, name) {
 
 is_factor_like <- function(x) is.factor(x) || is.character(x) || is.logical(x)
 
+is_number_like <- function(x) is.numeric(x) || inherits(x, c("yearmon", "yearqtr"))
+
+# A factor of the levels that occur. NA stays a level where it is one, as after `addNA()`.
+used_levels <- function(x) {
+  if (!is.factor(x)) {
+    return(factor(x))
+  }
+  used <- tabulate(x, nlevels(x)) > 0
+  structure(cumsum(used)[x], levels = levels(x)[used], class = "factor")
+}
+
 # Have Python check the levels of factors, and the sizes of the matrices that they would make.
 check_in_python <- function(frames, sizes) {
   columns <- Filter(function(x) is.factor(x) || is.character(x), unlist(frames, recursive = FALSE))
   factors <- Map(
     function(x, name) {
-      levels <- factor(x)
+      levels <- used_levels(x)
       counts <- send_numbers(tabulate(levels, nlevels(levels)))
       list(enc2utf8(name), send_text(levels(levels)), counts, is.factor(x))
     },
     columns,
     names(columns)
   )
-  call_python("check", list(factors = unname(factors), parts = sizes))
+  if (length(factors) || length(sizes)) {
+    call_python("check", list(factors = unname(factors), parts = sizes))
+  }
 }
 
 # Note which columns a part is made from, so that new rows must have the same.
@@ -157,7 +167,7 @@ read_columns <- function(given, data, argument) {
     return(as.list(data)[given])
   }
   if (inherits(given, "formula")) {
-    return(as.list(evaluate_part(stats::terms(given), data, FALSE)))
+    return(label_columns(given, data))
   }
   if (is.matrix(given)) {
     given <- as.data.frame(given)
@@ -184,7 +194,8 @@ check_lengths <- function(columns, n) {
 
 # Say whether a variable depends on other rows than its own, as I(x - mean(x)) does.
 pooled_variable <- function(frame, data, rows) {
-  if (!is.data.frame(data)) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
+  if (!is.data.frame(data) || all(vapply(variables, is.name, NA))) {
     return(NULL)
   }
   for (few in list(rows[1], rows[c(length(rows), 1 + length(rows) %/% 2)])) {

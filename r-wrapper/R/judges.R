@@ -124,7 +124,8 @@ relevel_like <- function(x, name, part) {
   if (name %in% part$logical) {
     return(as_trained(x, name, part))
   }
-  factor(as.character(x), union(part$levels[[name]], levels(factor(x))), ordered = is.ordered(x))
+  levels <- union(part$levels[[name]], levels(used_levels(x)))
+  factor(as.character(x), levels, exclude = NULL, ordered = is.ordered(x))
 }
 
 fit_judge <- function(fits, on, labels) {

@@ -1,44 +1,69 @@
 #' Methods for fits
 #'
-#' A fit has the methods of an `lm`, and none of them needs Python except `update()`. Intervals are
-#' of the fit's own kind, so under the bootstrap they need not be symmetric.
+#' None of these needs Python except `update()`. Intervals are of the fit's own kind, so under the
+#' bootstrap they need not be symmetric. With clusters, `df.residual()` gives the degrees of freedom
+#' of the tests. An argument that a method does not take is an error.
 #'
 #' @param object,x,formula A fit from [anchor_lm()].
 #' @param parm The coefficients' names or positions. The default is all.
-#' @param level,conf.level The confidence level.
-#' @param conf.int Whether to add intervals.
+#' @param level The confidence level.
+#' @param complete Whether to keep aliased coefficients, as `NA`.
+#' @param type `"pearson"` and `"deviance"` multiply by the root of the weights. `"response"` and
+#'   `"working"` do not.
+#' @param data Other rows to encode.
 #' @param part `"regressors"`, which other packages expect, or `"complete"`.
 #' @param formula. Changes to each part of the formula, as in `. ~ . + x2 | . | z`.
 #' @param evaluate Whether to refit, or to return the call.
 #' @param digits The number of significant digits.
-#' @param ... For `update()`, arguments of [anchor_lm()] to change. Otherwise unused.
+#' @param ... For `update()`, arguments of [anchor_lm()] to change. For printing a summary,
+#'   those of [printCoefmat()]. Otherwise it must be empty.
 #' @return What the same method gives for an `lm`.
 #' @examples
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' confint(fit, level = 0.9)
-#' tidy(fit, conf.int = TRUE)
-#' glance(update(fit, . ~ . + lat | . + long))
+#' summary(update(fit, . ~ . + lat | . + long))
 #' @name anchor_lm-methods
 NULL
 
 #' @rdname anchor_lm-methods
 #' @export
-vcov.anchor_lm <- function(object, ...) object$vcov
+coef.anchor_lm <- function(object, complete = TRUE, ...) {
+  refuse_dots(...)
+  if (complete) object$coefficients else estimates(object)
+}
+
+#' @rdname anchor_lm-methods
+#' @export
+vcov.anchor_lm <- function(object, complete = TRUE, ...) {
+  refuse_dots(...)
+  stats::.vcov.aliased(is_aliased(object), object$vcov, complete)
+}
 
 #' @rdname anchor_lm-methods
 #' @export
 confint.anchor_lm <- function(object, parm = NULL, level = 0.95, ...) {
-  limits <- combination_limits(object, diag(length(object$coefficients)), level, object$bca)
-  rownames(limits) <- names(object$coefficients)
+  refuse_dots(...)
+  limits <- combination_limits(object, diag(ncol(object$vcov)), level, object$bca)
+  limits <- with_aliased_rows(limits, object)
+  known <- if (is.character(parm)) rownames(limits) else seq(-nrow(limits), nrow(limits))
+  if (!is.logical(parm) && !all(parm %in% known)) {
+    option_error("`parm` names no coefficient in ", quoted(setdiff(parm, known)), ".")
+  }
   limits[parm %||% TRUE, , drop = FALSE]
+}
+
+# The root keeps more digits than the covariance, but a covariance that the user gives has none.
+combination_errors <- function(fit, rows) {
+  root <- fit[["vcov_root"]]
+  sqrt(rowSums(if (is.null(root)) rows %*% fit$vcov * rows else (rows %*% root)^2))
 }
 
 # Read the limits for rows of weights on the coefficients off what Python has computed.
 combination_limits <- function(fit, rows, level, bca = NULL) {
   tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
   if (fit$interval == "normal") {
-    se <- sqrt(rowSums((rows %*% fit$vcov_root)^2))
-    limits <- drop(rows %*% fit$coefficients) + outer(se, stats::qt(tails, test_df(fit)))
+    se <- combination_errors(fit, rows)
+    limits <- drop(rows %*% estimates(fit)) + outer(se, stats::qt(tails, test_df(fit)))
   } else {
     if (fit$interval == "bca" && is.null(bca)) {
       option_error("BCa limits are kept for the coefficients only. Refit with another `interval`.")
@@ -63,35 +88,108 @@ test_df <- function(fit) if (fit$use_t) fit$df else Inf
 #' @rdname anchor_lm-methods
 #' @importFrom stats nobs
 #' @export
-nobs.anchor_lm <- function(object, ...) object$nobs
+nobs.anchor_lm <- function(object, ...) {
+  refuse_dots(..., .unused = "use.fallback")
+  object$nobs
+}
 
 #' @rdname anchor_lm-methods
 #' @export
-df.residual.anchor_lm <- function(object, ...) object$df
+df.residual.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  object$df
+}
 
 #' @rdname anchor_lm-methods
 #' @export
 fitted.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
   stats::napredict(object$na.action, needs_rows(object, "fitted.values"))
 }
 
 #' @rdname anchor_lm-methods
 #' @export
-residuals.anchor_lm <- function(object, ...) {
-  stats::naresid(object$na.action, needs_rows(object, "residuals"))
+residuals.anchor_lm <- function(object, type = "response", ...) {
+  refuse_dots(...)
+  type <- match.arg(type, c("response", "working", "deviance", "pearson"))
+  scale <- if (type %in% c("deviance", "pearson")) sqrt(object$weights %||% 1) else 1
+  stats::naresid(object$na.action, scale * needs_rows(object, "residuals"))
 }
 
 #' @rdname anchor_lm-methods
 #' @export
-model.matrix.anchor_lm <- function(object, ...) needs_rows(object, "x")
+deviance.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  sum((object$weights %||% 1) * needs_rows(object, "residuals")^2)
+}
+
+#' @rdname anchor_lm-methods
+#' @importFrom stats sigma
+#' @export
+sigma.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  sqrt(stats::deviance(object) / object$df.residual)
+}
 
 #' @rdname anchor_lm-methods
 #' @export
-model.frame.anchor_lm <- function(formula, ...) made_in_r(formula)$model
+labels.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  owner <- attr(stats::model.matrix(made_in_r(object)), "assign")
+  labels(object$terms)[unique(owner[!is_aliased(object)])]
+}
+
+#' @rdname anchor_lm-methods
+#' @importFrom stats case.names
+#' @export
+case.names.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  names(stats::residuals(object))
+}
+
+#' @rdname anchor_lm-methods
+#' @importFrom stats variable.names
+#' @export
+variable.names.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  names(estimates(object))
+}
+
+#' @rdname anchor_lm-methods
+#' @export
+model.matrix.anchor_lm <- function(object, data = NULL, ...) {
+  refuse_dots(...)
+  if (is_from_python(object)) {
+    return(if (is.null(data)) needs_rows(object, "x") else new_regressors(object, data))
+  }
+  part <- object$parts[[2]]
+  if (is.null(data) && is.null(part$aliases) && !is.null(object$assign)) {
+    return(structure(object$x, assign = object$assign, contrasts = object$contrasts))
+  }
+  frame <- data %||% object$model
+  frame <- if (is.null(attr(frame, "terms")) || !all(variables_of(part) %in% names(frame))) {
+    stats::na.omit(new_frame(part, as.data.frame(frame, optional = TRUE)))
+  } else {
+    structure(frame[variables_of(part)], terms = part$terms)
+  }
+  encoded <- encode_columns(part, frame)
+  rownames(encoded$x) <- rownames(frame)
+  structure(encoded$x, assign = encoded$assign, contrasts = encoded$contrasts)
+}
+
+variables_of <- function(part) names(attr(part$terms, "dataClasses"))
+
+#' @rdname anchor_lm-methods
+#' @export
+model.frame.anchor_lm <- function(formula, ...) {
+  refuse_dots(...)
+  made_in_r(formula)$model
+}
 
 #' @rdname anchor_lm-methods
 #' @export
 formula.anchor_lm <- function(x, part = c("regressors", "complete"), ...) {
+  refuse_dots(..., .unused = "env")
   whole <- made_in_r(x)$formula
   if (match.arg(part) == "complete") whole else stats::formula(whole, lhs = 1, rhs = 1)
 }
@@ -125,43 +223,15 @@ made_in_r <- function(fit) {
   fit
 }
 
-#' @importFrom generics tidy
+# sandwich reads `cluster = ~ site` by making a frame from the call, and then drops the fit's
+# omitted rows unless the counts agree. That frame knows nothing of the proxies, so where they lose
+# rows it must drop none itself. `anchor_lm()` reads this `na.action` as the one that it replaces.
+#' @importFrom stats getCall
 #' @export
-generics::tidy
-
-#' @importFrom generics glance
-#' @export
-generics::glance
-
-# nolint start: object_name_linter.
-
-#' @rdname anchor_lm-methods
-#' @export
-tidy.anchor_lm <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
-  table <- coefficient_table(x)
-  out <- data.frame(rownames(table), table, row.names = NULL)
-  names(out) <- c("term", "estimate", "std.error", "statistic", "p.value")
-  if (conf.int) {
-    out[c("conf.low", "conf.high")] <- stats::confint(x, level = conf.level)
+getCall.anchor_lm <- function(x, ...) {
+  call <- x[["call"]]
+  if (isTRUE(x$omits_complete_rows)) {
+    call$na.action <- structure(stats::na.pass, omission = class(x$na.action))
   }
-  out
+  call
 }
-
-#' @rdname anchor_lm-methods
-#' @export
-glance.anchor_lm <- function(x, conf.level = 0.95, ...) {
-  limits <- stats::confint(x$risk, level = conf.level)
-  data.frame(
-    estimator = x$estimator,
-    lambda = x$lambda %||% NA_real_,
-    r.squared = x$r.squared,
-    training.mse = x$training_risk$plug_in,
-    risk = x$risk$value,
-    risk.std.error = x$risk$se,
-    risk.conf.low = limits[[1]],
-    risk.conf.high = limits[[2]],
-    nobs = x$nobs
-  )
-}
-
-# nolint end

@@ -8,13 +8,15 @@ learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1) {
   role <- first - 1 + seq_along(frames)
   large <- lapply(frames[role > 2], large_factor)
   large <- if (!absorbs && length(unique(large)) == 1) large[[1]]
+  # Plain columns of numbers make a matrix no larger than the data.
+  grows <- role > 1 & !vapply(frames, is_plain, NA)
   sizes <- Map(
     function(frame, role) {
       widths <- term_widths(frame, if (role > 2) large)
       list(send_text(names(widths)), send_numbers(widths), nrow(frame), role == 2)
     },
-    frames[role > 1],
-    role[role > 1]
+    frames[grows],
+    role[grows]
   )
   check_in_python(lapply(frames, as.list), sizes)
   Map(
@@ -24,7 +26,7 @@ learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1) {
       }
       part <- list(
         terms = attr(frame, "terms"),
-        levels = lapply(Filter(is_factor_like, frame), function(x) levels(factor(x))),
+        levels = lapply(Filter(is_factor_like, frame), function(x) levels(used_levels(x))),
         logical = names(Filter(is.logical, frame)),
         large = if (role > 2) large,
         keeps_intercept = role == 2 && !absorbs
@@ -35,13 +37,18 @@ learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1) {
       if (role == 1) {
         part$levels <- part$logical <- NULL
       }
-      encoded <- encode_frame(part, frame)
+      encoded <- encode_columns(part, frame)
       part$contrasts <- encoded$contrasts
       list(part = part, encoded = encoded)
     },
     frames,
     role
   )
+}
+
+is_plain <- function(frame) {
+  width <- length(attr(attr(frame, "terms"), "term.labels"))
+  width <= 100 && all(vapply(frame, function(x) is.numeric(x) && is.null(dim(x)), NA))
 }
 
 kept_contrasts <- function(x) {
@@ -63,7 +70,7 @@ check_training_column <- function(x, name, role) {
       "factor."
     )
   }
-  if (!is.numeric(x) && !is_factor_like(x)) {
+  if (!is_number_like(x) && !is_factor_like(x)) {
     refuse_kind(x, name)
   }
   if (role > 1 && is_factor_like(x) && length(unique(x)) < 2) {
@@ -90,12 +97,19 @@ term_widths <- function(frame, large) {
   apply(uses, 2, function(use) prod((sizes - (is_factor & use == 1))[use > 0]))
 }
 
-# Give a part's matrix, with NA where a value is missing, and what Python must know about it.
+# Encode the columns that have coefficients.
 encode_frame <- function(part, frame) {
-  terms <- part$terms
-  for (name in names(frame)) {
-    frame[[name]] <- as_trained(frame[[name]], name, part)
+  encoded <- encode_columns(part, frame)
+  if (!is.null(part$aliases)) {
+    check_estimable(encoded$x, part$aliases)
   }
+  without_aliases(encoded, part$aliases)
+}
+
+# Give a part's matrix, with NA where a value is missing, and what Python must know about it.
+encode_columns <- function(part, frame) {
+  terms <- part$terms
+  frame <- `attributes<-`(Map(as_trained, frame, names(frame), list(part)), attributes(frame))
   if (attr(terms, "response")) {
     x <- matrix(as.double(frame[[1]]), dimnames = list(NULL, names(frame)))
     return(list(x = x, terms = names(frame), sources = list(list(names(frame), all.vars(terms)))))
@@ -115,20 +129,22 @@ encode_frame <- function(part, frame) {
   }
   contrasts <- part$contrasts[setdiff(names(part$contrasts), part$large)]
   x <- stats::model.matrix(terms, frame, if (length(contrasts)) contrasts)
-  rownames(x) <- NULL
-  owner <- c("(Intercept)", labels)[attr(x, "assign") + 1]
-  keep <- (part$keeps_intercept | attr(x, "assign") > 0) & !owner %in% encoded$factor
-  c(
-    encoded,
-    list(x = x[, keep, drop = FALSE], terms = owner[keep], contrasts = attr(x, "contrasts"))
-  )
+  assign <- attr(x, "assign")
+  owner <- c("(Intercept)", labels)[assign + 1]
+  keep <- (part$keeps_intercept | assign > 0) & !owner %in% encoded$factor
+  encoded$contrasts <- attr(x, "contrasts")
+  attributes(x) <- list(dim = dim(x), dimnames = list(NULL, colnames(x)))
+  if (!all(keep)) {
+    x <- x[, keep, drop = FALSE]
+  }
+  c(encoded, list(x = x, terms = owner[keep], assign = assign[keep]))
 }
 
 # Read a column as the kind that it was in training: numbers, or a factor with the same levels.
 as_trained <- function(x, name, part) {
   levels <- part$levels[[name]]
   if (is.null(levels)) {
-    if (!is.numeric(x) && !is.logical(x) && !all(is.na(x))) {
+    if (!is_number_like(x) && !is.logical(x) && !all(is.na(x))) {
       refuse_kind(x, name)
     }
     x <- if (is.numeric(x)) unclass(x) else as.double(x)

@@ -9,7 +9,8 @@
 #' @param interval `"confidence"` adds limits for the mean. There are none for a new observation,
 #'   whose spread depends on the shift: see [worst_case_risk()].
 #' @param level The confidence level.
-#' @param ... Unused.
+#' @param type Only `"response"`.
+#' @param ... Must be empty.
 #' @return As for [predict.lm()].
 #' @examples
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
@@ -21,8 +22,13 @@ predict.anchor_lm <- function(
   se.fit = FALSE, # nolint: object_name_linter.
   interval = c("none", "confidence"),
   level = 0.95,
-  ...
+  ...,
+  type = "response"
 ) {
+  refuse_dots(...)
+  if (!identical(pmatch(type, "response"), 1L)) {
+    option_error("`type` must be \"response\". For terms, use `model.matrix()` and `coef()`.")
+  }
   if (identical(interval, "prediction")) {
     option_error("There are intervals for the mean only. See `worst_case_risk()`.")
   }
@@ -37,7 +43,7 @@ predict.anchor_lm <- function(
   } else {
     newdata <- as.data.frame(newdata, optional = TRUE)
     x <- `rownames<-`(new_regressors(object, newdata), rownames(newdata))
-    fit <- stats::setNames(as.vector(x %*% object$coefficients), rownames(newdata))
+    fit <- stats::setNames(as.vector(x %*% estimates(object)), rownames(newdata))
     fit <- replace(fit, is.na(fit), NA) + level_effects(object, newdata)
     pad <- identity
   }
@@ -49,7 +55,7 @@ predict.anchor_lm <- function(
   }
   list(
     fit = pad(fit),
-    se.fit = pad(sqrt(rowSums((x %*% object$vcov_root)^2))),
+    se.fit = pad(combination_errors(object, x)),
     df = test_df(object)
   )
 }
@@ -59,7 +65,7 @@ new_regressors <- function(fit, data) {
     return(follow_recipe(fit$recipe, data))
   }
   part <- fit$parts[[2]]
-  nothing <- matrix(NA_real_, nrow(data), length(fit$coefficients))
+  nothing <- matrix(NA_real_, nrow(data), ncol(fit$vcov))
   # Splines refuse a column with no values at all.
   empty <- vapply(data[intersect(part$columns, names(data))], function(x) all(is.na(x)), NA)
   tryCatch(

@@ -6,7 +6,7 @@ session <- new.env()
 call_python <- function(name, request) {
   # reticulate would turn a logical NA into True.
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
-  reply <- python_calls()$call(name, request)
+  reply <- without_new_seed(python_calls()$call(name, request))
   for (problem in reply$warnings) {
     warn(problem$message, unlist(problem$classes))
   }
@@ -14,6 +14,15 @@ call_python <- function(name, request) {
     abort(reply$error$message, unlist(reply$error$classes))
   }
   list(header = reply$value$header, vectors = lapply(reply$value$vectors, as.vector))
+}
+
+# reticulate draws nothing, but it makes a seed where there is none, which future takes for a draw.
+without_new_seed <- function(code) {
+  has_seed <- function() exists(".Random.seed", globalenv(), inherits = FALSE)
+  if (!has_seed()) {
+    on.exit(if (has_seed()) rm(".Random.seed", envir = globalenv()))
+  }
+  code
 }
 
 ask_python <- function(name, request) {

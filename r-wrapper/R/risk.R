@@ -13,7 +13,7 @@
 #' @param level The confidence level.
 #' @param object,x A risk.
 #' @param digits The number of significant digits.
-#' @param parm,... Unused.
+#' @param parm,... Must be left out.
 #' @return A risk is a list of class `anchor_risk`. Its `value` is the estimate to report, `se` the
 #'   standard error, and `plug_in` the optimistic figure before the bias correction.
 #'   `upper_bound()` gives a one-sided limit, and `risk_curve()` a data frame.
@@ -25,6 +25,7 @@
 #' @export
 worst_case_risk <- function(fit, lambda = NULL, on = NULL, cluster = NULL, time = NULL) {
   check_fit(fit)
+  check_single(lambda = lambda)
   if (is.null(c(lambda, on, cluster, time))) {
     return(own_risk(fit, fit$risk))
   }
@@ -74,7 +75,15 @@ risk_curves <- function(fits, lambdas, on, labels, level, default_grid) {
   ))
 }
 
-send_grid <- function(values) if (!is.null(values)) as.list(unname(values))
+send_grid <- function(values) {
+  if (is.null(values)) {
+    return(NULL)
+  }
+  if (!all(vapply(values, is_known, NA))) {
+    option_error(in_backticks(deparse1(substitute(values))), " must be finite, not ", typed(values), ".")
+  }
+  as.list(unname(values))
+}
 
 new_risk <- function(fields) structure(fields, class = "anchor_risk")
 
@@ -100,6 +109,10 @@ risk_limit <- function(risk, probability) {
 #' @rdname worst_case_risk
 #' @export
 confint.anchor_risk <- function(object, parm, level = 0.95, ...) {
+  refuse_dots(...)
+  if (!missing(parm) && !isTRUE(parm %in% c(1, "risk"))) {
+    option_error("A risk is one number, so leave out `parm`. The level is `level`.")
+  }
   tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
   matrix(
     vapply(tails, risk_limit, 0, risk = object),

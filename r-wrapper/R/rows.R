@@ -21,7 +21,12 @@ subset_rows <- function(subset, frame) {
   rows
 }
 
-take <- function(x, rows) if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
+take <- function(x, rows) {
+  if (is.data.frame(x) && length(rows) == nrow(x) && !is.unsorted(rows, strictly = TRUE)) {
+    return(x)
+  }
+  if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
+}
 
 # Drop the rows that miss a value, weigh nothing, or are alone in their absorbed level.
 # Give the positions that are left, the counts by cause, and a record such as na.omit leaves.
@@ -57,6 +62,7 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
   omitted <- stats::setNames(which(dropped), rownames(frames[[1]])[rows[dropped]])
   list(
     rows = rows[!dropped],
+    omitted = rows[dropped],
     na_action = if (any(dropped)) structure(omitted, class = kind %||% "omit"),
     dropped = list(
       list("missing values", sum(missing)),
@@ -66,12 +72,22 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
   )
 }
 
+omits_complete_rows <- function(frames, chosen) {
+  if (!length(chosen$omitted)) {
+    return(FALSE)
+  }
+  any(do.call(stats::complete.cases, lapply(Filter(length, frames), take, chosen$omitted)))
+}
+
 # Find by trial how an na.action records the rows that it drops, or NULL if it drops none.
 omission_class <- function(na_action) {
   if (is.null(na_action)) {
     return(NULL)
   }
   action <- match.fun(na_action)
+  if (!is.null(attr(action, "omission"))) {
+    return(attr(action, "omission"))
+  }
   omitted <- tryCatch(attr(action(data.frame(x = c(1, NA))), "na.action"), error = function(e) NULL)
   if (!is.null(omitted)) class(omitted)
 }

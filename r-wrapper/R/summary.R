@@ -1,7 +1,7 @@
 coefficient_table <- function(fit) {
   se <- sqrt(diag(fit$vcov))
-  statistic <- fit$coefficients / se
-  table <- cbind(fit$coefficients, se, statistic, 2 * stats::pt(-abs(statistic), test_df(fit)))
+  statistic <- estimates(fit) / se
+  table <- cbind(estimates(fit), se, statistic, 2 * stats::pt(-abs(statistic), test_df(fit)))
   letter <- if (fit$use_t) "t" else "z"
   colnames(table) <- c(
     "Estimate",
@@ -15,6 +15,7 @@ coefficient_table <- function(fit) {
 #' @rdname anchor_lm-methods
 #' @export
 summary.anchor_lm <- function(object, level = 0.95, ...) {
+  refuse_dots(...)
   risks <- t(vapply(
     list(object$training_risk, object$risk),
     function(risk) {
@@ -24,10 +25,15 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
     numeric(5)
   ))
   rownames(risks) <- c("Training MSE", object$risk_label)
-  kept <- c("title", "call", "description", "residuals", "r.squared", "facts", "notes")
+  kept <- c("title", "call", "description", "facts", "notes")
   shown <- c(
     unclass(object)[intersect(kept, names(object))],
     list(
+      residuals = if (!is.null(object$residuals)) sqrt(object$weights %||% 1) * object$residuals,
+      weights = object$weights,
+      sigma = if (!is.null(object$residuals)) stats::sigma(object),
+      r.squared = overall_r_squared(object),
+      aliased = is_aliased(object),
       coefficients = coefficient_table(object),
       risk = risks,
       conf_int = if (object$interval != "normal") stats::confint(object, level = level)
@@ -60,7 +66,7 @@ print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_heading(x)
   if (!is.null(x$residuals)) {
-    cat("Residuals:\n")
+    cat(if (!is.null(x$weights)) "Weighted ", "Residuals:\n", sep = "")
     quartiles <- stats::setNames(
       stats::quantile(x$residuals),
       c("Min", "1Q", "Median", "3Q", "Max")
@@ -70,6 +76,9 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   }
   cat("Coefficients:\n")
   stats::printCoefmat(x$coefficients, digits = digits, ...)
+  if (any(x$aliased)) {
+    cat("Not defined because of singularities: ", toString(names(which(x$aliased))), "\n", sep = "")
+  }
   if (!is.null(x$conf_int)) {
     cat("\nBootstrap intervals:\n")
     print(x$conf_int, digits = digits)

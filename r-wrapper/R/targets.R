@@ -16,11 +16,11 @@ send_target <- function(target, part, columns) {
       c("anchorstats_target_error", "anchorstats_option_error")
     )
   }
+  check_target_sizes(target, columns)
   labels <- function(x) {
     axes <- if (is.matrix(x)) list(rownames(x) %||% colnames(x), colnames(x) %||% rownames(x))
     lapply(Filter(length, axes %||% list(names(x))), function(axis) {
-      in_backticks <- paste0("`", axis, "`")
-      send_text(ifelse(in_backticks %in% columns, in_backticks, axis))
+      send_text(ifelse(in_backticks(axis) %in% columns, in_backticks(axis), axis))
     })
   }
   cov <- if (is.matrix(target$cov)) target$cov + 0 else send_numbers(target$cov)
@@ -30,4 +30,24 @@ send_target <- function(target, part, columns) {
     cov = cov,
     cov_names = labels(target$cov)
   )
+}
+
+check_target_sizes <- function(target, columns) {
+  size <- length(target$mean)
+  cov <- target$cov
+  agrees <- if (is.matrix(cov)) all(dim(cov) == size) else length(cov) == size || !any(cov != 0)
+  if (isFALSE(agrees)) {
+    abort(
+      paste0(
+        "The target's `mean` has length ",
+        size,
+        " and its `cov` ",
+        if (is.matrix(cov)) paste("is", nrow(cov), "by", ncol(cov)) else paste(length(cov)),
+        ". They need a value, and a variance or a row and column, for each of ",
+        quoted(columns),
+        "."
+      ),
+      c("anchorstats_target_error", "anchorstats_option_error")
+    )
+  }
 }

@@ -55,6 +55,15 @@ print.anchor_path <- function(x, ...) {
 #' @export
 cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = NULL) {
   check_fit(fit)
+  check_single(score = score, folds = folds)
+  groups <- bare_or_value(groups, substitute(groups), fit$data, parent.frame())
+  if (is_from_python(fit) && (is.language(groups) || (is.character(groups) && length(groups) < 3))) {
+    data_error(
+      "A fit from Python holds no table to look `groups` up in. Give a value for each of its ",
+      fit$nobs,
+      " rows."
+    )
+  }
   columns <- read_columns(groups, fit$data, "groups")
   if (length(columns) != 1) {
     option_error("`groups` must be one column.")

@@ -33,13 +33,17 @@ read_frame <- function(frame) {
 # reticulate turns an array into a numpy array without a copy, whatever its length.
 send_numbers <- function(x) if (!is.null(x)) array(as.double(x), length(x))
 
-send_text <- function(x) as.list(enc2utf8(as.character(x)))
+send_text <- function(x) as.list(enc2utf8(replace(as.character(x), is.na(x), "<NA>")))
 
 send_fit <- function(fit) {
   list(header = fit$record$header, vectors = lapply(fit$record$vectors, send_numbers))
 }
 
 send_column <- function(x, name) {
+  if (inherits(x, c("yearmon", "yearqtr"))) {
+    months <- round(12 * as.double(x))
+    x <- as.Date(ISOdate(months %/% 12, months %% 12 + 1, 1))
+  }
   if (inherits(x, "POSIXt") && length(unique(stats::na.omit(format(x, "%H:%M:%S")))) == 1) {
     x <- as.Date(format(x, "%Y-%m-%d"))
   }
@@ -50,7 +54,7 @@ send_column <- function(x, name) {
   if (is.numeric(x) || is.logical(x)) {
     return(c(column, list(kind = "number", values = send_numbers(x))))
   }
-  levels <- factor(x)
+  levels <- used_levels(x)
   codes <- send_numbers(replace(as.integer(levels), is.na(levels), 0) - 1)
   kind <- if (is.factor(x)) "factor" else "text"
   c(column, list(kind = kind, values = codes, levels = send_text(levels(levels))))
@@ -63,7 +67,8 @@ send_columns <- function(columns) {
 # Name each value the same whether it is stored as an integer, a double or a level.
 as_levels <- function(x) {
   if (!is.numeric(x) && !is.logical(x)) {
-    return(factor(x))
+    x <- used_levels(x)
+    return(`levels<-`(x, replace(levels(x), is.na(levels(x)), "<NA>")))
   }
   distinct <- sort(unique(as.double(x)))
   factor(match(x, distinct), seq_along(distinct), sprintf("%.17g", distinct + 0))

@@ -2,24 +2,30 @@
 % Please edit documentation in R/methods.R, R/summary.R
 \name{anchor_lm-methods}
 \alias{anchor_lm-methods}
+\alias{coef.anchor_lm}
 \alias{vcov.anchor_lm}
 \alias{confint.anchor_lm}
 \alias{nobs.anchor_lm}
 \alias{df.residual.anchor_lm}
 \alias{fitted.anchor_lm}
 \alias{residuals.anchor_lm}
+\alias{deviance.anchor_lm}
+\alias{sigma.anchor_lm}
+\alias{labels.anchor_lm}
+\alias{case.names.anchor_lm}
+\alias{variable.names.anchor_lm}
 \alias{model.matrix.anchor_lm}
 \alias{model.frame.anchor_lm}
 \alias{formula.anchor_lm}
 \alias{update.anchor_lm}
-\alias{tidy.anchor_lm}
-\alias{glance.anchor_lm}
 \alias{summary.anchor_lm}
 \alias{print.anchor_lm}
 \alias{print.summary.anchor_lm}
 \title{Methods for fits}
 \usage{
-\method{vcov}{anchor_lm}(object, ...)
+\method{coef}{anchor_lm}(object, complete = TRUE, ...)
+
+\method{vcov}{anchor_lm}(object, complete = TRUE, ...)
 
 \method{confint}{anchor_lm}(object, parm = NULL, level = 0.95, ...)
 
@@ -29,19 +35,25 @@
 
 \method{fitted}{anchor_lm}(object, ...)
 
-\method{residuals}{anchor_lm}(object, ...)
+\method{residuals}{anchor_lm}(object, type = "response", ...)
 
-\method{model.matrix}{anchor_lm}(object, ...)
+\method{deviance}{anchor_lm}(object, ...)
+
+\method{sigma}{anchor_lm}(object, ...)
+
+\method{labels}{anchor_lm}(object, ...)
+
+\method{case.names}{anchor_lm}(object, ...)
+
+\method{variable.names}{anchor_lm}(object, ...)
+
+\method{model.matrix}{anchor_lm}(object, data = NULL, ...)
 
 \method{model.frame}{anchor_lm}(formula, ...)
 
 \method{formula}{anchor_lm}(x, part = c("regressors", "complete"), ...)
 
 \method{update}{anchor_lm}(object, formula. = NULL, ..., evaluate = TRUE)
-
-\method{tidy}{anchor_lm}(x, conf.int = FALSE, conf.level = 0.95, ...)
-
-\method{glance}{anchor_lm}(x, conf.level = 0.95, ...)
 
 \method{summary}{anchor_lm}(object, level = 0.95, ...)
 
@@ -52,11 +64,19 @@
 \arguments{
 \item{object, x, formula}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
 
-\item{...}{For \code{update()}, arguments of \code{\link[=anchor_lm]{anchor_lm()}} to change. Otherwise unused.}
+\item{complete}{Whether to keep aliased coefficients, as \code{NA}.}
+
+\item{...}{For \code{update()}, arguments of \code{\link[=anchor_lm]{anchor_lm()}} to change. For printing a summary,
+those of \code{\link[=printCoefmat]{printCoefmat()}}. Otherwise it must be empty.}
 
 \item{parm}{The coefficients' names or positions. The default is all.}
 
-\item{level, conf.level}{The confidence level.}
+\item{level}{The confidence level.}
+
+\item{type}{\code{"pearson"} and \code{"deviance"} multiply by the root of the weights. \code{"response"} and
+\code{"working"} do not.}
+
+\item{data}{Other rows to encode.}
 
 \item{part}{\code{"regressors"}, which other packages expect, or \code{"complete"}.}
 
@@ -64,20 +84,18 @@
 
 \item{evaluate}{Whether to refit, or to return the call.}
 
-\item{conf.int}{Whether to add intervals.}
-
 \item{digits}{The number of significant digits.}
 }
 \value{
 What the same method gives for an \code{lm}.
 }
 \description{
-A fit has the methods of an \code{lm}, and none of them needs Python except \code{update()}. Intervals are
-of the fit's own kind, so under the bootstrap they need not be symmetric.
+None of these needs Python except \code{update()}. Intervals are of the fit's own kind, so under the
+bootstrap they need not be symmetric. With clusters, \code{df.residual()} gives the degrees of freedom
+of the tests. An argument that a method does not take is an error.
 }
 \examples{
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 confint(fit, level = 0.9)
-tidy(fit, conf.int = TRUE)
-glance(update(fit, . ~ . + lat | . + long))
+summary(update(fit, . ~ . + lat | . + long))
 }

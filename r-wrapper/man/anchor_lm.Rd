@@ -30,7 +30,8 @@ anchor_lm(
 }
 \arguments{
 \item{formula}{\code{y ~ x | w} for one anchor or proxy, or \code{y ~ x | w | z} for two proxies. What
-follows a bar is an anchor, not a fixed effect.}
+follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
+column that is neither the outcome nor a proxy. An aliased column's coefficient is \code{NA}.}
 
 \item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.}
 
@@ -45,8 +46,9 @@ a data frame of their values.}
 \item{cov_type}{\code{"HC1"}, \code{"HC0"}, \code{"cluster"}, \code{"HAC"}, \code{"jackknife"} or \code{"bootstrap"}. The
 default is \code{"cluster"} with \code{cluster}, \code{"HAC"} with \code{maxlags}, and otherwise \code{"HC1"}.}
 
-\item{cluster, time, absorb}{A formula such as \code{~ site}, or a value for each row of \code{data}: one or
-two columns of clusters, the periods for HAC, and one factor whose fixed effects are taken out.}
+\item{cluster, time, absorb}{A formula such as \code{~ site}, a bare column, or a value for each row of
+\code{data}: one or two columns of clusters, the periods for HAC, and one factor whose fixed effects
+are taken out. \code{~ a + b} clusters two ways, and \code{~ a:b} or \code{~ a^b} by the cells of both.}
 
 \item{maxlags}{The number of lags for HAC.}
 

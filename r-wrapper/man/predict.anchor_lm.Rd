@@ -10,7 +10,8 @@
   se.fit = FALSE,
   interval = c("none", "confidence"),
   level = 0.95,
-  ...
+  ...,
+  type = "response"
 )
 }
 \arguments{
@@ -25,7 +26,9 @@ whose spread depends on the shift: see \code{\link[=worst_case_risk]{worst_case_
 
 \item{level}{The confidence level.}
 
-\item{...}{Unused.}
+\item{...}{Must be empty.}
+
+\item{type}{Only \code{"response"}.}
 }
 \value{
 As for \code{\link[=predict.lm]{predict.lm()}}.

@@ -49,7 +49,7 @@ upper_bound(object, level = 0.95)
 
 \item{object, x}{A risk.}
 
-\item{parm, ...}{Unused.}
+\item{parm, ...}{Must be left out.}
 
 \item{digits}{The number of significant digits.}
 }

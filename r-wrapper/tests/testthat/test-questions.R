@@ -62,7 +62,7 @@ test_that("Python's errors and warnings arrive classed, in R's words", {
     "^`lambda` must be",
     class = "anchorstats_option_error"
   )
-  expect_error(anchor_lm(y ~ x1 + I(2 * x1) | w, d), class = "anchorstats_collinearity_error")
+  expect_error(anchor_lm(y ~ 0 + I(0 * x1) | w, d), class = "anchorstats_collinearity_error")
   expect_error(anchor_lm(y ~ x1 + x2 | w | z, d, 1e8), class = "anchorstats_no_minimiser_error")
   expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "cluster"), "needs `cluster`")
   expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "HC1", cluster = ~site), "no option `cluster`")

@@ -1,0 +1,95 @@
+# Checks of single arguments, in R's own terms.
+
+# Refuse whatever is in a method's `...`, but for the names in `.unused`, which change nothing.
+refuse_dots <- function(..., .unused = NULL) {
+  given <- (...names() %||% character(...length()))
+  given <- given[!given %in% .unused]
+  if (!length(given) || are_table_options(given)) {
+    return(invisible())
+  }
+  known <- setdiff(names(formals(sys.function(sys.parent())))[-1], "...")
+  option_error(
+    "This method does not take ",
+    toString(ifelse(is.na(given) | given == "", "a further argument", in_backticks(given))),
+    ".",
+    if (length(known)) paste0(" It takes ", toString(in_backticks(known)), "."),
+    if (any(grepl("^(vcov|cluster|lambda|white|cov_type)", given))) {
+      " For another lambda or covariance, refit with `update()`."
+    }
+  )
+}
+
+# The calls in progress to another package's functions, outermost first.
+frames_of <- function(package) {
+  Filter(function(frame) environmentName(topenv(frame)) == package, sys.frames())
+}
+
+in_backticks <- function(names) paste0("`", names, "`")
+
+# Show a value as it would be typed.
+typed <- function(value) {
+  lines <- deparse(value, width.cutoff = 50, nlines = 2)
+  paste0(lines[1], if (length(lines) > 1) "...")
+}
+
+check_fit <- function(fit) {
+  if (!inherits(fit, "anchor_lm")) {
+    option_error("Expected the result of `anchor_lm()`. For OLS, use `lambda = 0`.")
+  }
+}
+
+alpha_of <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    option_error("`level` must lie between 0 and 1. For 95%, use 0.95.")
+  }
+  1 - level
+}
+
+# Python checks ranges. These are the values that it could only describe in its own notation.
+check_single <- function(...) {
+  values <- list(...)
+  for (name in names(values)[lengths(values) > 0 | names(values) == "lambda"]) {
+    value <- values[[name]]
+    if (!is.null(value) && (length(value) != 1 || !is_known(value))) {
+      option_error(
+        in_backticks(name),
+        " must be one finite value, not ",
+        typed(value),
+        ".",
+        if (name == "lambda") " For several, use `anchor_path()`. 1e8 stands for infinity."
+      )
+    }
+  }
+}
+
+is_known <- function(x) is.atomic(x) && !anyNA(x) && !any(is.infinite(x))
+
+# Read `cluster`, `time`, `absorb` or `groups`, which may be written in bare columns of `data`.
+# Give a formula for those, so that other rows can be read alike.
+bare_or_value <- function(value, expression, data, env) {
+  if (!is.language(expression) || !any(all.vars(expression) %in% names(data))) {
+    return(value)
+  }
+  found <- tryCatch(value, error = identity)
+  if (inherits(found, "error") || is.function(found)) {
+    if (!all(vapply(setdiff(all.vars(expression), names(data)), exists, NA, env))) {
+      stop(found)
+    }
+    if (is.call(expression) && identical(expression[[1]], quote(`+`))) {
+      option_error("For two columns, write a formula: `~ ", typed(expression), "`.")
+    }
+    term <- if (is.name(expression)) expression else call("I", expression)
+    return(stats::as.formula(call("~", term), env))
+  }
+  column <- if (is.name(expression)) data[[as.character(expression)]]
+  if (is.atomic(found) && length(found) == length(column) && !identical(found, column)) {
+    warn(paste0(
+      quoted(as.character(expression)),
+      " is both a column and a variable with other values. The variable was used. For the column, ",
+      "write `~ ",
+      typed(expression),
+      "`."
+    ))
+  }
+  found
+}

@@ -1,0 +1,85 @@
+# The parts of a formula, and the formulas that name clusters, periods or fixed effects.
+
+split_formula <- function(formula, absorbs) {
+  parts <- length(formula)
+  if (parts[1] != 1 || !parts[2] %in% 2:3) {
+    formula_error(
+      "The formula must be `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two ",
+      "proxies. It has ",
+      parts[1],
+      " part(s) before the tilde and ",
+      parts[2],
+      " after it."
+    )
+  }
+  if ("." %in% all.vars(formula)) {
+    formula_error("The dot may stand only among the regressors. Name the outcome and the proxies.")
+  }
+  sides <- lapply(seq_len(parts[2]), function(i) stats::formula(formula, lhs = 0, rhs = i))
+  outcome <- stats::as.formula(call("~", attr(formula, "lhs")[[1]], 1), environment(formula))
+  terms <- lapply(c(outcome, sides), stats::terms)
+  intercept <- max(attr(terms[[2]], "intercept"), absorbs)
+  for (i in seq_along(terms)[-1]) {
+    if (!is.null(attr(terms[[i]], "offset"))) {
+      formula_error("`offset()` is not supported. Subtract it from the outcome.")
+    }
+    if (i > 2 && !length(attr(terms[[i]], "term.labels"))) {
+      formula_error("The formula names no anchor or proxy after a bar.")
+    }
+    # The proxies' factors lose a level exactly when the regressors have an intercept.
+    attr(terms[[i]], "intercept") <- as.integer(intercept)
+  }
+  terms
+}
+
+# Among the regressors, the dot stands for the columns that are neither outcome nor proxy.
+expand_dot <- function(formula, data) {
+  if (!"." %in% all.vars(attr(formula, "rhs")[[1]])) {
+    return(formula)
+  }
+  sides <- attr(formula, "rhs")
+  if (!is.data.frame(data) || !length(attr(formula, "lhs"))) {
+    formula_error("The dot needs an outcome, and a data frame in `data`.")
+  }
+  others <- setdiff(names(data), unlist(lapply(c(attr(formula, "lhs"), sides[-1]), all.vars)))
+  join <- function(operator, items) Reduce(function(a, b) call(operator, a, b), items)
+  dot <- call("(", join("+", lapply(others, as.name)) %||% 1)
+  whole <- stats::as.formula(call("~", do.call(substitute, list(sides[[1]], list(. = dot)))))
+  terms <- stats::terms(whole, simplify = TRUE)
+  sides[[1]] <- terms[[2]]
+  expanded <- call("~", join("|", attr(formula, "lhs")), join("|", sides))
+  removed <- setdiff(intersect(all.vars(whole), names(data)), all.vars(expanded))
+  structure(Formula::as.Formula(stats::as.formula(expanded, environment(formula))), removed = removed)
+}
+
+# Give a column for each term. `a:b` and fixest's `a^b` stand for the cells that a and b make.
+label_columns <- function(formula, data) {
+  formula[[length(formula)]] <- carets_as_colons(formula[[length(formula)]])
+  terms <- stats::terms(formula)
+  columns <- as.list(evaluate_part(terms, data, FALSE))
+  uses <- attr(terms, "factors") > 0
+  if (!length(uses) || attr(terms, "response")) {
+    return(columns)
+  }
+  # Cells that lie within another term's groups add nothing to it.
+  within <- crossprod(uses) == colSums(uses)
+  groups <- lapply(unname(which(colSums(within) == 1)), function(term) columns[uses[, term]])
+  names(groups) <- vapply(groups, function(group) paste(names(group), collapse = ":"), "")
+  lapply(groups, function(group) if (length(group) == 1) group[[1]] else cells(group))
+}
+
+carets_as_colons <- function(term) {
+  if (!is.call(term) || !deparse1(term[[1]]) %in% c("+", "^", ":", "(")) {
+    return(term)
+  }
+  is_caret <- identical(term[[1]], quote(`^`)) && !is.numeric(term[[3]])
+  as.call(c(if (is_caret) quote(`:`) else term[[1]], lapply(term[-1], carets_as_colons)))
+}
+
+cells <- function(columns) {
+  labels <- lapply(unname(columns), function(x) {
+    x <- as_levels(x)
+    gsub("([:\\\\])", "\\\\\\1", levels(x))[x]
+  })
+  factor(replace(do.call(paste, c(labels, sep = ":")), Reduce(`|`, lapply(labels, is.na)), NA))
+}

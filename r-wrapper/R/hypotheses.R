@@ -1,0 +1,75 @@
+# Methods for lmtest and car. Tests take the fit's own distribution unless told otherwise.
+# nolint start: object_name_linter, object_length_linter.
+
+#' @exportS3Method lmtest::coeftest
+coeftest.anchor_lm <- function(x, vcov. = NULL, df = NULL, ..., save = FALSE) {
+  if (!is.function(vcov.)) {
+    refuse_dots(...)
+  }
+  lmtest::coeftest.default(x, vcov., df %||% test_df(x), ..., save = save)
+}
+
+#' @exportS3Method lmtest::coefci
+coefci.anchor_lm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  if (!is.function(vcov.)) {
+    refuse_dots(...)
+  }
+  if (is.null(vcov.) && is.null(df)) {
+    return(stats::confint(x, parm, level))
+  }
+  lmtest::coefci.default(x, parm, level, vcov., df %||% test_df(x), ...)
+}
+
+#' @exportS3Method lmtest::waldtest
+waldtest.anchor_lm <- function(object, ..., vcov = NULL, test = own_test(object), name = NULL) {
+  refuse_aliased(object)
+  if (...length()) {
+    lmtest::waldtest.default(object, ..., vcov = vcov, test = test, name = name)
+  } else {
+    empty <- if (attr(object$terms, "intercept")) . ~ 1 else . ~ 0
+    lmtest::waldtest.default(object, empty, vcov = vcov, test = test, name = name)
+  }
+}
+
+#' @exportS3Method car::linearHypothesis
+linearHypothesis.anchor_lm <- function(
+  model,
+  hypothesis.matrix,
+  rhs = NULL,
+  test = own_test(model),
+  vcov. = NULL,
+  ...
+) {
+  passed_on <- c("singular.ok", "verbose", "coef.", "suppress.vcov.msg", "error.df")
+  refuse_dots(..., .unused = passed_on)
+  default <- car_default("linearHypothesis")
+  default(model, hypothesis.matrix, rhs = rhs, test = test, vcov. = vcov., ...)
+}
+
+#' @exportS3Method car::Anova
+Anova.anchor_lm <- function(mod, type = "II", test.statistic = own_test(mod), ...) {
+  refuse_dots(..., .unused = c("vcov.", "singular.ok", "error.df"))
+  refuse_aliased(mod)
+  car_default("Anova")(mod, type = type, test.statistic = test.statistic, ...)
+}
+
+# Inflation is a property of the regressors, so it does not depend on lambda or the covariance.
+#' @exportS3Method car::vif
+vif.anchor_lm <- function(mod, ...) {
+  refuse_dots(...)
+  if (!is.null(mod$absorbed)) {
+    option_error("`vif()` does not go with `absorb`. Put the factor among the regressors.")
+  }
+  mod$vcov[] <- chol2inv(qr.R(qr(needs_rows(mod, "x") * sqrt(mod$weights %||% 1), tol = 0)))
+  car_default("vif")(made_in_r(mod))
+}
+
+refuse_aliased <- function(fit) {
+  if (any(is_aliased(fit))) {
+    option_error("The fit has aliased coefficients. Drop those columns, or use `anova()`.")
+  }
+}
+
+car_default <- function(generic) utils::getS3method(generic, "default", envir = asNamespace("car"))
+
+# nolint end

@@ -1,0 +1,110 @@
+# Methods for the generics of sandwich.
+# nolint start: object_name_linter, object_length_linter.
+
+# The scores are the influence times X'WX/n, and the bread undoes that. Any scaling gives the same
+# sandwich, but this one also gives NeweyWest the automatic bandwidth that it finds for an lm.
+information <- function(fit) {
+  x <- needs_rows(fit, "x")
+  crossprod(x * sqrt(fit$weights %||% 1)) / nrow(x)
+}
+
+#' @exportS3Method sandwich::estfun
+estfun.anchor_lm <- function(x, ...) {
+  # sandwich passes each covariance's own arguments on to here.
+  passed_on <- c("order.by", "prewhite", "kernel", "approx", "ar.method", "weights", "data", "bw")
+  refuse_dots(..., .unused = c(passed_on, "verbose", "tol", "lag", "adjust", "sandwich"))
+  if (!is.null(x$absorbed)) {
+    warn(
+      paste(
+        "sandwich's small-sample factors do not count the absorbed levels.",
+        "To allow for them, choose the covariance in `anchor_lm()`."
+      ),
+      "anchorstats_absorbed_levels_warning"
+    )
+  }
+  stats::naresid(x$na.action, row_influence(x) %*% information(x))
+}
+
+#' @exportS3Method sandwich::bread
+bread.anchor_lm <- function(x, ...) {
+  matrix <- information(x)
+  scale <- tcrossprod(sqrt(diag(matrix)))
+  if (rcond(matrix / scale) < 1e-6) {
+    data_error(
+      "The regressors are too badly conditioned for the sandwich package to keep its digits. ",
+      "Centre them, or choose the covariance with `cov_type`."
+    )
+  }
+  solve(matrix / scale) / scale
+}
+
+row_influence <- function(fit) {
+  if (fit$has_target_sample) {
+    warn(
+      "This leaves out the sampling error of the estimated target. Use `cov_type` to include it.",
+      "anchorstats_small_target_warning"
+    )
+  }
+  needs_rows(fit, "influence")
+}
+
+# The default method takes the scores to be residuals times regressors, which they are not.
+#' @exportS3Method sandwich::vcovHC
+vcovHC.anchor_lm <- function(x, type = "HC1", ...) {
+  refuse_dots(...)
+  if (!isTRUE(type %in% c("HC", "HC0", "HC1"))) {
+    option_error(
+      "`vcovHC` takes only `type = \"HC0\"` or `\"HC1\"` here, since these fits have no hat ",
+      "matrix. For the like of HC3, use `cov_type = \"jackknife\"`."
+    )
+  }
+  crossprod(row_influence(x)) / x$nobs / if (type == "HC1") x$df.residual else x$nobs
+}
+
+# vcovCL as it is for an lm: HC1 by default, with every parameter counted.
+clustered_as_lm <- function(fit, cluster = NULL, type = "HC1", ...) {
+  if (!isTRUE(type %in% c("HC", "HC0", "HC1"))) {
+    vcovHC.anchor_lm(fit, type)
+  }
+  fit$absorbed <- NULL
+  found <- sandwich::vcovCL(fit, clusters_of(fit, cluster), "HC0", ...)
+  if (type == "HC1") found * (fit$nobs - 1) / fit$df.residual else found
+}
+
+clusters_of <- function(fit, cluster) {
+  if (!inherits(cluster, "formula")) {
+    return(cluster)
+  }
+  # sandwich reads each variable as one way of clustering, even in `a:b`.
+  frame <- evaluate_part(stats::terms(cluster), made_in_r(fit)$data, FALSE)
+  check_lengths(frame, fit$n_rows)
+  droplevels(take(frame, fit$rows))
+}
+
+# The default method would refit by `subset`, which counts the rows of the data and not the fit's.
+# So it draws for a stand-in, whose `update()` refits the rows that the fit holds.
+#' @exportS3Method sandwich::vcovBS
+vcovBS.anchor_lm <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
+  refuse_dots(..., .unused = c("fix", "use", "applyfun", "cores", "center"))
+  if (!isTRUE(tolower(type) %in% c("xy", "jackknife", "fractional"))) {
+    option_error("`type` must be \"xy\", \"jackknife\" or \"fractional\", which resample whole rows.")
+  }
+  row_influence(x)
+  stand_in <- list(
+    coefficients = estimates(x),
+    nobs = x$nobs,
+    terms = x$terms %||% stats::terms(~1),
+    na.action = if (!is.null(x$na.action)) structure(x$na.action, class = "omit"),
+    sent = send_fit(x)
+  )
+  sandwich::vcovBS(structure(stand_in, class = "anchor_draw"), clusters_of(x, cluster), R, type = type, ...)
+}
+
+#' @export
+update.anchor_draw <- function(object, subset = NULL, weights = NULL, ...) {
+  counts <- weights %||% tabulate(subset, object$nobs)
+  found <- ask_python("reweigh", list(fits = list(object$sent), counts = send_numbers(counts)))
+  list(coefficients = stats::setNames(found, names(object$coefficients)))
+}
+
+# nolint end

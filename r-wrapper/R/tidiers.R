@@ -1,0 +1,239 @@
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+# nolint start: object_name_linter.
+
+#' Results as data frames
+#'
+#' The columns have broom's names. None of these methods needs Python.
+#'
+#' @param x A fit, a risk, a path, a cross-validation, a risk curve or a sensitivity table.
+#' @param conf.int Whether to add intervals.
+#' @param conf.level The confidence level.
+#' @param exponentiate Whether to exponentiate the estimates and their limits.
+#' @param vcov Another covariance: a matrix, or a function of the fit. Tests and intervals then use
+#'   the t distribution with `df.residual(x)` degrees of freedom, as for an `lm`.
+#' @param data The rows that were fitted, or the table that they came from.
+#' @param newdata Other rows.
+#' @param se_fit,interval As `se.fit` and `interval` in [predict.anchor_lm()].
+#' @param row.names As in [as.data.frame()].
+#' @param optional Has no effect, since the names are already syntactic.
+#' @param ... Must be empty.
+#' @return A data frame. `tidy()` of a path has a row for each lambda and term. With `absorb`,
+#'   `glance()` counts the fixed effects in `r.squared`, and adds `within.r.squared`. `augment()`
+#'   has no leverage columns, since a fit has no hat matrix.
+#' @examples
+#' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
+#' tidy(fit, conf.int = TRUE)
+#' glance(fit)
+#' head(augment(fit))
+#' tidy(anchor_path(fit, c(0, 10)))
+#' @name anchor-tidiers
+NULL
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_lm <- function(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  ...,
+  exponentiate = FALSE,
+  vcov = NULL
+) {
+  refuse_dots(...)
+  if (!is.null(vcov)) {
+    x <- with_covariance(x, vcov)
+  }
+  table <- with_aliased_rows(coefficient_table(x), x)
+  out <- data.frame(rownames(table), table, row.names = NULL)
+  names(out) <- c("term", "estimate", "std.error", "statistic", "p.value")
+  if (conf.int) {
+    out[c("conf.low", "conf.high")] <- stats::confint(x, level = conf.level)
+  }
+  if (exponentiate) {
+    scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(out))
+    out[scaled] <- exp(out[scaled])
+  }
+  out
+}
+
+# Give a fit whose coefficients' tests and intervals rest on another covariance.
+with_covariance <- function(fit, vcov) {
+  given <- if (is.function(vcov)) vcov(fit) else vcov
+  names <- names(estimates(fit))
+  if (inherits(given, "Matrix")) {
+    given <- as.matrix(given)
+  }
+  if (is.matrix(given) && all(names %in% rownames(given)) && all(names %in% colnames(given))) {
+    given <- if (anyDuplicated(names)) unname(given) else given[names, names, drop = FALSE]
+  } else if (!is.null(rownames(given))) {
+    given <- NULL
+  }
+  if (!is.numeric(given) || !identical(dim(given), dim(fit$vcov))) {
+    option_error(
+      "`vcov` must be a matrix with a row and a column for each of ",
+      quoted(names),
+      ", or a function that gives one."
+    )
+  }
+  fit[c("vcov", "interval", "use_t")] <- list(given, "normal", TRUE)
+  fit["vcov_root"] <- list(NULL)
+  fit
+}
+
+#' @rdname anchor-tidiers
+#' @export
+glance.anchor_lm <- function(x, conf.level = 0.95, ...) {
+  refuse_dots(...)
+  limits <- stats::confint(x$risk, level = conf.level)
+  out <- data.frame(
+    estimator = x$estimator,
+    lambda = x$lambda %||% NA_real_,
+    r.squared = overall_r_squared(x),
+    training.mse = x$training_risk$plug_in,
+    risk = x$risk$value,
+    risk.std.error = x$risk$se,
+    risk.conf.low = limits[[1]],
+    risk.conf.high = limits[[2]],
+    nobs = x$nobs
+  )
+  out$within.r.squared <- if (!is.null(x$absorbed)) x$r.squared
+  out
+}
+
+overall_r_squared <- function(fit) {
+  if (is.null(fit$absorbed)) {
+    return(fit$r.squared)
+  }
+  if (is.null(fit[["y"]])) {
+    return(NA_real_)
+  }
+  weights <- fit$weights %||% rep(1, fit$nobs)
+  1 - stats::deviance(fit) / sum(weights * (fit$y - stats::weighted.mean(fit$y, weights))^2)
+}
+
+#' @rdname anchor-tidiers
+#' @export
+augment.anchor_lm <- function(
+  x,
+  data = stats::model.frame(x),
+  newdata = NULL,
+  se_fit = FALSE,
+  interval = c("none", "confidence"),
+  conf.level = 0.95,
+  ...
+) {
+  refuse_dots(...)
+  x$na.action <- NULL
+  found <- stats::predict(x, newdata, se_fit, interval, conf.level)
+  means <- as.matrix(if (se_fit) found$fit else found)
+  added <- stats::setNames(data.frame(means), c(".fitted", ".lower", ".upper")[seq_len(ncol(means))])
+  added$.se.fit <- if (se_fit) found$se.fit
+  out <- as.data.frame(newdata %||% data, optional = TRUE)
+  if (is.null(newdata)) {
+    added$.resid <- x$residuals
+    added <- added[training_positions(x, out), , drop = FALSE]
+  } else if (!is_from_python(x) && all(x$parts[[1]]$columns %in% names(out))) {
+    added$.resid <- as.double(new_frame(x$parts[[1]], out)[[1]]) - added$.fitted
+  }
+  out[names(added)] <- added
+  out
+}
+
+# Say which training row each row of a table is, with NA for one that the fit left out.
+training_positions <- function(fit, data) {
+  if (nrow(data) == fit$nobs && identical(rownames(data), names(fit$residuals))) {
+    return(seq_len(fit$nobs))
+  }
+  if (nrow(data) == (fit$n_rows %||% -1)) {
+    return(match(seq_len(nrow(data)), fit$rows))
+  }
+  if (nrow(data) != fit$nobs) {
+    data_error("`data` must hold the rows that were fitted. For other rows, use `newdata`.")
+  }
+  seq_len(fit$nobs)
+}
+
+broom_names <- function(table) {
+  known <- c(
+    coef = "estimate",
+    value = "estimate",
+    se = "std.error",
+    std_err = "std.error",
+    pvalue = "p.value",
+    conf_low = "conf.low",
+    conf_high = "conf.high"
+  )
+  table <- list2DF(as.list(table)[names(table)])
+  stats::setNames(table, ifelse(names(table) %in% names(known), known[names(table)], names(table)))
+}
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_risk <- function(x, conf.level = 0.95, ...) {
+  refuse_dots(...)
+  broom_names(risk_row(x, conf.level))
+}
+
+risk_row <- function(risk, level) {
+  limits <- stats::confint(risk, level = level)
+  data.frame(
+    value = risk$value,
+    se = risk$se,
+    conf_low = limits[[1]],
+    conf_high = limits[[2]],
+    plug_in = risk$plug_in
+  )
+}
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_path <- function(x, ...) {
+  refuse_dots(...)
+  broom_names(as.data.frame(x))
+}
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_cv <- tidy.anchor_path
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_risk_curve <- tidy.anchor_path
+
+#' @rdname anchor-tidiers
+#' @export
+tidy.anchor_sensitivity <- tidy.anchor_path
+
+#' @rdname anchor-tidiers
+#' @export
+as.data.frame.anchor_risk <- function(x, row.names = NULL, optional = FALSE, ...) {
+  refuse_dots(..., .unused = "stringsAsFactors")
+  as.data.frame(risk_row(x, 0.95), row.names)
+}
+
+#' @rdname anchor-tidiers
+#' @export
+as.data.frame.anchor_path <- function(x, row.names = NULL, optional = FALSE, ...) {
+  refuse_dots(..., .unused = "stringsAsFactors")
+  as.data.frame(x$coefficients, row.names)
+}
+
+#' @rdname anchor-tidiers
+#' @export
+as.data.frame.anchor_cv <- function(x, row.names = NULL, optional = FALSE, ...) {
+  refuse_dots(..., .unused = "stringsAsFactors")
+  as.data.frame(x$scores, row.names)
+}
+
+# nolint end
