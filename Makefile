@@ -4,9 +4,11 @@ CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(
 ENV := $(if $(CONDA),.conda,.venv)
 RUN := PATH="$(CURDIR)/$(ENV)/bin:$$PATH" RETICULATE_PYTHON="$(CURDIR)/$(ENV)/bin/python"
 PYTEST := OPENBLAS_NUM_THREADS=1 python -m pytest -q --numprocesses auto --maxprocesses 4
-R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R)
+# The R package carries a copy of the Python code.
+R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R) \
+	$(shell find anchorstats r-wrapper/inst -name '*.py')
 
-.PHONY: demo demo-r test lint check-r vignettes replicate bench coverage
+.PHONY: demo demo-r test lint r-tarball check-r vignettes replicate bench bench-r coverage
 
 demo: .venv/.core
 	.venv/bin/python examples/demo.py
@@ -17,7 +19,7 @@ demo-r: .conda/.r-package
 ifneq ($(CONDA),)
 test: .conda/.r-package
 	$(RUN) $(PYTEST) --dist loadgroup --with-r
-	cd r-wrapper/tests && $(RUN) Rscript testthat.R
+	cd r-wrapper/tests && $(RUN) NOT_CRAN=true Rscript testthat.R
 else
 test: .venv/.dev
 	$(RUN) $(PYTEST) --dist loadgroup
@@ -30,13 +32,16 @@ lint: .conda/.r-package
 	$(RUN) mypy
 	$(RUN) lint-imports --no-cache
 	$(RUN) Rscript -e 'found <- c(lintr::lint_package("r-wrapper"), lintr::lint_dir("examples"))' \
-		-e 'found <- c(found, lintr::lint_dir("vignettes"))' \
+		-e 'found <- c(found, lintr::lint_dir("vignettes"), lintr::lint_dir("benchmarks"))' \
 		-e 'for (lint in found) print(lint); quit(status = length(found) > 0)'
 
-check-r: .conda/.r-package
-	mkdir -p build
+r-tarball: .conda/.r-package
+	mkdir -p build && rm -f build/anchorstats_*.tar.gz
 	cd build && $(RUN) R CMD build ../r-wrapper
-	cd build && $(RUN) R CMD check --no-manual anchorstats_*.tar.gz
+
+# Runs the examples and the vignette. `make test` runs the tests.
+check-r: r-tarball
+	cd build && $(RUN) R CMD check --no-manual --no-tests anchorstats_*.tar.gz
 	grep -qx 'Status: OK' build/anchorstats.Rcheck/00check.log
 
 # Runs each vignette, and fails if its text output is not what is stored.
@@ -49,8 +54,11 @@ vignettes: .conda/.r-package
 replicate: .venv/.core
 	MPLBACKEND=Agg .venv/bin/python -m replication
 
-bench: .venv/.dev
+bench: .venv/.dev $(if $(CONDA),bench-r)
 	.venv/bin/python -m benchmarks.speed
+
+bench-r: .conda/.r-package
+	$(RUN) Rscript benchmarks/speed.R
 
 coverage: .venv/.dev
 	.venv/bin/python -m benchmarks.coverage

@@ -24,7 +24,8 @@ dependencies:
   - r-marginaleffects
   - r-modelsummary
   - r-parameters
-  - r-reticulate
+  - r-remotes
+  - r-reticulate>=1.41
   - r-rmarkdown
   - r-roxygen2
   - r-sandwich

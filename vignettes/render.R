@@ -1,4 +1,5 @@
 # Renders the R package's vignette as Markdown, into the folder that is named.
+stopifnot(anchorstats::python_ready())
 source <- normalizePath("r-wrapper/vignettes/anchorstats.Rmd")
 setwd(commandArgs(trailingOnly = TRUE))
 knitr::opts_chunk$set(fig.path = "5-from-r/", error = FALSE)

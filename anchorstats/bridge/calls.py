@@ -48,6 +48,11 @@ def _check(request: Spec) -> None:
         memory.check_widths(dict(zip(terms, map(int, widths), strict=True)), int(n), is_regressors)
 
 
+def _rows(request: Spec) -> Any:
+    keep, dropped = inputs.chosen_rows(request)
+    return {"keep": keep, "dropped": [list(item) for item in dropped.items()]}
+
+
 def _fit(request: Spec) -> Any:
     design = inputs.design(request["design"])
     options = dict(request["options"])
@@ -179,6 +184,7 @@ def _plain_frame(frame: pd.DataFrame) -> Any:
 
 _CALLS: dict[str, Callable[[Spec], Any]] = {
     "check": _check,
+    "rows": _rows,
     "fit": _fit,
     "risk": _risk,
     "curves": _curves,

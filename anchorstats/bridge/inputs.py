@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anchorstats.core.rows import Bools
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import NO_PROXIES, Columns, Extra, Part, Schema
@@ -76,6 +77,16 @@ def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:
     # R has dropped the incomplete training rows. Those of a target or of groups are dropped here.
     schema = replace(built.schema, missing="drop")
     return replace(built, schema=schema, inputs=replace(inputs, missing="drop"))
+
+
+def chosen_rows(spec: Spec) -> tuple[Bools, dict[str, int]]:
+    """Choose among rows of which R has sent the gaps, the weights and the absorbed levels."""
+    missing = np.asarray(spec["missing"]) != 0
+    weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
+    inputs = Inputs(Table(len(missing)), [], "drop", excluded={"": missing})
+    return inputs.with_extras(
+        None if weights is None else weights.mask(missing), absorb
+    ).choose_rows()
 
 
 def target(spec: Spec | None, schema: Schema) -> Any:

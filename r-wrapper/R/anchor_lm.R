@@ -4,8 +4,7 @@
 #' The formula says what is known about the anchor, and `lambda` or `target` says which shifts to
 #' guard against.
 #'
-#' The Python package anchorstats computes the fit. It is looked for in `RETICULATE_PYTHON`, or
-#' else in the active environment and then along the path. Errors inherit from
+#' The first fit starts Python: see [python_ready()]. Errors inherit from
 #' `anchorstats_error` and warnings from `anchorstats_warning`, and each kind has its own class.
 #'
 #' @param formula `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two proxies. What
@@ -32,8 +31,9 @@
 #' @return A list of class `anchor_lm`, which holds no pointer to Python. Beside what an `lm` has,
 #'   it has `estimator`, `lambda`, `risk`, `proxy_strength`, `influence` and `bootstrap_params`.
 #'   Like a `glm`, it keeps `data`.
+#' @inherit anchorstats-package references
 #' @seealso [anchor_lm-methods], [worst_case_risk()], [anchor_path()], [summary_table()]
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' summary(fit)
 #' update(fit, lambda = NULL, target = list(mean = 500, cov = 100^2))

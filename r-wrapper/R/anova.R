@@ -9,7 +9,7 @@
 #' @param ... More fits, with the same lambda or target and the same anchors.
 #' @param test `"F"` or `"Chisq"`.
 #' @return A table of class `anova`.
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag + poly(lat, 2) | depth, data = quakes, lambda = 5)
 #' anova(fit)
 #' anova(update(fit, . ~ mag), fit)

@@ -13,10 +13,11 @@
 #' @inheritParams worst_case_risk
 #' @param x A table.
 #' @param output `"text"`, `"latex"` or `"html"`.
-#' @param ... Unused.
+#' @param ... For `as.data.frame()`, its usual arguments. Otherwise it must be empty.
 #' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. A table
-#'   prints as text, and has `format()` and `as.data.frame()`.
-#' @examples
+#'   prints as text, or in a knitr chunk with `results = "asis"` as the document's LaTeX or HTML.
+#'   It has `format()` and `as.data.frame()`.
+#' @examplesIf python_ready()
 #' robust <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 #' ols <- update(robust, lambda = 0)
 #' summary_table(list(ols, robust))
@@ -62,18 +63,40 @@ send_names <- function(fits) {
 
 #' @rdname summary_table
 #' @export
-format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) x[[match.arg(output)]]
-
-#' @rdname summary_table
-#' @export
-print.anchor_table <- function(x, ...) {
-  writeLines(format(x, ...))
-  invisible(x)
+format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) {
+  refuse_dots(...)
+  x[[match.arg(output)]]
 }
 
 #' @rdname summary_table
 #' @export
-as.data.frame.anchor_table <- function(x, ...) x$frame
+print.anchor_table <- function(x, output = NULL, ...) {
+  writeLines(if (is.null(output) && is_asis_chunk()) as_markup(x, ...) else format(x, output, ...))
+  invisible(x)
+}
+
+is_asis_chunk <- function() {
+  isTRUE(getOption("knitr.in.progress")) && identical(knitr::opts_current$get("results"), "asis")
+}
+
+# Give the table in the language of the document. Other documents get the text in a code block.
+as_markup <- function(table, ...) {
+  if (knitr::is_latex_output()) {
+    if (requireNamespace("rmarkdown", quietly = TRUE)) {
+      knitr::knit_meta_add(list(rmarkdown::latex_dependency("booktabs")))
+    }
+    return(c("", format(table, "latex", ...), ""))
+  }
+  if (knitr::is_html_output() || identical(knitr::opts_knit$get("out.format"), "html")) {
+    html <- format(table, "html", ...)
+    return(if (is.null(knitr::pandoc_to())) c("", html, "") else c("", "```{=html}", html, "```", ""))
+  }
+  c("", "```", format(table, ...), "```", "")
+}
+
+#' @rdname summary_table
+#' @export
+as.data.frame.anchor_table <- function(x, ...) as.data.frame(x$frame, ...)
 
 #' @rdname summary_table
 #' @export
@@ -116,7 +139,7 @@ compare_risk <- function(
 #'
 #' @param fit A fit from [anchor_lm()].
 #' @return An `htest`.
-#' @examples
+#' @examplesIf python_ready()
 #' invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
 #' @export
 invariance_test <- function(fit) {

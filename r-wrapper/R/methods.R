@@ -18,7 +18,7 @@
 #' @param ... For `update()`, arguments of [anchor_lm()] to change. For printing a summary,
 #'   those of [printCoefmat()]. Otherwise it must be empty.
 #' @return What the same method gives for an `lm`.
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' confint(fit, level = 0.9)
 #' summary(update(fit, . ~ . + lat | . + long))

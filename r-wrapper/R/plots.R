@@ -3,6 +3,7 @@
 #' `plot_risk()`, and `plot()` of one fit, draw the worst-case risk against the strength of the
 #' shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
 #' risk curve and a sensitivity curve. Lines differ in dash, so that they can be read in grey.
+#' ggplot2's `autoplot()` takes the same objects, and a single risk.
 #'
 #' @inheritParams summary_table
 #' @param lambdas The default runs to twice the largest of the fits' lambdas.
@@ -10,7 +11,7 @@
 #' @param terms The coefficients to draw. The default is the slopes, or the six that move most.
 #' @param ... Passed to [plot.default()], or for a fit to `plot_risk()`.
 #' @return The numbers that were drawn, invisibly.
-#' @examples
+#' @examplesIf python_ready()
 #' robust <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' plot_risk(list(update(robust, lambda = 0), robust))
 #' plot(anchor_path(robust))
@@ -33,115 +34,58 @@ plot_risk <- function(
     level,
     FALSE
   )
-  draw_risks(curves, curves$fit, level, ...)
-}
-
-draw_risks <- function(curves, names, level, ...) {
-  labels <- list(
-    xlab = quote("Strength of the shifts," ~ lambda),
-    ylab = with_level("Worst-case MSE", level)
-  )
-  draw(bands(curves, "lambda", "value", names), labels, ...)
+  draw(risk_figure(curves, curves$fit, level), ...)
 }
 
 #' @rdname plot_risk
 #' @export
-plot.anchor_lm <- function(x, ...) plot_risk(x, ...)
-
-#' @rdname plot_risk
-#' @export
-plot.anchor_risk_curve <- function(x, ...) draw_risks(x, "This fit", attr(x, "level"), ...)
-
-#' @rdname plot_risk
-#' @export
-plot.anchor_path <- function(x, terms = x$terms, ...) {
-  unknown <- setdiff(terms, x$coefficients$term)
-  if (length(unknown)) {
-    option_error("The path has no term ", quoted(unknown), ".")
+plot.anchor_lm <- function(x, ...) {
+  if ("which" %in% ...names()) {
+    option_error("`plot()` draws a fit's risk. For residual plots, use `augment()`.")
   }
-  shown <- x$coefficients[x$coefficients$term %in% terms, ]
-  labels <- list(xlab = quote(lambda ~ "(0 is OLS)"), ylab = with_level("Coefficient", x$level))
-  draw(bands(shown, "lambda", "coef", shown$term), labels, ...)
+  plot_risk(x, ...)
 }
 
 #' @rdname plot_risk
 #' @export
-plot.anchor_cv <- function(x, ...) {
-  scores <- x$scores
-  scores[c("conf_low", "conf_high")] <- scores$score + outer(scores$se, c(-1, 1))
-  chosen <- scores[match(c(x$best_lambda, x$lambda_1se), scores$lambda), ]
-  marks <- data.frame(
-    x = chosen$lambda,
-    y = chosen$score,
-    pch = c(1, 15),
-    cex = c(1.8, 0.9),
-    name = paste0(c("Best: ", "One std err: "), signif(chosen$lambda, 3))
-  )
-  labels <- list(
-    xlab = quote(lambda ~ "(0 is OLS)"),
-    ylab = paste(x$description, "of the held-out MSEs")
-  )
-  draw(bands(scores, "lambda", "score", "Score, 1 std err"), labels, ..., marks = marks)
-}
+plot.anchor_path <- function(x, terms = x$terms, ...) draw(figure_of(x, terms), ...)
 
 #' @rdname plot_risk
 #' @export
-plot.anchor_sensitivity <- function(x, ...) {
-  own <- x[c("reliability", "fitted_value", "fitted_conf_low", "fitted_conf_high")]
-  names(own) <- sub("fitted_", "", names(own))
-  lines <- rbind(
-    bands(own, "reliability", "value", "This fit"),
-    bands(x, "reliability", "value", "Refitted")
-  )
-  labels <- list(
-    xlab = "Reliability: the share of the proxy's variance that is signal",
-    ylab = with_level("Worst-case MSE", attr(x, "level"))
-  )
-  draw(lines, labels, ..., even = TRUE)
-}
+plot.anchor_cv <- function(x, ...) draw(figure_of(x), ...)
 
-with_level <- function(text, level) sprintf("%s, with %g%% interval", text, 100 * (level %||% 0.95))
+#' @rdname plot_risk
+#' @export
+plot.anchor_risk_curve <- plot.anchor_cv
 
-bands <- function(table, x, y, name) {
-  data.frame(
-    name = name,
-    x = table[[x]],
-    y = table[[y]],
-    low = table$conf_low,
-    high = table$conf_high
-  )
-}
+#' @rdname plot_risk
+#' @export
+plot.anchor_sensitivity <- plot.anchor_cv
 
-draw <- function(lines, labels, ..., marks = NULL, even = FALSE) {
-  grid <- sort(unique(lines$x))
-  even <- even || length(grid) < 3 || max(diff(grid)) <= 5 * min(diff(grid))
-  # A scale that is logarithmic, and linear near zero.
-  unit <- if (!even) 10^floor(log10(min(abs(grid[grid != 0]))))
-  place <- if (even) identity else function(x) asinh(x / unit)
+draw <- function(figure, ...) {
+  lines <- figure$lines
+  marks <- figure$marks
+  place <- figure$place
+  colours <- figure$colours
   names <- unique(lines$name)
   entries <- c(names, marks$name)
   room <- max(graphics::strwidth(entries, "inches", cex = 0.85)) / graphics::par("csi")
   old <- graphics::par(mar = c(4.1, 4.6, 2.1, min(room + 4.5, 16)))
   on.exit(graphics::par(old))
   frame <- c(
-    labels,
+    figure$labels,
     list(
-      x = range(place(grid)),
+      x = range(place(lines$x)),
       y = range(lines[c("y", "low", "high")], finite = TRUE),
       type = "n",
       bty = "l",
-      xaxt = if (even) "s" else "n"
+      xaxt = if (is.null(figure$ticks)) "s" else "n"
     )
   )
   do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
-  if (!even) {
-    ticks <- c(0, unit * 10^(0:16))
-    graphics::axis(1, place(ticks), as.character(ticks))
+  if (!is.null(figure$ticks)) {
+    graphics::axis(1, place(figure$ticks), as.character(figure$ticks))
   }
-  colours <- rep_len(
-    c("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
-    length(names)
-  )
   for (i in seq_along(names)) {
     line <- lines[lines$name == names[i], ]
     band <- line[is.finite(line$high), ]

@@ -12,7 +12,7 @@
 #' @param type Only `"response"`.
 #' @param ... Must be empty.
 #' @return As for [predict.lm()].
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' predict(fit, data.frame(mag = c(4, 5)), interval = "confidence")
 #' @export

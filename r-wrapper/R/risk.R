@@ -17,7 +17,7 @@
 #' @return A risk is a list of class `anchor_risk`. Its `value` is the estimate to report, `se` the
 #'   standard error, and `plug_in` the optimistic figure before the bias correction.
 #'   `upper_bound()` gives a one-sided limit, and `risk_curve()` a data frame.
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 #' confint(worst_case_risk(fit))
 #' risk_under(fit, list(mean = 500, cov = 100^2), on = quakes[501:1000, ])
@@ -133,6 +133,7 @@ upper_bound <- function(object, level = 0.95) {
 #' @rdname worst_case_risk
 #' @export
 format.anchor_risk <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("justify", "trim"))
   shown <- vapply(c(x$value, x$se, stats::confint(x)), format, "", digits = digits)
   text <- sprintf("%s (std err %s, 95%% interval %s to %s)", shown[1], shown[2], shown[3], shown[4])
   paste(c(text, Filter(nzchar, x$note)), collapse = ". ")

@@ -28,47 +28,36 @@ take <- function(x, rows) {
   if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
 }
 
-# Drop the rows that miss a value, weigh nothing, or are alone in their absorbed level.
+# Python drops the rows that miss a value, weigh nothing, or are alone in their absorbed level.
 # Give the positions that are left, the counts by cause, and a record such as na.omit leaves.
 choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
   columns <- unlist(c(lapply(frames, as.list), unname(extras)), recursive = FALSE)
   check_lengths(columns, nrow(frames[[1]]))
-  gaps <- lapply(columns, function(x) (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows])
-  missing <- Reduce(`|`, gaps)
-  incomplete <- quoted(unique(names(Filter(any, gaps))))
+  gaps <- lapply(Filter(anyNA, columns), function(x) {
+    (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows]
+  })
+  gaps <- Filter(any, gaps)
+  deciding <- extras[intersect(c("weights", if (drop_alone) "absorb"), names(extras))]
+  if (!length(gaps) && !length(deciding) && length(rows)) {
+    return(list(rows = rows))
+  }
+  incomplete <- if (length(gaps)) paste0("Values are missing in ", quoted(unique(names(gaps))), ".")
   kind <- omission_class(na_action)
-  if (any(missing) && is.null(kind)) {
-    data_error(
-      "Values are missing in ",
-      incomplete,
-      ". To drop those rows, use `na.action = na.omit`."
-    )
+  if (length(gaps) && is.null(kind)) {
+    data_error(incomplete, " To drop those rows, use `na.action = na.omit`.")
   }
-  weightless <- alone <- logical(length(rows))
-  if (!is.null(extras$weights)) {
-    weightless <- !missing & extras$weights[[1]][rows] == 0
-  }
-  if (drop_alone && !is.null(extras$absorb)) {
-    level <- replace(match(extras$absorb[[1]], extras$absorb[[1]])[rows], missing | weightless, NA)
-    alone <- tabulate(level, nrow(frames[[1]]))[level] %in% 1
-  }
-  dropped <- missing | weightless | alone
+  missing <- Reduce(`|`, gaps, logical(length(rows)))
+  found <- ask_python("rows", c(list(missing = send_numbers(missing)), send_extras(deciding, rows)))
+  dropped <- found$keep == 0
   if (all(dropped)) {
-    data_error(
-      "No rows are left to fit.",
-      if (any(missing)) paste0(" Values are missing in ", incomplete, ".")
-    )
+    data_error(paste(c("No rows are left to fit.", incomplete), collapse = " "))
   }
   omitted <- stats::setNames(which(dropped), rownames(frames[[1]])[rows[dropped]])
   list(
     rows = rows[!dropped],
     omitted = rows[dropped],
     na_action = if (any(dropped)) structure(omitted, class = kind %||% "omit"),
-    dropped = list(
-      list("missing values", sum(missing)),
-      list("zero weight", sum(weightless)),
-      list("alone in their absorbed level", sum(alone))
-    )
+    dropped = found$dropped
   )
 }
 

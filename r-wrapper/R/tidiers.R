@@ -31,7 +31,7 @@ generics::augment
 #' @return A data frame. `tidy()` of a path has a row for each lambda and term. With `absorb`,
 #'   `glance()` counts the fixed effects in `r.squared`, and adds `within.r.squared`. `augment()`
 #'   has no leverage columns, since a fit has no hat matrix.
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' tidy(fit, conf.int = TRUE)
 #' glance(fit)

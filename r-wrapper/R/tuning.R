@@ -13,11 +13,12 @@
 #' @param reliabilities Shares of the proxy's variance that are signal.
 #' @param level The confidence level.
 #' @param x A path, or the result of cross-validation.
-#' @param ... Unused.
+#' @param digits The number of significant digits.
+#' @param ... Unused, as `print()` passes its own options to the items of a list.
 #' @return A path has the data frames `coefficients` and `risk`. Cross-validation gives
 #'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores` and `group_mse`. `sensitivity()` gives a
 #'   data frame, in which the columns that start with `fitted_` are for the fit's own coefficients.
-#' @examples
+#' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' anchor_path(fit, c(0, 1, 10))
 #' cross_validate(fit, ~ cut(depth, 4), lambdas = c(0, 1, 10, 100))
@@ -34,7 +35,7 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
 
 #' @rdname anchor_path
 #' @export
-print.anchor_path <- function(x, ...) {
+print.anchor_path <- function(x, digits = 4, ...) {
   terms <- unique(x$coefficients$term)
   wide <- matrix(
     x$coefficients$coef,
@@ -45,7 +46,7 @@ print.anchor_path <- function(x, ...) {
   risks <- cbind(training_mse = x$risk$training_mse, worst_case_mse = x$risk$value)
   print(
     data.frame(lambda = x$risk$lambda, wide, risks, check.names = FALSE),
-    digits = 4,
+    digits = digits,
     row.names = FALSE
   )
   invisible(x)

@@ -85,9 +85,11 @@ has no leverage columns, since a fit has no hat matrix.
 The columns have broom's names. None of these methods needs Python.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 tidy(fit, conf.int = TRUE)
 glance(fit)
 head(augment(fit))
 tidy(anchor_path(fit, c(0, 10)))
+\dontshow{\}) # examplesIf}
 }

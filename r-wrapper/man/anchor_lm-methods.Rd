@@ -95,7 +95,9 @@ bootstrap they need not be symmetric. With clusters, \code{df.residual()} gives 
 of the tests. An argument that a method does not take is an error.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 confint(fit, level = 0.9)
 summary(update(fit, . ~ . + lat | . + long))
+\dontshow{\}) # examplesIf}
 }

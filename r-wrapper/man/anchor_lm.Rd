@@ -73,14 +73,19 @@ The formula says what is known about the anchor, and \code{lambda} or \code{targ
 guard against.
 }
 \details{
-The Python package anchorstats computes the fit. It is looked for in \code{RETICULATE_PYTHON}, or
-else in the active environment and then along the path. Errors inherit from
+The first fit starts Python: see \code{\link[=python_ready]{python_ready()}}. Errors inherit from
 \code{anchorstats_error} and warnings from \code{anchorstats_warning}, and each kind has its own class.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 summary(fit)
 update(fit, lambda = NULL, target = list(mean = 500, cov = 100^2))
+\dontshow{\}) # examplesIf}
+}
+\references{
+Oberst, M., Thams, N., Peters, J. and Sontag, D. (2021). Regularizing towards causal
+invariance: linear models with proxies. \emph{International Conference on Machine Learning}.
 }
 \seealso{
 \link{anchor_lm-methods}, \code{\link[=worst_case_risk]{worst_case_risk()}}, \code{\link[=anchor_path]{anchor_path()}}, \code{\link[=summary_table]{summary_table()}}

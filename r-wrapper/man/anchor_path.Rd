@@ -10,7 +10,7 @@
 \usage{
 anchor_path(fit, lambdas = NULL, level = 0.95)
 
-\method{print}{anchor_path}(x, ...)
+\method{print}{anchor_path}(x, digits = 4, ...)
 
 cross_validate(fit, groups, lambdas = NULL, score = "mean", folds = NULL)
 
@@ -27,7 +27,9 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 
 \item{x}{A path, or the result of cross-validation.}
 
-\item{...}{Unused.}
+\item{digits}{The number of significant digits.}
+
+\item{...}{Unused, as \code{print()} passes its own options to the items of a list.}
 
 \item{groups}{A formula such as \code{~ site}, or a value for each row.}
 
@@ -49,8 +51,10 @@ a one-proxy model for each reliability, from the least that the data allow up to
 has a \link[=plot_risk]{plot} method.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 anchor_path(fit, c(0, 1, 10))
 cross_validate(fit, ~ cut(depth, 4), lambdas = c(0, 1, 10, 100))
 head(sensitivity(fit), 2)
+\dontshow{\}) # examplesIf}
 }

@@ -23,7 +23,9 @@ asks whether the larger fit's further coefficients are zero. The tests use the f
 and F in place of chi-squared where the fit uses t.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag + poly(lat, 2) | depth, data = quakes, lambda = 5)
 anova(fit)
 anova(update(fit, . ~ mag), fit)
+\dontshow{\}) # examplesIf}
 }

@@ -16,5 +16,7 @@ An \code{htest}.
 A robust score test that the OLS residuals are uncorrelated with the anchors or first proxies.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+\dontshow{\}) # examplesIf}
 }

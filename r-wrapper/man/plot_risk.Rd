@@ -3,9 +3,9 @@
 \name{plot_risk}
 \alias{plot_risk}
 \alias{plot.anchor_lm}
-\alias{plot.anchor_risk_curve}
 \alias{plot.anchor_path}
 \alias{plot.anchor_cv}
+\alias{plot.anchor_risk_curve}
 \alias{plot.anchor_sensitivity}
 \title{Plots}
 \usage{
@@ -21,11 +21,11 @@ plot_risk(
 
 \method{plot}{anchor_lm}(x, ...)
 
-\method{plot}{anchor_risk_curve}(x, ...)
-
 \method{plot}{anchor_path}(x, terms = x$terms, ...)
 
 \method{plot}{anchor_cv}(x, ...)
+
+\method{plot}{anchor_risk_curve}(x, ...)
 
 \method{plot}{anchor_sensitivity}(x, ...)
 }
@@ -54,10 +54,13 @@ The numbers that were drawn, invisibly.
 \code{plot_risk()}, and \code{plot()} of one fit, draw the worst-case risk against the strength of the
 shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
 risk curve and a sensitivity curve. Lines differ in dash, so that they can be read in grey.
+ggplot2's \code{autoplot()} takes the same objects, and a single risk.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 robust <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 plot_risk(list(update(robust, lambda = 0), robust))
 plot(anchor_path(robust))
 plot(sensitivity(robust))
+\dontshow{\}) # examplesIf}
 }

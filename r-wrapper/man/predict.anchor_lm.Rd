@@ -38,6 +38,8 @@ Needs the regressors alone, and no Python. A row with a missing value gets \code
 in Python, the result is Python's prediction, or an error if R cannot reproduce a term exactly.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 predict(fit, data.frame(mag = c(4, 5)), interval = "confidence")
+\dontshow{\}) # examplesIf}
 }

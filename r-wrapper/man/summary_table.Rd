@@ -20,7 +20,7 @@ summary_table(
 
 \method{format}{anchor_table}(x, output = c("text", "latex", "html"), ...)
 
-\method{print}{anchor_table}(x, ...)
+\method{print}{anchor_table}(x, output = NULL, ...)
 
 \method{as.data.frame}{anchor_table}(x, ...)
 
@@ -52,7 +52,7 @@ table is the last fit.}
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
 
-\item{...}{Unused.}
+\item{...}{For \code{as.data.frame()}, its usual arguments. Otherwise it must be empty.}
 
 \item{a, b}{Two fits with the same covariance options.}
 
@@ -60,7 +60,8 @@ table is the last fit.}
 }
 \value{
 \code{compare_risk()} gives an \code{htest}, with the two risks as \code{first} and \code{second}. A table
-prints as text, and has \code{format()} and \code{as.data.frame()}.
+prints as text, or in a knitr chunk with \code{results = "asis"} as the document's LaTeX or HTML.
+It has \code{format()} and \code{as.data.frame()}.
 }
 \description{
 By its own set of shifts OLS always looks best, so one set judges every fit here.
@@ -68,8 +69,10 @@ By its own set of shifts OLS always looks best, so one set judges every fit here
 risks, and needs held-out rows.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 robust <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 ols <- update(robust, lambda = 0)
 summary_table(list(ols, robust))
 compare_risk(robust, ols, on = quakes[501:1000, ])
+\dontshow{\}) # examplesIf}
 }

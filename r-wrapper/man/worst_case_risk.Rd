@@ -65,8 +65,10 @@ over that of another \code{lambda}. \code{risk_under()} estimates it at one targ
 grid. A fit's own risk needs no Python.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 confint(worst_case_risk(fit))
 risk_under(fit, list(mean = 500, cov = 100^2), on = quakes[501:1000, ])
 risk_curve(fit, c(0, 5, 10))
+\dontshow{\}) # examplesIf}
 }

@@ -24,6 +24,7 @@ make_table <- function(n = 300, seed = 1) {
   )
 }
 
+stopifnot(python_ready())
 d <- make_table()
 other <- make_table(seed = 2)
 

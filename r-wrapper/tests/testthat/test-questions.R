@@ -97,3 +97,38 @@ test_that("a table judges fits on the rows that they share", {
     expect_match(text, "the 270 training rows that the fits have in common")
   }
 })
+
+test_that("results become data frames and ggplots that hold their numbers", {
+  fit <- anchor_lm(y ~ x1 | w, d, 2)
+  grid <- c(0, 1, 100)
+  scores <- suppressWarnings(cross_validate(fit, g, grid))
+  results <- list(anchor_path(fit, grid), scores, risk_curve(fit, grid), sensitivity(fit))
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  for (result in results) {
+    expect_close(ggplot2::layer_data(ggplot2::autoplot(result), 2)$y, plot(result)$y)
+    expect_no_warning(print(ggplot2::autoplot(result)))
+    expect_equal(unname(tidy(result)), unname(as.data.frame(result)), ignore_attr = TRUE)
+  }
+  refit <- tidy(update(fit, lambda = 100), conf.int = TRUE)
+  columns <- c("estimate", "std.error", "conf.low", "conf.high")
+  expect_close(as.matrix(tidy(results[[1]])[5:6, columns]), as.matrix(refit[columns]))
+  risk <- c(fit$risk$value, fit$risk$se, confint(fit$risk))
+  expect_close(unlist(tidy(fit$risk)[columns]), risk)
+  drawn <- ggplot2::layer_data(ggplot2::autoplot(fit$risk))
+  expect_close(unlist(drawn[c("x", "xmin", "xmax")]), risk[-2])
+})
+
+test_that("a table in an asis chunk is in the document's language", {
+  table <- summary_table(anchor_lm(y ~ x1 | w, d, 2))
+  knit <- function(to, results) {
+    knitr::opts_knit$set(rmarkdown.pandoc.to = to)
+    on.exit(knitr::opts_knit$set(rmarkdown.pandoc.to = NULL))
+    chunk <- sprintf("```{r, echo = FALSE, results = '%s'}\ntable\n```", results)
+    knitr::knit(text = chunk, quiet = TRUE, envir = environment())
+  }
+  expect_match(knit("latex", "asis"), "\\toprule", fixed = TRUE)
+  expect_match(knit("html", "asis"), "<table")
+  expect_match(knit("docx", "asis"), "```\n.*Worst-case MSE")
+  expect_no_match(knit("html", "markup"), "<table")
+})

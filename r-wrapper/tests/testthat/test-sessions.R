@@ -42,13 +42,48 @@ test_that("a file of layout 1 still opens, and answers new questions", {
   expect_output(print(summary(saved$fit)), "Worst-case MSE")
 })
 
-test_that("with no Python that has the package, it fails at once with the command", {
-  printed <- run_r(c(
-    "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX'))",
-    "Sys.setenv(PATH = tempdir())",
-    "anchor_lm(stations ~ mag | depth, quakes)"
-  ))
-  expect_match(printed[1], "No Python with the package.*pip install")
+unchosen <- "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX', 'PYTHONPATH'))"
+
+test_that("the Python that the user chose is used, and its error gives the command", {
+  bare <- tempfile()
+  system2(reticulate::py_exe(), c("-m", "venv", "--without-pip", bare))
+  choices <- c(
+    "reticulate::use_virtualenv(bare)",
+    "reticulate::use_python(file.path(bare, 'bin', 'python'))",
+    "Sys.setenv(RETICULATE_PYTHON_ENV = bare)"
+  )
+  for (choice in choices) {
+    printed <- run_r(
+      c(unchosen, "bare <- Sys.getenv('BARE')", choice, "anchor_lm(mag ~ lat | depth, quakes)"),
+      paste0("BARE=", bare)
+    )
+    command <- paste0(basename(bare), '/bin/python3? -m pip install "numpy>=')
+    expect_match(paste(printed, collapse = " "), command)
+  }
+  # An active environment is no choice, so the search goes on to the path.
+  printed <- run_r(
+    c(unchosen, "Sys.setenv(VIRTUAL_ENV = Sys.getenv('BARE'))", "print(python_ready())"),
+    paste0(c("BARE=", "PATH="), shQuote(c(bare, paste0(dirname(reticulate::py_exe()), ":/bin:/usr/bin"))))
+  )
+  expect_equal(printed, "[1] TRUE")
+})
+
+test_that("a version that is too old counts as lacking", {
+  needs <- c("python>=3", "numpy>=1", "numpy>=99", "python>=9")
+  expect_equal(unmet(reticulate::py_exe(), needs), c("numpy>=99", "python>=9"))
+})
+
+test_that("the code that runs is the copy that the package carries", {
+  expect_true(python_ready())
+  found <- reticulate::import("anchorstats")$`__file__`
+  expect_equal(normalizePath(found), normalizePath(carried("anchorstats", "__init__.py")))
+})
+
+test_that("a plain fit leaves no trace in the random numbers", {
+  rm(".Random.seed", envir = globalenv())
+  expect_no_warning(future::value(future::future(anchor_lm(y ~ x1 | w, d))))
+  anchor_lm(y ~ x1 | w, d)
+  expect_false(exists(".Random.seed", globalenv()))
 })
 
 test_that("versions that differ are refused", {

@@ -1,0 +1,16 @@
+#' Anchor regression with proxies, and valid intervals
+#'
+#' Fits regressions that stay accurate when the distribution of the data shifts, even if the cause
+#' of the shift is seen only through noisy proxies. `vignette("anchorstats")` works through an
+#' example.
+#'
+#' * Fit with [anchor_lm()], and use the result like an `lm`: [anchor_lm-methods], [anchor-tidiers].
+#' * Measure its risk with [worst_case_risk()], and compare fits with [summary_table()].
+#' * Choose lambda with [anchor_path()] and [cross_validate()].
+#'
+#' The package carries the Python code that fits the models. [python_ready()] says which Python
+#' runs it. A saved fit prints and predicts without any.
+#'
+#' @references Oberst, M., Thams, N., Peters, J. and Sontag, D. (2021). Regularizing towards causal
+#'   invariance: linear models with proxies. *International Conference on Machine Learning*.
+"_PACKAGE"

@@ -1,0 +1,60 @@
+# The plots, drawn with ggplot2.
+# nolint start: object_name_linter, object_length_linter.
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_lm <- function(object, ...) ggplot_of(figure_of(risk_curve(object, ...)))
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_path <- function(object, terms = NULL, ...) {
+  refuse_dots(...)
+  ggplot_of(figure_of(object, terms))
+}
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_cv <- function(object, ...) {
+  refuse_dots(...)
+  ggplot_of(figure_of(object))
+}
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_risk_curve <- autoplot.anchor_cv
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_sensitivity <- autoplot.anchor_cv
+
+#' @exportS3Method ggplot2::autoplot
+autoplot.anchor_risk <- function(object, level = 0.95, ...) {
+  refuse_dots(...)
+  mapping <- by_columns(x = "value", xmin = "conf_low", xmax = "conf_high", y = "name")
+  ggplot2::ggplot(cbind(risk_row(object, level), name = ""), mapping) +
+    ggplot2::geom_pointrange() +
+    ggplot2::labs(x = with_level("MSE", level), y = NULL)
+}
+
+# nolint end
+
+by_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
+
+ggplot_of <- function(figure) {
+  lines <- figure$lines
+  lines$name <- factor(lines$name, unique(lines$name))
+  lines$position <- figure$place(lines$x)
+  band <- by_columns(ymin = "low", ymax = "high", fill = "name")
+  plot <- ggplot2::ggplot(lines, by_columns(x = "position", y = "y")) +
+    ggplot2::geom_ribbon(band, lines[is.finite(lines$high), ], alpha = 0.13) +
+    ggplot2::geom_line(by_columns(colour = "name", linetype = "name")) +
+    ggplot2::scale_colour_manual(values = figure$colours, aesthetics = c("colour", "fill")) +
+    ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab) +
+    ggplot2::theme(legend.title = ggplot2::element_blank())
+  if (!is.null(figure$ticks)) {
+    ticks <- figure$ticks
+    plot <- plot + ggplot2::scale_x_continuous(breaks = figure$place(ticks), labels = paste(ticks))
+  }
+  if (!is.null(figure$marks)) {
+    marks <- cbind(figure$marks, position = figure$place(figure$marks$x))
+    plot <- plot +
+      ggplot2::geom_point(by_columns(shape = "name"), marks, size = 2 * marks$cex) +
+      ggplot2::scale_shape_manual(values = marks$pch)
+  }
+  plot
+}
