@@ -33,7 +33,7 @@ def call(name: str, request: Spec) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AnchorStatsWarning)
         try:
-            reply = {"value": wire.pack(_CALLS[name](request))}
+            reply = {"value": wire.pack(_CALLS[name](request), request.get("held", ()))}
         except Exception as error:
             reply = {"error": condition(error)}
     raised = [w.message for w in caught if isinstance(w.message, AnchorStatsWarning)]

@@ -4,7 +4,7 @@ R keeps the text as it is, so whole numbers too large for a double travel in the
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,17 @@ from anchorstats.estimation.fit import Fit
 from anchorstats.storage import codec, files, record
 
 
-def pack(value: Any) -> dict[str, Any]:
-    vectors: list[np.ndarray] = []
+def pack(value: Any, held: Sequence[np.ndarray] = ()) -> dict[str, Any]:
+    """Give the text and the vectors. One that R already holds is given as its place in `held`."""
+    vectors: list[np.ndarray | int] = []
+    places = {(v.ctypes.data, v.size): place for place, v in enumerate(held, 1)}
 
     def put(array: np.ndarray) -> dict[str, Any]:
         flat, described = array.ravel("F"), {"dtype": array.dtype.name, "shape": list(array.shape)}
         if flat.dtype.kind in "iu" and np.abs(flat).max(initial=0) > 2**53:
             return {**described, "values": flat.tolist()}
-        vectors.append(np.ascontiguousarray(flat, np.float64))
+        vector = np.ascontiguousarray(flat, np.float64)
+        vectors.append(places.get((vector.ctypes.data, vector.size), vector))
         return {**described, "vector": len(vectors)}
 
     return {"header": json.dumps(codec.encode(value, put), allow_nan=False), "vectors": vectors}

@@ -178,15 +178,18 @@ anchor_lm <- function(
 
 # Fit, and if Python finds the regressors collinear, fit again without the aliased ones.
 fit_estimable <- function(request, regressors, extras, rows) {
+  fit <- function(request) {
+    call_python("fit", c(request, list(held = lapply(request$design$parts, `[[`, "values"))))
+  }
   tryCatch(
-    call_python("fit", request),
+    fit(request),
     anchorstats_collinearity_error = function(error) {
       aliases <- find_aliases(regressors$x, extras$weights[[1]][rows], extras$absorb[[1]][rows])
       if (is.null(aliases) || all(aliases$columns)) {
         stop(error)
       }
       request$design$parts[[2]] <- send_part(without_aliases(regressors, aliases))
-      c(call_python("fit", request), list(aliases = aliases))
+      c(fit(request), list(aliases = aliases))
     }
   )
 }

@@ -148,7 +148,7 @@ as_trained <- function(x, name, part) {
       refuse_kind(x, name)
     }
     x <- if (is.numeric(x)) unclass(x) else as.double(x)
-    if (any(is.infinite(x))) {
+    if (is.double(x) && !is.finite(sum(x, na.rm = TRUE)) && any(is.infinite(x))) {
       data_error(
         "Column ",
         quoted(name),

@@ -4,14 +4,18 @@
 call_python <- function(name, request) {
   # reticulate would turn a logical NA into True.
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
-  reply <- without_new_seed(python_calls()$call(name, request))
+  reply <- without_new_seed(python_entry()(name, request))
   for (problem in reply$warnings) {
     warn(problem$message, unlist(problem$classes))
   }
   if (!is.null(reply$error)) {
     abort(reply$error$message, unlist(reply$error$classes))
   }
-  list(header = reply$value$header, vectors = lapply(reply$value$vectors, as.vector))
+  # A whole number stands for one of the vectors in `held`, which Python did not copy back.
+  vectors <- lapply(reply$value$vectors, function(x) {
+    `attributes<-`(if (is.integer(x)) request$held[[x]] else x, NULL)
+  })
+  list(header = reply$value$header, vectors = vectors)
 }
 
 # reticulate draws nothing, but it makes a seed where there is none, which future takes for a draw.

@@ -20,15 +20,16 @@ python_ready <- function(download = FALSE) {
     option_error("`download` must be TRUE or FALSE.")
   }
   tryCatch(
-    !is.null(without_new_seed(python_calls(download))),
+    !is.null(without_new_seed(python_entry(download))),
     error = function(e) structure(FALSE, reason = conditionMessage(e))
   )
 }
 
 session <- new.env()
 
-python_calls <- function(download = TRUE) {
-  if (is.null(session$calls)) {
+# The one Python function that R calls.
+python_entry <- function(download = TRUE) {
+  if (is.null(session$entry)) {
     if (is_inside_python()) {
       no_python(
         "This R runs inside Python, by rpy2, where starting reticulate would hang. Fit in Python ",
@@ -43,9 +44,9 @@ python_calls <- function(download = TRUE) {
       }
     )
     check_versions(package$`__version__`)
-    session$calls <- reticulate::import("anchorstats.bridge.calls")
+    session$entry <- reticulate::import("anchorstats.bridge.calls")$call
   }
-  session$calls
+  session$entry
 }
 
 carried <- function(...) system.file("python", ..., package = "anchorstats")
@@ -89,7 +90,13 @@ start_python <- function(download) {
     )
   }
   reticulate::py_require(needs[-1], python_version = sub("^python", "", needs[1]))
-  with_variable("RETICULATE_USE_MANAGED_VENV", "yes", reticulate::py_config())
+  tryCatch(
+    with_variable("RETICULATE_USE_MANAGED_VENV", "yes", reticulate::py_config()),
+    error = function(e) {
+      command <- install_command("python3", needs[-1])
+      no_python("No Python could be fetched. ", conditionMessage(e), "\nOr run `", command, "`.")
+    }
+  )
 }
 
 # Ask reticulate which Python it would take, short of making one, and whether the user chose it.

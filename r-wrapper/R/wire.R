@@ -20,7 +20,7 @@ decode <- function(header, vectors) {
 
 read_array <- function(array, vectors) {
   values <- if (is.null(array$vector)) unlist(array$values) else vectors[[array$vector]]
-  if (length(array$shape) > 1) array(values, unlist(array$shape)) else values
+  if (length(array$shape) > 1) `attr<-`(values, "dim", unlist(array$shape)) else values
 }
 
 read_frame <- function(frame) {
@@ -31,7 +31,11 @@ read_frame <- function(frame) {
 }
 
 # reticulate turns an array into a numpy array without a copy, whatever its length.
-send_numbers <- function(x) if (!is.null(x)) array(as.double(x), length(x))
+send_numbers <- function(x) {
+  if (!is.null(x)) {
+    `attributes<-`(if (is.double(x) && !is.object(x)) x else as.double(x), list(dim = length(x)))
+  }
+}
 
 send_text <- function(x) as.list(enc2utf8(replace(as.character(x), is.na(x), "<NA>")))
 
