@@ -7,6 +7,7 @@ dependencies:
   - python=3.12
   - pip
   - pandoc
+  - qpdf
   - rpy2
   - r-base>=4.1
   - r-broom

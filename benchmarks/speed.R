@@ -7,17 +7,18 @@ ratio <- function(rows, fits) {
   data <- data.frame(matrix(rnorm(7 * rows), rows))
   data$y <- data$X1 + data$X6 + rnorm(rows)
   sides <- list(
-    function() anchor_lm(y ~ X1 + X2 + X3 + X4 + X5 | X6 + X7, data, lambda = 5),
+    function() anchor_lm(y ~ X1 + X2 + X3 + X4 + X5 | X6 + X7, data, 5),
     function() lm(y ~ X1 + X2 + X3 + X4 + X5, data)
   )
-  time <- function(side) system.time(for (i in seq_len(fits)) side())[["elapsed"]]
+  time <- function(side) system.time(for (i in 1:fits) side())[["elapsed"]]
   best <- apply(replicate(7, vapply(sides, time, 0)), 1, min)
   best[1] / best[2]
 }
 
 report <- function(work, value, goal) {
   missed <- if (value > goal) " (missed)" else ""
-  cat(sprintf("| %s | time over `lm`'s | %.3g%s | at most %g |\n", work, value, missed, goal))
+  row <- "| %s | time over `lm`'s | %.3g%s | at most %g |\n"
+  cat(sprintf(row, work, value, missed, goal))
 }
 
 cat("| work | measure | result | goal |\n|---|---|---|---|\n")

@@ -61,6 +61,7 @@ def test_r_asks_python_new_questions_about_a_python_fit(data, tmp_path):
     expected = [res.worst_case_risk(7), res.worst_case_risk(on=new), res.risk_under(new)]
     found = in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable})
     assert_close(found, [risk.se for risk in expected])
+    assert "holds no table" in in_r(res, "cross_validate(fit, ~site)", tmp_path)[0]
 
 
 @pytest.mark.r

@@ -1,50 +1,37 @@
-"""Errors and warnings in R's words."""
+"""Errors and warnings as classes and fields, for R to word."""
 
 import re
+from typing import Any
 
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning
 
-_SPANS = {
-    "lam": "lambda",
-    "lams": "lambdas",
-    "lam=0": "lambda = 0",
-    "groups": "cluster",
-    "C()": "factor()",
-    "fit": "anchor_lm()",
-    "Target(mean, cov)": "list(mean = , cov = )",
-    "AnchorRegression": "observed = TRUE",
-    "ProxyAnchorRegression": "y ~ x | w",
-    "CrossProxyAnchorRegression": "y ~ x | w | z",
-    "cov_kwds['groups']": "cluster",
-    "cov_kwds['maxlags']": "maxlags",
-    "cov_kwds": "cluster",
-    "missing='drop'": "na.action = na.omit",
-}
+# Code stands in backticks. Text in quotes is the user's, and may hold backticks of its own.
+_CODE_OR_QUOTE = re.compile(r"`([^`]*)`|(?<!\w)'[^']*'")
 _SETTING = re.compile(r"(\w+)=(True|False|'\w+'|)")
 
 
-def in_r(message: str) -> str:
-    """Rewrite the code in backticks. Text in quotes is the user's, and stays as it is."""
-
-    def rewrite(match: re.Match[str]) -> str:
-        span = match[1]
-        if span is None:
-            return match[0]
-        if span not in _SPANS and (setting := _SETTING.fullmatch(span)):
-            name, value = setting.groups()
-            value = value.replace("'", '"') if "'" in value else value.upper()
-            return f"`{name} = {value}`" if value else f"`{name}`"
-        return f"`{_SPANS.get(span, span)}`"
-
+def condition(problem: BaseException) -> dict[str, object]:
+    """Give the names of a problem's classes, and its message as prose around pieces of code."""
+    bases = (AnchorStatsError, AnchorStatsWarning)
+    if not isinstance(problem, bases):
+        return {"classes": [], "prose": [repr(problem)], "code": []}
+    message = str(problem)
     if re.match(r"`cov_type='\w+'` has no option", message):
         message = re.sub(r"'(\w+)'(?!`)", r"`\1`", message).replace("`rng`, ", "")
-    return re.sub(r"`([^`]*)`|(?<!\w)'[^']*'", rewrite, message)
+    found = [match for match in _CODE_OR_QUOTE.finditer(message) if match[1] is not None]
+    edges = [0, *(edge for match in found for edge in match.span()), len(message)]
+    kinds = [kind for kind in type(problem).__mro__ if issubclass(kind, bases)]
+    return {
+        "classes": [kind.__name__ for kind in kinds if kind not in bases],
+        "prose": [message[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
+        "code": [_code(match[1]) for match in found],
+    }
 
 
-def condition(problem: BaseException) -> dict[str, object]:
-    """Describe an R condition. `DataError` gets the class `anchorstats_data_error`."""
-    bases = (AnchorStatsError, AnchorStatsWarning)
-    names = [c.__name__ for c in type(problem).__mro__ if issubclass(c, bases) and c not in bases]
-    classes = ["anchorstats" + re.sub("([A-Z])", r"_\1", name).lower() for name in names]
-    text = in_r(str(problem)) if isinstance(problem, bases) else repr(problem)
-    return {"classes": classes, "message": text}
+def _code(text: str) -> dict[str, Any]:
+    """Read a name, or an argument with its value."""
+    setting = _SETTING.fullmatch(text)
+    if setting is None:
+        return {"text": text, "name": text}
+    values = {"True": True, "False": False, "": None}
+    return {"text": text, "name": setting[1], "value": values.get(setting[2], setting[2][1:-1])}

@@ -89,7 +89,7 @@ as_markup <- function(table, ...) {
   }
   if (knitr::is_html_output() || identical(knitr::opts_knit$get("out.format"), "html")) {
     html <- format(table, "html", ...)
-    return(if (is.null(knitr::pandoc_to())) c("", html, "") else c("", "```{=html}", html, "```", ""))
+    return(c("", if (is.null(knitr::pandoc_to())) html else c("```{=html}", html, "```"), ""))
   }
   c("", "```", format(table, ...), "```", "")
 }

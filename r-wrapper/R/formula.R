@@ -49,7 +49,8 @@ expand_dot <- function(formula, data) {
   sides[[1]] <- terms[[2]]
   expanded <- call("~", join("|", attr(formula, "lhs")), join("|", sides))
   removed <- setdiff(intersect(all.vars(whole), names(data)), all.vars(expanded))
-  structure(Formula::as.Formula(stats::as.formula(expanded, environment(formula))), removed = removed)
+  expanded <- stats::as.formula(expanded, environment(formula))
+  structure(Formula::as.Formula(expanded), removed = removed)
 }
 
 # Give a column for each term. `a:b` and fixest's `a^b` stand for the cells that a and b make.

@@ -4,14 +4,10 @@
 
 # The columns of the data, on the rows that were fitted.
 rows_used <- function(fit) {
-  data <- made_in_r(fit)$data
-  wanted <- unlist(lapply(fit$parts[1:2], `[[`, "columns"))
-  outside <- mget(setdiff(wanted, names(data)), environment(fit$formula), inherits = TRUE)
-  if (!is.data.frame(data)) {
-    data <- data.frame(row.names = seq_len(fit$n_rows))
-    outside <- c(outside, mget(setdiff(wanted, names(outside)), as.environment(fit$data %||% list())))
+  data <- if (is.data.frame(made_in_r(fit)$data)) fit$data else list2DF(nrow = fit$n_rows)
+  for (name in setdiff(unlist(lapply(fit$parts[1:2], `[[`, "columns")), names(data))) {
+    data[[name]] <- eval(as.name(name), fit$data, environment(fit$formula))
   }
-  data[names(outside)] <- outside
   data[fit$rows, , drop = FALSE]
 }
 

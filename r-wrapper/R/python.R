@@ -6,10 +6,10 @@ call_python <- function(name, request) {
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
   reply <- without_new_seed(python_entry()(name, request))
   for (problem in reply$warnings) {
-    warn(problem$message, unlist(problem$classes))
+    signal_from_python(problem, warn)
   }
   if (!is.null(reply$error)) {
-    abort(reply$error$message, unlist(reply$error$classes))
+    signal_from_python(reply$error, abort)
   }
   # A whole number stands for one of the vectors in `held`, which Python did not copy back.
   vectors <- lapply(reply$value$vectors, function(x) {

@@ -80,7 +80,8 @@ send_grid <- function(values) {
     return(NULL)
   }
   if (!all(vapply(values, is_known, NA))) {
-    option_error(in_backticks(deparse1(substitute(values))), " must be finite, not ", typed(values), ".")
+    argument <- in_backticks(deparse1(substitute(values)))
+    option_error(argument, " must be finite, not ", typed(values), ".")
   }
   as.list(unname(values))
 }

@@ -87,7 +87,7 @@ clusters_of <- function(fit, cluster) {
 vcovBS.anchor_lm <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
   refuse_dots(..., .unused = c("fix", "use", "applyfun", "cores", "center"))
   if (!isTRUE(tolower(type) %in% c("xy", "jackknife", "fractional"))) {
-    option_error("`type` must be \"xy\", \"jackknife\" or \"fractional\", which resample whole rows.")
+    option_error("`type` must be \"xy\", \"jackknife\" or \"fractional\", which draw whole rows.")
   }
   row_influence(x)
   stand_in <- list(
@@ -97,7 +97,8 @@ vcovBS.anchor_lm <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
     na.action = if (!is.null(x$na.action)) structure(x$na.action, class = "omit"),
     sent = send_fit(x)
   )
-  sandwich::vcovBS(structure(stand_in, class = "anchor_draw"), clusters_of(x, cluster), R, type = type, ...)
+  class(stand_in) <- "anchor_draw"
+  sandwich::vcovBS(stand_in, clusters_of(x, cluster), R, type = type, ...)
 }
 
 #' @export

@@ -137,7 +137,8 @@ augment.anchor_lm <- function(
   x$na.action <- NULL
   found <- stats::predict(x, newdata, se_fit, interval, conf.level)
   means <- as.matrix(if (se_fit) found$fit else found)
-  added <- stats::setNames(data.frame(means), c(".fitted", ".lower", ".upper")[seq_len(ncol(means))])
+  added <- data.frame(means)
+  names(added) <- c(".fitted", ".lower", ".upper")[seq_along(added)]
   added$.se.fit <- if (se_fit) found$se.fit
   out <- as.data.frame(newdata %||% data, optional = TRUE)
   if (is.null(newdata)) {

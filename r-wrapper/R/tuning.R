@@ -58,7 +58,8 @@ cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = 
   check_fit(fit)
   check_single(score = score, folds = folds)
   groups <- bare_or_value(groups, substitute(groups), fit$data, parent.frame())
-  if (is_from_python(fit) && (is.language(groups) || (is.character(groups) && length(groups) < 3))) {
+  is_name <- is.language(groups) || (is.character(groups) && length(groups) <= 2)
+  if (is_from_python(fit) && is_name) {
     data_error(
       "A fit from Python holds no table to look `groups` up in. Give a value for each of its ",
       fit$nobs,

@@ -15,7 +15,8 @@ pair <- function(data, ..., own = list(), formula = y ~ x1 + g + x2) {
   environment(formula) <- env
   whole <- formula
   whole[[3]] <- call("|", formula[[3]], quote(w))
-  fit <- do.call("anchor_lm", c(whole, quote(fitted_rows), 0, list(...), own, use_t = TRUE), FALSE, env)
+  arguments <- c(whole, quote(fitted_rows), 0, list(...), own, use_t = TRUE)
+  fit <- do.call("anchor_lm", arguments, envir = env)
   absorbs <- !is.null(own$absorb)
   if (absorbs) {
     formula <- update(formula, . ~ . + factor(unit))
@@ -127,7 +128,8 @@ conforms("sandwich", quote({
 
 conforms("resampling", quote({
   # lm's own method cannot take aliased columns.
-  ols <- lm(y ~ 0 + ., data.frame(y = data$y, model.matrix(ols)[, variable.names(ols)]), weights = weights(ols))
+  columns <- data.frame(y = data$y, model.matrix(ols)[, variable.names(ols)])
+  ols <- lm(y ~ 0 + ., columns, weights = weights(ols))
   kept <- match(make.names(k), names(coef(ols)))
   expect_close(sandwich::vcovJK(fit, ~site), sandwich::vcovJK(ols, data$site)[kept, kept], 1e-7)
   for (type in c("xy", "fractional")) {
@@ -147,7 +149,8 @@ conforms("Wald tests", quote({
   b <- coef(ols)[c("gsouth", "gwest")]
   statistic <- drop(b %*% solve(v[names(b), names(b)], b)) / 2
   expected <- c(statistic, pf(statistic, 2, df, lower.tail = FALSE))
-  smaller <- suppressWarnings(eval(update(fit, . ~ . - g, evaluate = FALSE), environment(formula(fit))))
+  smaller <- update(fit, . ~ . - g, evaluate = FALSE)
+  smaller <- suppressWarnings(eval(smaller, environment(formula(fit))))
   found <- list(
     anova(fit)["g", ],
     anova(smaller, fit)[2, ],
@@ -176,7 +179,8 @@ conforms("marginal effects", quote({
   for (asked in list(TRUE, ~site)) {
     found <- suppressWarnings(marginaleffects::avg_comparisons(fit, variables = "g", vcov = asked))
     se <- sqrt(diag(if (isTRUE(asked)) v else sandwich::vcovCL(ols, ~site)))
-    expect_close(effects_of(found), c(coef(ols)[c("gsouth", "gwest")], se[c("gsouth", "gwest")]), 1e-5)
+    levels <- c("gsouth", "gwest")
+    expect_close(effects_of(found), c(coef(ols)[levels], se[levels]), 1e-5)
   }
 }))
 
@@ -227,9 +231,9 @@ test_that("a modelsummary table is fit to print, and its labels are true", {
     expect_equal(table[table$term == "R2 Within", 5], sprintf("%.3f", fit$r.squared))
     expect_no_match(table[[5]], "[0-9]{7}")
     for (asked in c("classical", "iid", "constant")) {
-      expect_error(modelsummary::modelsummary(fit, "data.frame", vcov = asked), "no classical")
-      expect_error(modelsummary::modelsummary(fit, "data.frame", vcov = asked, gof_map = NA), "no classical")
+      expect_error(modelsummary::modelsummary(fit, vcov = asked, gof_map = NA), "no classical")
     }
+    expect_no_error(modelsummary::modelsummary(list(ols, fit), vcov = c("classical", "HC1")))
     expect_error(modelsummary::modelsummary(fit, "data.frame", vcov = "robust"), "hat\\s+matrix")
     expect_error(modelsummary::get_estimates(fit, standardize = "refit"), "`standardize`|extract")
     expect_error(marginaleffects::avg_slopes(fit, vcov = "HC3"), "hat matrix")

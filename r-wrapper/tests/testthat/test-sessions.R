@@ -40,6 +40,8 @@ test_that("a file of layout 1 still opens, and answers new questions", {
   expect_close(confint(saved$fit), saved$limits)
   expect_close(risk_numbers(worst_case_risk(saved$fit, 4, on = saved$new)), saved$risk, 1e-7)
   expect_output(print(summary(saved$fit)), "Worst-case MSE")
+  expect_close(model.matrix(saved$fit), saved$fit$x)
+  expect_equal(sum(anova(saved$fit)$Df), length(coef(saved$fit)) - 1)
 })
 
 unchosen <- "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX', 'PYTHONPATH'))"
@@ -61,9 +63,10 @@ test_that("the Python that the user chose is used, and its error gives the comma
     expect_match(paste(printed, collapse = " "), command)
   }
   # An active environment is no choice, so the search goes on to the path.
+  path <- paste0(dirname(reticulate::py_exe()), ":/bin:/usr/bin")
   printed <- run_r(
     c(unchosen, "Sys.setenv(VIRTUAL_ENV = Sys.getenv('BARE'))", "print(python_ready())"),
-    paste0(c("BARE=", "PATH="), shQuote(c(bare, paste0(dirname(reticulate::py_exe()), ":/bin:/usr/bin"))))
+    paste0(c("BARE=", "PATH="), shQuote(c(bare, path)))
   )
   expect_equal(printed, "[1] TRUE")
 })
