@@ -121,7 +121,8 @@ conforms("sandwich", quote({
     function(m) sandwich::vcovCL(m, ~site, if (absorbs) "HC0" else "HC1"),
     function(m) sandwich::NeweyWest(m, 2, prewhite = FALSE)
   )) {
-    expect_warning(found <- covariance(fit), if (absorbs) "absorbed levels" else NA)
+    warnings <- capture_warnings(found <- covariance(fit))
+    expect_equal(any(grepl("absorbed levels", warnings)), absorbs)
     expect_equal(found, covariance(ols)[k, k])
   }
 }))
