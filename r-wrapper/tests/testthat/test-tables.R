@@ -116,7 +116,7 @@ test_that("other faults are named", {
   expect_error(update(fit, cluster = ~ I(0 * site)), "one cluster")
   expect_error(update(fit, subset = x2 > 99), "No rows are left")
   expect_error(update(fit, data = transform(d, w = NA)), "fit. Values are missing in 'w'.$")
-  expect_error(anchor_lm(y ~ x1 + x2 | w, d[1:3, ]), "more rows than parameters")
+  expect_error(anchor_lm(y ~ x1 + x2 | w, d[1:3, ]), "3 parameters.*only 3 rows")
   expect_error(update(fit, . ~ . + factor(seq_along(y))), "makes 299 columns")
   expect_error(anchor_lm(y ~ x1 + y | w, d), "'y' is also used as a regressor")
   expect_error(anchor_lm(exp(y) ~ x1 | y, d), "also used as an anchor or proxy")
