@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from anchorstats.bridge.messages import condition
 from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_lams
 from anchorstats.compare import compare_risk, risk_curves, summary_table
 from anchorstats.core.risk import Risk
+from anchorstats.covariance.hc import HC0
 from anchorstats.data import memory
 from anchorstats.data.values import used_levels
-from anchorstats.errors import AnchorStatsWarning
+from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import FAMILIES
 from anchorstats.estimation.path import fit_path, terms_to_plot
+from anchorstats.estimation.solution import problem_of, solve_all
 from anchorstats.results import AnchorResults, fit_of, results_of
 from anchorstats.specification import model_of
 from anchorstats.storage.record import RISK, write_with_report
@@ -30,7 +33,7 @@ def call(name: str, request: Spec) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AnchorStatsWarning)
         try:
-            reply = {"value": wire.pack(_CALLS[name](request))}
+            reply = {"value": wire.pack(_CALLS[name](request), request.get("held", ()))}
         except Exception as error:
             reply = {"error": condition(error)}
     raised = [w.message for w in caught if isinstance(w.message, AnchorStatsWarning)]
@@ -43,6 +46,11 @@ def _check(request: Spec) -> None:
         used_levels(name, levels, np.asarray(counts, np.int64), declared)
     for terms, widths, n, is_regressors in request["parts"]:
         memory.check_widths(dict(zip(terms, map(int, widths), strict=True)), int(n), is_regressors)
+
+
+def _rows(request: Spec) -> Any:
+    keep, dropped = inputs.chosen_rows(request)
+    return {"keep": keep, "dropped": [list(item) for item in dropped.items()]}
 
 
 def _fit(request: Spec) -> Any:
@@ -143,6 +151,24 @@ def _invariance(request: Spec) -> Any:
     return fields(results_of(*_fits(request)).invariance_test(), ("statistic", "df", "pvalue"))
 
 
+def _reweigh(request: Spec) -> Any:
+    """Give the coefficients when each row counts so many times, as in one resample."""
+    (fit,), counts = _fits(request), np.asarray(request["counts"])
+    if fit.record.options.debias:
+        raise OptionError("`debias` does not go with the bootstrap or the jackknife.")
+    design = verified(fit.design)
+    rows = replace(design.rows, weights=design.rows.row_weights * counts)
+    design = replace(design, source=rows).take(counts > 0)
+    if design.absorbed is not None:
+        design = replace(design, absorbed=np.unique(design.absorbed, return_inverse=True)[1])
+    options = replace(fit.record.options, covariance=HC0())
+    try:
+        problem = problem_of(design, fit.record.family, options.covariance.labels)
+        return solve_all(problem, design.schema, [options], True)[0].coefficients.params
+    except AnchorStatsError as error:
+        raise ResamplingError(f"A resample cannot be fitted. {error}") from error
+
+
 def _named(request: Spec, fits: list[AnchorResults]) -> Any:
     return dict(zip(request["names"], fits, strict=True)) if request.get("names") else fits
 
@@ -158,6 +184,7 @@ def _plain_frame(frame: pd.DataFrame) -> Any:
 
 _CALLS: dict[str, Callable[[Spec], Any]] = {
     "check": _check,
+    "rows": _rows,
     "fit": _fit,
     "risk": _risk,
     "curves": _curves,
@@ -167,4 +194,5 @@ _CALLS: dict[str, Callable[[Spec], Any]] = {
     "cross_validate": _cross_validate,
     "sensitivity": _sensitivity,
     "invariance": _invariance,
+    "reweigh": _reweigh,
 }

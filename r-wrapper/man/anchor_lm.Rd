@@ -30,7 +30,8 @@ anchor_lm(
 }
 \arguments{
 \item{formula}{\code{y ~ x | w} for one anchor or proxy, or \code{y ~ x | w | z} for two proxies. What
-follows a bar is an anchor, not a fixed effect.}
+follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
+column that is neither the outcome nor a proxy. An aliased column's coefficient is \code{NA}.}
 
 \item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.}
 
@@ -45,8 +46,9 @@ a data frame of their values.}
 \item{cov_type}{\code{"HC1"}, \code{"HC0"}, \code{"cluster"}, \code{"HAC"}, \code{"jackknife"} or \code{"bootstrap"}. The
 default is \code{"cluster"} with \code{cluster}, \code{"HAC"} with \code{maxlags}, and otherwise \code{"HC1"}.}
 
-\item{cluster, time, absorb}{A formula such as \code{~ site}, or a value for each row of \code{data}: one or
-two columns of clusters, the periods for HAC, and one factor whose fixed effects are taken out.}
+\item{cluster, time, absorb}{A formula such as \code{~ site}, a bare column, or a value for each row of
+\code{data}: one or two columns of clusters, the periods for HAC, and one factor whose fixed effects
+are taken out. \code{~ a + b} clusters two ways, and \code{~ a:b} or \code{~ a^b} by the cells of both.}
 
 \item{maxlags}{The number of lags for HAC.}
 
@@ -71,14 +73,19 @@ The formula says what is known about the anchor, and \code{lambda} or \code{targ
 guard against.
 }
 \details{
-The Python package anchorstats computes the fit. It is looked for in \code{RETICULATE_PYTHON}, or
-else in the active environment and then along the path. Errors inherit from
+The first fit starts Python: see \code{\link[=python_ready]{python_ready()}}. Errors inherit from
 \code{anchorstats_error} and warnings from \code{anchorstats_warning}, and each kind has its own class.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 summary(fit)
 update(fit, lambda = NULL, target = list(mean = 500, cov = 100^2))
+\dontshow{\}) # examplesIf}
+}
+\references{
+Oberst, M., Thams, N., Peters, J. and Sontag, D. (2021). Regularizing towards causal
+invariance: linear models with proxies. \emph{International Conference on Machine Learning}.
 }
 \seealso{
 \link{anchor_lm-methods}, \code{\link[=worst_case_risk]{worst_case_risk()}}, \code{\link[=anchor_path]{anchor_path()}}, \code{\link[=summary_table]{summary_table()}}

@@ -10,7 +10,8 @@
   se.fit = FALSE,
   interval = c("none", "confidence"),
   level = 0.95,
-  ...
+  ...,
+  type = "response"
 )
 }
 \arguments{
@@ -25,7 +26,9 @@ whose spread depends on the shift: see \code{\link[=worst_case_risk]{worst_case_
 
 \item{level}{The confidence level.}
 
-\item{...}{Unused.}
+\item{...}{Must be empty.}
+
+\item{type}{Only \code{"response"}.}
 }
 \value{
 As for \code{\link[=predict.lm]{predict.lm()}}.
@@ -35,6 +38,8 @@ Needs the regressors alone, and no Python. A row with a missing value gets \code
 in Python, the result is Python's prediction, or an error if R cannot reproduce a term exactly.
 }
 \examples{
+\dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 predict(fit, data.frame(mag = c(4, 5)), interval = "confidence")
+\dontshow{\}) # examplesIf}
 }
