@@ -230,3 +230,9 @@ def test_hypotheses_read_numbers_as_numbers_and_may_stand_in_brackets(data):
     for text in ("x = 1,000", "x >= 1", "x = 1e999", "parameter_0 = 1"):
         with pytest.raises(errors.OptionError, match="Cannot read"):
             res.t_test(text)
+
+
+def test_exact_collinearity_is_found_wherever_the_columns_medians_lie():
+    for seed in range(40):
+        with pytest.raises(errors.CollinearityError):
+            build("anchor", table(seed=seed), "x1 + x2 + I(x1 - x2)").fit()
