@@ -165,12 +165,12 @@ def risk_curves(
 def difference_curves(
     fits: Fits, lams: Any, on: Any, cov_kwds: Any, alpha: float, folds: Any = None, rng: Any = 0
 ) -> pd.DataFrame:
-    """Tabulate each fit's worst-case risk less that of the first fit with a lambda of zero."""
+    """Tabulate each fit's worst-case risk less that of OLS."""
     named = name_fits(fits)
     grid, last = _grid(lams, [*named.values()]), [*named.values()][-1]
-    base = next((name for name, fit in named.items() if fit.record.options.lam == 0), None)
+    base = next((name for name, fit in named.items() if fit.record.short_name == "OLS"), None)
     if base is None or len(named) < 2:
-        raise OptionError("A `difference` needs a fit with `lam=0`, and another beside it.")
+        raise OptionError("A `difference` needs OLS, from `fit(lam=0)`, and another fit beside it.")
     ols, rows = named.pop(base), []
     for name, fit in named.items():
         if fit.record.family != last.record.family and not isinstance(on, AnchorResults):

@@ -95,8 +95,8 @@ def plot_risk(
     on, cov_kwds, folds, rng : optional
         As in `summary_table`. The same rows and proxies measure every fit.
     difference : bool
-        Draw each fit's paired difference from the one with `lam=0`, and mark where it crosses zero.
-        That needs `on` or `folds`.
+        Draw each fit's paired difference from OLS, which must be among them, and mark where it
+        crosses zero. That needs `on` or `folds`.
     alpha : float
         One less the intervals' level.
     ax : matplotlib.axes.Axes, optional

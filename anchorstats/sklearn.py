@@ -88,7 +88,8 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         sample_weight : array, optional
             Weights for the rows.
         anchors : array, Series, DataFrame or list of them, optional
-            The anchors or proxies, matched to the rows by position. A list holds several sets.
+            The anchors or proxies, matched to the rows by position. A list holds several sets. A
+            search cannot split a list, so there pass one table, with `proxy_sets`.
 
         Returns
         -------
@@ -116,14 +117,15 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
         checks = {"multi_output": True, "y_numeric": True, "ensure_min_samples": 2}
         X, y = validate_data(self, self._regressors(X), y, dtype=np.float64, **checks)
-        exog = (
-            np.column_stack([X, np.ones(len(X))])
-            if check_flag("fit_intercept", self.fit_intercept)
-            else X
-        )
+        has_intercept = check_flag("fit_intercept", self.fit_intercept)
+        if not has_intercept and ((X[0] != 0) & ~np.ptp(X, axis=0).astype(bool)).any():
+            raise DataError("A constant column of X is an intercept. Use `fit_intercept=True`.")
+        exog = np.column_stack([np.ones(len(X)), X]) if has_intercept else X
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
         if weights is not None and (weights.shape != (len(X),) or not weights.any()):
             raise DataError("`sample_weight` needs one weight for each row, and not all zero.")
+        if any(pd.isna(np.asarray(one)).any() for one in sets):
+            raise DataError("The anchors have missing values. Drop or fill those rows first.")
         family, names = self._family(len(sets))
         params = []
         for outcome in np.asarray(y, dtype=float).reshape(len(X), -1).T:
@@ -138,8 +140,8 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 )
             params.append(coefficients_of(design, family, options))
         found = np.reshape(params, (*y.shape[1:], -1))
-        self.coef_ = found[..., : X.shape[1]]
-        self.intercept_ = found[..., X.shape[1] :].sum(axis=-1)
+        self.coef_ = found[..., int(has_intercept) :]
+        self.intercept_ = found[..., : int(has_intercept)].sum(axis=-1)
         return self
 
     def predict(self, X: Any) -> Floats:

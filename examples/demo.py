@@ -1,12 +1,15 @@
-"""The README's example, beside OLS: `make demo`."""
+"""The README's example: `make demo`."""
 
 from statsmodels.datasets import randhie
 
-from anchorstats import CrossProxyAnchorRegression, summary_table
+from anchorstats import ProxyAnchorRegression
 
 data = randhie.load_pandas().data
-model = CrossProxyAnchorRegression.from_formula(
-    "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm", data
-)
-ols, robust = model.fit(lam=0), model.fit(lam=5)
-print(ols.summary(), robust.summary(), summary_table([ols, robust]), sep="\n\n")
+healthy, sick = data[data["disea"] <= 20], data[data["disea"] > 20]
+
+# Doctor visits. After the bar is a count of diseases, a noisy proxy for hidden health.
+formula = "np.log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea"
+model = ProxyAnchorRegression.from_formula(formula, healthy)
+ols, res = model.fit(lam=0), model.fit(target=sick[["disea"]])
+print(res.summary())
+print(f"MSE on the sick: OLS {ols.mse(on=sick).value:.3f}, targeted {res.mse(on=sick).value:.3f}")

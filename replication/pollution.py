@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -112,3 +112,16 @@ def results() -> pd.DataFrame:
             gap = compare_risk(fit, s.fits["OLS"], on=s.test, shift=False)
             rows.append((s.city, s.season, s.lam, name, gap.first.plug_in, gap.value, gap.se))
     return pd.DataFrame(rows, columns=["city", "season", "lam", "estimator", "mse", "gap", "se"])
+
+
+@cache
+def backtests() -> pd.DataFrame:
+    """Check PAR's worst-case risk on each season of each city, over the years after 2013."""
+    tables = {}
+    for city, path in (files() or {}).items():
+        model = ProxyAnchorRegression.from_formula(
+            f"{FORMULA} | TEMP", read(path).query("year > 2013")
+        )
+        tables[city] = model.fit(5, **HAC).backtest("season").table.rename(SEASONS)
+    shown = ["lam_needed", "worst_case_risk", "seen_mse", "z", "exceeded"]
+    return pd.concat(tables, names=["city"])[shown]

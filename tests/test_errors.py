@@ -236,3 +236,16 @@ def test_exact_collinearity_is_found_wherever_the_columns_medians_lie():
     for seed in range(40):
         with pytest.raises(errors.CollinearityError):
             build("anchor", table(seed=seed), "x1 + x2 + I(x1 - x2)").fit()
+
+
+@pytest.mark.parametrize("term", ["x1.fillna(x1.mean())", "np.where(x1.isna(), x1.median(), x1)"])
+def test_a_value_filled_in_from_other_rows_does_not_predict(data, term):
+    res = build("anchor", data.assign(x1=data["x1"].mask(data.index == 17)), term).fit()
+    with pytest.raises(errors.FormulaError, match="other rows"):
+        res.predict(data)
+
+
+def test_lags_that_outlast_the_rows_in_on_are_refused(data):
+    res = build("anchor", data).fit(cov_type="HAC", cov_kwds={"maxlags": 8})
+    with pytest.raises(errors.OptionError, match="span only 5 periods"):
+        res.mse(on=table(5, seed=1))

@@ -146,6 +146,7 @@ def test_pooled_proxies_judge_other_fits(data):
         ("w | z | x1", 1, errors.DataError, "'x1' is also a regressor"),
         ("w | z", 2, errors.DataError, "1 direction in common"),
         ("w + g | z + g", 1, errors.DataError, "equally reliable"),
+        ("w + b | z + b", 1, errors.RankWarning, "use up the `rank`"),
         ("w | z", 0, errors.OptionError, "`rank` must be"),
         ("w", None, errors.FormulaError, "three or more"),
         ("w | z + u", None, errors.RankWarning, "state it as `rank=`"),
@@ -162,6 +163,20 @@ def test_sets_that_cannot_be_pooled_say_why(data, sets, rank, error, message):
 def test_the_two_proxy_model_names_the_pooled_one(data, sets):
     with pytest.raises(errors.AnchorStatsError, match="PooledProxyAnchorRegression"):
         CrossProxyAnchorRegression.from_formula(f"y ~ x1 | {sets}", data).fit()
+
+
+def test_different_columns_of_one_name_are_never_read_from_one_table(data):
+    exog, sets = data[["x1"]].assign(const=1.0), [data["w"], data["z"].rename("w")]
+    with pytest.raises(errors.DataError, match="Several sets have a column 'w'"):
+        Pooled(data["y"], exog, sets).fit()
+    with pytest.raises(errors.OptionError, match="have a column 'w'"):
+        CrossProxyAnchorRegression(data["y"], exog, *sets).fit().worst_case_risk(on=table(seed=1))
+
+
+def test_fixed_effects_as_dummies_leave_the_disagreement_as_it_is(data):
+    absorbed = Pooled.from_formula("y ~ x1 + x2 | w | z", data, absorb="g")
+    dummies = Pooled.from_formula("y ~ x1 + x2 + g | w + g | z + g", data)
+    assert_close(*(model.fit().proxy_test().disagreement for model in (absorbed, dummies)))
 
 
 def test_pooling_has_a_minimiser_where_two_proxies_have_none():

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.datasets import longley
+from threadpoolctl import threadpool_limits
 
 from anchorstats import AnchorRegression, CrossProxyAnchorRegression, ProxyAnchorRegression, Target
 from anchorstats.core import rows
@@ -131,3 +132,13 @@ def test_firm_dummies_with_firm_clusters_leave_the_risk_unbiased():
             model.fit(0, cov_type="cluster", cov_kwds={"groups": firm}).worst_case_risk().value
         )
     assert np.mean(values) == pytest.approx(1, rel=0.03)
+
+
+@pytest.mark.parametrize("options", [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}])
+def test_the_number_of_threads_changes_nothing(kind, options, monkeypatch):
+    data = table(2000)
+    whole = build(kind, data, weights="weight").fit(2, **options)
+    monkeypatch.setattr(rows, "PARALLEL_CELLS", 0)
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            assert_same_fit(build(kind, data, weights="weight").fit(2, **options), whole, 1e-12)

@@ -13,10 +13,13 @@ def block(language):
     return re.search(rf"```{language}\n(.*?)```", README, re.DOTALL)[1]
 
 
-@pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
 def test_the_example_prints_the_output_shown(capsys):
     exec(block("python"), {})
     assert capsys.readouterr().out == block("text")
+
+
+def test_the_example_is_the_demo():
+    assert (ROOT / "examples/demo.py").read_text().endswith(block("python"))
 
 
 def test_the_r_example_is_the_demo():

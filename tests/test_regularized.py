@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from ivmodels.models.anchor_regression import AnchorRegression as Peer
 from sklearn.linear_model import ElasticNet
-from sklearn.model_selection import GroupKFold, TimeSeriesSplit
+from sklearn.model_selection import GroupKFold, PredefinedSplit, TimeSeriesSplit
 
 import anchorstats
 from anchorstats import AnchorRegression, CrossProxyAnchorRegression, ProxyAnchorRegression, errors
@@ -206,3 +206,17 @@ def test_the_one_standard_error_rule_ignores_how_much_the_groups_differ():
     scores, best = found.scores, found.scores["score"].idxmin()
     unpaired = scores["lam"][scores["score"] <= scores["score"][best] + scores["se"][best]].min()
     assert unpaired < found.lam_1se
+
+
+def test_a_dummy_that_is_constant_in_a_fold_is_not_taken_for_the_intercept(data):
+    exog = data[["x1"]].assign(most=1.0 * (data["g"] != "west"), const=1.0)
+    models = (AnchorRegression(data["y"], x, data["a"]) for x in (exog, exog.iloc[:, ::-1]))
+    assert_close(
+        *(model.cross_validate(data["g"], [1], alphas=[0.1]).group_mse for model in models)
+    )
+
+
+def test_predefined_folds_stay_with_their_rows_when_others_are_dropped(data):
+    model = build("anchor", data.assign(x1=data["x1"].where(data.index > 20)))
+    found = model.cross_validate(PredefinedSplit(data["site"] % 3), [0, 2]).group_mse
+    assert_close(found, model.cross_validate(data["site"] % 3, [0, 2]).group_mse)

@@ -43,7 +43,7 @@ def test_the_summary_says_how_far_the_anchor_may_move_and_when_the_fit_beats_ols
     assert f"the same for OLS {ols.worst_case_risk(5).plug_in:.4f}" in text
     crossing = res.to_dict()["estimate"]["context"]["overtakes"]
     assert_close(*(fit.worst_case_risk(crossing).plug_in for fit in (res, ols)))
-    assert f"beats OLS beyond lambda = {crossing:.2g}." in text
+    assert f"OLS is worse beyond lambda = {crossing:.2g}." in text
 
 
 def test_no_target_in_the_set_is_worse_than_the_worst_shift(data):
@@ -134,6 +134,12 @@ def test_a_target_with_a_mean_alone_keeps_the_training_covariance():
     assert_close(res.params, known.params)
     assert_close(res.influence, derivative(lambda w: fit(w).params.to_numpy(), ones), 1e-6, 1e-6)
     assert_same_fit(type(res).from_dict(res.to_dict()), res)
+
+
+def test_on_other_rows_a_mean_alone_still_keeps_the_training_covariance(data):
+    res, new = build("anchor", data).fit(0), table(seed=1).query("abs(a) < 1")
+    known = Target(1, data["a"].var(ddof=0))
+    assert_same_risk(res.risk_under(Target(1), on=new), res.risk_under(known, on=new))
 
 
 def test_a_target_table_is_weighted_by_the_fits_weight_column(data):
@@ -230,6 +236,9 @@ def test_a_table_on_other_rows_shows_their_plain_mse(data):
 
 def test_the_difference_plot_is_paired_and_marks_the_crossing(data):
     ols, res, new = build("anchor", data).fit(0), build("anchor", data).fit(3), table(seed=1)
+    ridge = build("anchor", data).fit_regularized(0, alpha=5)
+    with pytest.raises(errors.OptionError, match="needs OLS"):
+        anchorstats.plot_risk([ridge, res], on=new, difference=True)
     ax = anchorstats.plot_risk([ols, res], [0, 3], new, difference=True).axes[0]
     gaps = [anchorstats.compare_risk(res, ols, lam, new).value for lam in (0, 3)]
     assert_close(ax.lines[0].get_ydata(), gaps)

@@ -70,3 +70,9 @@ def test_a_lambda_without_anchors_warns(data):
     with pytest.warns(errors.NoAnchorsWarning):
         found = AnchorRegressor(2).fit(data[X], data["y"])
     assert_close(params(found), build("anchor", data).fit(0).params)
+
+
+def test_a_column_that_is_constant_in_training_gets_no_coefficient(data):
+    plain = AnchorRegressor(0, 0.1).fit(data[X], data["y"])
+    found = AnchorRegressor(0, 0.1).fit(data[X].assign(c=1.0), data["y"])
+    assert_close(params(found), [*params(plain), 0])

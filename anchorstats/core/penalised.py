@@ -39,7 +39,7 @@ class TallProblem:
 
     @classmethod
     def of(cls, source: Source, anchors: Problem, constant: Floats) -> "TallProblem":
-        raw = run(Job((source,), partial(_moments, anchors.basis)))
+        raw = run(Job((source,), partial(_moments, anchors.basis), splits=True))
         origin, d = raw.origin * anchors.projection.centred, len(constant) + 1
         origin[d:] = 0.0
         projection = replace(anchors.projection, moments=raw.moved(origin - raw.origin), d=d)

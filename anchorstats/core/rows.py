@@ -1,11 +1,15 @@
 """Rows of numbers, and the one way in which the core reads them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache, reduce
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -13,6 +17,8 @@ Bools = NDArray[np.bool_]
 
 # Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
 CHUNK_CELLS = 150_000
+# From this size on, rows are cut into so many parts, however many threads there are to read them.
+PARALLEL_CELLS, PARTS = 4_000_000, 8
 
 
 @dataclass(frozen=True)
@@ -20,12 +26,14 @@ class Job:
     """One pass over the rows.
 
     `scan` takes matching partitions of `sources` and returns something that `add` can join to its
-    result on other partitions. `finish` turns the sum into the answer.
+    result on other partitions. `finish` turns the sum into the answer. Rows in memory are one
+    partition, unless the job `splits`: then large ones are shared among threads.
     """
 
     sources: tuple["Source", ...]
     scan: Callable[..., Any]
     finish: Callable[[Any], Any] = lambda total: total
+    splits: bool = False
 
 
 class Source(Protocol):
@@ -90,7 +98,7 @@ class Rows:
         for start in range(0, len(self), size):
             yield slice(start, min(start + size, len(self)))
 
-    def take(self, rows: Ints | Bools) -> "Rows":
+    def take(self, rows: Ints | Bools | slice) -> "Rows":
         """Keep some rows, given by position or by mask."""
 
         def part(values: Any) -> Any:
@@ -102,10 +110,29 @@ class Rows:
         return Rows(regressors, outcome, proxies, weights, levels, self.n_levels, labels)
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
-        return [job.finish(job.scan(*job.sources)) for job in jobs]
+        is_large = len(self) * self.width >= PARALLEL_CELLS and len(self) >= 100 * self.width
+        return [
+            job.finish(_in_threads(job) if job.splits and is_large else job.scan(*job.sources))
+            for job in jobs
+        ]
 
     def mapped(self, change: Callable[["Rows"], "Rows"]) -> "Rows":
         return change(self)
+
+
+def _in_threads(job: Job) -> Any:
+    """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
+    sources: Any = job.sources
+    edges = np.linspace(0, len(sources[0]), PARTS + 1).astype(int)
+    parts = [[rows.take(slice(*span)) for span in pairwise(edges)] for rows in sources]
+    threads = min((library["num_threads"] for library in _blas().info()), default=1)
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        return reduce(add, pool.map(job.scan, *parts))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @dataclass(frozen=True, eq=False)

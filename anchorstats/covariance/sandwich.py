@@ -77,7 +77,7 @@ class Sandwich(Covariance):
     def job(self, problems: list[Problem], score: Callable[..., RowProducts], k: int) -> Job:
         """Plan the pass that gives the `ScoreCovariance` of the terms that `score` yields."""
         sources = tuple(problem.source for problem in problems)
-        return Job(sources, partial(self._tally, score), partial(self._finish, k))
+        return Job(sources, partial(self._tally, score), partial(self._finish, k), self.is_additive)
 
     def _tally(self, score: Callable[..., RowProducts], *partitions: Rows) -> Tally:
         keys = self.groupings(partitions[0])

@@ -248,7 +248,8 @@ class Design:
     """A model's checked rows.
 
     `kept` holds their positions in the subset, and `absorbed` their levels of the fixed effect.
-    Rows that live on a Dask cluster have no `inputs`.
+    Rows that live on a Dask cluster have no `inputs`. If these are a part of a model's rows,
+    `whole` has them all.
     """
 
     schema: Schema
@@ -257,6 +258,7 @@ class Design:
     inputs: Inputs | None
     kept: Ints | None = None
     absorbed: Ints | None = None
+    whole: Rows | None = None
 
     @cached_property
     def within(self) -> tuple[Source, FixedEffects | None]:
@@ -267,7 +269,7 @@ class Design:
     def moments(self) -> Moments:
         """The raw moments of `within`."""
         self.check_size(len(self.rows))
-        return run(Job((self.within[0],), raw_moments))
+        return run(Job((self.within[0],), raw_moments, splits=True))
 
     def check_size(self, n: float) -> None:
         names = self.schema.names
@@ -321,13 +323,15 @@ class Design:
             return self
         absorbed = None if self.absorbed is None else self.absorbed[keep]
         rows, kept = self.rows.take(keep), self.positions[keep]
-        return replace(self, source=rows, kept=kept, absorbed=absorbed)
+        return replace(
+            self, source=rows, kept=kept, absorbed=absorbed, whole=self.whole or self.rows
+        )
 
     def with_predictors(self, schema: Schema, outcome: Floats, regressors: Floats) -> "Design":
         """Keep the rows and proxies, with another model's outcome and regressors."""
         merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
         rows = replace(self.rows, outcome=outcome, regressors=regressors)
-        return replace(self, schema=merged, source=rows)
+        return replace(self, schema=merged, source=rows, whole=None)
 
     def has_column(self, name: str) -> bool:
         frame = self.local("A column")[0].table.frame

@@ -107,7 +107,10 @@ class Expression:
             return False
         first = (value.matrix[:, 0] if isinstance(value, Numbers) else value.codes)[complete]
         spread = complete[np.unique(np.linspace(0, len(complete) - 1, 5).astype(int))]
-        for rows in (complete[[first.argmin()]], complete[[first.argmax()]], spread[::-1]):
+        trials = [complete[[first.argmin()]], complete[[first.argmax()]], spread[::-1]]
+        # A value that is filled in may come from the other rows.
+        filled = (complete[variables[name].isna().to_numpy()[complete]] for name in self.variables)
+        for rows in [*trials, *(rows[:1] for rows in filled if len(rows))]:
             few = {name: variables[name].iloc[rows] for name in self.variables}
             try:
                 if not self.evaluate(few, len(rows)).same_as(value.take(rows)):

@@ -34,6 +34,8 @@ def expand(formula: Any) -> Any:
         parsed = Formula(parser.get_terms_from_ast(tree, context={}))
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0]
+        if isinstance(error, SyntaxError):
+            reason = "A term is not valid Python. Wrap a chain of methods in `I()`."
         raise FormulaError(f"Cannot parse the formula {formula!r}. {reason}") from None
     for operation in idle:
         warn(

@@ -170,7 +170,7 @@ def target_shift(target: Target | TargetSample, problem: Problem, schema: Schema
     if not problem.projection.centred:
         raise TargetError("A target shifts the mean, so the regressors must include a constant.")
     if isinstance(target, Target):
-        mean, cov = _in_model_order(target, problem, anchors)
+        mean, cov = in_model_order(target, problem, anchors)
         shift = problem.target(TargetValues(mean[None], cov=cov, keeps_cov=target.cov is None))
     else:
         mean = target.matrix.mean(axis=0)
@@ -189,7 +189,7 @@ def _constant_columns(problem: Problem) -> np.ndarray:
     return alone & (problem.to_working_proxies.origin != 0)
 
 
-def _in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple[Floats, Floats]:
+def in_model_order(target: Target, problem: Problem, anchors: Columns) -> tuple[Floats, Floats]:
     if anchors.factor is not None:
         raise TargetError(
             f"The anchor {anchors.factor!r} has {len(anchors.levels):,} levels, too many for a "

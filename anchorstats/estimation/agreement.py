@@ -77,7 +77,8 @@ def _beyond_rank(problem: Problem) -> tuple[Floats, Floats, float]:
     of_D = inverse_root(projection.S / spread / spread[:, None]) / spread[:, None]
     of_P = inverse_root(projection.cov[P, P])
     left, values, right = np.linalg.svd(of_D.T @ projection.cov[D, P] @ of_P)
-    share = float((values[rank:] ** 2).sum() / max((values**2).sum(), 1e-300))
+    # A correlation of one is an observed anchor among the regressors, and says nothing of proxies.
+    share = float((values[rank:] ** 2).sum() / max((values[values < 1 - 1e-9] ** 2).sum(), 1e-300))
     return (of_D @ left[:, rank:]).T, right[rank:] @ of_P.T, share
 
 

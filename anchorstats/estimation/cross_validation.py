@@ -152,9 +152,19 @@ def _deal(n_groups: int, folds: Any) -> Ints:
 
 
 def _splits(design: Design, splitter: Any, labels: Labels) -> list[Split]:
-    rows = design.local("A splitter")[1]
-    every, found = np.arange(len(rows)), splitter.split(rows.regressors, rows.outcome, *labels.keys)
+    inputs, rows = design.local("A splitter")
+    try:
+        found = list(splitter.split(rows.regressors, rows.outcome, *labels.keys))
+    except ValueError as error:
+        raise OptionError(f"The splitter cannot split these rows: {error}") from None
+    # A splitter that was told each row's fold counts the rows that the model has dropped too.
+    size = len(getattr(splitter, "test_fold", rows))
+    if size not in (len(rows), inputs.table.size):
+        raise OptionError(f"The splitter is for {size:,} rows, and the model has {len(rows):,}.")
+    every = np.arange(size) if size == len(rows) else design.positions
     splits = [(np.isin(every, train), [np.isin(every, test)]) for train, test in found]
+    if not all(train.any() and test.any() for train, (test,) in splits):
+        raise OptionError("A split has no training rows or no test rows that the model can use.")
     if len(splits) < 2:
         raise OptionError("The splitter must give two or more splits.")
     return splits

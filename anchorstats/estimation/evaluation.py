@@ -142,6 +142,13 @@ def for_fit(fit: Fit, other: EvaluationSet) -> EvaluationSet:
 
 def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet]:
     schemas = [fit.record.schema for fit in fits]
+    for record in (fit.record for fit in fits if shifted):
+        sets = [set(s.names) for s in record.schema.proxies if s.encoder is None]
+        if len(sets) == 2 and (twice := sets[0] & sets[1] - {"const", *record.shared_anchors}):
+            raise OptionError(
+                f"Both sets of proxies have a column {quoted(sorted(twice))}, so a table cannot "
+                "hold them. Pass a model of the other rows."
+            )
     if not shifted:
         schemas = [replace(schema, proxies=NO_PROXIES) for schema in schemas]
     last = schemas[-1]

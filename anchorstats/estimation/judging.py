@@ -8,6 +8,7 @@ import numpy as np
 from anchorstats.core.risk import Risk
 from anchorstats.data import columns
 from anchorstats.data.design import Design
+from anchorstats.data.targets import Target, in_model_order, shifted_columns
 from anchorstats.errors import DataError, OptionError
 from anchorstats.estimation.cautions import about_target, warn_of
 from anchorstats.estimation.cross_fitting import cross_fitted_risks
@@ -19,6 +20,7 @@ from anchorstats.estimation.evaluation import (
 )
 from anchorstats.estimation.fit import Fit
 from anchorstats.estimation.options import Family, FitOptions, Shifts
+from anchorstats.estimation.regularized import working_problem
 from anchorstats.estimation.risk import Risks, estimate_risks, risk_of_residuals
 
 
@@ -47,11 +49,29 @@ def judge(
         raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
     rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
     sets = sets or [choose_shifts(fits, rows[-1], lam, target)]
+    if on is not None and folds is None:
+        sets = [_with_training_cov(shifts, fits[-1], rows[-1]) for shifts in sets]
     if with_mse and (on is not None or folds is not None):
         sets = [None, *sets]
     if folds is None:
         return estimate_risks(fits, rows, sets, paired)
     return cross_fitted_risks(fits, rows, sets, folds, rng, paired)
+
+
+def _with_training_cov(shifts: Shifts, fit: Fit, on: EvaluationSet) -> Shifts:
+    """On other rows, a target that has a mean alone must be told the covariance that it keeps."""
+    schema = fit.record.schema
+    if not isinstance(shifts, Target) or shifts.cov is not None or on.design is fit.design:
+        return shifts
+    if (
+        fit.design is None
+        or shifted_columns(on.design.schema).names != shifted_columns(schema).names
+    ):
+        raise OptionError(
+            "This target keeps the training covariance, which is not known for the proxies in "
+            "`on=`. Give the target a covariance."
+        )
+    return Target(*in_model_order(shifts, working_problem(fit), shifted_columns(schema)))
 
 
 def risk_of_predictions(given: Any, design: Design, family: Family, options: FitOptions) -> Risk:

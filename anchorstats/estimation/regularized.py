@@ -115,9 +115,9 @@ def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:
 
 
 def _constant(design: Design) -> Floats:
-    """Weight the first constant regressor to a column of ones."""
+    """Weight the first constant regressor to a column of ones. A fold's own do not count."""
     names = design.schema.regressors.names
-    constant, rows = np.zeros(len(names)), design.source
+    constant, rows = np.zeros(len(names)), design.whole or design.source
     if not isinstance(rows, Rows):
         constant[:1] = names[0] == "Intercept"
     elif design.absorbed is None:

@@ -238,7 +238,10 @@ def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Lab
                 f"unknown. Pass them as `cov_kwds={{'{argument}': ...}}`."
             )
         given = list(labels.names) if len(labels.names) > 1 else labels.names[0]
-    return attach(on.design, argument, given, relearn=False)
+    design, labels = attach(on.design, argument, given, relearn=False)
+    if design.inputs is not None:
+        replace(covariance, labels=labels).check_rows(len(design.rows))
+    return design, labels
 
 
 def _on_other_rows(

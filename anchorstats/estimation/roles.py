@@ -69,6 +69,15 @@ def _check_rank(projection: PooledProjection, names: str) -> None:
             "does harm either way, so state it as `rank=`.",
             RankWarning,
         )
+    if (
+        projection.reliabilities.min() > 1 - 1e-9
+        and projection.eigen.values[projection.n_scores] > 1e-6
+    ):
+        warn(
+            f"The columns that are in every set use up the `rank` of {projection.n_scores}, so the "
+            f"other proxies among {names} play no part. Raise `rank`: it counts observed anchors.",
+            RankWarning,
+        )
     if (least := projection.reliabilities.min()) < LOW_RELIABILITY:
         warn(
             f"A score of the pooled proxies {names} has a reliability of {least:.3g}, under "
@@ -173,11 +182,17 @@ def _shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], Bools]
     if len(roles) == 1:
         return [], np.zeros(len(spread), dtype=bool)
     copies = np.sum([(np.abs(correlations[:, role]) > SAME).any(axis=1) for role in roles], axis=0)
+    given = schema.names.all[roles[0].start :]
     for name, count in list(zip(schema.names.all, copies, strict=True))[roles[0].start :]:
         if 1 < count < len(roles):
             raise DataError(
                 f"The proxy {name!r} is in {count} of the {len(roles)} sets, whose noise must be "
                 "independent. Keep it in one set, or in all if it has no noise."
+            )
+        if schema.pooled and count == 1 and given.count(name) > 1:
+            raise DataError(
+                f"Several sets have a column {name!r}, with different values. Rename them, so that "
+                "a table can tell them apart."
             )
     is_shared, (first, second, *_) = copies == len(roles), schema.proxies
     terms = [term for term, every in zip(first.terms, is_shared[roles[0]], strict=True) if every]

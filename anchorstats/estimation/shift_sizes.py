@@ -129,7 +129,7 @@ def _worst_moves(
     W = slice(roles[0].start, roles[-1].stop)
     in_sd = move / np.sqrt(np.where(raw.cov.diagonal() > 0, raw.cov.diagonal(), np.inf))[W]
     sign = np.sign(in_sd[np.argmax(np.abs(in_sd))])
-    moves = np.column_stack([(raw.origin + raw.mean)[W], sign * move, sign * in_sd])
+    moves = np.column_stack([(raw.origin + raw.mean)[W], sign * move, sign * in_sd]) + 0.0
     return list(shifted_columns(schema).names), moves, raw.cov[W, W]
 
 

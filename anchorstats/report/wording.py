@@ -177,7 +177,7 @@ def _guarantee(record: FitRecord) -> str:
     elif prefix:
         anchor = f"the part of the hidden cause that {anchor} reveals"
     overtakes = record.context and record.context.overtakes
-    beats = f" The fit beats OLS beyond lambda = {overtakes:.2g}." if overtakes else ""
+    beats = f" In sample, OLS is worse beyond lambda = {overtakes:.2g}." if overtakes else ""
     return f"The worst-case MSE holds in a linear model where only {anchor} shifts.{beats}"
 
 
