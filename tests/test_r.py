@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from anchorstats import AnchorRegression, errors
+from anchorstats import AnchorRegression, PooledProxyAnchorRegression, Target, errors
 from anchorstats import r as bridge
 from tests.helpers import ROOT, assert_close, build, table
 
@@ -101,6 +101,43 @@ def test_or_else_it_gives_a_clear_error(data, regressors, message, tmp_path):
     res = build("proxy", data, regressors, context={"exp": lambda x: x**3}).fit()
     new = data.assign(g="east", weight="1,5")
     assert message in in_r(res, "predict(fit, new)", tmp_path, new)[0]
+
+
+@pytest.mark.r
+def test_r_prints_and_predicts_pooled_penalised_and_mean_target_fits(data, tmp_path):
+    pooled = PooledProxyAnchorRegression.from_formula("y ~ x1 + g | w | z | a", data)
+    arrays = data[["x1", "x2"]].assign(twice=2 * data["x1"], const=1)
+    for res in (
+        pooled.fit(2),
+        pooled.fit_regularized(2, alpha=0.1, l1_ratio=0.5),
+        build("proxy", data).fit(target=Target(1)),
+        AnchorRegression(data["y"], arrays, data["a"], collinear="drop").fit(2),
+    ):
+        code = "list(predict(fit, new), capture.output(fit, summary(fit)))"
+        predictions, shown = in_r(res, code, tmp_path)
+        assert_close(predictions, res.predict(table(seed=1)))
+        assert "Risk:" in shown
+
+
+@pytest.mark.r
+def test_r_gets_pythons_folds_and_shifts_for_a_pooled_penalised_fit(data, tmp_path):
+    model = PooledProxyAnchorRegression.from_formula("y ~ x1 + g | w | z | a", data)
+    res = model.fit_regularized(2, alpha=0.1)
+    code = """c(confint(worst_case_risk(fit, folds = 5, seed = 7)), worst_shift(fit)$mean,
+        lambda_for(fit, transform(new, w = w + 1)))"""
+    expected = [
+        *res.worst_case_risk(folds=5, rng=7).conf_int(),
+        *res.worst_shift().mean,
+        model.lam_for(table(seed=1).assign(w=lambda d: d["w"] + 1)),
+    ]
+    assert_close(in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable}), expected)
+
+
+@pytest.mark.r
+def test_r_says_why_it_cannot_predict_from_a_formula_that_lost_a_column(data, tmp_path):
+    res = build("proxy", data, "x1 + I(2 * x1)", collinear="drop").fit(2)
+    assert "Dropped as collinear" in bridge.r_summary(res)
+    assert "as collinear, so R cannot" in in_r(res, "predict(fit, new)", tmp_path)[0]
 
 
 @pytest.mark.r

@@ -11,16 +11,26 @@ import pandas as pd
 from anchorstats.bridge import inputs, wire
 from anchorstats.bridge.inputs import Spec
 from anchorstats.bridge.messages import condition
-from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_lams
-from anchorstats.compare import compare_risk, risk_curves, summary_table
+from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_count, check_lam, check_lams
+from anchorstats.compare import (
+    compare_risk,
+    difference_curves,
+    name_fits,
+    risk_curves,
+    summary_table,
+)
 from anchorstats.core.risk import Risk
 from anchorstats.covariance.hc import HC0
 from anchorstats.data import memory
+from anchorstats.data.targets import read_target
 from anchorstats.data.values import used_levels
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
+from anchorstats.estimation.evaluation import EncodedSets
 from anchorstats.estimation.fit import Fit, verified
-from anchorstats.estimation.options import FAMILIES
+from anchorstats.estimation.judging import risk_of_predictions
+from anchorstats.estimation.options import FAMILIES, check_one_set
 from anchorstats.estimation.path import fit_path, terms_to_plot
+from anchorstats.estimation.shift_sizes import WorstLevels
 from anchorstats.estimation.solution import problem_of, solve_all
 from anchorstats.results import AnchorResults, fit_of, results_of
 from anchorstats.specification import model_of
@@ -57,9 +67,13 @@ def _fit(request: Spec) -> Any:
     design = inputs.design(request["design"])
     options = dict(request["options"])
     options["cov_kwds"] = {**(options["cov_kwds"] or {}), **inputs.labels(request)}
-    model = model_of(FAMILIES[request["model"]], design.schema, design)
+    family = FAMILIES[request["model"]]
+    if request.get("rank") is not None:
+        family = replace(family, rank=check_count("rank", request["rank"], 1))
+    model = model_of(family, design.schema, design)
     target = inputs.target(request.get("target"), design.schema)
-    return write_with_report(fit_of(model.fit(target=target, **options)))
+    fit = model.fit_regularized if "alpha" in options else model.fit
+    return write_with_report(fit_of(fit(target=target, **options)))
 
 
 def _fits(request: Spec) -> list[Fit]:
@@ -76,6 +90,7 @@ def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
         other = wire.unpack_fit(on["fit"], False) if on.get("fit") else None
         rows = {"on": (sets := inputs.evaluation_sets(fits, on, other)), "cov_kwds": None}
         schema = sets[-1].design.schema
+    rows |= request.get("folding") or {}
     return list(map(results_of, fits)), rows, inputs.target(request.get("target"), schema)
 
 
@@ -93,14 +108,31 @@ def _curves(request: Spec) -> Any:
     lams = request.get("lams")
     if lams is None and request["default_grid"]:
         lams = DEFAULT_LAMS
-    return _plain_frame(risk_curves(_named(request, fits), lams, alpha=request["alpha"], **rows))
+    tabulate = _differences if request.get("difference") else risk_curves
+    return _plain_frame(tabulate(_named(request, fits), lams, alpha=request["alpha"], **rows))
+
+
+def _differences(fits: Any, lams: Any, on: Any, **options: Any) -> pd.DataFrame:
+    """Take the fits in pairs with OLS, since the rows that R has encoded are each for one fit."""
+    named = {name: results_of(fit) for name, fit in name_fits(fits).items()}
+    base = next((name for name, fit in named.items() if fit.lam == 0), None)
+    if not isinstance(on, EncodedSets) or base is None or len(named) < 2:
+        return difference_curves(fits, lams, on, **options)
+    sets, curves = dict(zip(named, on, strict=True)), {}
+    others = [name for name in named if name != base]
+    # The fit with the largest lambda goes first, and sets the default grid.
+    for name in sorted(others, key=lambda name: -(named[name].lam or 0)):
+        pair, rows = {n: named[n] for n in (base, name)}, EncodedSets([sets[base], sets[name]])
+        curves[name] = difference_curves(pair, lams, rows, **options)
+        lams = curves[name]["lam"].tolist()
+    return pd.concat([curves[name] for name in others])
 
 
 def _compare(request: Spec) -> Any:
     (a, b), rows, target = _judged(request)
     found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], **rows)
     return {
-        **fields(found, ("value", "se", "pvalue", "judged_by")),
+        **fields(found, ("value", "se", "pvalue", "judged_by", "df")),
         "first": _plain_risk(found.first),
         "second": _plain_risk(found.second),
     }
@@ -130,10 +162,10 @@ def _path(request: Spec) -> Any:
 def _cross_validate(request: Spec) -> Any:
     groups, model = inputs.frame(request["groups"]), results_of(*_fits(request)).model
     found = model.cross_validate(
-        groups, request.get("lams"), request["score"], folds=request.get("folds")
+        groups, request.get("lams"), request["score"], **request["options"]
     )
     return {
-        **fields(found, ("best_lam", "lam_1se", "at_upper_edge", "description")),
+        **fields(found, ("best_lam", "best_alpha", "lam_1se", "at_upper_edge", "description")),
         "scores": _plain_frame(found.scores),
         "group_mse": found.group_mse.to_numpy(),
         "groups": [str(group) for group in found.folds.index],
@@ -149,6 +181,45 @@ def _sensitivity(request: Spec) -> Any:
 
 def _invariance(request: Spec) -> Any:
     return fields(results_of(*_fits(request)).invariance_test(), ("statistic", "df", "pvalue"))
+
+
+def _proxy_test(request: Spec) -> Any:
+    found = results_of(*_fits(request)).proxy_test()
+    return fields(found, ("statistic", "df", "pvalue", "disagreement"))
+
+
+def _worst_shift(request: Spec) -> Any:
+    found = results_of(*_fits(request)).worst_shift(request.get("lam"))
+    table = _plain_table(found.table, "level" if isinstance(found, WorstLevels) else "column")
+    if isinstance(found, WorstLevels):
+        return {"table": table, "growth": found.growth}
+    return {"table": table, "mean": found.mean, "cov": found.cov}
+
+
+def _lam_for(request: Spec) -> Any:
+    (fit,) = _fits(request)
+    target = inputs.target(request["target"], fit.record.schema)
+    reliability = fit.record.options.reliability
+    model = results_of(fit).model
+    return float(model.lam_for(target, reliability=None if reliability == 1 else reliability))
+
+
+def _backtest(request: Spec) -> Any:
+    found = results_of(*_fits(request)).backtest(inputs.frame(request["groups"]))
+    return {"table": _plain_table(found.table.astype(float), "group"), "verdict": found.verdict}
+
+
+def _risk_of(request: Spec) -> Any:
+    (fit,), lam = _fits(request), request.get("lam")
+    schema, options = fit.record.schema, fit.record.options
+    target = inputs.target(request.get("target"), schema)
+    check_one_set(lam, target)
+    if lam is not None:
+        options = replace(options, shifts=check_lam(lam))
+    elif target is not None:
+        options = replace(options, shifts=read_target(target, schema))
+    predictions, design = np.array(request["predictions"]), verified(fit.design)
+    return _plain_risk(risk_of_predictions(predictions, design, fit.record.family, options))
 
 
 def _reweigh(request: Spec) -> Any:
@@ -174,12 +245,17 @@ def _named(request: Spec, fits: list[AnchorResults]) -> Any:
 
 
 def _plain_risk(risk: Risk) -> Any:
-    return fields(risk, (*RISK, "note"))
+    return fields(risk, (*RISK, "note", "df"))
 
 
 def _plain_frame(frame: pd.DataFrame) -> Any:
     columns = [c.to_numpy() if c.dtype.kind in "if" else c.tolist() for _, c in frame.items()]
     return {"names": [str(name) for name in frame.columns], "columns": columns}
+
+
+def _plain_table(table: pd.DataFrame, first: str) -> Any:
+    """Give a frame whose first column holds the rows' labels as text."""
+    return _plain_frame(table.set_axis(pd.Index(map(str, table.index), name=first)).reset_index())
 
 
 _CALLS: dict[str, Callable[[Spec], Any]] = {
@@ -194,5 +270,10 @@ _CALLS: dict[str, Callable[[Spec], Any]] = {
     "cross_validate": _cross_validate,
     "sensitivity": _sensitivity,
     "invariance": _invariance,
+    "proxy_test": _proxy_test,
+    "worst_shift": _worst_shift,
+    "lam_for": _lam_for,
+    "backtest": _backtest,
+    "risk_of": _risk_of,
     "reweigh": _reweigh,
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.rows import Bools
-from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.design import Design, Inputs, Table, read_weights
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import NO_PROXIES, Columns, Extra, Part, Schema
 from anchorstats.data.targets import Target, target_sample
@@ -70,7 +70,7 @@ def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:
     table = Table(len(parts[0].matrix))
     inputs = Inputs(table, roles, "raise", spec.get("formula"), None, None, dropped, known_levels)
     weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
-    inputs = inputs.with_extras(weights, absorb)
+    inputs = replace(inputs, pooled=bool(spec.get("pooled"))).with_extras(weights, absorb)
     if absorb is not None and inputs.absorb is not None:
         inputs = replace(inputs, absorb=(Extra(str(absorb.name), True), *inputs.absorb[1:]))
     built = inputs.design()
@@ -93,9 +93,11 @@ def target(spec: Spec | None, schema: Schema) -> Any:
     """Read a target's moments, its encoded rows, or a table for a Python formula to encode."""
     if spec is None:
         return None
-    if "part" in spec:
-        _, matrix, codes = part(spec["part"])
-        return target_sample(matrix, codes, schema)
+    if "parts" in spec:
+        parts, weights = [part(one_set) for one_set in spec["parts"]], None
+        if given := spec.get("weights"):
+            weights = read_weights(column(given), given["name"])
+        return target_sample(np.hstack([p.matrix for p in parts]), parts[0].codes, schema, weights)
     if "table" in spec:
         return frame(spec["table"])
     mean, cov = (_labelled(spec[key], spec[f"{key}_names"]) for key in ("mean", "cov"))

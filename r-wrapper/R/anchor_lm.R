@@ -1,4 +1,4 @@
-#' Anchor regression, and its proxy, cross-proxy and targeted forms
+#' Anchor regression, and its proxy, pooled, targeted and penalised forms
 #'
 #' Fits the linear predictor with the least worst-case mean squared error over a set of shifts.
 #' The formula says what is known about the anchor, and `lambda` or `target` says which shifts to
@@ -7,14 +7,18 @@
 #' The first fit starts Python: see [python_ready()]. Errors inherit from
 #' `anchorstats_error` and warnings from `anchorstats_warning`, and each kind has its own class.
 #'
-#' @param formula `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two proxies. What
+#' @param formula `y ~ x | w` for one anchor or proxy, `y ~ x | w | z` for two proxies, or
+#'   `y ~ x | w1 | w2 | w3` with a bar for each of any number of pooled sets. What
 #'   follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
-#'   column that is neither the outcome nor a proxy. An aliased column's coefficient is `NA`.
+#'   column that is neither the outcome nor a proxy. An aliased column's coefficient is `NA`,
+#'   unless there is a penalty.
 #' @param data,subset,weights,na.action,contrasts As in [lm()]. Rows of zero weight are dropped.
 #' @param lambda From -1 to 1e8. The fit guards against every shift of the anchor whose second
 #'   moment is at most `1 + lambda` times that in training. Zero gives OLS. The default is 1.
 #' @param target One shift, in place of `lambda`: `list(mean = , cov = )` for the proxy columns, or
-#'   a data frame of their values.
+#'   a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
+#'   `list(mean = )` keeps the training covariance. If `weights` names a column that the data frame
+#'   has too, that weights its rows. The result of [worst_shift()] is a target.
 #' @param observed `TRUE` if `w` is the anchor itself, and not a noisy proxy.
 #' @param cov_type `"HC1"`, `"HC0"`, `"cluster"`, `"HAC"`, `"jackknife"` or `"bootstrap"`. The
 #'   default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, and otherwise `"HC1"`.
@@ -28,8 +32,21 @@
 #' @param use_t Whether to use the t distribution. The default is `TRUE` with `cluster`.
 #' @param reliability For one proxy, the least share of its variance that is signal.
 #' @param debias Whether to take out the noise that many anchor columns fit.
+#' @param pooled Whether to use the scores that the sets of proxies share. The sets may then have
+#'   any widths, and every `lambda` of zero or more has a minimiser. The default is `TRUE` with
+#'   three or more sets.
+#' @param rank For pooled proxies, the anchor's dimension. The default is the narrowest set's width.
+#' @param alpha The strength of a penalty, for many or collinear regressors. Unlike glmnet's, it is
+#'   not the mix. The fit minimises half the risk plus
+#'   `alpha * (l1_ratio * sum(abs(b)) + (1 - l1_ratio) * sum(b^2) / 2)` for the slopes `b`. It has
+#'   no standard errors, and its risks need `on` or `folds`. [cross_validate()] can choose `alpha`.
+#' @param l1_ratio From 0, the default, for ridge, to 1 for the lasso. Above 0, Python needs
+#'   scikit-learn.
+#' @param standardize Whether to penalise each slope per standard deviation of its regressor, as by
+#'   default. The coefficients are in your units either way.
 #' @return A list of class `anchor_lm`, which holds no pointer to Python. Beside what an `lm` has,
 #'   it has `estimator`, `lambda`, `risk`, `proxy_strength`, `influence` and `bootstrap_params`.
+#'   A pooled fit has each score's `reliability`, and a penalised one has `penalty` and `converged`.
 #'   Like a `glm`, it keeps `data`.
 #' @inherit anchorstats-package references
 #' @seealso [anchor_lm-methods], [worst_case_risk()], [anchor_path()], [summary_table()]
@@ -37,6 +54,8 @@
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' summary(fit)
 #' update(fit, lambda = NULL, target = list(mean = 500, cov = 100^2))
+#' update(fit, alpha = 0.5)
+#' anchor_lm(stations ~ mag | depth | lat | long, data = quakes, lambda = 5)$reliability
 #' @export
 anchor_lm <- function(
   formula,
@@ -59,7 +78,12 @@ anchor_lm <- function(
   use_t = NULL,
   reliability = NULL,
   debias = FALSE,
-  absorb = NULL
+  absorb = NULL,
+  pooled = NULL,
+  rank = NULL,
+  alpha = NULL,
+  l1_ratio = NULL,
+  standardize = NULL
 ) {
   check_single(
     lambda = lambda,
@@ -71,7 +95,11 @@ anchor_lm <- function(
     interval = interval,
     use_t = use_t,
     reliability = reliability,
-    debias = debias
+    debias = debias,
+    rank = rank,
+    alpha = alpha,
+    l1_ratio = l1_ratio,
+    standardize = standardize
   )
   if (!is.null(data) && !is.environment(data)) {
     data <- as.data.frame(data, optional = TRUE)
@@ -82,6 +110,8 @@ anchor_lm <- function(
   absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
   formula <- expand_dot(Formula::as.Formula(stats::as.formula(formula, caller)), data)
   terms <- split_formula(formula, !is.null(absorb))
+  pooled <- pooled %||% (length(terms) > 4)
+  model <- model_class(length(terms) - 2, observed, pooled, rank)
   frames <- lapply(terms, evaluate_part, data, TRUE)
   # A part with no variables, such as `~ 1`, cannot tell how many rows there are.
   if (!ncol(frames[[2]])) {
@@ -101,7 +131,7 @@ anchor_lm <- function(
   chosen <- choose_rows(c(frames, removed), extras, chosen, na.action)
   check_contrasts(contrasts, frames)
   kept <- lapply(frames, take, chosen$rows)
-  learnt <- learn_parts(kept, !is.null(absorb), contrasts)
+  learnt <- learn_parts(kept, !is.null(absorb), contrasts, pooled = pooled)
   parts <- Map(function(l, frame) c(l$part, note_columns(frame, data, chosen$rows)), learnt, frames)
 
   cov_type <- cov_type %||%
@@ -126,7 +156,20 @@ anchor_lm <- function(
     cov_kwds = Filter(length, settings),
     use_t = use_t,
     reliability = reliability,
-    debias = if (!isFALSE(debias)) debias
+    debias = if (!isFALSE(debias)) debias,
+    alpha = alpha,
+    l1_ratio = l1_ratio,
+    standardize = standardize
+  )
+  options <- Filter(Negate(is.null), options)
+  check_penalty_options(names(options))
+  if (!is.null(given$weights) && !is.character(given$weights)) {
+    given$weights <- weights_call
+  }
+  reader <- target_reader(
+    shifted_sets(parts[-(1:2)], pooled),
+    column_names(shifted_sets(learnt[-(1:2)], pooled)),
+    given$weights
   )
   sent <- send_extras(extras, chosen$rows)
   design <- list(
@@ -134,15 +177,17 @@ anchor_lm <- function(
     weights = sent$weights,
     absorb = sent$absorb,
     formula = enc2utf8(deparse1(stats::formula(formula))),
-    dropped = chosen$dropped
+    dropped = chosen$dropped,
+    pooled = pooled
   )
   request <- list(
-    model = model_class(length(terms), observed),
+    model = model,
+    rank = rank,
     design = design,
-    options = Filter(Negate(is.null), options),
+    options = options,
     groups = sent$groups,
     time = sent$time,
-    target = send_target(target, parts[[3]], colnames(learnt[[3]]$encoded$x))
+    target = send_target(target, reader)
   )
   reply <- fit_estimable(request, learnt[[2]]$encoded, extras, chosen$rows)
   parts[[2]]$aliases <- reply$aliases
@@ -155,9 +200,6 @@ anchor_lm <- function(
   }
   fit$model <- model_frame(formula, kept[[1]], kept[[2]], fit$weights, chosen$na_action)
   fit$terms <- attr(fit$model, "terms")
-  if (!is.null(given$weights) && !is.character(given$weights)) {
-    given$weights <- weights_call
-  }
   own <- list(
     call = match.call(),
     formula = formula,
@@ -181,6 +223,10 @@ fit_estimable <- function(request, regressors, extras, rows) {
   fit <- function(request) {
     call_python("fit", c(request, list(held = lapply(request$design$parts, `[[`, "values"))))
   }
+  # A penalty shares a slope among collinear columns, so dropping one would change the answer.
+  if (!is.null(request$options$alpha)) {
+    return(fit(request))
+  }
   tryCatch(
     fit(request),
     anchorstats_collinearity_error = function(error) {
@@ -194,21 +240,26 @@ fit_estimable <- function(request, regressors, extras, rows) {
   )
 }
 
-model_class <- function(n_parts, observed) {
-  if (!isTRUE(observed) && !isFALSE(observed)) {
-    option_error("`observed` must be TRUE or FALSE.")
-  }
-  if (n_parts == 4 && observed) {
+model_class <- function(n_sets, observed, pooled, rank) {
+  check_flags(observed = observed, pooled = pooled)
+  if (n_sets > 1 && observed) {
     option_error(
       "`observed = TRUE` goes with `y ~ x | w`. An observed anchor needs no second proxy."
     )
   }
-  paste0(
-    if (n_parts == 4) {
-      "CrossProxy"
-    } else if (!observed) {
-      "Proxy"
-    },
-    "AnchorRegression"
-  )
+  check_pooling(n_sets, pooled, rank)
+  kind <- if (pooled) "PooledProxy" else if (n_sets == 2) "CrossProxy" else if (!observed) "Proxy"
+  paste0(kind, "AnchorRegression")
+}
+
+check_pooling <- function(n_sets, pooled, rank) {
+  if (pooled && n_sets < 2) {
+    option_error("`pooled = TRUE` needs two or more sets of proxies, as in `y ~ x | w1 | w2`.")
+  }
+  if (!pooled && n_sets > 2) {
+    option_error("Three or more sets of proxies can only be pooled. Leave out `pooled = FALSE`.")
+  }
+  if (!pooled && !is.null(rank)) {
+    option_error("`rank` is for pooled proxies. With two sets, add `pooled = TRUE`.")
+  }
 }

@@ -19,6 +19,7 @@ anova.anchor_lm <- function(object, ..., test = NULL) {
   if (!all(vapply(fits, inherits, NA, "anchor_lm"))) {
     option_error("`anova()` takes fits from `anchor_lm()`, and `test`.")
   }
+  lapply(fits, needs_errors)
   test <- match.arg(test %||% own_test(fits[[length(fits)]]), c("F", "Chisq"))
   if (length(fits) == 1) {
     owner <- attr(stats::model.matrix(made_in_r(object)), "assign")[!is_aliased(object)]
@@ -51,7 +52,9 @@ nested_row <- function(a, b, test) {
   }
   shifts <- lapply(fits, function(fit) {
     record <- decode(fit$record$header, fit$record$vectors)
-    list(fit$estimator, record$request$shifts, record$rows[c("anchors", "second", "absorbed")])
+    pooling <- list(unlist(record$rows$further), length(fit$reliability))
+    columns <- record$rows[c("anchors", "second", "absorbed")]
+    list(fit$estimator, record$request$shifts, columns, pooling)
   })
   if (!identical(shifts[[1]], shifts[[2]])) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")

@@ -62,6 +62,15 @@ check_single <- function(...) {
   }
 }
 
+check_flags <- function(...) {
+  values <- list(...)
+  for (name in names(values)) {
+    if (!isTRUE(values[[name]]) && !isFALSE(values[[name]])) {
+      option_error(in_backticks(name), " must be TRUE or FALSE.")
+    }
+  }
+}
+
 is_known <- function(x) is.atomic(x) && !anyNA(x) && !any(is.infinite(x))
 
 # Read `cluster`, `time`, `absorb` or `groups`, which may be written in bare columns of `data`.

@@ -23,6 +23,9 @@ autoplot.anchor_risk_curve <- autoplot.anchor_cv
 autoplot.anchor_sensitivity <- autoplot.anchor_cv
 
 #' @exportS3Method ggplot2::autoplot
+autoplot.anchor_backtest <- autoplot.anchor_cv
+
+#' @exportS3Method ggplot2::autoplot
 autoplot.anchor_risk <- function(object, level = 0.95, ...) {
   refuse_dots(...)
   mapping <- by_columns(x = "value", xmin = "conf_low", xmax = "conf_high", y = "name")
@@ -36,6 +39,37 @@ autoplot.anchor_risk <- function(object, level = 0.95, ...) {
 by_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
 
 ggplot_of <- function(figure) {
+  kind <- figure$kind %||% "lines"
+  switch(kind, tiles = ggplot_tiles, groups = ggplot_groups, ggplot_lines)(figure)
+}
+
+ggplot_tiles <- function(figure) {
+  ticks <- figure$ticks
+  labels <- figure$labels
+  apart <- ggplot2::guide_axis(check.overlap = TRUE)
+  ggplot2::ggplot(figure$tiles, by_columns(x = "x", y = "y")) +
+    ggplot2::geom_tile(by_columns(fill = "shade")) +
+    ggplot2::geom_point(data = figure$best, shape = 21, fill = "white", size = 3) +
+    ggplot2::scale_fill_gradientn(colours = figure$colours) +
+    ggplot2::scale_x_continuous(breaks = seq_along(ticks$x), labels = ticks$x, guide = apart) +
+    ggplot2::scale_y_continuous(breaks = seq_along(ticks$y), labels = ticks$y, guide = apart) +
+    ggplot2::labs(x = labels$xlab, y = labels$ylab, title = labels$main, fill = figure$legend)
+}
+
+ggplot_groups <- function(figure) {
+  points <- figure$points
+  points$name <- factor(points$name, figure$key$name)
+  ggplot2::ggplot(points, by_columns(x = "x", y = "y", colour = "name")) +
+    ggplot2::geom_linerange(by_columns(ymin = "low", ymax = "high"), show.legend = FALSE) +
+    ggplot2::geom_point(by_columns(shape = "name"), size = 2) +
+    ggplot2::scale_colour_manual(values = figure$key$colour) +
+    ggplot2::scale_shape_manual(values = figure$key$pch) +
+    ggplot2::scale_x_continuous(breaks = seq_along(figure$ticks), labels = figure$ticks) +
+    ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab) +
+    ggplot2::theme(legend.title = ggplot2::element_blank())
+}
+
+ggplot_lines <- function(figure) {
   lines <- figure$lines
   lines$name <- factor(lines$name, unique(lines$name))
   lines$position <- figure$place(lines$x)

@@ -2,7 +2,7 @@
 #'
 #' By its own set of shifts OLS always looks best, so one set judges every fit here.
 #' `summary_table()` sets fits side by side. `compare_risk()` tests the paired difference of two
-#' risks, and needs held-out rows.
+#' risks, and needs held-out rows or `folds`.
 #'
 #' @param fits A list of fits from [anchor_lm()]. Its names, if any, head the columns.
 #' @param a,b Two fits with the same covariance options.
@@ -30,12 +30,15 @@ summary_table <- function(
   target = NULL,
   cluster = NULL,
   time = NULL,
-  level = 0.95
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
 ) {
   fits <- as_fits(fits)
   check_single(lambda = lambda)
   labels <- list(cluster = cluster, time = time)
-  request <- judging_request(fits, on, target, labels, is.null(c(lambda, target)))
+  folding <- read_folds(folds, seed)
+  request <- judging_request(fits, on, target, labels, folding, is.null(c(lambda, target)))
   table <- ask_python(
     "table",
     c(request, list(lam = lambda, alpha = alpha_of(level), names = send_names(fits)))
@@ -109,16 +112,20 @@ compare_risk <- function(
   shift = TRUE,
   cluster = NULL,
   time = NULL,
-  level = 0.95
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
 ) {
   check_single(lambda = lambda, shift = shift)
-  if (is.null(on)) {
-    option_error("`compare_risk` needs held-out rows in `on`.")
+  folding <- read_folds(folds, seed)
+  if (is.null(on) && is.null(folding)) {
+    option_error("`compare_risk` needs held-out rows in `on`, or `folds = 10`.")
   }
   labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(a, b), on, target, labels, is.null(c(lambda, target)), shift)
+  own_target <- is.null(c(lambda, target))
+  request <- judging_request(list(a, b), on, target, labels, folding, own_target, shift)
   found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
-  margin <- stats::qnorm(1 - alpha_of(level) / 2) * found$se
+  margin <- stats::qt(1 - alpha_of(level) / 2, found$df) * found$se
   test <- list(
     method = "Paired difference of two risks, the first less the second",
     data.name = paste(strwrap(found$judged_by, 70, exdent = 7), collapse = "\n"),
@@ -130,6 +137,10 @@ compare_risk <- function(
     first = new_risk(found$first),
     second = new_risk(found$second)
   )
+  if (is.finite(found$df)) {
+    names(test$statistic) <- "t"
+    test$parameter <- c(df = found$df)
+  }
   structure(test, class = "htest")
 }
 
@@ -144,6 +155,7 @@ compare_risk <- function(
 #' @export
 invariance_test <- function(fit) {
   check_fit(fit)
+  needs_errors(fit)
   found <- ask_python("invariance", list(fits = list(send_fit(fit))))
   test <- list(
     method = "Score test that OLS residuals are uncorrelated with the anchors",
@@ -151,6 +163,35 @@ invariance_test <- function(fit) {
     statistic = c("X-squared" = found$statistic),
     parameter = c(df = found$df),
     p.value = found$pvalue
+  )
+  structure(test, class = "htest")
+}
+
+#' Test whether several sets of proxies measure one anchor
+#'
+#' If they do, with independent noise, the covariance of the regressors and the outcome with the
+#' proxies has the anchor's rank. This is Kleibergen and Paap's Wald test of that, under the fit's
+#' covariance. Its p-value comes from an F distribution, which allows for the number of rows or
+#' clusters. Large samples of real proxies nearly always fail it, so read `disagreement` too.
+#'
+#' @param fit A fit from [anchor_lm()] with two or more sets of proxies.
+#' @return An `htest`. Its `disagreement` is the share of the squared canonical correlations that
+#'   lies beyond the anchor's rank.
+#' @examplesIf python_ready()
+#' proxy_test(anchor_lm(stations ~ mag | depth | lat | long, data = quakes))
+#' @export
+proxy_test <- function(fit) {
+  check_fit(fit)
+  needs_errors(fit)
+  found <- ask_python("proxy_test", list(fits = list(send_fit(fit))))
+  test <- list(
+    method = "Rank test that the proxies measure one anchor",
+    data.name = fit$description,
+    statistic = c(Wald = found$statistic),
+    parameter = c(df = found$df),
+    p.value = found$pvalue,
+    estimate = c(disagreement = found$disagreement),
+    disagreement = found$disagreement
   )
   structure(test, class = "htest")
 }

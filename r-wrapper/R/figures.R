@@ -1,11 +1,13 @@
 # What each plot shows, whichever package draws it: lines with bands, axis labels and marks.
+# A figure of another `kind` has tiles or groups in place of lines.
 
 figure_of <- function(x, terms = NULL) {
   switch(
     class(x)[1],
     anchor_risk_curve = risk_figure(x, "This fit", attr(x, "level")),
     anchor_path = path_figure(x, terms %||% x$terms),
-    anchor_cv = cv_figure(x),
+    anchor_cv = if (length(unique(x$scores$alpha)) > 1) heat_figure(x) else cv_figure(x),
+    anchor_backtest = backtest_figure(x),
     anchor_sensitivity = sensitivity_figure(x)
   )
 }
@@ -15,6 +17,69 @@ risk_figure <- function(curves, names, level) {
     bands(curves, "lambda", "value", names),
     quote("Strength of the shifts," ~ lambda),
     with_level("Worst-case MSE", level)
+  )
+}
+
+# Mark where each fit first becomes better than OLS.
+difference_figure <- function(curves, level) {
+  crossings <- lapply(split(curves, factor(curves$fit, unique(curves$fit))), function(curve) {
+    i <- which(utils::head(curve$value, -1) > 0 & curve$value[-1] <= 0)[1]
+    if (!is.na(i)) {
+      x <- stats::approx(curve$value[i + 0:1], curve$lambda[i + 0:1], 0)$y
+      name <- paste(curve$fit[1], "is better beyond", signif(x, 2))
+      data.frame(x = x, y = 0, pch = 1, cex = 1.4, name = name)
+    }
+  })
+  drawn <- figure(
+    bands(curves, "lambda", "value", curves$fit),
+    quote("Strength of the shifts," ~ lambda),
+    with_level("Worst-case MSE less OLS's", level),
+    do.call(rbind, crossings)
+  )
+  c(drawn, list(rule = 0))
+}
+
+# Poor fits share one `shade`, so that the good ones can be told apart.
+heat_figure <- function(cv) {
+  tiles <- cv$scores
+  ticks <- lapply(list(x = tiles$lambda, y = tiles$alpha), function(x) sort(unique(x)))
+  tiles$x <- match(tiles$lambda, ticks$x)
+  tiles$y <- match(tiles$alpha, ticks$y)
+  tiles$shade <- pmin(tiles$score, stats::quantile(tiles$score, 0.75))
+  best <- sprintf("Best: lambda = %g, alpha = %g", cv$best_lambda, cv$best_alpha)
+  list(
+    kind = "tiles",
+    tiles = tiles,
+    best = tiles[tiles$lambda == cv$best_lambda & tiles$alpha == cv$best_alpha, ],
+    ticks = lapply(ticks, function(values) sprintf("%.3g", values)),
+    labels = list(xlab = quote(lambda ~ "(0 is OLS)"), ylab = "Penalty, alpha", main = best),
+    legend = paste(cv$description, "MSE"),
+    colours = grDevices::hcl.colors(64, rev = TRUE)
+  )
+}
+
+backtest_figure <- function(backtest) {
+  table <- backtest$table
+  key <- data.frame(
+    name = c("Worst-case bound", "Expected", "Seen, 2 std err", "Seen, beyond the bound"),
+    pch = c(6, 4, 16, 17),
+    colour = c("#000000", "#0072B2", "#666666", "#D55E00")
+  )
+  kind <- c(rep(1:2, each = nrow(table)), 3 + table$exceeded %in% TRUE)
+  points <- data.frame(
+    name = key$name[kind],
+    x = seq_len(nrow(table)),
+    y = c(table$worst_case_risk, table$expected_mse, table$seen_mse)
+  )
+  margin <- c(numeric(2 * nrow(table)), 2 * table$seen_se)
+  points[c("low", "high")] <- points$y + outer(margin, c(-1, 1))
+  points <- points[is.finite(points$y), ]
+  list(
+    kind = "groups",
+    points = points,
+    key = key[key$name %in% points$name, ],
+    ticks = table$group,
+    labels = list(xlab = paste(backtest$groups, "left out"), ylab = "MSE")
   )
 }
 

@@ -2,10 +2,10 @@
 
 split_formula <- function(formula, absorbs) {
   parts <- length(formula)
-  if (parts[1] != 1 || !parts[2] %in% 2:3) {
+  if (parts[1] != 1 || parts[2] < 2) {
     formula_error(
-      "The formula must be `y ~ x | w` for one anchor or proxy, or `y ~ x | w | z` for two ",
-      "proxies. It has ",
+      "The formula must be `y ~ x | w` for one anchor or proxy, with a further bar for each ",
+      "further set of proxies. It has ",
       parts[1],
       " part(s) before the tilde and ",
       parts[2],

@@ -3,6 +3,7 @@
 
 #' @exportS3Method lmtest::coeftest
 coeftest.anchor_lm <- function(x, vcov. = NULL, df = NULL, ..., save = FALSE) {
+  needs_errors(x)
   if (!is.function(vcov.)) {
     refuse_dots(...)
   }
@@ -11,6 +12,7 @@ coeftest.anchor_lm <- function(x, vcov. = NULL, df = NULL, ..., save = FALSE) {
 
 #' @exportS3Method lmtest::coefci
 coefci.anchor_lm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  needs_errors(x)
   if (!is.function(vcov.)) {
     refuse_dots(...)
   }
@@ -22,6 +24,7 @@ coefci.anchor_lm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NU
 
 #' @exportS3Method lmtest::waldtest
 waldtest.anchor_lm <- function(object, ..., vcov = NULL, test = own_test(object), name = NULL) {
+  needs_errors(object)
   refuse_aliased(object)
   if (...length()) {
     lmtest::waldtest.default(object, ..., vcov = vcov, test = test, name = name)
@@ -40,6 +43,7 @@ linearHypothesis.anchor_lm <- function(
   vcov. = NULL,
   ...
 ) {
+  needs_errors(model)
   passed_on <- c("singular.ok", "verbose", "coef.", "suppress.vcov.msg", "error.df")
   refuse_dots(..., .unused = passed_on)
   default <- car_default("linearHypothesis")
@@ -48,6 +52,7 @@ linearHypothesis.anchor_lm <- function(
 
 #' @exportS3Method car::Anova
 Anova.anchor_lm <- function(mod, type = "II", test.statistic = own_test(mod), ...) {
+  needs_errors(mod)
   refuse_dots(..., .unused = c("vcov.", "singular.ok", "error.df"))
   refuse_aliased(mod)
   car_default("Anova")(mod, type = type, test.statistic = test.statistic, ...)
@@ -56,6 +61,7 @@ Anova.anchor_lm <- function(mod, type = "II", test.statistic = own_test(mod), ..
 # Inflation is a property of the regressors, so it does not depend on lambda or the covariance.
 #' @exportS3Method car::vif
 vif.anchor_lm <- function(mod, ...) {
+  needs_errors(mod)
   refuse_dots(...)
   if (!is.null(mod$absorbed)) {
     option_error("`vif()` does not go with `absorb`. Put the factor among the regressors.")

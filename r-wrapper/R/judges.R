@@ -3,8 +3,14 @@
 # Python cannot run R's transforms, so each fit's outcome and regressors are encoded here, on the
 # judge's rows.
 
-judging_request <- function(fits, on, target, labels, own_target = FALSE, shift = TRUE) {
+judging_request <- function(fits, on, target, labels, folding, own_target = FALSE, shift = TRUE) {
   lapply(fits, check_fit)
+  if (!is.null(on) && !is.null(folding)) {
+    option_error("Give `on` or `folds`, not both: each says which rows measure the risk.")
+  }
+  if (is.null(on) && is.null(folding)) {
+    lapply(fits, needs_risk_in_sample)
+  }
   last <- fits[[length(fits)]]
   labels <- Filter(Negate(is.null), labels)
   if (is.null(on) && length(labels)) {
@@ -18,18 +24,35 @@ judging_request <- function(fits, on, target, labels, own_target = FALSE, shift 
   } else {
     fit_judge(fits, on, labels)
   }
-  state <- function(part) attr(part$terms, "predvars")
+  state <- function(reader) lapply(unname(reader$parts), function(p) attr(p$terms, "predvars"))
   own_target <- own_target && !isFALSE(shift) && is.null(last$lambda)
-  if (own_target && !identical(state(judge$part), state(last$parts[[3]]))) {
+  if (own_target && !identical(state(judge$reader), state(target_reader_of(last)))) {
     option_error("The fit in `on` encodes the proxies in another way. Give the target again.")
   }
   from_python <- any(vapply(fits, is_from_python, NA))
   list(
     fits = unname(lapply(fits, send_fit)),
     on = judge$sent,
-    target = send_target(target, judge$part, judge$columns),
+    target = send_target(target, judge$reader),
+    folding = folding,
     runs_formula = from_python && (is.data.frame(on) || is.data.frame(target))
   )
+}
+
+# Give Python's arguments for cross-fitting, or NULL for none.
+read_folds <- function(folds, seed) {
+  check_single(folds = folds, seed = seed)
+  if (is.null(folds)) {
+    if (!is.null(seed)) {
+      option_error("`seed` deals the rows into `folds`, and there are none.")
+    }
+    return(NULL)
+  }
+  seed <- seed %||% sample.int(2^31 - 1, 1)
+  if (!is.numeric(seed) || !isTRUE(seed >= 0 & seed < 2^31 & seed %% 1 == 0)) {
+    option_error("`seed` must be a whole number from 0 to 2^31 - 1, not ", typed(seed), ".")
+  }
+  list(folds = folds, rng = as.integer(seed))
 }
 
 # Say where a fit's weights, clusters, periods and fixed effects are in other rows.
@@ -109,13 +132,16 @@ table_judge <- function(fits, data, labels, shifted) {
     last$parts[-(1:2)],
     proxies
   )
-  learnt <- learn_parts(proxies, !is.null(last$absorbed), first = 3)
+  design$pooled <- isTRUE(last$pooled)
+  learnt <- learn_parts(proxies, !is.null(last$absorbed), first = 3, pooled = design$pooled)
   design$parts <- c(design$parts, lapply(learnt, function(item) send_part(item$encoded)))
-  list(
-    sent = list(design = design, encoded = encoded),
-    part = c(learnt[[1]]$part, list(columns = last$parts[[3]]$columns)),
-    columns = colnames(learnt[[1]]$encoded$x)
+  parts <- Map(function(item, part) c(item$part, part["columns"]), learnt, last$parts[-(1:2)])
+  reader <- target_reader(
+    shifted_sets(parts, design$pooled),
+    column_names(shifted_sets(learnt, design$pooled)),
+    last$given$weights
   )
+  list(sent = list(design = design, encoded = encoded), reader = reader)
 }
 
 flat_columns <- function(extras) unlist(unname(extras), recursive = FALSE)
@@ -143,8 +169,7 @@ fit_judge <- function(fits, on, labels) {
   }))
   list(
     sent = list(fit = if (!is.null(on)) send_fit(judge), encoded = encoded),
-    part = judge$parts[[3]],
-    columns = judge$proxy_columns
+    reader = target_reader_of(judge)
   )
 }
 

@@ -23,6 +23,7 @@ get_data.anchor_lm <- function(x, additional_variables = NULL, ...) {
 
 #' @exportS3Method insight::get_varcov
 get_varcov.anchor_lm <- function(x, vcov = NULL, vcov_args = NULL, ...) {
+  needs_errors(x)
   if (is.null(vcov)) {
     return(x$vcov)
   }
@@ -34,6 +35,9 @@ get_varcov.anchor_lm <- function(x, vcov = NULL, vcov_args = NULL, ...) {
 
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.anchor_lm <- function(model, vcov = NULL, ...) {
+  if (!isFALSE(vcov)) {
+    needs_errors(model)
+  }
   if (!is.null(model$absorbed) && !isFALSE(vcov) && !effects_cancel(dynGet("mfx", NULL))) {
     option_error(
       "Absorbed effects have no standard errors, so only slopes and differences have any. ",
@@ -76,6 +80,7 @@ recover_data.anchor_lm <- function(object, data = NULL, ...) {
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
+  needs_errors(object)
   if (!is.null(vcov.)) {
     object <- with_covariance(object, if (is.function(vcov.)) vcov.(object, ...) else vcov.)
   }

@@ -2,7 +2,8 @@
 #'
 #' None of these needs Python except `update()`. Intervals are of the fit's own kind, so under the
 #' bootstrap they need not be symmetric. With clusters, `df.residual()` gives the degrees of freedom
-#' of the tests. An argument that a method does not take is an error.
+#' of the tests. An argument that a method does not take is an error, and so is asking a
+#' penalised fit for anything that rests on standard errors or degrees of freedom.
 #'
 #' @param object,x,formula A fit from [anchor_lm()].
 #' @param parm The coefficients' names or positions. The default is all.
@@ -36,6 +37,7 @@ coef.anchor_lm <- function(object, complete = TRUE, ...) {
 #' @export
 vcov.anchor_lm <- function(object, complete = TRUE, ...) {
   refuse_dots(...)
+  needs_errors(object)
   stats::.vcov.aliased(is_aliased(object), object$vcov, complete)
 }
 
@@ -43,6 +45,7 @@ vcov.anchor_lm <- function(object, complete = TRUE, ...) {
 #' @export
 confint.anchor_lm <- function(object, parm = NULL, level = 0.95, ...) {
   refuse_dots(...)
+  needs_errors(object)
   limits <- combination_limits(object, diag(ncol(object$vcov)), level, object$bca)
   limits <- with_aliased_rows(limits, object)
   known <- if (is.character(parm)) rownames(limits) else seq(-nrow(limits), nrow(limits))
@@ -97,6 +100,7 @@ nobs.anchor_lm <- function(object, ...) {
 #' @export
 df.residual.anchor_lm <- function(object, ...) {
   refuse_dots(...)
+  needs_errors(object)
   object$df
 }
 
@@ -128,6 +132,7 @@ deviance.anchor_lm <- function(object, ...) {
 #' @export
 sigma.anchor_lm <- function(object, ...) {
   refuse_dots(...)
+  needs_errors(object)
   sqrt(stats::deviance(object) / object$df.residual)
 }
 

@@ -16,6 +16,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
   by_term <- function(x, rows = NULL) if (!is.null(x)) `dimnames<-`(x, list(rows, names))
   rows <- record[["rows"]]
   facts <- vapply(report$facts, `[[`, "", 2)
+  sets <- c(list(record$schema$anchors, record$schema$second), record$schema$further)
 
   fit <- list(
     layout = 1L,
@@ -42,7 +43,12 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     cov_type = record$request$covariance$kind,
     has_target_sample = record$request$shifts$kind == "target rows",
     proxy_strength = estimate$proxies$strength,
-    proxy_columns = unlist(record$schema$anchors$names),
+    pooled = isTRUE(record$schema$pooled),
+    reliability = estimate$proxies$reliability,
+    penalty = record$request$penalty,
+    converged = estimate$converged,
+    ols_risk = estimate$context$ols_risk,
+    proxy_columns = unlist(lapply(shifted_sets(sets, record$schema$pooled), `[[`, "names")),
     risk = new_risk(estimate$risk),
     risk_label = report$risk_label,
     training_risk = new_risk(estimate$training),
@@ -50,7 +56,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     notes = unlist(report$notes),
     description = report$description,
     absorbed = read_absorbed(record$schema, estimate$effects),
-    recipe = report$recipe,
+    recipe = c(report$recipe, list(omitted = names(record$schema$regressors$omitted))),
     record = list(header = header, vectors = vectors)
   )
   structure(fit, class = "anchor_lm")

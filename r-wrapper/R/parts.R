@@ -4,10 +4,10 @@
 most_dummies <- 50
 
 # Encode training frames, given on the rows that are kept. `first` is the first frame's role.
-learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1) {
+learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1, pooled = FALSE) {
   role <- first - 1 + seq_along(frames)
   large <- lapply(frames[role > 2], large_factor)
-  large <- if (!absorbs && length(unique(large)) == 1) large[[1]]
+  large <- if (!absorbs && !pooled && length(unique(large)) == 1) large[[1]]
   # Plain columns of numbers make a matrix no larger than the data.
   grows <- role > 1 & !vapply(frames, is_plain, NA)
   sizes <- Map(
@@ -45,6 +45,8 @@ learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1) {
     role
   )
 }
+
+column_names <- function(learnt) unlist(lapply(learnt, function(item) colnames(item$encoded$x)))
 
 is_plain <- function(frame) {
   width <- length(attr(attr(frame, "terms"), "term.labels"))
@@ -170,7 +172,7 @@ match_levels <- function(x, levels, name) {
   codes <- if (is.factor(x)) match(levels(x), levels)[x] else match(as.character(x), levels)
   unseen <- unique(x[is.na(codes) & !is.na(x)])
   if (length(unseen)) {
-    data_error(
+    message <- paste0(
       "Column ",
       quoted(name),
       " has levels that training never saw: ",
@@ -179,6 +181,7 @@ match_levels <- function(x, levels, name) {
       quoted(levels),
       "."
     )
+    abort(message, c("anchorstats_unseen_level_error", "anchorstats_data_error"))
   }
   codes
 }

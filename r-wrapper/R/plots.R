@@ -2,11 +2,14 @@
 #'
 #' `plot_risk()`, and `plot()` of one fit, draw the worst-case risk against the strength of the
 #' shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
-#' risk curve and a sensitivity curve. Lines differ in dash, so that they can be read in grey.
+#' risk curve, a sensitivity curve and a backtest. A cross-validation of several `alphas` is a heat
+#' map. Lines differ in dash, so that they can be read in grey.
 #' ggplot2's `autoplot()` takes the same objects, and a single risk.
 #'
 #' @inheritParams summary_table
 #' @param lambdas The default runs to twice the largest of the fits' lambdas.
+#' @param difference Whether to draw each fit's paired difference from the one with `lambda = 0`,
+#'   and mark where it crosses zero. That needs `on` or `folds`.
 #' @param x The object to draw.
 #' @param terms The coefficients to draw. The default is the slopes, or the six that move most.
 #' @param ... Passed to [plot.default()], or for a fit to `plot_risk()`.
@@ -24,16 +27,18 @@ plot_risk <- function(
   cluster = NULL,
   time = NULL,
   level = 0.95,
-  ...
+  ...,
+  folds = NULL,
+  seed = NULL,
+  difference = FALSE
 ) {
-  curves <- risk_curves(
-    as_fits(fits),
-    lambdas,
-    on,
-    list(cluster = cluster, time = time),
-    level,
-    FALSE
-  )
+  check_flags(difference = difference)
+  labels <- list(cluster = cluster, time = time)
+  folding <- read_folds(folds, seed)
+  curves <- risk_curves(as_fits(fits), lambdas, on, labels, folding, level, FALSE, difference)
+  if (difference) {
+    return(draw(difference_figure(curves, level), ...))
+  }
   draw(risk_figure(curves, curves$fit, level), ...)
 }
 
@@ -62,7 +67,57 @@ plot.anchor_risk_curve <- plot.anchor_cv
 #' @export
 plot.anchor_sensitivity <- plot.anchor_cv
 
+#' @rdname plot_risk
+#' @export
+plot.anchor_backtest <- plot.anchor_cv
+
 draw <- function(figure, ...) {
+  drawer <- switch(figure$kind %||% "lines", tiles = draw_tiles, groups = draw_groups, draw_lines)
+  drawer(figure, ...)
+}
+
+draw_tiles <- function(figure, ...) {
+  tiles <- figure$tiles
+  shades <- matrix(NA_real_, max(tiles$x), max(tiles$y))
+  shades[cbind(tiles$x, tiles$y)] <- tiles$shade
+  old <- graphics::par(mar = c(4.1, 4.6, 2.1, 8))
+  on.exit(graphics::par(old))
+  edges <- lapply(c(x = nrow(shades), y = ncol(shades)), function(n) 0:n + 0.5)
+  frame <- c(figure$labels, edges, list(z = shades, col = figure$colours, axes = FALSE))
+  do.call(graphics::image, utils::modifyList(frame, list(...)), quote = TRUE)
+  graphics::axis(1, seq_along(figure$ticks$x), figure$ticks$x)
+  graphics::axis(2, seq_along(figure$ticks$y), figure$ticks$y)
+  graphics::points(figure$best$x, figure$best$y, pch = 21, bg = "white", cex = 1.6)
+  steps <- format(seq(min(tiles$shade), max(tiles$shade), length.out = 4), digits = 4)
+  fill <- figure$colours[seq(1, length(figure$colours), length.out = 4)]
+  side_legend(paste0(steps, c("", "", "", " or more")), fill = fill, title = figure$legend)
+  invisible(tiles)
+}
+
+draw_groups <- function(figure, ...) {
+  points <- figure$points
+  style <- figure$key[match(points$name, figure$key$name), ]
+  old <- graphics::par(mar = c(4.1, 4.6, 2.1, 11))
+  on.exit(graphics::par(old))
+  limits <- list(
+    x = c(0.5, length(figure$ticks) + 0.5),
+    y = range(points[c("y", "low", "high")], finite = TRUE)
+  )
+  frame <- c(figure$labels, limits, list(type = "n", bty = "l", xaxt = "n"))
+  do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
+  graphics::axis(1, seq_along(figure$ticks), figure$ticks)
+  graphics::segments(points$x, points$low, y1 = points$high, col = style$colour)
+  graphics::points(points$x, points$y, pch = style$pch, col = style$colour)
+  side_legend(figure$key$name, pch = figure$key$pch, col = figure$key$colour)
+  invisible(points)
+}
+
+side_legend <- function(entries, ...) {
+  corner <- graphics::par("usr")
+  graphics::legend(corner[2], corner[4], entries, ..., bty = "n", xpd = TRUE, cex = 0.85)
+}
+
+draw_lines <- function(figure, ...) {
   lines <- figure$lines
   marks <- figure$marks
   place <- figure$place
@@ -76,7 +131,7 @@ draw <- function(figure, ...) {
     figure$labels,
     list(
       x = range(place(lines$x)),
-      y = range(lines[c("y", "low", "high")], finite = TRUE),
+      y = range(unlist(lines[c("y", "low", "high")]), figure$rule, finite = TRUE),
       type = "n",
       bty = "l",
       xaxt = if (is.null(figure$ticks)) "s" else "n"
@@ -86,6 +141,7 @@ draw <- function(figure, ...) {
   if (!is.null(figure$ticks)) {
     graphics::axis(1, place(figure$ticks), as.character(figure$ticks))
   }
+  graphics::abline(h = figure$rule, col = "grey60")
   for (i in seq_along(names)) {
     line <- lines[lines$name == names[i], ]
     band <- line[is.finite(line$high), ]
@@ -101,18 +157,13 @@ draw <- function(figure, ...) {
   if (!is.null(marks)) {
     graphics::points(place(marks$x), marks$y, pch = marks$pch, cex = marks$cex)
   }
-  graphics::legend(
-    graphics::par("usr")[2],
-    graphics::par("usr")[4],
+  side_legend(
     entries,
     col = c(colours, rep("black", NROW(marks))),
     lty = c(seq_along(names), rep(NA, NROW(marks))),
     pch = c(rep(NA, length(names)), marks$pch),
     lwd = 2,
-    seg.len = 3,
-    bty = "n",
-    xpd = TRUE,
-    cex = 0.85
+    seg.len = 3
   )
   invisible(lines)
 }

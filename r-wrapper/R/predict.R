@@ -6,8 +6,10 @@
 #' @param object A fit from [anchor_lm()].
 #' @param newdata A data frame. The default is the training rows.
 #' @param se.fit Whether to add standard errors.
-#' @param interval `"confidence"` adds limits for the mean. There are none for a new observation,
-#'   whose spread depends on the shift: see [worst_case_risk()].
+#' @param interval `"confidence"` adds limits for the mean. `"prediction"` adds limits for a new
+#'   outcome, whose variance is the fit's [worst_case_risk()] plus the prediction's own. With normal
+#'   errors, at a level of 95% or more, they hold under every normal shift in the fitted set. At 80%
+#'   they may not. They are the same whatever a row's weight.
 #' @param level The confidence level.
 #' @param type Only `"response"`.
 #' @param ... Must be empty.
@@ -20,7 +22,7 @@ predict.anchor_lm <- function(
   object,
   newdata = NULL,
   se.fit = FALSE, # nolint: object_name_linter.
-  interval = c("none", "confidence"),
+  interval = c("none", "confidence", "prediction"),
   level = 0.95,
   ...,
   type = "response"
@@ -29,12 +31,12 @@ predict.anchor_lm <- function(
   if (!identical(pmatch(type, "response"), 1L)) {
     option_error("`type` must be \"response\". For terms, use `model.matrix()` and `coef()`.")
   }
-  if (identical(interval, "prediction")) {
-    option_error("There are intervals for the mean only. See `worst_case_risk()`.")
-  }
   interval <- match.arg(interval)
-  if (!is.null(object$absorbed) && (se.fit || interval != "none")) {
-    option_error("Absorbed effects have no standard errors.")
+  if (se.fit || interval != "none") {
+    needs_errors(object)
+    if (!is.null(object$absorbed)) {
+      option_error("Absorbed effects have no standard errors.")
+    }
   }
   if (is.null(newdata)) {
     x <- needs_rows(object, "x")
@@ -47,8 +49,9 @@ predict.anchor_lm <- function(
     fit <- replace(fit, is.na(fit), NA) + level_effects(object, newdata)
     pad <- identity
   }
-  if (interval == "confidence") {
-    fit <- cbind(fit, `colnames<-`(combination_limits(object, x, level), c("lwr", "upr")))
+  if (interval != "none") {
+    limits <- if (interval == "confidence") combination_limits else outcome_limits
+    fit <- cbind(fit, `colnames<-`(limits(object, x, level), c("lwr", "upr")))
   }
   if (!se.fit) {
     return(pad(fit))
@@ -60,12 +63,19 @@ predict.anchor_lm <- function(
   )
 }
 
+outcome_limits <- function(fit, rows, level) {
+  risk <- own_risk(fit, fit$risk)$value
+  spread <- sqrt(combination_errors(fit, rows)^2 + if (risk > 0) risk else Inf)
+  cuts <- stats::qt(c(alpha_of(level) / 2, 1 - alpha_of(level) / 2), test_df(fit))
+  drop(rows %*% estimates(fit)) + outer(spread, cuts)
+}
+
 new_regressors <- function(fit, data) {
   if (is_from_python(fit)) {
     return(follow_recipe(fit$recipe, data))
   }
   part <- fit$parts[[2]]
-  nothing <- matrix(NA_real_, nrow(data), ncol(fit$vcov))
+  nothing <- matrix(NA_real_, nrow(data), length(estimates(fit)))
   # Splines refuse a column with no values at all.
   empty <- vapply(data[intersect(part$columns, names(data))], function(x) all(is.na(x)), NA)
   tryCatch(

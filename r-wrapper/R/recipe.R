@@ -27,6 +27,14 @@ operations <- c(
 )
 
 follow_recipe <- function(recipe, data) {
+  if (isTRUE(recipe$unsupported %in% recipe$omitted)) {
+    formula_error(
+      "Python dropped ",
+      quoted(recipe$omitted),
+      " as collinear, so R cannot rebuild the fit's columns. Predict in Python, or leave the ",
+      "collinear terms out of the formula."
+    )
+  }
   if (!is.null(recipe$unsupported)) {
     formula_error(
       "R cannot reproduce the Python term ",

@@ -23,6 +23,7 @@ tidy_custom.anchor_lm <- function(x, ...) {
 
 #' @exportS3Method modelsummary::glance_custom
 glance_custom.anchor_lm <- function(x, ...) {
+  needs_errors(x)
   shown <- function(value) format(value, digits = 3, nsmall = 3)
   limits <- stats::confint(x$risk)
   rows <- list(

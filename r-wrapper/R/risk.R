@@ -10,6 +10,11 @@
 #' @param target As in [anchor_lm()].
 #' @param on A data frame of other rows, or another fit, whose rows and proxies measure the risk.
 #' @param cluster,time Those of the rows in `on`, if the fit's did not come from a formula.
+#' @param folds In place of `on`, cross-fit on the training rows with so many folds, from 4 to 30.
+#'   That gives the risk of the predictor as fitted, also with many regressors or a penalty. The
+#'   folds are random rows, whole clusters or stretches of time, as the fit's covariance implies,
+#'   and intervals use the t distribution.
+#' @param seed Deals random folds, as Python's `rng` does. By default [set.seed()] governs them.
 #' @param level The confidence level.
 #' @param object,x A risk.
 #' @param digits The number of significant digits.
@@ -22,54 +27,101 @@
 #' confint(worst_case_risk(fit))
 #' risk_under(fit, list(mean = 500, cov = 100^2), on = quakes[501:1000, ])
 #' risk_curve(fit, c(0, 5, 10))
+#' worst_case_risk(fit, folds = 10, seed = 1)
 #' @export
-worst_case_risk <- function(fit, lambda = NULL, on = NULL, cluster = NULL, time = NULL) {
+worst_case_risk <- function(
+  fit,
+  lambda = NULL,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+) {
   check_fit(fit)
   check_single(lambda = lambda)
-  if (is.null(c(lambda, on, cluster, time))) {
+  folding <- read_folds(folds, seed)
+  if (is.null(c(lambda, on, cluster, time, folding))) {
     return(own_risk(fit, fit$risk))
   }
   labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(fit), on, NULL, labels, is.null(lambda))
+  request <- judging_request(list(fit), on, NULL, labels, folding, is.null(lambda))
   new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))))
 }
 
 #' @rdname worst_case_risk
 #' @export
-risk_under <- function(fit, target, on = NULL, cluster = NULL, time = NULL) {
-  request <- judging_request(list(fit), on, target %||% NA, list(cluster = cluster, time = time))
+risk_under <- function(
+  fit,
+  target,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+) {
+  labels <- list(cluster = cluster, time = time)
+  request <- judging_request(list(fit), on, target %||% NA, labels, read_folds(folds, seed))
   new_risk(ask_python("risk", c(request, list(shift = TRUE))))
 }
 
 #' @rdname worst_case_risk
 #' @export
-mean_squared_error <- function(fit, on = NULL, cluster = NULL, time = NULL) {
+mean_squared_error <- function(
+  fit,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+) {
   check_fit(fit)
-  if (is.null(c(on, cluster, time))) {
+  folding <- read_folds(folds, seed)
+  if (is.null(c(on, cluster, time, folding))) {
     return(own_risk(fit, fit$training_risk))
   }
   labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(fit), on, NULL, labels, shift = FALSE)
+  request <- judging_request(list(fit), on, NULL, labels, folding, shift = FALSE)
   new_risk(ask_python("risk", c(request, list(shift = FALSE))))
 }
 
 #' @rdname worst_case_risk
 #' @export
-risk_curve <- function(fit, lambdas = NULL, on = NULL, cluster = NULL, time = NULL, level = 0.95) {
-  curve <- risk_curves(list(fit), lambdas, on, list(cluster = cluster, time = time), level, TRUE)
+risk_curve <- function(
+  fit,
+  lambdas = NULL,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
+) {
+  labels <- list(cluster = cluster, time = time)
+  curve <- risk_curves(list(fit), lambdas, on, labels, read_folds(folds, seed), level, TRUE)
   structure(curve[-1], class = c("anchor_risk_curve", "data.frame"), level = level)
 }
 
-risk_curves <- function(fits, lambdas, on, labels, level, default_grid) {
+risk_curves <- function(
+  fits,
+  lambdas,
+  on,
+  labels,
+  folding,
+  level,
+  default_grid,
+  difference = FALSE
+) {
   read_frame(ask_python(
     "curves",
     c(
-      judging_request(fits, on, NULL, labels),
+      judging_request(fits, on, NULL, labels, folding),
       list(
         lams = send_grid(lambdas),
         alpha = alpha_of(level),
         names = send_names(fits),
-        default_grid = default_grid
+        default_grid = default_grid,
+        difference = difference
       )
     )
   ))
@@ -90,6 +142,7 @@ new_risk <- function(fields) structure(fields, class = "anchor_risk")
 
 # A fit's last note says why a risk of its own is doubtful.
 own_risk <- function(fit, risk) {
+  needs_risk_in_sample(fit)
   if (risk$doubtful && risk$plug_in != 0) {
     warn(fit$notes[length(fit$notes)], "anchorstats_small_sample_warning")
   }
@@ -98,11 +151,12 @@ own_risk <- function(fit, risk) {
 
 risk_limit <- function(risk, probability) {
   stands_in <- risk$doubtful && risk$value == risk$plug_in
-  if (stands_in || risk$value <= 0 || risk$plug_in <= 0) {
+  # A fit that an earlier release saved may have a positive correction of a negative plug-in value.
+  if (stands_in || risk$value <= 0 || (is.null(risk$df) && risk$plug_in <= 0)) {
     return(if (probability < 0.5) 0 else Inf)
   }
   if (is.null(risk$reciprocals)) {
-    return(risk$value * exp(stats::qnorm(probability) * risk$se / risk$value))
+    return(risk$value * exp(stats::qt(probability, risk$df %||% Inf) * risk$se / risk$value))
   }
   1 / max(stats::quantile(risk$reciprocals, 1 - probability, names = FALSE), 0)
 }
@@ -135,6 +189,9 @@ upper_bound <- function(object, level = 0.95) {
 #' @export
 format.anchor_risk <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("justify", "trim"))
+  if (is.na(x$se)) {
+    return(paste(format(x$plug_in, digits = digits), "in sample, which is optimistic"))
+  }
   shown <- vapply(c(x$value, x$se, stats::confint(x)), format, "", digits = digits)
   text <- sprintf("%s (std err %s, 95%% interval %s to %s)", shown[1], shown[2], shown[3], shown[4])
   paste(c(text, Filter(nzchar, x$note)), collapse = ". ")

@@ -114,3 +114,26 @@ send_extras <- function(extras, rows) {
     time = sent$time
   )
 }
+
+# Read one column on a fit's rows, from a formula, a name, or values for its rows or its table's.
+column_on_rows <- function(fit, given, argument) {
+  is_name <- is.language(given) || (is.character(given) && length(given) <= 2)
+  if (is_from_python(fit) && is_name) {
+    data_error(
+      "A fit from Python holds no table to look ",
+      in_backticks(argument),
+      " up in. Give a value for each of its ",
+      fit$nobs,
+      " rows."
+    )
+  }
+  columns <- read_columns(given, fit$data, argument)
+  if (length(columns) != 1 || NCOL(columns[[1]]) != 1) {
+    option_error(in_backticks(argument), " must be one column.")
+  }
+  if (is_name || NROW(columns[[1]]) != fit$nobs || identical(fit$nobs, fit$n_rows)) {
+    check_lengths(columns, fit$n_rows %||% fit$nobs)
+    columns <- lapply(columns, take, fit$rows %||% TRUE)
+  }
+  columns
+}

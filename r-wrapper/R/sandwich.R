@@ -4,6 +4,7 @@
 # The scores are the influence times X'WX/n, and the bread undoes that. Any scaling gives the same
 # sandwich, but this one also gives NeweyWest the automatic bandwidth that it finds for an lm.
 information <- function(fit) {
+  needs_errors(fit)
   x <- needs_rows(fit, "x")
   crossprod(x * sqrt(fit$weights %||% 1)) / nrow(x)
 }
@@ -39,6 +40,7 @@ bread.anchor_lm <- function(x, ...) {
 }
 
 row_influence <- function(fit) {
+  needs_errors(fit)
   if (fit$has_target_sample) {
     warn(
       "This leaves out the sampling error of the estimated target. Use `cov_type` to include it.",

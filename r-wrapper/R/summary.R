@@ -1,4 +1,7 @@
 coefficient_table <- function(fit) {
+  if (is_penalised(fit)) {
+    return(cbind(Estimate = estimates(fit)))
+  }
   se <- sqrt(diag(fit$vcov))
   statistic <- estimates(fit) / se
   table <- cbind(estimates(fit), se, statistic, 2 * stats::pt(-abs(statistic), test_df(fit)))
@@ -25,17 +28,21 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
     numeric(5)
   ))
   rownames(risks) <- c("Training MSE", object$risk_label)
-  kept <- c("title", "call", "description", "facts", "notes")
+  if (is_penalised(object)) {
+    risks <- risks[, "In sample", drop = FALSE]
+  }
+  kept <- c("title", "call", "description", "facts", "notes", "penalty")
   shown <- c(
     unclass(object)[intersect(kept, names(object))],
     list(
       residuals = if (!is.null(object$residuals)) sqrt(object$weights %||% 1) * object$residuals,
       weights = object$weights,
-      sigma = if (!is.null(object$residuals)) stats::sigma(object),
+      sigma = if (!is.null(object$residuals) && !is_penalised(object)) stats::sigma(object),
       r.squared = overall_r_squared(object),
       aliased = is_aliased(object),
       coefficients = coefficient_table(object),
       risk = risks,
+      ols_risk = if (!isTRUE(object$lambda == 0)) object$ols_risk,
       conf_int = if (object$interval != "normal") stats::confint(object, level = level)
     )
   )
@@ -56,7 +63,11 @@ print_heading <- function(x) {
 print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_heading(x)
   cat("Coefficients:\n")
-  print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
+  if (is_penalised(x)) {
+    print_penalised(x$coefficients, digits)
+  } else {
+    print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
+  }
   cat("\n", x$risk_label, ": ", format(x$risk, digits = digits), "\n", sep = "")
   invisible(x)
 }
@@ -75,7 +86,12 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     cat("\n")
   }
   cat("Coefficients:\n")
-  stats::printCoefmat(x$coefficients, digits = digits, ...)
+  if (is_penalised(x)) {
+    refuse_dots(...)
+    print_penalised(stats::setNames(x$coefficients[, 1], rownames(x$coefficients)), digits)
+  } else {
+    stats::printCoefmat(x$coefficients, digits = digits, ...)
+  }
   if (any(x$aliased)) {
     cat("Not defined because of singularities: ", toString(names(which(x$aliased))), "\n", sep = "")
   }
@@ -84,12 +100,12 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     print(x$conf_int, digits = digits)
   }
   cat("\nRisk:\n")
-  print(x$risk, digits = digits)
+  ols <- if (!is.null(x$ols_risk)) c(x$ols_risk, rep(NA, ncol(x$risk) - 1))
+  print(rbind(x$risk, "  the same for OLS" = ols), digits = digits, na.print = "")
   wrapped <- function(text, indent) unlist(lapply(text, strwrap, 80, exdent = indent))
   writeLines(c(
     "",
     wrapped(paste0(names(x$facts), ": ", x$facts), 2),
-    "",
     wrapped(paste("*", x$notes), 2)
   ))
   invisible(x)

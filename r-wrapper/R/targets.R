@@ -1,21 +1,56 @@
-# Describe a target to Python. `part` is NULL for a Python formula, which encodes the table itself.
-send_target <- function(target, part, columns) {
+# Targets, on their way to Python.
+
+# A target describes the first set of proxies, or all the sets if they are pooled.
+shifted_sets <- function(sets, pooled) if (isTRUE(pooled)) sets else utils::head(sets, 1)
+
+# What it takes to read a target. A Python formula has no `parts`, and encodes a table itself.
+target_reader <- function(parts, columns, weights) {
+  if (is.call(weights) && identical(weights[[1]], quote(`~`)) && length(weights) == 2) {
+    weights <- weights[[2]]
+  }
+  is_column <- is.name(weights) || is.character(weights)
+  list(parts = parts, columns = columns, weights = if (is_column) as.character(weights))
+}
+
+target_reader_of <- function(fit) {
+  target_reader(shifted_sets(fit$parts[-(1:2)], fit$pooled), fit$proxy_columns, fit$given$weights)
+}
+
+send_target <- function(target, reader) {
   if (is.null(target)) {
     return(NULL)
   }
   if (is.data.frame(target)) {
-    if (is.null(part)) {
-      return(list(table = send_columns(Filter(is.atomic, target))))
-    }
-    return(list(part = send_part(encode_frame(part, new_frame(part, as.data.frame(target))))))
+    return(send_target_table(as.data.frame(target), reader))
   }
-  is_moments <- is.list(target) && identical(sort(names(target)), c("cov", "mean"))
+  if (inherits(target, "anchor_shift")) {
+    target <- unclass(target)[c("mean", "cov")]
+  }
+  is_moments <- is.list(target) && toString(sort(names(target))) %in% c("mean", "cov, mean")
   if (!is_moments || !all(vapply(target, is.numeric, NA))) {
     abort(
-      "`target` must be `list(mean = , cov = )` with numbers, or a data frame of proxy values.",
+      paste(
+        "`target` must be `list(mean = , cov = )` with numbers, or a data frame of proxy values.",
+        "`list(mean = )` keeps the training covariance."
+      ),
       c("anchorstats_target_error", "anchorstats_option_error")
     )
   }
+  send_target_moments(target, reader$columns)
+}
+
+send_target_table <- function(table, reader) {
+  if (!length(reader$parts)) {
+    return(list(table = send_columns(Filter(is.atomic, table))))
+  }
+  parts <- lapply(reader$parts, function(part) encode_frame(part, new_frame(part, table)))
+  weights <- if (isTRUE(reader$weights %in% names(table))) {
+    read_weights(reader$weights, table, "weights")
+  }
+  list(parts = unname(lapply(parts, send_part)), weights = send_columns(weights)[[1]])
+}
+
+send_target_moments <- function(target, columns) {
   check_target_sizes(target, columns)
   labels <- function(x) {
     axes <- if (is.matrix(x)) list(rownames(x) %||% colnames(x), colnames(x) %||% rownames(x))

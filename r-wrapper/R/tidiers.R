@@ -16,7 +16,8 @@ generics::augment
 #'
 #' The columns have broom's names. None of these methods needs Python.
 #'
-#' @param x A fit, a risk, a path, a cross-validation, a risk curve or a sensitivity table.
+#' @param x A fit, a risk, a path, a cross-validation, a risk curve, a sensitivity table or a
+#'   backtest.
 #' @param conf.int Whether to add intervals.
 #' @param conf.level The confidence level.
 #' @param exponentiate Whether to exponentiate the estimates and their limits.
@@ -30,7 +31,8 @@ generics::augment
 #' @param ... Must be empty.
 #' @return A data frame. `tidy()` of a path has a row for each lambda and term. With `absorb`,
 #'   `glance()` counts the fixed effects in `r.squared`, and adds `within.r.squared`. `augment()`
-#'   has no leverage columns, since a fit has no hat matrix.
+#'   has no leverage columns, since a fit has no hat matrix. For a penalised fit, `tidy()` gives
+#'   the estimates alone, and `glance()` has `NA` for the risk.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' tidy(fit, conf.int = TRUE)
@@ -56,7 +58,7 @@ tidy.anchor_lm <- function(
   }
   table <- with_aliased_rows(coefficient_table(x), x)
   out <- data.frame(rownames(table), table, row.names = NULL)
-  names(out) <- c("term", "estimate", "std.error", "statistic", "p.value")
+  names(out) <- c("term", "estimate", "std.error", "statistic", "p.value")[seq_along(out)]
   if (conf.int) {
     out[c("conf.low", "conf.high")] <- stats::confint(x, level = conf.level)
   }
@@ -69,6 +71,7 @@ tidy.anchor_lm <- function(
 
 # Give a fit whose coefficients' tests and intervals rest on another covariance.
 with_covariance <- function(fit, vcov) {
+  needs_errors(fit)
   given <- if (is.function(vcov)) vcov(fit) else vcov
   names <- names(estimates(fit))
   if (inherits(given, "Matrix")) {
@@ -101,7 +104,7 @@ glance.anchor_lm <- function(x, conf.level = 0.95, ...) {
     lambda = x$lambda %||% NA_real_,
     r.squared = overall_r_squared(x),
     training.mse = x$training_risk$plug_in,
-    risk = x$risk$value,
+    risk = if (is_penalised(x)) NA_real_ else x$risk$value,
     risk.std.error = x$risk$se,
     risk.conf.low = limits[[1]],
     risk.conf.high = limits[[2]],
@@ -129,7 +132,7 @@ augment.anchor_lm <- function(
   data = stats::model.frame(x),
   newdata = NULL,
   se_fit = FALSE,
-  interval = c("none", "confidence"),
+  interval = c("none", "confidence", "prediction"),
   conf.level = 0.95,
   ...
 ) {
@@ -218,6 +221,10 @@ tidy.anchor_sensitivity <- tidy.anchor_path
 
 #' @rdname anchor-tidiers
 #' @export
+tidy.anchor_backtest <- tidy.anchor_path
+
+#' @rdname anchor-tidiers
+#' @export
 as.data.frame.anchor_risk <- function(x, row.names = NULL, optional = FALSE, ...) {
   refuse_dots(..., .unused = "stringsAsFactors")
   as.data.frame(risk_row(x, 0.95), row.names)
@@ -235,6 +242,13 @@ as.data.frame.anchor_path <- function(x, row.names = NULL, optional = FALSE, ...
 as.data.frame.anchor_cv <- function(x, row.names = NULL, optional = FALSE, ...) {
   refuse_dots(..., .unused = "stringsAsFactors")
   as.data.frame(x$scores, row.names)
+}
+
+#' @rdname anchor-tidiers
+#' @export
+as.data.frame.anchor_backtest <- function(x, row.names = NULL, optional = FALSE, ...) {
+  refuse_dots(..., .unused = "stringsAsFactors")
+  as.data.frame(x$table, row.names)
 }
 
 # nolint end

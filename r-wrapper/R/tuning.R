@@ -10,13 +10,18 @@
 #' @param groups A formula such as `~ site`, or a value for each row.
 #' @param score `"mean"`, `"max"`, or a quantile of the groups' mean squared errors.
 #' @param folds The default leaves out one group at a time, or with over 20 groups a tenth of them.
+#' @param alphas Strengths of a penalty to search together with `lambdas`, or `"auto"` for 20 of
+#'   them. For a penalised fit, the default is its own `alpha`.
+#' @param l1_ratio,standardize As in [anchor_lm()]. The defaults are those of the fit.
+#' @param debias Whether to take out the noise that many anchor columns fit, in each fold.
 #' @param reliabilities Shares of the proxy's variance that are signal.
 #' @param level The confidence level.
 #' @param x A path, or the result of cross-validation.
 #' @param digits The number of significant digits.
 #' @param ... Unused, as `print()` passes its own options to the items of a list.
 #' @return A path has the data frames `coefficients` and `risk`. Cross-validation gives
-#'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores` and `group_mse`. `sensitivity()` gives a
+#'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores`, `group_mse` and, with `alphas`,
+#'   `best_alpha`. `group_mse` has a column for each row of `scores`. `sensitivity()` gives a
 #'   data frame, in which the columns that start with `fitted_` are for the fit's own coefficients.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
@@ -26,6 +31,7 @@
 #' @export
 anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
   check_fit(fit)
+  needs_errors(fit)
   request <- list(fits = list(send_fit(fit)), lams = send_grid(lambdas), alpha = alpha_of(level))
   path <- ask_python("path", request)
   path[c("coefficients", "risk")] <- lapply(path[c("coefficients", "risk")], read_frame)
@@ -54,26 +60,30 @@ print.anchor_path <- function(x, digits = 4, ...) {
 
 #' @rdname anchor_path
 #' @export
-cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = NULL) {
+cross_validate <- function(
+  fit,
+  groups,
+  lambdas = NULL,
+  score = "mean",
+  folds = NULL,
+  alphas = NULL,
+  l1_ratio = NULL,
+  standardize = NULL,
+  debias = FALSE
+) {
   check_fit(fit)
-  check_single(score = score, folds = folds)
+  check_single(score = score, folds = folds, l1_ratio = l1_ratio, standardize = standardize)
+  check_flags(debias = debias)
   groups <- bare_or_value(groups, substitute(groups), fit$data, parent.frame())
-  is_name <- is.language(groups) || (is.character(groups) && length(groups) <= 2)
-  if (is_from_python(fit) && is_name) {
-    data_error(
-      "A fit from Python holds no table to look `groups` up in. Give a value for each of its ",
-      fit$nobs,
-      " rows."
-    )
-  }
-  columns <- read_columns(groups, fit$data, "groups")
-  if (length(columns) != 1) {
-    option_error("`groups` must be one column.")
-  }
-  if (is.language(groups) || NROW(columns[[1]]) != fit$nobs || identical(fit$nobs, fit$n_rows)) {
-    check_lengths(columns, fit$n_rows %||% fit$nobs)
-    columns <- lapply(columns, take, fit$rows %||% TRUE)
-  }
+  columns <- column_on_rows(fit, groups, "groups")
+  alphas <- alphas %||% fit$penalty$alpha
+  options <- list(
+    folds = folds,
+    alphas = if (identical(alphas, "auto")) alphas else send_grid(alphas),
+    l1_ratio = l1_ratio %||% fit$penalty$l1_ratio,
+    standardize = standardize %||% fit$penalty$standardize,
+    debias = debias
+  )
   found <- ask_python(
     "cross_validate",
     list(
@@ -81,7 +91,7 @@ cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = 
       groups = send_columns(columns),
       lams = send_grid(lambdas),
       score = score,
-      folds = folds
+      options = Filter(Negate(is.null), options)
     )
   )
   scores <- read_frame(found$scores)
@@ -95,6 +105,7 @@ cross_validate <- function(fit, groups, lambdas = NULL, score = "mean", folds = 
     description = found$description,
     text = found$text
   )
+  result$best_alpha <- found$best_alpha
   structure(result, class = "anchor_cv")
 }
 
@@ -109,6 +120,7 @@ print.anchor_cv <- function(x, ...) {
 #' @export
 sensitivity <- function(fit, reliabilities = NULL, level = 0.95) {
   check_fit(fit)
+  needs_errors(fit)
   table <- read_frame(ask_python(
     "sensitivity",
     list(

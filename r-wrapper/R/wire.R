@@ -26,6 +26,7 @@ read_array <- function(array, vectors) {
 read_frame <- function(frame) {
   names <- unlist(frame$names)
   names[names == "lam"] <- "lambda"
+  names[names == "lam_needed"] <- "lambda_needed"
   names[names == "proxy_lam"] <- "proxy_lambda"
   stats::setNames(list2DF(lapply(frame$columns, unlist)), names)
 }

@@ -10,9 +10,11 @@
 \alias{tidy.anchor_cv}
 \alias{tidy.anchor_risk_curve}
 \alias{tidy.anchor_sensitivity}
+\alias{tidy.anchor_backtest}
 \alias{as.data.frame.anchor_risk}
 \alias{as.data.frame.anchor_path}
 \alias{as.data.frame.anchor_cv}
+\alias{as.data.frame.anchor_backtest}
 \title{Results as data frames}
 \usage{
 \method{tidy}{anchor_lm}(
@@ -31,7 +33,7 @@
   data = stats::model.frame(x),
   newdata = NULL,
   se_fit = FALSE,
-  interval = c("none", "confidence"),
+  interval = c("none", "confidence", "prediction"),
   conf.level = 0.95,
   ...
 )
@@ -46,14 +48,19 @@
 
 \method{tidy}{anchor_sensitivity}(x, ...)
 
+\method{tidy}{anchor_backtest}(x, ...)
+
 \method{as.data.frame}{anchor_risk}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{as.data.frame}{anchor_path}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{as.data.frame}{anchor_cv}(x, row.names = NULL, optional = FALSE, ...)
+
+\method{as.data.frame}{anchor_backtest}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
-\item{x}{A fit, a risk, a path, a cross-validation, a risk curve or a sensitivity table.}
+\item{x}{A fit, a risk, a path, a cross-validation, a risk curve, a sensitivity table or a
+backtest.}
 
 \item{conf.int}{Whether to add intervals.}
 
@@ -79,7 +86,8 @@ the t distribution with \code{df.residual(x)} degrees of freedom, as for an \cod
 \value{
 A data frame. \code{tidy()} of a path has a row for each lambda and term. With \code{absorb},
 \code{glance()} counts the fixed effects in \code{r.squared}, and adds \code{within.r.squared}. \code{augment()}
-has no leverage columns, since a fit has no hat matrix.
+has no leverage columns, since a fit has no hat matrix. For a penalised fit, \code{tidy()} gives
+the estimates alone, and \code{glance()} has \code{NA} for the risk.
 }
 \description{
 The columns have broom's names. None of these methods needs Python.

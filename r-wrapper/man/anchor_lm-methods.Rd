@@ -92,7 +92,8 @@ What the same method gives for an \code{lm}.
 \description{
 None of these needs Python except \code{update()}. Intervals are of the fit's own kind, so under the
 bootstrap they need not be symmetric. With clusters, \code{df.residual()} gives the degrees of freedom
-of the tests. An argument that a method does not take is an error.
+of the tests. An argument that a method does not take is an error, and so is asking a
+penalised fit for anything that rests on standard errors or degrees of freedom.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

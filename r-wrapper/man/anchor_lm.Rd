@@ -2,7 +2,7 @@
 % Please edit documentation in R/anchor_lm.R
 \name{anchor_lm}
 \alias{anchor_lm}
-\title{Anchor regression, and its proxy, cross-proxy and targeted forms}
+\title{Anchor regression, and its proxy, pooled, targeted and penalised forms}
 \usage{
 anchor_lm(
   formula,
@@ -25,13 +25,20 @@ anchor_lm(
   use_t = NULL,
   reliability = NULL,
   debias = FALSE,
-  absorb = NULL
+  absorb = NULL,
+  pooled = NULL,
+  rank = NULL,
+  alpha = NULL,
+  l1_ratio = NULL,
+  standardize = NULL
 )
 }
 \arguments{
-\item{formula}{\code{y ~ x | w} for one anchor or proxy, or \code{y ~ x | w | z} for two proxies. What
+\item{formula}{\code{y ~ x | w} for one anchor or proxy, \code{y ~ x | w | z} for two proxies, or
+\code{y ~ x | w1 | w2 | w3} with a bar for each of any number of pooled sets. What
 follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
-column that is neither the outcome nor a proxy. An aliased column's coefficient is \code{NA}.}
+column that is neither the outcome nor a proxy. An aliased column's coefficient is \code{NA},
+unless there is a penalty.}
 
 \item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.}
 
@@ -39,7 +46,9 @@ column that is neither the outcome nor a proxy. An aliased column's coefficient 
 moment is at most \code{1 + lambda} times that in training. Zero gives OLS. The default is 1.}
 
 \item{target}{One shift, in place of \code{lambda}: \code{list(mean = , cov = )} for the proxy columns, or
-a data frame of their values.}
+a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
+\code{list(mean = )} keeps the training covariance. If \code{weights} names a column that the data frame
+has too, that weights its rows. The result of \code{\link[=worst_shift]{worst_shift()}} is a target.}
 
 \item{observed}{\code{TRUE} if \code{w} is the anchor itself, and not a noisy proxy.}
 
@@ -61,10 +70,28 @@ number of draws (999), the length of moving blocks, \code{"pairs"} or \code{"bay
 \item{reliability}{For one proxy, the least share of its variance that is signal.}
 
 \item{debias}{Whether to take out the noise that many anchor columns fit.}
+
+\item{pooled}{Whether to use the scores that the sets of proxies share. The sets may then have
+any widths, and every \code{lambda} of zero or more has a minimiser. The default is \code{TRUE} with
+three or more sets.}
+
+\item{rank}{For pooled proxies, the anchor's dimension. The default is the narrowest set's width.}
+
+\item{alpha}{The strength of a penalty, for many or collinear regressors. Unlike glmnet's, it is
+not the mix. The fit minimises half the risk plus
+\code{alpha * (l1_ratio * sum(abs(b)) + (1 - l1_ratio) * sum(b^2) / 2)} for the slopes \code{b}. It has
+no standard errors, and its risks need \code{on} or \code{folds}. \code{\link[=cross_validate]{cross_validate()}} can choose \code{alpha}.}
+
+\item{l1_ratio}{From 0, the default, for ridge, to 1 for the lasso. Above 0, Python needs
+scikit-learn.}
+
+\item{standardize}{Whether to penalise each slope per standard deviation of its regressor, as by
+default. The coefficients are in your units either way.}
 }
 \value{
 A list of class \code{anchor_lm}, which holds no pointer to Python. Beside what an \code{lm} has,
 it has \code{estimator}, \code{lambda}, \code{risk}, \code{proxy_strength}, \code{influence} and \code{bootstrap_params}.
+A pooled fit has each score's \code{reliability}, and a penalised one has \code{penalty} and \code{converged}.
 Like a \code{glm}, it keeps \code{data}.
 }
 \description{
@@ -81,6 +108,8 @@ The first fit starts Python: see \code{\link[=python_ready]{python_ready()}}. Er
 fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 summary(fit)
 update(fit, lambda = NULL, target = list(mean = 500, cov = 100^2))
+update(fit, alpha = 0.5)
+anchor_lm(stations ~ mag | depth | lat | long, data = quakes, lambda = 5)$reliability
 \dontshow{\}) # examplesIf}
 }
 \references{

@@ -12,7 +12,17 @@ anchor_path(fit, lambdas = NULL, level = 0.95)
 
 \method{print}{anchor_path}(x, digits = 4, ...)
 
-cross_validate(fit, groups, lambdas = NULL, score = "mean", folds = NULL)
+cross_validate(
+  fit,
+  groups,
+  lambdas = NULL,
+  score = "mean",
+  folds = NULL,
+  alphas = NULL,
+  l1_ratio = NULL,
+  standardize = NULL,
+  debias = FALSE
+)
 
 \method{print}{anchor_cv}(x, ...)
 
@@ -37,11 +47,19 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 
 \item{folds}{The default leaves out one group at a time, or with over 20 groups a tenth of them.}
 
+\item{alphas}{Strengths of a penalty to search together with \code{lambdas}, or \code{"auto"} for 20 of
+them. For a penalised fit, the default is its own \code{alpha}.}
+
+\item{l1_ratio, standardize}{As in \code{\link[=anchor_lm]{anchor_lm()}}. The defaults are those of the fit.}
+
+\item{debias}{Whether to take out the noise that many anchor columns fit, in each fold.}
+
 \item{reliabilities}{Shares of the proxy's variance that are signal.}
 }
 \value{
 A path has the data frames \code{coefficients} and \code{risk}. Cross-validation gives
-\code{best_lambda}, \code{lambda_1se}, \code{at_upper_edge}, \code{scores} and \code{group_mse}. \code{sensitivity()} gives a
+\code{best_lambda}, \code{lambda_1se}, \code{at_upper_edge}, \code{scores}, \code{group_mse} and, with \code{alphas},
+\code{best_alpha}. \code{group_mse} has a column for each row of \code{scores}. \code{sensitivity()} gives a
 data frame, in which the columns that start with \code{fitted_} are for the fit's own coefficients.
 }
 \description{

@@ -7,6 +7,7 @@
 \alias{plot.anchor_cv}
 \alias{plot.anchor_risk_curve}
 \alias{plot.anchor_sensitivity}
+\alias{plot.anchor_backtest}
 \title{Plots}
 \usage{
 plot_risk(
@@ -16,7 +17,10 @@ plot_risk(
   cluster = NULL,
   time = NULL,
   level = 0.95,
-  ...
+  ...,
+  folds = NULL,
+  seed = NULL,
+  difference = FALSE
 )
 
 \method{plot}{anchor_lm}(x, ...)
@@ -28,6 +32,8 @@ plot_risk(
 \method{plot}{anchor_risk_curve}(x, ...)
 
 \method{plot}{anchor_sensitivity}(x, ...)
+
+\method{plot}{anchor_backtest}(x, ...)
 }
 \arguments{
 \item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}}. Its names, if any, head the columns.}
@@ -43,6 +49,16 @@ table is the last fit.}
 
 \item{...}{Passed to \code{\link[=plot.default]{plot.default()}}, or for a fit to \code{plot_risk()}.}
 
+\item{folds}{In place of \code{on}, cross-fit on the training rows with so many folds, from 4 to 30.
+That gives the risk of the predictor as fitted, also with many regressors or a penalty. The
+folds are random rows, whole clusters or stretches of time, as the fit's covariance implies,
+and intervals use the t distribution.}
+
+\item{seed}{Deals random folds, as Python's \code{rng} does. By default \code{\link[=set.seed]{set.seed()}} governs them.}
+
+\item{difference}{Whether to draw each fit's paired difference from the one with \code{lambda = 0},
+and mark where it crosses zero. That needs \code{on} or \code{folds}.}
+
 \item{x}{The object to draw.}
 
 \item{terms}{The coefficients to draw. The default is the slopes, or the six that move most.}
@@ -53,7 +69,8 @@ The numbers that were drawn, invisibly.
 \description{
 \code{plot_risk()}, and \code{plot()} of one fit, draw the worst-case risk against the strength of the
 shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
-risk curve and a sensitivity curve. Lines differ in dash, so that they can be read in grey.
+risk curve, a sensitivity curve and a backtest. A cross-validation of several \code{alphas} is a heat
+map. Lines differ in dash, so that they can be read in grey.
 ggplot2's \code{autoplot()} takes the same objects, and a single risk.
 }
 \examples{

@@ -8,7 +8,7 @@
   object,
   newdata = NULL,
   se.fit = FALSE,
-  interval = c("none", "confidence"),
+  interval = c("none", "confidence", "prediction"),
   level = 0.95,
   ...,
   type = "response"
@@ -21,8 +21,10 @@
 
 \item{se.fit}{Whether to add standard errors.}
 
-\item{interval}{\code{"confidence"} adds limits for the mean. There are none for a new observation,
-whose spread depends on the shift: see \code{\link[=worst_case_risk]{worst_case_risk()}}.}
+\item{interval}{\code{"confidence"} adds limits for the mean. \code{"prediction"} adds limits for a new
+outcome, whose variance is the fit's \code{\link[=worst_case_risk]{worst_case_risk()}} plus the prediction's own. With normal
+errors, at a level of 95\% or more, they hold under every normal shift in the fitted set. At 80\%
+they may not. They are the same whatever a row's weight.}
 
 \item{level}{The confidence level.}
 

@@ -15,7 +15,9 @@ summary_table(
   target = NULL,
   cluster = NULL,
   time = NULL,
-  level = 0.95
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
 )
 
 \method{format}{anchor_table}(x, output = c("text", "latex", "html"), ...)
@@ -33,7 +35,9 @@ compare_risk(
   shift = TRUE,
   cluster = NULL,
   time = NULL,
-  level = 0.95
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
 )
 }
 \arguments{
@@ -47,6 +51,13 @@ table is the last fit.}
 \item{cluster, time}{Those of the rows in \code{on}, if the fit's did not come from a formula.}
 
 \item{level}{The confidence level.}
+
+\item{folds}{In place of \code{on}, cross-fit on the training rows with so many folds, from 4 to 30.
+That gives the risk of the predictor as fitted, also with many regressors or a penalty. The
+folds are random rows, whole clusters or stretches of time, as the fit's covariance implies,
+and intervals use the t distribution.}
+
+\item{seed}{Deals random folds, as Python's \code{rng} does. By default \code{\link[=set.seed]{set.seed()}} governs them.}
 
 \item{x}{A table.}
 
@@ -66,7 +77,7 @@ It has \code{format()} and \code{as.data.frame()}.
 \description{
 By its own set of shifts OLS always looks best, so one set judges every fit here.
 \code{summary_table()} sets fits side by side. \code{compare_risk()} tests the paired difference of two
-risks, and needs held-out rows.
+risks, and needs held-out rows or \code{folds}.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

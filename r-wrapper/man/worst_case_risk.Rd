@@ -11,11 +11,34 @@
 \alias{print.anchor_risk}
 \title{The risk of a fit under shifts}
 \usage{
-worst_case_risk(fit, lambda = NULL, on = NULL, cluster = NULL, time = NULL)
+worst_case_risk(
+  fit,
+  lambda = NULL,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+)
 
-risk_under(fit, target, on = NULL, cluster = NULL, time = NULL)
+risk_under(
+  fit,
+  target,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+)
 
-mean_squared_error(fit, on = NULL, cluster = NULL, time = NULL)
+mean_squared_error(
+  fit,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+)
 
 risk_curve(
   fit,
@@ -23,7 +46,9 @@ risk_curve(
   on = NULL,
   cluster = NULL,
   time = NULL,
-  level = 0.95
+  level = 0.95,
+  folds = NULL,
+  seed = NULL
 )
 
 \method{confint}{anchor_risk}(object, parm, level = 0.95, ...)
@@ -42,6 +67,13 @@ upper_bound(object, level = 0.95)
 \item{on}{A data frame of other rows, or another fit, whose rows and proxies measure the risk.}
 
 \item{cluster, time}{Those of the rows in \code{on}, if the fit's did not come from a formula.}
+
+\item{folds}{In place of \code{on}, cross-fit on the training rows with so many folds, from 4 to 30.
+That gives the risk of the predictor as fitted, also with many regressors or a penalty. The
+folds are random rows, whole clusters or stretches of time, as the fit's covariance implies,
+and intervals use the t distribution.}
+
+\item{seed}{Deals random folds, as Python's \code{rng} does. By default \code{\link[=set.seed]{set.seed()}} governs them.}
 
 \item{target}{As in \code{\link[=anchor_lm]{anchor_lm()}}.}
 
@@ -70,5 +102,6 @@ fit <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 confint(worst_case_risk(fit))
 risk_under(fit, list(mean = 500, cov = 100^2), on = quakes[501:1000, ])
 risk_curve(fit, c(0, 5, 10))
+worst_case_risk(fit, folds = 10, seed = 1)
 \dontshow{\}) # examplesIf}
 }

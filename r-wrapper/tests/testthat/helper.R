@@ -28,6 +28,30 @@ stopifnot(python_ready())
 d <- make_table()
 other <- make_table(seed = 2)
 
+rand_table <- function() {
+  anchor_lm(stations ~ mag | depth, datasets::quakes)
+  columns <- reticulate::py_eval(paste0(
+    "__import__('importlib').import_module('statsmodels.datasets.randhie')",
+    ".load_pandas().data.astype(float).to_dict('list')"
+  ))
+  as.data.frame(lapply(columns, unlist))
+}
+
+rand_one <- log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea
+rand_two <- log1p(mdvis) ~ lncoins + idp + hlthg + hlthf + hlthp | disea | physlm
+
+expect_refusal <- function(call, message) {
+  testthat::expect_error(call, message, class = "anchorstats_error", fixed = TRUE)
+}
+
+# Draw with both packages, to a device that keeps nothing, and give the numbers that were drawn.
+drawn_twice <- function(x) {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  testthat::expect_no_warning(print(ggplot2::autoplot(x)))
+  plot(x)
+}
+
 risk_numbers <- function(risk) c(risk$plug_in, risk$value, risk$se)
 
 numbers <- function(fit) unname(c(coef(fit), vcov(fit), risk_numbers(fit$risk), nobs(fit)))

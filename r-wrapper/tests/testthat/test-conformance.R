@@ -258,7 +258,6 @@ test_that("an argument is honoured or refused, and never ignored", {
   refused <- alist(
     predict(fit, type = "terms"),
     predict(fit, lambda = 2),
-    predict(fit, interval = "prediction"),
     predict(fit, rows, na.action = na.omit),
     summary(fit, vcov = diag(5)),
     summary(fit, correlation = TRUE),

@@ -1,12 +1,5 @@
 test_that("the reference values on the RAND data hold", {
-  anchor_lm(y ~ x1 | w, d)
-  rand <- as.data.frame(lapply(
-    reticulate::py_eval(paste0(
-      "__import__('importlib').import_module('statsmodels.datasets.randhie')",
-      ".load_pandas().data.astype(float).to_dict('list')"
-    )),
-    unlist
-  ))
+  rand <- rand_table()
   for (case in jsonlite::read_json("reference.json", TRUE, simplifyDataFrame = FALSE)) {
     rows <- rand[seq(1, nrow(rand), case$step), ]
     rows$block <- (seq_len(nrow(rows)) - 1) %/% 50
@@ -15,15 +8,21 @@ test_that("the reference values on the RAND data hold", {
       formula[[3]] <- formula[[3]][[2]]
     }
     target <- if (!is.null(case$fit$sample)) rand[rand$hlthp == 1, ] else case$fit
-    fit <- anchor_lm(
-      formula,
-      rows,
-      case$fit$lam,
-      if (is.null(case$fit$lam)) target,
-      weights = if (case$weighted) 1 + lpi,
-      cov_type = case$cov_type,
-      cluster = if (case$cov_type == "cluster") ~block,
-      maxlags = if (case$cov_type == "HAC") 8
+    # Over all the rows, the cross fit uses the proxies' disagreement to cancel its penalty.
+    disagrees <- grepl("Cross", case$model) && case$step == 1 && !is.null(case$fit$lam)
+    expect_warning(
+      fit <- anchor_lm(
+        formula,
+        rows,
+        case$fit$lam,
+        if (is.null(case$fit$lam)) target,
+        weights = if (case$weighted) 1 + lpi,
+        cov_type = case$cov_type,
+        cluster = if (case$cov_type == "cluster") ~block,
+        maxlags = if (case$cov_type == "HAC") 8
+      ),
+      if (disagrees) "`proxy_test\\(\\)`.*`pooled = TRUE`" else NA,
+      class = if (disagrees) "anchorstats_proxy_disagreement_warning"
     )
     expect_lt(max(abs(c(coef(fit) / case$params, sqrt(diag(vcov(fit))) / case$bse) - 1)), 1e-7)
     shift <- list(mean = 16, cov = 50)

@@ -1,0 +1,73 @@
+#' Shifts in the anchor's own units
+#'
+#' `worst_shift()` finds the shift in a set under which the fit does worst. It keeps the training
+#' covariance and moves the mean, and the opposite move is just as bad. `lambda_for()` finds the
+#' least `lambda` whose set holds a given shift, such as the rows of a new site.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @param lambda The strength of the shifts. The default is the fitted one.
+#' @param target As in [anchor_lm()].
+#' @param x The result of `worst_shift()`.
+#' @param digits The number of significant digits.
+#' @param ... Unused, as `print()` passes its own options to the items of a list.
+#' @return `worst_shift()` gives a target, with `mean`, `cov` and a `table` of each column's
+#'   training mean, its move, and that in standard deviations. For a factor anchor it gives no
+#'   target, but the `growth` that any level's share may have, and a `table` of the levels from the
+#'   worst down. That needs treatment contrasts: other codings, as of an ordered factor, count as
+#'   columns of numbers. `lambda_for()` gives a number, which is infinite for a level or a direction that
+#'   training never saw.
+#' @examplesIf python_ready()
+#' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
+#' worst_shift(fit)
+#' risk_under(fit, worst_shift(fit))
+#' lambda_for(fit, list(mean = 600))
+#' @export
+worst_shift <- function(fit, lambda = NULL) {
+  check_fit(fit)
+  check_single(lambda = lambda)
+  found <- ask_python("worst_shift", list(fits = list(send_fit(fit)), lam = lambda))
+  found$table <- read_frame(found$table)
+  if (is.null(found$growth)) {
+    names(found$mean) <- found$table$column
+    dimnames(found$cov) <- list(found$table$column, found$table$column)
+    return(structure(found, class = "anchor_shift"))
+  }
+  # Python sees only the dummies, so it cannot name the level that has none.
+  baseline <- setdiff(unlist(fit$parts[[3]]$levels), found$table$level)
+  if (length(baseline) == 1) {
+    found$table$level[found$table$level == "(baseline)"] <- baseline
+  }
+  structure(found, class = "anchor_levels")
+}
+
+#' @rdname worst_shift
+#' @export
+lambda_for <- function(fit, target) {
+  check_fit(fit)
+  sent <- tryCatch(
+    send_target(target %||% NA, target_reader_of(fit)),
+    anchorstats_unseen_level_error = function(e) if (!is.null(fit$absorbed)) stop(e)
+  )
+  if (is.null(sent)) {
+    return(Inf)
+  }
+  runs_formula <- is_from_python(fit) && is.data.frame(target)
+  request <- list(fits = list(send_fit(fit)), target = sent, runs_formula = runs_formula)
+  ask_python("lam_for", request)
+}
+
+#' @rdname worst_shift
+#' @export
+print.anchor_shift <- function(x, digits = 4, ...) {
+  writeLines("The worst shift moves the mean so far, or as far the other way:")
+  print(x$table, digits = digits, row.names = FALSE)
+  invisible(x)
+}
+
+#' @rdname worst_shift
+#' @export
+print.anchor_levels <- function(x, digits = 4, ...) {
+  writeLines(sprintf("Any level's share may grow %g-fold. The worst levels are:", x$growth))
+  print(utils::head(x$table, 10), digits = digits, row.names = FALSE)
+  invisible(x)
+}
