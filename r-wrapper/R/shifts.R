@@ -14,8 +14,8 @@
 #'   training mean, its move, and that in standard deviations. For a factor anchor it gives no
 #'   target, but the `growth` that any level's share may have, and a `table` of the levels from the
 #'   worst down. That needs treatment contrasts: other codings, as of an ordered factor, count as
-#'   columns of numbers. `lambda_for()` gives a number, which is infinite for a level or a direction that
-#'   training never saw.
+#'   columns of numbers. `lambda_for()` gives a number, which is infinite for a level or a
+#'   direction that training never saw.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' worst_shift(fit)

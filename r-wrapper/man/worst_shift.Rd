@@ -33,8 +33,8 @@ lambda_for(fit, target)
 training mean, its move, and that in standard deviations. For a factor anchor it gives no
 target, but the \code{growth} that any level's share may have, and a \code{table} of the levels from the
 worst down. That needs treatment contrasts: other codings, as of an ordered factor, count as
-columns of numbers. \code{lambda_for()} gives a number, which is infinite for a level or a direction that
-training never saw.
+columns of numbers. \code{lambda_for()} gives a number, which is infinite for a level or a
+direction that training never saw.
 }
 \description{
 \code{worst_shift()} finds the shift in a set under which the fit does worst. It keeps the training
