@@ -62,6 +62,8 @@ bench-r: .conda/.r-package
 
 coverage: .venv/.dev
 	.venv/bin/python -m benchmarks.coverage
+	.venv/bin/python -m benchmarks.pooled
+	.venv/bin/python -m benchmarks.cross_fitting
 
 .venv/.core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -18,8 +18,8 @@ FITS = {
 }
 
 
-def by_definition(data, kind, fit, shift):
-    """The value and the standard error, for five stretches of time."""
+def in_parts(data, kind, fit, shift):
+    """The value, its replicates, its folds' deviations and their product, for five stretches."""
     fold, (W, Z) = (
         np.arange(len(data)) * 5 // len(data),
         (data["w"], data["z" if kind == "cross" else "w"]),
@@ -55,8 +55,28 @@ def by_definition(data, kind, fit, shift):
     jackknives = [[value([i]), value([i], [i])] for i in range(5)]
     b = np.array([means(residuals(), j) for j in range(5)])
     c = (b - b.mean(axis=0)) / 5 * np.sqrt(5 / 4)
-    quadratic = 2 * sum(excess(x, y, fold >= 0, False) ** 2 for x in c for y in c)
-    return value(), np.sqrt(4 * np.var(jackknives, axis=0).max() + quadratic)
+    return value(), np.array(jackknives), c, lambda x, y: excess(x, y, fold >= 0, False)
+
+
+def by_definition(data, kind, fit, shift):
+    """The value and the standard error."""
+    value, jackknives, c, product = in_parts(data, kind, fit, shift)
+    quadratic = 2 * sum(product(x, y) ** 2 for x in c for y in c)
+    return value, np.sqrt(4 * jackknives.var(axis=0).max() + quadratic)
+
+
+def test_a_difference_allows_for_the_rows_that_the_refits_lack(data):
+    (first, a, c, product), (second, b, d, _) = (
+        in_parts(data, "proxy", fit, {"lam": 3}) for fit in FITS.values()
+    )
+    own, other, both = (
+        sum(product(x, y) ** 2 for x in one for y in two) for one, two in [(c, c), (d, d), (c, d)]
+    )
+    variance = 4 * (a - b).var(axis=0).max() + 2 * (own + other - 2 * both)
+    bias = np.diff((a - b).mean(axis=0))[0] * (5 / 3 - 1) / (5 / 2 - 5 / 3)
+    fits = [fit(build("proxy", data), {"lam": 3}) for fit in FITS.values()]
+    found = compare_risk(*fits, lam=3, folds=5)
+    assert_close([found.value, found.se], [first - second, np.sqrt(variance + bias**2)], 1e-6)
 
 
 @pytest.mark.parametrize("kind", ["proxy", "cross"])

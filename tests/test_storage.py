@@ -39,15 +39,24 @@ FITS = {
     ),
     "arrays": lambda d: AnchorRegression(d["y"], d[["x1", "x2"]], d[["a", "g"]]).fit(1),
 }
+NEW_IN_FORMAT_2 = {
+    "pooled": lambda d: build("pooled", d).fit(2),
+    "penalised": lambda d: build("proxy", d).fit_regularized(2, alpha=0.1, l1_ratio=0.5),
+    "mean_only": lambda d: build("anchor", d).fit(target=Target(0.5)),
+    "weighted_target": lambda d: build("proxy", d, weights="weight").fit(target=d[:150]),
+    "collinear": lambda d: build("anchor", d, "x1 + x2 + I(x1 + x2)", collinear="drop").fit(1),
+}
 
 
 def rows(seed=0):
     return table(200, seed).assign(unit=lambda d: d.index % 55, day=lambda d: d.index // 4)
 
 
-def answers(res):
+def answers(res, penalised=False):
     """What a loaded fit must still say, from its own numbers, its rows and its formula."""
     new = rows(1)
+    if penalised:
+        return [*res.params, *res.predict(new[:3]), *res.worst_case_risk(on=new).conf_int()]
     risks = [
         res.worst_case_risk(),
         res.worst_case_risk(lam=1.5),
@@ -86,6 +95,19 @@ def test_files_of_format_1_still_open(name):
         # The release that wrote the file estimated the effects anew on held-out rows.
         expected[-2:] = answers(FITS[name](rows()))[-2:]
     assert_close(found, expected, 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("name", FITS | NEW_IN_FORMAT_2)
+def test_files_of_format_2_still_open(name):
+    expected = json.loads((FIXTURES / "format_2/answers.json").read_text())[name]
+    res = anchorstats.load(FIXTURES / f"format_2/{name}.anchor")
+    assert_close(answers(res, name == "penalised"), expected, 1e-7)
+
+
+def test_a_dict_of_format_2_still_opens():
+    res = AnchorResults.from_dict(json.loads((FIXTURES / "format_2/pooled.json").read_text()))
+    assert_same_fit(res, anchorstats.load(FIXTURES / "format_2/pooled.anchor"))
 
 
 def test_a_dict_of_format_1_still_opens():

@@ -7,6 +7,7 @@ two are independent, so the product has no noise to correct for. docs/influence.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ def cross_fitted_risks(
             se = _standard_error([own], [moved], whole, shift) / kept
             risks.append(_as_risk(own, se, kept, count))
         if paired:
-            se = _standard_error(found, deviations, whole, shift)
+            se = hypot(_standard_error(found, deviations, whole, shift), _training_bias(*found))
             differences.append(((found[0].value - found[1].value) / kept, se / kept))
     if any(risk.doubtful for risks in values for risk in risks):
         warn(
@@ -312,6 +313,17 @@ def _standard_error(
         for t, y in zip(signs, deviations, strict=True)
     )
     return float(np.sqrt(variance + max(quadratic, 0.0)))
+
+
+def _training_bias(first: _Estimate, second: _Estimate) -> float:
+    """Give the bias of a difference that comes from fitting without two folds of the rows.
+
+    It is extrapolated from the change when a third fold goes, as excess risk falls with 1/n. It is
+    small beside one risk's error, but for two similar fits most of that error cancels.
+    """
+    two, three = (first.replicates - second.replicates).mean(axis=0)
+    count = len(first.replicates)
+    return float((three - two) * 2 * (count - 3) / count)
 
 
 def _as_risk(found: _Estimate, se: float, kept: float, count: int) -> Risk:
