@@ -19,7 +19,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
   sets <- c(list(record$schema$anchors, record$schema$second), record$schema$further)
 
   fit <- list(
-    layout = 1L,
+    layout = 2L,
     coefficients = stats::setNames(report$params, names),
     vcov = by_term(report$cov, names),
     vcov_root = found$root,

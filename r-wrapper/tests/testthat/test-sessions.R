@@ -44,6 +44,17 @@ test_that("a file of layout 1 still opens, and answers new questions", {
   expect_equal(sum(anova(saved$fit)$Df), length(coef(saved$fit)) - 1)
 })
 
+test_that("a file of layout 2 still opens, and answers new questions", {
+  # This file must never be written again either.
+  saved <- readRDS("layout-2.rds")
+  expect_named(saved$cases, c("pooled", "penalised"))
+  for (case in saved$cases) {
+    expect_close(predict(case$fit, saved$new), case$predictions)
+    expect_close(risk_numbers(worst_case_risk(case$fit, 4, on = saved$new)), case$risk, 1e-7)
+    expect_output(print(summary(case$fit)), "Worst-case MSE")
+  }
+})
+
 unchosen <- "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX', 'PYTHONPATH'))"
 
 test_that("the Python that the user chose is used, and its error gives the command", {
