@@ -170,7 +170,7 @@ def difference_curves(
     grid, last = _grid(lams, [*named.values()]), [*named.values()][-1]
     base = next((name for name, fit in named.items() if fit.record.short_name == "OLS"), None)
     if base is None or len(named) < 2:
-        raise OptionError("A `difference` needs OLS, from `fit(lam=0)`, and another fit beside it.")
+        raise OptionError("A `difference` needs OLS, the fit with `lam=0`, and another beside it.")
     ols, rows = named.pop(base), []
     for name, fit in named.items():
         if fit.record.family != last.record.family and not isinstance(on, AnchorResults):
