@@ -270,6 +270,7 @@ class Model(Specification):
         l1_ratio: float = 0.0,
         standardize: bool = True,
         debias: bool = False,
+        reliability: float | None = None,
     ) -> CrossValidation:
         """Choose lambda, and perhaps a penalty, by the MSE on groups that are left out of the fit.
 
@@ -289,7 +290,7 @@ class Model(Specification):
             Penalties to search together with `lams`.
         l1_ratio, standardize : optional
             As in `fit_regularized`.
-        debias : bool
+        debias, reliability : optional
             As in `fit`.
 
         Returns
@@ -309,7 +310,7 @@ class Model(Specification):
         penalty = parse_penalty(0, l1_ratio, standardize)
         if alphas is None and penalty != parse_penalty(0, 0, True):
             raise OptionError("`l1_ratio` and `standardize` go with `alphas`.")
-        design, options = self._options(0, None, "HC1", None, None, debias)
+        design, options = self._options(0, None, "HC1", None, None, debias, reliability)
         options = replace(options, penalty=None if alphas is None else penalty)
         grid = check_lams(lams), alphas
         return cross_validate(design, self._family, options, groups, folds, grid, score)

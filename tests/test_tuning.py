@@ -190,3 +190,16 @@ def test_a_fold_that_holds_an_outlier_gets_a_plain_refit(data, column, absorb):
     res = build("anchor", data.drop(held.index), absorb=absorb).fit(2)
     expected = ((held["y"] - res.predict(held)) ** 2).groupby(held["site"]).mean()
     assert_close(found.loc[expected.index, 2.0], expected, 1e-6)
+
+
+@pytest.mark.parametrize("debias", [False, True])
+def test_cross_validation_scores_the_fits_with_the_stated_reliability(data, debias):
+    model, options = build("proxy", data), {"reliability": 0.8, "debias": debias}
+    found = model.cross_validate("g", [2], **options)
+    expected = [
+        build("proxy", data[data["g"] != g]).fit(2, **options).mse(on=rows).value
+        for g, rows in data.groupby("g")
+    ]
+    assert_close(np.ravel(found.group_mse), expected)
+    with pytest.raises(errors.OptionError, match="does not go with `alphas`"):
+        model.cross_validate("g", [2], alphas=[0.1], **options)

@@ -160,9 +160,10 @@ def _path(request: Spec) -> Any:
 
 
 def _cross_validate(request: Spec) -> Any:
-    groups, model = inputs.frame(request["groups"]), results_of(*_fits(request)).model
-    found = model.cross_validate(
-        groups, request.get("lams"), request["score"], **request["options"]
+    (fit,), groups = _fits(request), inputs.frame(request["groups"])
+    own = {"debias": fit.record.options.debias, "reliability": _stated_reliability(fit)}
+    found = results_of(fit).model.cross_validate(
+        groups, request.get("lams"), request["score"], **own | dict(request["options"])
     )
     return {
         **fields(found, ("best_lam", "best_alpha", "lam_1se", "at_upper_edge", "description")),
@@ -199,9 +200,12 @@ def _worst_shift(request: Spec) -> Any:
 def _lam_for(request: Spec) -> Any:
     (fit,) = _fits(request)
     target = inputs.target(request["target"], fit.record.schema)
+    return float(results_of(fit).model.lam_for(target, reliability=_stated_reliability(fit)))
+
+
+def _stated_reliability(fit: Fit) -> float | None:
     reliability = fit.record.options.reliability
-    model = results_of(fit).model
-    return float(model.lam_for(target, reliability=None if reliability == 1 else reliability))
+    return None if reliability == 1 else reliability
 
 
 def _backtest(request: Spec) -> Any:

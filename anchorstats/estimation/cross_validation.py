@@ -108,8 +108,9 @@ def cross_validate(
         problem = problem_of(design, family, labels if levels else Labels())
         check_roles(problem, design.schema, family.is_noisy)
         asked = [replace(options, shifts=lam) for lam in lams]
-    elif options.debias:
-        raise OptionError("`debias` does not go with `alphas`.")
+    elif options.debias or options.reliability != 1:
+        given = "debias" if options.debias else "reliability"
+        raise OptionError(f"`{given}` does not go with `alphas`.")
     else:
         design.local("`alphas`")
         check_penalised(design, family)
@@ -123,9 +124,8 @@ def cross_validate(
         fold_of = _deal(len(levels), folds)
         index = pd.Index(levels, name=labels.names[0], tupleize_cols=False)
         if options.penalty is None and not options.debias:
-            errors = held_out_errors(
-                problem, fold_of, np.array(lams), design.schema.regressors.terms
-            )
+            strengths = np.array(lams) / options.reliability
+            errors = held_out_errors(problem, fold_of, strengths, design.schema.regressors.terms)
         else:
             design.local("`debias` in `cross_validate`")
             (codes,), errors = labels.keys, np.empty((len(levels), len(asked)))

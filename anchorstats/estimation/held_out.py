@@ -122,7 +122,7 @@ def _solve_each(design: Design, family: Family, grid: Sequence[FitOptions]) -> I
         return
     problem = problem_of(design, family, Labels())
     for options in grid:
-        shift = shift_set(options.lam, problem, design.schema, 1.0, options.debias)
+        shift = shift_set(options.lam, problem, design.schema, options.reliability, options.debias)
         predictor, solved = solve(problem.projection, shift)
         yield problem.params(predictor) if solved else unsolved
 

@@ -131,9 +131,33 @@ column_on_rows <- function(fit, given, argument) {
   if (length(columns) != 1 || NCOL(columns[[1]]) != 1) {
     option_error(in_backticks(argument), " must be one column.")
   }
-  if (is_name || NROW(columns[[1]]) != fit$nobs || identical(fit$nobs, fit$n_rows)) {
+  if (is_name || !in_order_of_fit(columns[[1]], fit, argument)) {
     check_lengths(columns, fit$n_rows %||% fit$nobs)
     columns <- lapply(columns, take, fit$rows %||% TRUE)
   }
   columns
+}
+
+# Say whether values are for the fit's rows rather than its table's, and warn if that is in doubt.
+in_order_of_fit <- function(values, fit, argument) {
+  labels <- names(values)
+  own <- names(fit$fitted.values)
+  table <- if (is.data.frame(fit$data)) rownames(fit$data)
+  if (!is.null(labels) && (identical(labels, own) || identical(labels, table))) {
+    return(identical(labels, own))
+  }
+  fits_both <- length(values) == fit$nobs && identical(fit$nobs, fit$n_rows)
+  same_rows <- setequal(labels, own) || setequal(labels, table)
+  if (length(labels) && !anyDuplicated(labels) && same_rows) {
+    warn(paste(
+      in_backticks(argument),
+      "has the rows' names in another order, and is matched by position. Put it in their order."
+    ))
+  } else if (fits_both && !identical(unname(values), unname(take(values, fit$rows %||% TRUE)))) {
+    warn(paste(
+      in_backticks(argument),
+      "is taken in the order of `data`, which `subset` changes. To be sure, name a column instead."
+    ))
+  }
+  length(values) == fit$nobs && !fits_both
 }

@@ -13,7 +13,8 @@
 #' @param alphas Strengths of a penalty to search together with `lambdas`, or `"auto"` for 20 of
 #'   them. For a penalised fit, the default is its own `alpha`.
 #' @param l1_ratio,standardize As in [anchor_lm()]. The defaults are those of the fit.
-#' @param debias Whether to take out the noise that many anchor columns fit, in each fold.
+#' @param debias Whether to take out the noise that many anchor columns fit, in each fold. The
+#'   default is the fit's choice. Its `reliability` is always kept.
 #' @param reliabilities Shares of the proxy's variance that are signal.
 #' @param level The confidence level.
 #' @param x A path, or the result of cross-validation.
@@ -69,11 +70,11 @@ cross_validate <- function(
   alphas = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  debias = FALSE
+  debias = NULL
 ) {
   check_fit(fit)
   check_single(score = score, folds = folds, l1_ratio = l1_ratio, standardize = standardize)
-  check_flags(debias = debias)
+  check_flags(debias = debias %||% FALSE)
   groups <- bare_or_value(groups, substitute(groups), fit$data, parent.frame())
   columns <- column_on_rows(fit, groups, "groups")
   alphas <- alphas %||% fit$penalty$alpha

@@ -21,7 +21,7 @@ cross_validate(
   alphas = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  debias = FALSE
+  debias = NULL
 )
 
 \method{print}{anchor_cv}(x, ...)
@@ -52,7 +52,8 @@ them. For a penalised fit, the default is its own \code{alpha}.}
 
 \item{l1_ratio, standardize}{As in \code{\link[=anchor_lm]{anchor_lm()}}. The defaults are those of the fit.}
 
-\item{debias}{Whether to take out the noise that many anchor columns fit, in each fold.}
+\item{debias}{Whether to take out the noise that many anchor columns fit, in each fold. The
+default is the fit's choice. Its \code{reliability} is always kept.}
 
 \item{reliabilities}{Shares of the proxy's variance that are signal.}
 }

@@ -104,5 +104,8 @@ test_that("cross-validation searches penalties, and keeps a fit's own", {
   expect_equal(nrow(auto$scores), 20)
   debiased <- suppressWarnings(cross_validate(plain, g, 2, debias = TRUE))
   expect_close(debiased$scores$score, by_hand(update(plain, debias = TRUE)))
+  for (fit in list(update(plain, debias = TRUE), update(plain, reliability = 0.8))) {
+    expect_close(suppressWarnings(cross_validate(fit, g, 2))$scores$score, by_hand(fit))
+  }
   expect_refusal(cross_validate(plain, g, l1_ratio = 1), "go with `alphas`")
 })

@@ -109,3 +109,18 @@ test_that("the summary sets OLS's risk beside the fit's", {
   expect_output(print(summary(fit)), "the same for OLS")
   expect_no_match(capture.output(summary(ols)), "the same for OLS")
 })
+
+test_that("values reach the rows that they are for, or the doubt is voiced", {
+  set.seed(3)
+  for (rows in list(order(d$a), sample(nrow(d), replace = TRUE))) {
+    fit <- anchor_lm(y ~ x1 | w, d, 5, subset = rows)
+    for (values in list(predict(fit), predict(fit, d))) {
+      expect_close(expect_silent(risk_of(fit, values))$plug_in, fit$risk$plug_in)
+    }
+    expect_warning(found <- risk_of(fit, unname(predict(fit, d))), "in the order of `data`")
+    expect_close(found$plug_in, fit$risk$plug_in)
+    expect_warning(backtest(fit, d$g), "in the order of `data`")
+  }
+  fit <- anchor_lm(y ~ x1 | w, d, 5)
+  expect_warning(risk_of(fit, rev(predict(fit))), "names in another order")
+})
