@@ -192,3 +192,11 @@ def test_equal_dummies_that_add_up_to_one_are_seen_to(levels):
         build("anchor", data, regressors).fit(2) for regressors in ("0 + C(g) + x1", "C(g) + x1")
     ]
     assert_close(*(res.fittedvalues for res in fits))
+
+
+@pytest.mark.parametrize("row", [0, 29_999])
+def test_a_row_with_its_own_parameter_is_found_among_many_centred_columns(row):
+    y, anchor, *columns = np.random.default_rng(0).standard_normal((22, 30_000))
+    X = np.column_stack([*columns, np.arange(30_000) == row])
+    with pytest.warns(errors.SmallSampleWarning, match="fit 1 row exactly"):
+        AnchorRegression(y, X, anchor).fit()

@@ -151,7 +151,9 @@ def _check_leverage(problem: Problem, schema: Schema) -> None:
     X, weights = rows.regressors, rows.row_weights / raw.total
     if len(rows) * k * k > 1e7:
         mean, second = (raw.origin + raw.mean)[:k], raw.moved(-raw.origin).second.diagonal()[:k]
-        rare = X[:, mean**2 <= 2 * weights.max() * second]
+        # A centred column has a small mean too. Its first rows rule it out, which spares a copy.
+        starts_empty = np.count_nonzero(X[:100], axis=0) < 2
+        rare = X[:, starts_empty & (mean**2 <= 2 * weights.max() * second)]
         chosen = np.flatnonzero(np.any(rare[:, np.count_nonzero(rare, axis=0) == 1], axis=1))
         X, weights = X[chosen], weights[chosen]
     centred = problem.projection.centred
