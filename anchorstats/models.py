@@ -310,7 +310,7 @@ class Model(Specification):
         penalty = parse_penalty(0, l1_ratio, standardize)
         if alphas is None and penalty != parse_penalty(0, 0, True):
             raise OptionError("`l1_ratio` and `standardize` go with `alphas`.")
-        design, options = self._options(0, None, "HC1", None, None, debias, reliability)
+        design, options = self._options(0, debias=debias, reliability=reliability)
         options = replace(options, penalty=None if alphas is None else penalty)
         grid = check_lams(lams), alphas
         return cross_validate(design, self._family, options, groups, folds, grid, score)
@@ -339,7 +339,7 @@ class Model(Specification):
         >>> round(model.lam_for(Target(mean=25)), 2)
         4.16
         """
-        design, options = self._options(0, None, "HC1", None, None, False, reliability)
+        design, options = self._options(0, reliability=reliability)
         problem = problem_for_proxies(design, self._family)
         return lam_for(problem, design.schema, target, options.reliability)
 
@@ -395,8 +395,8 @@ class Model(Specification):
         self._design = design_from_arrays(named, weights, absorb, missing, collinear)
         self._schema = self._design.schema
 
-    def _options(self, *arguments: Any) -> tuple[Design, FitOptions]:
-        options, labels = parse_options(self._family, self._schema, *arguments)
+    def _options(self, *arguments: Any, **named: Any) -> tuple[Design, FitOptions]:
+        options, labels = parse_options(self._family, self._schema, *arguments, **named)
         return with_labels(verified(self._design), options, labels)
 
 

@@ -607,7 +607,8 @@ class AnchorResults:
                mean  move  in_sd
         disea 11.24 15.07  2.236
         """
-        options, _ = self._record.options, verified(self._fit.design)
+        verified(self._fit.design)
+        options = self._record.options
         if lam is None and options.lam is None:
             raise OptionError("This fit is for one target. Say which set of shifts, with `lam`.")
         ball = Ball(check_lam(options.lam if lam is None else lam), options.reliability)
