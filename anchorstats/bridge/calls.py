@@ -140,8 +140,9 @@ def _compare(request: Spec) -> Any:
 
 def _table(request: Spec) -> Any:
     fits, rows, target = _judged(request)
+    options = rows | dict(request.get("layout") or {})
     table = summary_table(
-        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **rows
+        _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **options
     )
     shown = {"text": table.as_text(), "latex": table.as_latex(), "html": table.as_html()}
     return {**shown, "frame": _plain_frame(table.to_frame().reset_index(allow_duplicates=True))}

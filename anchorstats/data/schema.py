@@ -128,6 +128,11 @@ class Schema:
         return self.proxies if self.pooled else self.proxies[:1]
 
     @property
+    def absorbed_names(self) -> tuple[str, ...]:
+        """The factors whose fixed effects are taken out."""
+        return () if self.absorb is None else (self.absorb.name,)
+
+    @property
     def roles(self) -> list[Columns]:
         return [self.outcome, self.regressors, *self.proxies]
 
