@@ -200,6 +200,9 @@ def penalties() -> Iterator[Row]:
     def by_peer(data: Any, l1_ratio: float) -> Any:
         model = peer(alpha=0.1, l1_ratio=l1_ratio)
         model.gradient_tol = 1e-7
+        if data[1].shape[1] > 1000:
+            # Its elastic net would take minutes to converge here. Stopping it early favours it.
+            model.max_iter, model.max_inner_iter = 1, 2000
         return model.fit(data[1][:, 1:], data[0], Z=data[2])
 
     for n, k, goal in ((100_000, 100, 3), (2000, 2000, 1)):

@@ -16,7 +16,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 # Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
-CHUNK_CELLS = 150_000
+CHUNK_CELLS = 300_000
 # From this size on, rows are cut into so many parts, however many threads there are to read them.
 PARALLEL_CELLS, PARTS = 4_000_000, 8
 
@@ -112,7 +112,7 @@ class Rows:
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         is_large = len(self) * self.width >= PARALLEL_CELLS and len(self) >= 100 * self.width
         return [
-            job.finish(_in_threads(job) if job.splits and is_large else job.scan(*job.sources))
+            job.finish(_scan_in_parts(job) if job.splits and is_large else job.scan(*job.sources))
             for job in jobs
         ]
 
@@ -120,14 +120,18 @@ class Rows:
         return change(self)
 
 
-def _in_threads(job: Job) -> Any:
-    """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
+def _scan_in_parts(job: Job) -> Any:
     sources: Any = job.sources
     edges = np.linspace(0, len(sources[0]), PARTS + 1).astype(int)
     parts = [[rows.take(slice(*span)) for span in pairwise(edges)] for rows in sources]
+    return reduce(add, in_threads(job.scan, *parts))
+
+
+def in_threads(function: Callable[..., Any], *parts: Sequence[Any]) -> list[Any]:
+    """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
     threads = min((library["num_threads"] for library in _blas().info()), default=1)
     with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-        return reduce(add, pool.map(job.scan, *parts))
+        return list(pool.map(function, *parts))
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Floats
+from anchorstats.core.rows import PARALLEL_CELLS, PARTS, Floats, in_threads
 
 # No weight is near zero and no two are alike, so an edit shows, and so does a reordering.
 _rng = np.random.default_rng(20210718)
@@ -13,14 +13,19 @@ _PROBE = _rng.uniform(1, 2, 4096) * _rng.choice([-1, 1], 4096)
 
 
 def _digest(matrix: Floats) -> Floats:
+    count = len(matrix) // len(_PROBE)
+    if not count:
+        return _weighted_sums(matrix[None])
+    whole = count * len(_PROBE)
+    chunks = matrix[:whole].reshape(count, len(_PROBE), matrix.shape[1])
+    parts = [*np.array_split(chunks, PARTS), matrix[None, whole:]]
+    each = in_threads if matrix.size >= PARALLEL_CELLS else map
+    return np.vstack(list(each(_weighted_sums, parts)))
+
+
+def _weighted_sums(chunks: Floats) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
-        if len(matrix) <= len(_PROBE):
-            return _PROBE[None, : len(matrix)] @ matrix
-        digest = np.empty((-(-len(matrix) // len(_PROBE)), matrix.shape[1]))
-        for row, start in zip(digest, range(0, len(matrix), len(_PROBE)), strict=True):
-            chunk = matrix[start : start + len(_PROBE)]
-            np.matmul(_PROBE[: len(chunk)], chunk, out=row)
-    return digest
+        return _PROBE[: chunks.shape[1]] @ chunks
 
 
 @dataclass(frozen=True)
