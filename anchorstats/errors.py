@@ -106,7 +106,11 @@ class ManyAnchorsWarning(AnchorStatsWarning):
 
 
 class FewClustersWarning(AnchorStatsWarning):
-    """There are under 30 clusters."""
+    """There are too few clusters, or a few of them hold most of the weight."""
+
+
+class AutocorrelationWarning(AnchorStatsWarning):
+    """The lags or blocks are too short for the dependence that the scores show."""
 
 
 class ExplainedAnchorWarning(AnchorStatsWarning):

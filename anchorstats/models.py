@@ -121,13 +121,14 @@ class Model(Specification):
             that in training. Zero gives OLS.
         target : Target or table of proxy values, optional
             Fit for this one shift, in place of `lam`.
-        cov_type : {"HC1", "HC0", "cluster", "HAC", "jackknife", "bootstrap"}
-            How to estimate sampling error.
+        cov_type : {"HC1", "HC0", "HC3", "cluster", "jackknife", "EWC", "HAC", "bootstrap"}
+            How to estimate sampling error. For few clusters use the jackknife, and for a time
+            series EWC.
         cov_kwds : dict, optional
-            `groups` for clusters; `maxlags` and `time` for HAC; `reps`, `rng`, `groups` or
-            `block_length`, `scheme` and `interval` for the bootstrap.
+            `groups` for clusters; `time` for EWC; `maxlags` and `time` for HAC; `reps`, `rng`,
+            `groups` or `block_length`, `scheme` and `interval` for the bootstrap.
         use_t : bool, optional
-            Use the t distribution for coefficients. The default is true with `groups`.
+            Use the t distribution for coefficients. The default is true with `groups` or EWC.
         debias : bool
             Take out the noise that many anchor columns fit. Not for two proxies.
         reliability : float, optional

@@ -34,7 +34,7 @@ def test_collinear_regressors_are_named(data, kind, regressors, message):
         ({"lam": 1, "target": Target(0, 1)}, "not both"),
         ({"gamma": 2}, "gamma - 1"),
         ({"covtype": "HC0"}, "Did you mean 'cov_type'"),
-        ({"cov_type": "HC3"}, "Unknown `cov_type`"),
+        ({"cov_type": "HC2"}, "Unknown `cov_type`"),
         ({"cov_type": "cluster"}, "needs `cov_kwds"),
         ({"cov_type": "cluster", "cov_kwds": {"group": "site"}}, "Did you mean 'groups'"),
         ({"cov_kwds": {"groups": "site"}}, "has no option 'groups'"),

@@ -14,6 +14,7 @@ CASES = json.loads((ROOT / "r-wrapper/tests/testthat/reference.json").read_text(
 
 @pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AutocorrelationWarning")
 def test_reference_values(case, rand):
     rows, asked = rand.iloc[:: case["step"]], case["fit"]
     formula = RAND_FORMULA if "Cross" in case["model"] else RAND_FORMULA.removesuffix(" | physlm")

@@ -78,8 +78,13 @@ def test_the_jackknife_equals_plain_refits(kind, shift, by_cluster):
         res.cov_params(), (n - 1) * np.cov([r.params for r in refits], rowvar=False, ddof=0)
     )
     risks = np.array([refit.worst_case_risk().plug_in for refit in refits])
-    assert_close(risk.value, n * risk.plug_in - (n - 1) * risks.mean())
-    assert_close(risk.se, np.sqrt((n - 1) * risks.var()))
+    if by_cluster:
+        logs = np.log(risks)
+        assert_close(np.log(risk.value), n * np.log(risk.plug_in) - (n - 1) * logs.mean())
+        assert_close(risk.se / risk.value, np.sqrt((n - 1) * logs.var()))
+    else:
+        assert_close(risk.value, n * risk.plug_in - (n - 1) * risks.mean())
+        assert_close(risk.se, np.sqrt((n - 1) * risks.var()))
 
 
 @pytest.mark.parametrize("interval", ["bca", "percentile"])

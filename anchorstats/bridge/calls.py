@@ -250,7 +250,7 @@ def _named(request: Spec, fits: list[AnchorResults]) -> Any:
 
 
 def _plain_risk(risk: Risk) -> Any:
-    return fields(risk, (*RISK, "note", "df"))
+    return fields(risk, (*RISK, "note"))
 
 
 def _plain_frame(frame: pd.DataFrame) -> Any:

@@ -24,6 +24,7 @@ class Coefficients:
     with a cubic in calendar years. `df` is that of the t distribution, if `use_t`. `draws` are the
     bootstrap's, and `influence_values` the jackknife's that BCa needs. `failed` counts resamples
     with no solution, and `repaired` says that a two-way covariance had negative eigenvalues.
+    If the covariance `is_wishart`, with `df` degrees of freedom, an F test is Hotelling's.
     """
 
     params: Floats
@@ -35,6 +36,7 @@ class Coefficients:
     influence_values: Floats | None = None
     failed: int = 0
     repaired: bool = False
+    is_wishart: bool = False
 
     @property
     def root(self) -> Floats:

@@ -7,13 +7,14 @@ from anchorstats.checks import check_choice
 from anchorstats.covariance.base import Covariance
 from anchorstats.covariance.bootstrap import Bootstrap
 from anchorstats.covariance.cluster import Cluster
+from anchorstats.covariance.ewc import EWC
 from anchorstats.covariance.hac import HAC
 from anchorstats.covariance.hc import HC0, HC1
-from anchorstats.covariance.jackknife import Jackknife
+from anchorstats.covariance.jackknife import HC3, Jackknife
 from anchorstats.errors import OptionError, quoted, suggestion
 
 COVARIANCES: dict[str, type[Covariance]] = {
-    kind.name: kind for kind in (HC0, HC1, Cluster, HAC, Jackknife, Bootstrap)
+    kind.name: kind for kind in (HC0, HC1, HC3, Cluster, HAC, EWC, Jackknife, Bootstrap)
 }
 
 
@@ -31,6 +32,7 @@ def parse_covariance(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> tuple
             )
     options = {key: value for key, value in (cov_kwds or {}).items() if value is not None}
     if kind.required and kind.required not in options:
-        raise OptionError(f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`.")
+        other = " Or use `cov_type='EWC'`, which needs no lags." if kind is HAC else ""
+        raise OptionError(f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`.{other}")
     covariance = kind.parse(options)
     return covariance, options.get(covariance.labelled_by or "")

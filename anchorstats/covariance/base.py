@@ -1,8 +1,10 @@
 """What a covariance estimator must supply."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import zip_longest
 from typing import Any, ClassVar, Protocol, Self
 
 from anchorstats.core.coefficients import Coefficients
@@ -14,12 +16,29 @@ from anchorstats.errors import AnchorStatsWarning, FewClustersWarning
 FEW_CLUSTERS = 30
 
 
+@dataclass(frozen=True)
+class Dependence:
+    """How much independent information the rows hold, as a covariance finds it.
+
+    For each way of clustering, `n_groups` counts the clusters, and `effective` is 1 / Σ share² over
+    their shares of the weight. `df` is set where the intervals of both coefficients and risks use
+    t. If the covariance `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower
+    limit for the highest of the estimates' scores, from one period to the next.
+    """
+
+    n_groups: tuple[int, ...] = ()
+    effective: tuple[float, ...] = ()
+    df: float | None = None
+    is_wishart: bool = False
+    autocorrelation: float = 0.0
+
+
 class Inference(Protocol):
     """The sampling error of some estimands."""
 
     @property
-    def n_groups(self) -> tuple[int, ...]:
-        """The number of clusters in each way of clustering."""
+    def dependence(self) -> Dependence:
+        """What the rows show of their clusters or periods."""
 
     def covers(self, objective: Objective) -> bool:
         """Say whether an objective's risk can be had without reading the rows again."""
@@ -65,13 +84,18 @@ class Covariance(ABC):
         """Estimate the sampling error of estimands that share their problems, in one pass."""
 
     @abstractmethod
-    def describe(self, n_groups: tuple[int, ...]) -> str:
+    def describe(self, dependence: Dependence) -> str:
         """Name the estimator with its settings."""
 
     @property
     def labelled_by(self) -> str | None:
         """The keyword that labels the rows, if there is one."""
         return next((key for key in ("groups", "time") if key in self.keywords), None)
+
+    @property
+    def uses_t(self) -> bool:
+        """Whether coefficients get the t distribution by default, with or without labels."""
+        return False
 
     @property
     def nearest_sandwich(self) -> Any:
@@ -81,22 +105,35 @@ class Covariance(ABC):
     def check_rows(self, n: int) -> None:  # noqa: B027
         """Raise or warn where the options do not suit n rows with these labels."""
 
-    def notes(self, n_groups: tuple[int, ...]) -> list[str]:
+    def notes(self, dependence: Dependence) -> list[str]:
         """Say in a summary what should temper trust in the intervals."""
-        few = min(n_groups, default=100) < 100
+        few = min(dependence.effective or dependence.n_groups, default=100) < 100
         return ["With under 100 clusters, intervals cover a few points less than they claim."] * few
 
-    def warnings(self, n_groups: tuple[int, ...]) -> list[AnchorStatsWarning]:
+    def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Say where the intervals are known to fail."""
+        remedy = "Use `cov_type='jackknife'`" + ", by that column" * (len(self.labels.names) > 1)
+        return self.few_clusters(dependence, FEW_CLUSTERS, f"intervals are too narrow. {remedy}")
+
+    def few_clusters(self, found: Dependence, least: int, result: str) -> list[AnchorStatsWarning]:
+        """Warn of each way of clustering that has under `least` effective clusters."""
+        ways = zip(self.labels.names, found.n_groups, found.effective, strict=False)
         return [
             FewClustersWarning(
-                f"Column {name!r} has {count} clusters. With under {FEW_CLUSTERS}, intervals are "
-                "too narrow."
+                f"Column {name!r} has {_count(count, effective)}. With under {least} effective "
+                f"clusters, {result}."
             )
-            for name, count in zip(self.labels.names, n_groups, strict=False)
-            if count < FEW_CLUSTERS
+            for name, count, effective in ways
+            if effective < least
         ]
 
-    def list_clusters(self, n_groups: tuple[int, ...]) -> str:
-        pairs = zip(self.labels.names, n_groups, strict=False)
-        return " and ".join(f"{name} ({count:,} clusters)" for name, count in pairs)
+    def list_clusters(self, dependence: Dependence) -> str:
+        counts = zip_longest(dependence.n_groups, dependence.effective)
+        pairs = zip(self.labels.names, counts, strict=False)
+        return " and ".join(f"{name} ({_count(*count)})" for name, count in pairs)
+
+
+def _count(clusters: int, effective: float | None) -> str:
+    # Rounded down, so that a number under a limit is never shown as the limit.
+    shown = "" if effective is None else f", {math.floor(10 * effective) / 10:,.1f} effective"
+    return f"{clusters:,} clusters{shown}"

@@ -15,11 +15,18 @@ from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.risk import Risk, corrected, growth
 from anchorstats.core.rows import Floats
 from anchorstats.core.shifts import TargetShift
+from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.hac import HAC, LONG
 from anchorstats.covariance.jackknife import Jackknife
 from anchorstats.covariance.resampling import Resampler, Resampling, whole_levels
 from anchorstats.covariance.sandwich import Sandwich
-from anchorstats.errors import OptionError, ResamplingError, SmallSampleWarning, warn
+from anchorstats.errors import (
+    AnchorStatsWarning,
+    OptionError,
+    ResamplingError,
+    SmallSampleWarning,
+    warn,
+)
 
 INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
 MOST_REPS = 1_000_000
@@ -115,7 +122,7 @@ class Bootstrap(Resampling):
                 resampler.refit_imprecise(batches[-1], projections, partial(_counts, counts, drawn))
         return [[np.vstack(draws)] for draws in zip(*batches, strict=True)]
 
-    def deviations(self, samples: list[Floats]) -> Floats:
+    def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
         (draws,) = samples
         return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
 
@@ -123,7 +130,7 @@ class Bootstrap(Resampling):
         self, samples: list[Floats], plug_in: float, unseen: float, share: float
     ) -> tuple[Risk, float]:
         """Correct on the log scale, by the draws' median."""
-        draws, se = samples[0][:, 0], float(np.linalg.norm(self.deviations(samples)))
+        draws, se = samples[0][:, 0], float(np.linalg.norm(self.deviations(samples, plug_in)))
         median, pivot = float(np.median(draws)), plug_in * (plug_in - unseen)
         if min(plug_in, median, pivot) <= 0:
             return corrected(plug_in, min(plug_in - unseen, median), se, share), 1 / share
@@ -145,15 +152,18 @@ class Bootstrap(Resampling):
         values = np.vstack([(s.mean(axis=0) - s) * (1 - 1 / len(s)) for s in left_out])
         return replace(coefficients, influence_values=values)
 
-    def describe(self, n_groups: tuple[int, ...]) -> str:
+    def describe(self, dependence: Dependence) -> str:
         scheme = "Bayesian" if self.scheme == "bayesian" else "pairs"
         if self.block_length:
             scheme = f"moving-block (length {self.block_length:,})"
-        by = f" by {self.list_clusters(n_groups)}" if n_groups else ""
+        by = f" by {self.list_clusters(dependence)}" if dependence.n_groups else ""
         return f"{scheme} bootstrap{by}, {self.reps:,} draws, {INTERVALS[self.interval]} intervals"
 
-    def notes(self, n_groups: tuple[int, ...]) -> list[str]:
-        return self.nearest_sandwich.notes(n_groups)
+    def notes(self, dependence: Dependence) -> list[str]:
+        return self.nearest_sandwich.notes(dependence)
+
+    def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
+        return self.nearest_sandwich.warnings(dependence)
 
     def _check(self, resampler: Resampler) -> None:
         for problem in resampler.estimands[0].problems:

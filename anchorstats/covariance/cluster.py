@@ -3,6 +3,7 @@
 from anchorstats.core.fixed_effects import nested_levels
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Ints, Rows
+from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.sandwich import Sandwich, pair_keys
 from anchorstats.errors import DataError
 
@@ -24,8 +25,8 @@ class Cluster(Sandwich):
         signed = zip((1, 1, -1), sizes, strict=False)
         return [sign * size / (size - 1) * (n - 1) / (n - k) for sign, size in signed]
 
-    def count_groups(self, sizes: list[int]) -> tuple[int, ...]:
-        return tuple(sizes[:2])
+    def dependence(self, sizes: list[int]) -> Dependence:
+        return Dependence(tuple(sizes[:2]))
 
     def count_parameters(self, fitted: Problem) -> int:
         """Count fixed effects that are nested in the clusters as one constant."""
@@ -35,5 +36,5 @@ class Cluster(Sandwich):
         )
         return fitted.n_parameters - (levels - 1) * nested
 
-    def describe(self, n_groups: tuple[int, ...]) -> str:
-        return f"clustered by {self.list_clusters(n_groups)}"
+    def describe(self, dependence: Dependence) -> str:
+        return f"clustered by {self.list_clusters(dependence)}"

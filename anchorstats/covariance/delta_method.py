@@ -1,7 +1,7 @@
 """Inference for coefficients and risks from the covariance of the rows' scores."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,7 +20,22 @@ from anchorstats.core.influence import (
 from anchorstats.core.problem import Problem
 from anchorstats.core.risk import Risk, corrected, growth
 from anchorstats.core.rows import Floats
+from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.nesting import Nesting
+
+
+class Autocovariances(NamedTuple):
+    """The scores' mean products within a period, and over so many pairs of adjacent periods."""
+
+    same: Floats
+    lagged: Floats
+    pairs: int
+
+    def highest(self, influence: Floats) -> float:
+        """Give the highest autocorrelation of some influence functions, less two errors."""
+        same, lagged = (((influence @ cov) * influence).sum(axis=1) for cov in self[:2])
+        highest = (lagged[same > 0] / same[same > 0]).max(initial=0.0)
+        return float(np.clip(highest - 2 / np.sqrt(self.pairs), 0.0, 1.0))
 
 
 class ScoreCovariance(NamedTuple):
@@ -29,7 +44,8 @@ class ScoreCovariance(NamedTuple):
     chosen: dict[Any, Any]
     independent: dict[Any, Any]
     one_way: list[dict[Any, Any]]
-    n_groups: tuple[int, ...]
+    dependence: Dependence
+    serial: dict[Any, Autocovariances | None]
 
     def named(self, estimands: int) -> "ScoreCovariance":
         """Keep the terms of one member of a batch: its "scores", and its noise by objective."""
@@ -42,7 +58,8 @@ class ScoreCovariance(NamedTuple):
             return picked
 
         chosen, independent, *one_way = map(pick, (self.chosen, self.independent, *self.one_way))
-        return ScoreCovariance(chosen, independent, one_way, self.n_groups)
+        serial = {"scores": self.serial.get(estimands)}
+        return ScoreCovariance(chosen, independent, one_way, self.dependence, serial)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +70,15 @@ class DeltaMethod:
     covariance: ScoreCovariance
     nesting: dict[Problem, Nesting]
 
-    @property
-    def n_groups(self) -> tuple[int, ...]:
-        return self.covariance.n_groups
+    @cached_property
+    def dependence(self) -> Dependence:
+        found = self.covariance.dependence
+        if found.n_groups:
+            return replace(found, effective=self.nesting[self.estimands.all[-1].problem].effective)
+        if (serial := self.covariance.serial["scores"]) is None:
+            return found
+        risks = [risk_influence(o, self._fixed(o), self._fit).risk for o in self.estimands.all]
+        return replace(found, autocorrelation=serial.highest(np.vstack([*self._fit, *risks])))
 
     def covers(self, objective: Objective) -> bool:
         return self.estimands.scored_like(objective) is not None
@@ -68,18 +91,22 @@ class DeltaMethod:
         free = [*range(d - 1), *[d] * problem.projection.centred]
         influence = self._fit.on_predictor[free]
         root, negative = covariance_root(influence @ self._cov @ influence.T)
+        found = self.covariance.dependence
+        df = min(found.n_groups) - 1 if found.n_groups else problem.n - problem.n_parameters
         return Coefficients(
             problem.params(predictor),
             problem.to_params[:, free] @ root,
-            min(self.n_groups) - 1 if self.n_groups else problem.n - problem.n_parameters,
+            found.df or df,
             use_t,
             repaired=negative and bool(self.covariance.one_way),
+            is_wishart=found.is_wishart,
         )
 
     def risk(self, objective: Objective) -> Risk:
         value, influence = self.corrected_risk(objective)
         share = 1 - objective.problem.absorbed_leverage
-        return corrected(objective.plug_in, value, self._error(influence), share)
+        risk = corrected(objective.plug_in, value, self._error(influence), share)
+        return replace(risk, df=self.covariance.dependence.df or np.inf)
 
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         scales = {o: weight / (1 - o.problem.absorbed_leverage) for o, weight in weights.items()}
@@ -111,7 +138,8 @@ class DeltaMethod:
 
     def _for_bias(self, objective: Objective) -> dict[Any, Any]:
         """Clusters say nothing of the noise in dummies nested in them, so HC1 stands in."""
-        nested = any(self.nesting.get(objective.problem, ()))
+        nesting = self.nesting.get(objective.problem, Nesting())
+        nested = nesting.regressors or nesting.anchors
         return self.covariance.independent if nested else self.covariance.chosen
 
     def _scored(self, objective: Objective) -> Objective:

@@ -8,12 +8,24 @@ import numpy as np
 
 from anchorstats.checks import check_count
 from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
+from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.delta_method import Autocovariances
 from anchorstats.covariance.sandwich import Sandwich
-from anchorstats.errors import OptionError, SmallSampleWarning, TimeGapsWarning, counted, warn
+from anchorstats.errors import (
+    AnchorStatsWarning,
+    AutocorrelationWarning,
+    OptionError,
+    SmallSampleWarning,
+    TimeGapsWarning,
+    counted,
+    warn,
+)
 
 # Lags or blocks that cover more of the data than this shrink the errors by about that share.
 LONG = 0.2
 MOST_LAGS = 10**9
+# With a smaller share of the long-run variance, a 95% interval covers under 92%.
+LEAST_CAPTURED = 0.8
 
 
 @dataclass(frozen=True)
@@ -80,13 +92,35 @@ class HAC(Sandwich):
             span = slice(start, start + 8192)
             yield (running[:, last[span]] - running[:, first[span]]) * scale[span]
 
+    def autocovariances(self, keyed: KeyedSums) -> Autocovariances | None:
+        order = np.argsort(keyed.keys)
+        sums, follows = keyed.sums[:, order], np.diff(keyed.keys[order]) == 1
+        if not (pairs := int(follows.sum())):
+            return None
+        lagged = (sums[:, :-1] * follows) @ sums[:, 1:].T / pairs
+        return Autocovariances(sums @ sums.T / len(order), lagged, pairs)
+
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         return [1.0]
 
-    def describe(self, n_groups: tuple[int, ...]) -> str:
+    def describe(self, dependence: Dependence) -> str:
         order = f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
         unit = f" of {self.labels.unit}" if self.labels.unit else ""
         return f"HAC (Bartlett), {counted(self.maxlags, 'lag')}{unit}, {order}"
 
-    def notes(self, n_groups: tuple[int, ...]) -> list[str]:
+    def notes(self, dependence: Dependence) -> list[str]:
         return ["Intervals are too narrow unless the lags or blocks outlast the dependence."]
+
+    def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
+        """Judge the lags by the share of an AR(1)'s long-run variance that they would capture."""
+        rho, length = dependence.autocorrelation, self.maxlags + 1
+        captured = 1 - 2 * rho * (1 - rho**length) / (length * (1 - rho**2)) if rho < 1 else 0.0
+        if captured >= LEAST_CAPTURED:
+            return []
+        return [
+            AutocorrelationWarning(
+                f"The scores have an autocorrelation of at least {rho:.2f}. The lags or blocks are "
+                f"too short for that: they capture about {captured:.0%} of the variance at most, "
+                "so intervals are too narrow. Use `cov_type='EWC'`, or longer ones."
+            )
+        ]

@@ -1,5 +1,6 @@
 """White's covariances for independent rows."""
 
+from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 
 
@@ -11,7 +12,7 @@ class HC0(Sandwich):
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         return [1.0]
 
-    def describe(self, n_groups: tuple[int, ...]) -> str:
+    def describe(self, dependence: Dependence) -> str:
         return f"{self.name} (robust to heteroskedasticity)"
 
 

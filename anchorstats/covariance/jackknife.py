@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,34 +13,56 @@ from anchorstats.core.projections.base import Projection
 from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Floats
 from anchorstats.core.shifts import TargetShift
+from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.resampling import Resampler, Resampling
+from anchorstats.errors import AnchorStatsWarning
 
 # A batch lists only the levels of its own rows, so with a large factor it must be short.
 FACTOR_BATCH = 64
+FEW_CLUSTERS = 20
 
 
 class Jackknife(Resampling):
     """(G - 1)/G Σ (θ_g - mean)(θ_g - mean)ᵀ over the estimates θ_g without each of G groups."""
 
-    name, keywords = "jackknife", ("groups",)
+    name = "jackknife"
+    keywords: ClassVar[tuple[str, ...]] = ("groups",)
 
     def replicate(self, resampler: Resampler) -> list[list[Floats]]:
         groups: list[Any] = [resampler.rows, *resampler.samples]
         samples = [self._leave_out(resampler, grouped) for grouped in groups]
         return list(map(list, zip(*samples, strict=True)))
 
-    def deviations(self, samples: list[Floats]) -> Floats:
+    def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
         return np.vstack([(s - s.mean(axis=0)) * np.sqrt(1 - 1 / len(s)) for s in samples])
 
     def risk(
         self, samples: list[Floats], plug_in: float, unseen: float, share: float
     ) -> tuple[Risk, float]:
-        bias = sum((len(sample) - 1) * (sample.mean() - plug_in) for sample in samples)
-        se = float(np.linalg.norm(self.deviations(samples)))
-        return corrected(plug_in, plug_in - bias - unseen, se, share), 1 / share
+        """With clusters, work on the log scale, where a few squared errors are less skewed."""
+        if not self.labels.names or min(plug_in - unseen, plug_in, *map(np.min, samples)) <= 0:
+            bias, se = self._bias_and_error(samples, plug_in)
+            return corrected(plug_in, plug_in - bias - unseen, se, share), 1 / share
+        bias, se = self._bias_and_error([np.log(sample / plug_in) for sample in samples], 0.0)
+        value = (plug_in - unseen) * np.exp(-bias)
+        return corrected(plug_in, value, value * se, share), value / plug_in / share
 
-    def describe(self, n_groups: tuple[int, ...]) -> str:
-        return f"jackknife by {self.list_clusters(n_groups) or 'row'}"
+    def degrees_of_freedom(self, dependence: Dependence) -> float | None:
+        return max(dependence.effective[0] - 1, 1.0) if dependence.effective else None
+
+    def describe(self, dependence: Dependence) -> str:
+        return f"jackknife by {self.list_clusters(dependence) or 'row'}"
+
+    def notes(self, dependence: Dependence) -> list[str]:
+        few = min(dependence.effective or dependence.n_groups, default=100) < 100
+        return ["With under 100 clusters, a risk's interval may cover less than it claims."] * few
+
+    def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
+        return self.few_clusters(dependence, FEW_CLUSTERS, "a risk's interval is too narrow")
+
+    def _bias_and_error(self, samples: list[Floats], estimate: float) -> tuple[float, float]:
+        bias = sum((len(sample) - 1) * (sample.mean() - estimate) for sample in samples)
+        return bias, float(np.linalg.norm(self.deviations(samples, estimate)))
 
     def _leave_out(self, resampler: Resampler, grouped: Mapping[Any, GroupedRows]) -> list[Floats]:
         """Leave out each group of some problems' rows, or of some targets' samples."""
@@ -63,6 +85,18 @@ class Jackknife(Resampling):
             if grouped is resampler.rows:
                 resampler.refit_imprecise(batches[-1], projections, partial(_counts, count, start))
         return list(map(np.vstack, zip(*batches, strict=True)))
+
+
+class HC3(Jackknife):
+    """Σ (θ_i - θ)(θ_i - θ)ᵀ over the estimates θ_i without each row. For OLS, that is HC3."""
+
+    name, keywords = "HC3", ()
+
+    def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
+        return np.vstack(samples) - estimate
+
+    def describe(self, dependence: Dependence) -> str:
+        return "HC3 (robust to heteroskedasticity and leverage)"
 
 
 def _counts(count: int, start: int, position: int) -> tuple[Floats, dict[TargetShift, Floats]]:

@@ -1,4 +1,4 @@
-"""Finds dummies that are nested in the clusters, whose scores sum to zero in each."""
+"""Surveys the clusters: their sizes, and the dummies nested in them, whose scores cancel there."""
 
 from functools import partial
 from typing import NamedTuple
@@ -13,10 +13,14 @@ from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_cod
 
 
 class Nesting(NamedTuple):
-    """Some clusters that the regressors single out, and whether the anchors single out most."""
+    """Some clusters that the regressors single out, and whether the anchors single out most.
+
+    `effective` is 1 / Σ share² for each way of clustering.
+    """
 
     regressors: tuple[int, ...] = ()
     anchors: bool = False
+    effective: tuple[float, ...] = ()
 
 
 def nesting_job(problem: Problem) -> Job:
@@ -47,10 +51,12 @@ def _on_circle(labels: Ints) -> Floats:
 
 
 def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> Nesting:
-    regressors, anchors = list[int](), False
+    regressors, anchors, effective = list[int](), False, []
     for keyed, (weight, *point) in tallies:
         sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
         shares, means = sums[0], sums[1:]
+        # Rounded, so that equal clusters give their number.
+        effective.append(float(f"{1 / (shares @ shares):.12g}"))
         # Working columns are orthonormal, so this is the R² of a cluster's indicator on them.
         X, *sets = (
             projection.centred * shares + (means[role] ** 2).sum(axis=0) / shares > 1 - 1e-7
@@ -60,4 +66,4 @@ def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> 
         inside = projection.shares[np.hypot(*point) > (1 - 1e-10) * weight].sum()
         regressors += keyed.keys[keyed.sums[0] > 0][X & (len(shares) > 1)][:3].tolist()
         anchors = anchors or bool(max(shares[W].sum(), inside) > 0.5)
-    return Nesting(tuple(regressors), anchors)
+    return Nesting(tuple(regressors), anchors, tuple(effective))

@@ -15,11 +15,11 @@ from anchorstats.core.groups import GroupedRows, lacks_precision
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.problem import Problem
 from anchorstats.core.projections.base import Projection
-from anchorstats.core.risk import Risk
+from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Bools, Floats, Ints
-from anchorstats.core.shifts import Shift, TargetShift
+from anchorstats.core.shifts import NO_SHIFT, Shift, TargetShift
 from anchorstats.core.solve import plug_in_risk, solve
-from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.base import Covariance, Dependence
 from anchorstats.covariance.cluster import Cluster
 from anchorstats.covariance.delta_method import DeltaMethod
 from anchorstats.covariance.hc import HC1
@@ -45,8 +45,8 @@ class Resampling(Covariance):
         """Give the samples of replicates of each of the estimands."""
 
     @abstractmethod
-    def deviations(self, samples: list[Floats]) -> Floats:
-        """Give the matrix E for which the covariance is EᵀE."""
+    def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
+        """Give the matrix E for which the covariance of an estimate is EᵀE."""
 
     @abstractmethod
     def risk(
@@ -63,6 +63,10 @@ class Resampling(Covariance):
     ) -> Coefficients:
         """Add what the intervals need, if they are not normal."""
         return coefficients
+
+    def degrees_of_freedom(self, dependence: Dependence) -> float | None:
+        """Give those of t, if they are not the nearest sandwich's."""
+        return None
 
     @property
     def nearest_sandwich(self) -> Sandwich:
@@ -238,8 +242,9 @@ class Replicates:
     samples: list[Floats]
 
     @property
-    def n_groups(self) -> tuple[int, ...]:
-        return self.sandwich.n_groups
+    def dependence(self) -> Dependence:
+        found = self.sandwich.dependence
+        return replace(found, df=self.covariance.degrees_of_freedom(found))
 
     def covers(self, objective: Objective) -> bool:
         return objective in self.sandwich.estimands.objectives
@@ -248,17 +253,20 @@ class Replicates:
         normal, fitted = self.sandwich.coefficients(use_t), self.sandwich.estimands.fitted
         assert fitted is not None
         solved = self.covariance.solved(self.samples, slice(0, len(normal.params)))
-        root = np.linalg.qr(self.covariance.deviations(solved))[1].T
+        root = np.linalg.qr(self.covariance.deviations(solved, normal.params))[1].T
         failed = sum(map(len, self.samples)) - sum(map(len, solved))
-        coefficients = replace(normal, known_root=root, failed=failed)
+        df = self.dependence.df or normal.df
+        coefficients = replace(normal, known_root=root, df=df, failed=failed)
         return self.covariance.with_intervals(coefficients, solved, fitted)
 
     def risk(self, objective: Objective) -> Risk:
-        return self._risk(objective)[0]
+        return replace(self._risk(objective)[0], df=self.dependence.df or np.inf)
 
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         scales = [weight * self._risk(objective)[1] for objective, weight in weights.items()]
-        return float(np.linalg.norm(self.covariance.deviations(self._risks(weights)) @ scales))
+        plug_ins = np.array([objective.plug_in for objective in weights])
+        deviations = self.covariance.deviations(self._risks(weights), plug_ins)
+        return float(np.linalg.norm(deviations @ scales))
 
     def penalty_error(self, objective: Objective) -> float:
         return self.sandwich.penalty_error(objective)
@@ -275,4 +283,10 @@ class Replicates:
         if problem.fixed_effects is not None:
             whole = whole_levels(problem, self.covariance.clusters)
             share -= float(problem.fixed_effects.leverages[whole].sum())
-        return self.covariance.risk(self._risks([objective]), objective.plug_in, unseen, share)
+        samples, plug_in = self._risks([objective]), objective.plug_in
+        risk, scale = self.covariance.risk(samples, plug_in, unseen, share)
+        is_mean_square = self.sandwich.estimands.fitted is None and objective.shift is NO_SHIFT
+        if is_mean_square and self.dependence.df and risk.value > 0:
+            # It has no bias to correct, whatever its logarithm has.
+            return corrected(plug_in, plug_in, plug_in * risk.se / risk.value, share), 1 / share
+        return risk, scale

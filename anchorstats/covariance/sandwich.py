@@ -16,8 +16,8 @@ import pandas as pd
 from anchorstats.core.influence import Estimands, RowProducts, score_function
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_code
-from anchorstats.covariance.base import Covariance
-from anchorstats.covariance.delta_method import DeltaMethod, ScoreCovariance
+from anchorstats.covariance.base import Covariance, Dependence
+from anchorstats.covariance.delta_method import Autocovariances, DeltaMethod, ScoreCovariance
 from anchorstats.covariance.nesting import nesting_job
 
 # So many estimands share one reading of a chunk. More would only hold more sums in memory.
@@ -52,9 +52,13 @@ class Sandwich(Covariance):
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         """Give each grouping's factor, for n rows, k parameters and so many groups."""
 
-    def count_groups(self, sizes: list[int]) -> tuple[int, ...]:
-        """Give the numbers of clusters to report."""
-        return ()
+    def dependence(self, sizes: list[int]) -> Dependence:
+        """Say what follows from there being so many groups."""
+        return Dependence()
+
+    def autocovariances(self, keyed: KeyedSums) -> Autocovariances | None:
+        """Give those of the periods' sums, if the estimator needs them to check its options."""
+        return None
 
     def count_parameters(self, fitted: Problem) -> int:
         """Give the k of the small-sample correction."""
@@ -118,7 +122,13 @@ class Sandwich(Covariance):
             chosen={name: sum(way[name] for way in ways) for name in rowwise},
             independent={name: product / (n * (n - k)) for name, product in rowwise.items()},
             one_way=ways[:-1],
-            n_groups=self.count_groups(sizes),
+            dependence=self.dependence(sizes),
+            serial={
+                name: self.autocovariances(keyed)
+                for sums in groupings[:1]
+                for name, keyed in sums.items()
+                if rowwise[name].ndim
+            },
         )
 
     def _grouped(self, keyed: KeyedSums, is_trace: bool) -> Any:

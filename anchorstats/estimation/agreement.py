@@ -109,15 +109,17 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
         products = partial(_products, problem.basis, left, right, means, scale)
         # The products are no regression's residuals, so the fit's parameters do not count.
         found = run(sandwich.job([problem], products, 0))
-        n = min([*found.n_groups, *(len(np.unique(k)) for k in sandwich.labels.keys), n])
+        n = min([*found.dependence.n_groups, *(len(np.unique(k)) for k in sandwich.labels.keys), n])
+        n = int(found.dependence.df or n - 1) + 1
         values, vectors = np.linalg.eigh(found.chosen[0])
         if df < n and values[0] > 1e-12 * values[-1]:
             statistic = float(((vectors.T @ means) ** 2 / values).sum())
             pvalue = float(scipy.special.fdtrc(df, n - df, statistic * (n - df) / (n * df)))
             return ProxyTest(statistic, df, pvalue, share)
     raise DataError(
-        f"The test has {counted(df, 'restriction')}, which is too many for {n:,} rows, clusters or "
-        f"periods, or over the limit of {MOST_DF:,}. The proxies' disagreement is {share:.1%}."
+        f"The test has {counted(df, 'restriction')}, which is too many for {n:,} rows, clusters, "
+        f"periods or cosines, or over the limit of {MOST_DF:,}. The proxies' disagreement is "
+        f"{share:.1%}."
     )
 
 

@@ -92,7 +92,7 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         rsquared=float(1 - solution.unshifted.plug_in / problem.raw_square[k, k]),
         penalty=solution.penalty,
         dropped=dict(design.dropped),
-        n_groups=inference.n_groups,
+        dependence=inference.dependence,
         effects=None if effects is None else effects.effects(coefficients.params),
         proxy_strength=strength,
         shared_anchors=tuple(shared),

@@ -95,9 +95,14 @@ def invariance_test(fit: Fit) -> InvarianceTest:
 
     mean, df = directions @ with_D @ v, len(directions)
     values, vectors = np.linalg.eigh(found.chosen[0])
-    if values[0] <= 1e-12 * values[-1] or min(found.n_groups, default=df + 1) <= df:
+    if values[0] <= 1e-12 * values[-1] or min(found.dependence.n_groups, default=df + 1) <= df:
         raise DataError(f"There are too few rows or clusters to test {df} anchor directions.")
     statistic = float(((vectors.T @ mean) ** 2 / values).sum())
+    if cosines := found.dependence.df:
+        # Hotelling's p-value, with the statistic put back on the chi-squared scale.
+        rest = cosines - df + 1
+        pvalue = float(scipy.special.fdtrc(df, rest, statistic * rest / (cosines * df)))
+        return InvarianceTest(min(float(scipy.special.chdtri(df, pvalue)), statistic), df, pvalue)
     return InvarianceTest(statistic, df, float(scipy.special.chdtrc(df, statistic)))
 
 

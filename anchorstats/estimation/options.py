@@ -95,12 +95,13 @@ def parse_options(
     if check_flag("debias", debias) and "debias" not in family.takes:
         raise OptionError("This model takes no `debias`. Only those with one anchor or proxy do.")
     covariance, labels = parse_covariance(cov_type, cov_kwds)
-    is_default, is_clustered = lam is None and target is None, covariance.labelled_by == "groups"
+    is_default = lam is None and target is None
+    uses_t = covariance.uses_t or (covariance.labelled_by == "groups" and labels is not None)
     lam = DEFAULT_LAM if is_default else lam
     options = FitOptions(
         check_lam(lam) if target is None else read_target(target, schema),
         covariance,
-        is_clustered and labels is not None if use_t is None else check_flag("use_t", use_t),
+        uses_t if use_t is None else check_flag("use_t", use_t),
         is_default,
         1.0 if reliability is None else check_reliability(reliability),
         bool(debias),
@@ -109,7 +110,7 @@ def parse_options(
         raise OptionError("`reliability` goes with a `lam` of zero or more, and with no `target`.")
     if debias and (options.lam is None or covariance.resamples):
         raise OptionError(
-            "`debias` goes with `lam` and a sandwich covariance, not with `target`, the bootstrap "
-            "or the jackknife."
+            "`debias` goes with `lam` and a sandwich covariance, not with `target`, HC3, the "
+            "bootstrap or the jackknife."
         )
     return options, labels

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from anchorstats.core.coefficients import Coefficients
 from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Floats
+from anchorstats.covariance.base import Dependence
 from anchorstats.data.schema import Schema
 from anchorstats.estimation.options import Family, FitOptions
 
@@ -45,7 +46,7 @@ class FitRecord:
     rsquared: float
     penalty: tuple[float, float]
     dropped: dict[str, int]
-    n_groups: tuple[int, ...]
+    dependence: Dependence
     effects: Floats | None
     proxy_strength: float | None
     shared_anchors: tuple[str, ...]

@@ -21,6 +21,7 @@ from anchorstats.core.projections.cross import CrossProjection
 from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Floats, Ints, Job, Labels, Rows, run
 from anchorstats.core.shifts import Shift
+from anchorstats.covariance.base import Dependence
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.errors import ConvergenceWarning, DataError, NoMinimiserError, OptionError, warn
@@ -104,7 +105,7 @@ def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:
         rsquared=float(1 - found.mse / anchors.raw_square[k, k]),
         penalty=(np.nan, np.nan),
         dropped=dict(design.dropped),
-        n_groups=(),
+        dependence=Dependence(),
         effects=None if effects is None else effects.effects(found.params),
         proxy_strength=strength,
         shared_anchors=tuple(shared),

@@ -156,7 +156,7 @@ def _infer(own: _Residuals, risks: Sequence[Mapping[Objective, float]]) -> Infer
     fitted = None if solution is None else solution.objective
     (inference,) = own.covariance.infer([Estimands(fitted, objectives)])
     if solution is None:
-        warn_of(own.covariance.warnings(inference.n_groups))
+        warn_of(own.covariance.warnings(inference.dependence))
     return inference
 
 
@@ -166,7 +166,8 @@ def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Ris
         return risks[0]
     plug_in, value = np.dot([*terms.values()], [(risk.plug_in, risk.value) for risk in risks])
     total = corrected(plug_in, value, inference.standard_error(terms))
-    return replace(total, doubtful=any(r.doubtful for r in risks) or not is_estimate(total))
+    doubtful = any(risk.doubtful for risk in risks) or not is_estimate(total)
+    return replace(total, doubtful=doubtful, df=risks[0].df)
 
 
 def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:

@@ -53,7 +53,8 @@ def wald_test(
         )
     rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
     if use_f:
-        return ContrastResults(F=statistic / rank, df_num=rank, df_denom=coefficients.df)
+        df = coefficients.df - (rank - 1) * coefficients.is_wishart
+        return ContrastResults(F=statistic / rank * df / coefficients.df, df_num=rank, df_denom=df)
     return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
 
 
@@ -72,5 +73,5 @@ def wald_table(
         index=list(hypotheses),
     )
     if use_f:
-        table["df_denom"] = coefficients.df
+        table["df_denom"] = [test.df_denom for test in tests]
     return WaldTestResults(None, "F" if use_f else "chi2", None, table=table)

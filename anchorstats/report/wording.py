@@ -82,7 +82,7 @@ def _reach(record: FitRecord, lam: float) -> str:
 def method(record: FitRecord) -> str:
     """Name the penalty, or else the covariance."""
     if (penalty := record.options.penalty) is None:
-        return record.options.covariance.describe(record.n_groups)
+        return record.options.covariance.describe(record.dependence)
     mixed = f", l1_ratio = {penalty.l1_ratio:g}" * (0 < penalty.l1_ratio < 1)
     units = "per standard deviation" if penalty.standardize else "in the regressors' units"
     return f"{penalty.name}, alpha = {penalty.alpha:g}{mixed}, {units}"
@@ -128,7 +128,7 @@ def notes(record: FitRecord) -> list[str]:
         )
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
-    said += options.covariance.notes(record.n_groups)
+    said += options.covariance.notes(record.dependence)
     if _has_wild_draws(record.coefficients):
         said.append(
             "A few extreme draws, as from nearly singular resamples, inflate some standard errors "

@@ -13,7 +13,7 @@ from anchorstats.core.elastic_net import ElasticNet
 from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Floats, Labels
 from anchorstats.covariance import COVARIANCES
-from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.base import Covariance, Dependence
 from anchorstats.data.design import Design, Inputs, Table
 from anchorstats.data.new_rows import read_part
 from anchorstats.data.roles import ArrayRole, Role
@@ -33,9 +33,9 @@ _OPTIONS = ("use_t", "is_default", "reliability", "debias")
 _LABELS = ("names", "are_columns", "keys", "unit")
 _COEFFICIENTS = ("params", "df", "use_t", "interval", "draws", "influence_values")
 _FAULTS = ("failed", "repaired")
-_NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "n_groups", "effects")
+_NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "effects")
 _POOLING = ("reliability", "disagreement")
-RISK = ("value", "se", "plug_in", "doubtful", "reciprocals")
+RISK = ("value", "se", "plug_in", "doubtful", "reciprocals", "df")
 # Every covariance is written with these options, whether it has them or not.
 _COVARIANCE = {"maxlags": 0, "reps": 999, "seed": 0, "block_length": None}
 _COVARIANCE |= {"scheme": "pairs", "interval": "percentile"}  # type: ignore[dict-item]
@@ -64,6 +64,7 @@ def write(fit: Fit) -> Record:
         "estimate": {
             **fields(record, _NUMBERS),
             **fields(record.coefficients, _FAULTS),
+            **asdict(record.dependence),
             "coefficients": fields(record.coefficients, _COEFFICIENTS)
             | {"root": record.coefficients.known_root},
             "converged": record.converged,
@@ -130,6 +131,7 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             _read_coefficients(found),
             _read_risk(found["risk"]),
             _read_risk(found["training"]),
+            dependence=Dependence(**fields(found, tuple(vars(Dependence()).keys() & found))),
             proxy_strength=found["proxies"]["strength"],
             shared_anchors=found["proxies"]["shared"],
             context=found.get("context") and ShiftContext(**found["context"]),
@@ -146,7 +148,10 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
 def _read_coefficients(found: Record) -> Coefficients:
     saved = found["coefficients"]
     return Coefficients(
-        known_root=saved["root"], **fields(saved, _COEFFICIENTS), **fields(found, _FAULTS)
+        known_root=saved["root"],
+        is_wishart=found.get("is_wishart", False),
+        **fields(saved, _COEFFICIENTS),
+        **fields(found, _FAULTS),
     )
 
 
