@@ -25,6 +25,7 @@ from anchorstats.estimation.path import sensitivity
 from anchorstats.estimation.prediction import Prediction, new_regressors, predict
 from anchorstats.estimation.regularized import working_problem
 from anchorstats.estimation.shift_sizes import WorstLevels, WorstShift, worst_shift
+from anchorstats.maketables import MaketablesPlugin
 from anchorstats.specification import Specification, evaluation_set_of, model_of
 from anchorstats.storage import files, record
 
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 Options = Mapping[str, Any] | None
 
 
-class AnchorResults:
+class AnchorResults(MaketablesPlugin):
     """A fitted predictor: what statsmodels' results have, and its risk under shifts.
 
     Values have pandas labels if the model's input had them.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from wrapt import register_post_import_hook
 
-from anchorstats.results import AnchorResults
+from anchorstats.report.statistics import r_squared
+from anchorstats.results import AnchorResults, fit_of
 
 
 def register_with_stargazer() -> None:
@@ -29,14 +30,16 @@ def _extract(results: AnchorResults) -> dict[str, Any]:
         "conf_int_low_values": limits[:, 0],
         "conf_int_high_values": limits[:, 1],
     }
+    shares = r_squared(fit_of(results))
     return {
         **{key: pd.Series(np.asarray(values), names) for key, values in columns.items()},
         **dict.fromkeys(["pseudo_r2", "f_statistic", "f_p_value", "resid_std_err"]),
         "cov_names": names,
         "dependent_variable": results.model.endog_names,
         "nobs": results.nobs,
-        "r2": results.rsquared,
-        "r2_adj": results.rsquared_adj,
+        "r2": shares.overall,
+        "r2_adj": shares.adjusted,
+        "within_r2": shares.within,
         "degree_freedom": results.df_model,
         "degree_freedom_resid": results.df_resid,
     }
