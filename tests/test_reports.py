@@ -1,5 +1,7 @@
 """Summaries, side-by-side tables, other packages' tables, and plots."""
 
+import csv
+import io
 import sys
 
 import numpy as np
@@ -55,6 +57,36 @@ def test_names_stay_text_in_html_and_latex(data):
         assert "<b>" not in shown.as_html() and "&lt;b&gt;50% é" in shown._repr_html_()
         assert r"50\% é\_\{x\}\textbar{}\textbackslash{}input\&" in shown.as_latex()
         assert r"\input" not in shown.as_latex()
+
+
+@pytest.mark.parametrize("form", ["as_text", "as_latex", "as_html", "as_csv"])
+def test_extra_text_follows_the_notes_in_every_format(fits, form):
+    for shown, note in ((fits[1].summary(), "causal"), (summary_table(fits), "parentheses")):
+        shown.add_extra_txt(["First source.", "Second source."])
+        shown.add_extra_txt("Third source.")
+        text = getattr(shown, form)()
+        places = [text.index(x) for x in (note, "First source.", "Second source.", "Third source.")]
+        assert places == sorted(places)
+
+
+def test_extra_text_stays_text(fits):
+    shown = fits[1].summary()
+    shown.add_extra_txt(["<i>5% of β"])
+    assert "&lt;i&gt;5% of β" in shown.as_html()
+    assert r"\textless{}i\textgreater{}5\% of \ensuremath{\beta}" in shown.as_latex()
+    with pytest.raises(errors.OptionError, match="takes text"):
+        shown.add_extra_txt([1])
+
+
+def test_csv_has_the_title_the_cells_and_the_notes_in_rows_of_one_length(data):
+    name = 'a "b",\r\nc'
+    res = AnchorRegression(data["y"], data["x1"].rename(name), data["a"]).fit(2)
+    shown = res.summary()
+    rows = list(csv.reader(io.StringIO(shown.as_csv(), newline=""), strict=True))
+    assert {len(row) for row in rows} == {7}
+    assert rows[0][0] == "Anchor Regression (AR)"
+    assert [name, f"{res.params[name]:.4f}"] in [row[:2] for row in rows]
+    assert [row[0] for row in rows[-len(shown.notes) :]] == shown.notes
 
 
 def test_one_set_judges_every_column(fits):

@@ -1,35 +1,28 @@
-"""Tables of text, rendered for a terminal, LaTeX and HTML. No cell is ever read as markup."""
+"""Tables of text, rendered for a terminal, LaTeX, HTML and CSV. No cell is read as markup."""
 
+import csv
 import html
+import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 
+from anchorstats.errors import OptionError
+from anchorstats.report.latex import escape, warn_of_lacking
+
 WIDTH = 80
-_LATEX = str.maketrans(
-    {
-        **{sign: "\\" + sign for sign in "&%$#_{}"},
-        **{sign: "{" + sign + "}" for sign in "[]*"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "|": r"\textbar{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "`": r"\textasciigrave{}",
-        "\n": " ",
-    }
-)
 
 
-def number(value: float) -> str:
-    """Write a number in at most ten characters, with at least three significant digits."""
+def number(value: float, digits: int | None = None) -> str:
+    """Write `digits` decimals, or else at least three significant digits in ten characters."""
     if not math.isfinite(value):
         return str(value)
+    if digits is not None:
+        return f"{value:z.{digits}f}"
     size = abs(value)
     if size == 0 or 0.01 <= size < 1e4:
         return f"{value:.4f}"
@@ -72,7 +65,7 @@ class Grid:
 
     def as_latex(self) -> str:
         def line(cells: Sequence[str]) -> str:
-            label, *rest = (cell.translate(_LATEX) for cell in cells)
+            label, *rest = map(escape, cells)
             signed = (f"$-${cell[1:]}" if cell[:1] == "-" else cell for cell in rest)
             return " & ".join([label, *signed]) + r" \\"
 
@@ -83,7 +76,7 @@ class Grid:
             lines += [*[r"\midrule"] * (position in self.rules), line(row)]
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
-    def as_html(self) -> str:
+    def as_html(self, caption: str = "") -> str:
         side = "right" if self.header else "left"
 
         def line(cells: Sequence[str], tag: str, ruled: bool = False) -> str:
@@ -92,7 +85,8 @@ class Grid:
             start = '<tr style="border-top: 1px solid">' if ruled else "<tr>"
             return f'{start}<th style="text-align: left">{label}</th>{others}</tr>'
 
-        lines = [line(self.header, "th")] if self.header else []
+        lines = [f"<caption>{html.escape(caption)}</caption>"] if caption else []
+        lines += [line(self.header, "th")] if self.header else []
         lines += [line(row, "td", i in self.rules) for i, row in enumerate(self.rows)]
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
 
@@ -106,39 +100,101 @@ def _filled(text: str, first: str = "", rest: str = "") -> str:
 class Summary(StatsmodelsSummary):
     """A title, tables and notes. It prints as text, and a notebook shows it as HTML.
 
-    It is a statsmodels `Summary`, with `as_text`, `as_latex` and `as_html`.
+    It is a statsmodels `Summary`, with `as_text`, `as_latex`, `as_html`, `as_csv` and
+    `add_extra_txt`. A `caption` is a title that LaTeX numbers, and that HTML ties to the table.
     """
 
-    def __init__(self, title: str, grids: Sequence[Grid], notes: Sequence[str]) -> None:
+    extra_txt: str | None
+
+    def __init__(
+        self, title: str, grids: Sequence[Grid], notes: Sequence[str], caption: str = ""
+    ) -> None:
         super().__init__()
-        self.title, self.notes, self._grids = title, list(notes), grids
+        self.title, self.notes, self._grids, self._caption = title, list(notes), grids, caption
         self.tables = [SimpleTable(list(g.rows), list(g.header) or None) for g in grids]
+
+    def add_extra_txt(self, etext: str | Iterable[str]) -> None:
+        """Add notes of your own after those that are there, in every format.
+
+        Parameters
+        ----------
+        etext : str or list of str
+            Plain text. Each line becomes a note.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> summary = AnchorRegression.from_formula("mdvis ~ idp | disea", data).fit(5).summary()
+        >>> summary.add_extra_txt(["Source: RAND."])
+        >>> summary.as_text().splitlines()[-1]
+        '* Source: RAND.'
+        """
+        lines = (
+            list(etext) if isinstance(etext, Iterable) and not isinstance(etext, str) else [etext]
+        )
+        if not all(isinstance(line, str) for line in lines):
+            raise OptionError(f"`add_extra_txt` takes text or a list of lines, not {etext!r}.")
+        self.extra_txt = "\n".join(filter(None, [self.extra_txt, *lines]))
 
     def as_text(self) -> str:
         """Render in 80 columns, or in more if a side-by-side table needs them."""
         blocks = [grid.as_text() for grid in self._grids]
         rule = "=" * max(WIDTH, *(len(line) for block in blocks for line in block.splitlines()))
-        lines = [self.title.center(WIDTH).rstrip()] if self.title else []
+        heading = textwrap.wrap(self._caption or self.title, WIDTH)
+        lines = [line.center(WIDTH).rstrip() for line in heading]
         for block in blocks:
             lines += [rule, block]
-        return "\n".join([*lines, rule, *(_filled(note, "* ", "  ") for note in self.notes)])
+        return "\n".join([*lines, rule, *(_filled(note, "* ", "  ") for note in self._all_notes())])
 
     def as_latex(self) -> str:
         """Render for a document that loads the package booktabs."""
-        title = [rf"\textbf{{{self.title.translate(_LATEX)}}}"] if self.title else []
-        notes = "\n\n".join(note.translate(_LATEX) for note in self.notes)
+        warn_of_lacking(" ".join(cell for row in self._all_rows() for cell in row))
+        return self._repr_latex_()
+
+    def as_html(self) -> str:
+        """Render as a fragment of a web page."""
+        title = [f"<p><strong>{html.escape(self.title)}</strong></p>"] if self.title else []
+        first, *others = self._grids
+        tables = [first.as_html(self._caption), *(grid.as_html() for grid in others)]
+        notes = [f"<p><small>{html.escape(note)}</small></p>" for note in self._all_notes()]
+        return "\n".join([*title, *tables, *notes])
+
+    def as_csv(self) -> str:
+        """Render the title, the tables and the notes as rows of one length."""
+        rows, text = self._all_rows(), io.StringIO()
+        width = max(map(len, rows))
+        writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerows([*row, *[""] * (width - len(row))] for row in rows)
+        return text.getvalue()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_latex_(self) -> str:
+        """Render without a warning, since a notebook asks for this whatever it then shows."""
+        title = [rf"\textbf{{{escape(self.title)}}}"] if self.title else []
+        notes = "\n\n".join(map(escape, self._all_notes()))
         blocks = [
             *title,
             *(grid.as_latex() for grid in self._grids),
             "\\begin{minipage}{0.9\\linewidth}\\footnotesize\n" + notes + "\n\\end{minipage}",
         ]
-        return "\\begin{center}\n" + "\n\n\\medskip\n".join(blocks) + "\n\\end{center}"
+        body = "\n\n\\medskip\n".join(blocks)
+        if not self._caption:
+            return "\n".join([r"\begin{center}", body, r"\end{center}"])
+        caption = rf"\caption{{{escape(self._caption)}}}"
+        start = [r"\begin{table}[htbp]", r"\centering", caption, r"\medskip"]
+        return "\n".join([*start, body, r"\end{table}"])
 
-    def as_html(self) -> str:
-        """Render as a fragment of a web page."""
-        title = [f"<p><strong>{html.escape(self.title)}</strong></p>"] if self.title else []
-        notes = [f"<p><small>{html.escape(note)}</small></p>" for note in self.notes]
-        return "\n".join([*title, *(grid.as_html() for grid in self._grids), *notes])
+    def _all_notes(self) -> list[str]:
+        return [*self.notes, *filter(str.strip, (self.extra_txt or "").splitlines())]
 
-    def __repr__(self) -> str:
-        return self.as_text()
+    def _all_rows(self) -> list[Sequence[str]]:
+        """List all the text, with an empty row after each table."""
+        heading = self._caption or self.title
+        rows: list[Sequence[str]] = [[heading]] if heading else []
+        for grid in self._grids:
+            rows += [*([grid.header] if grid.header else []), *grid.rows, []]
+        return [*rows, *([note] for note in self._all_notes())]
