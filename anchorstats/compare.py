@@ -94,6 +94,12 @@ def summary_table(
     folds: int | None = None,
     rng: Any = 0,
     alpha: float = 0.05,
+    labels: Mapping[str, str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    digits: int | None = None,
+    stars: bool | float | Sequence[float] | Mapping[str, float] = False,
+    caption: str | None = None,
 ) -> "SummaryTable":
     """Set fits side by side, with their risks over one common set of shifts.
 
@@ -114,11 +120,31 @@ def summary_table(
         Cross-fit on the training rows, in place of `on`, as in `worst_case_risk`.
     alpha : float
         One less the intervals' level.
+    labels : dict, optional
+        Plain text to show in place of the name of a coefficient, a factor, a part of an
+        interaction or a fixed effect. A name that no fit has gives a warning and not an error,
+        so that one dict can serve several tables.
+    keep, drop : str or list of str, optional
+        The coefficients to show, in that order, and those to leave out. Names are exact, and
+        those from before `labels`. A term's name, such as a factor's, stands for all its columns.
+    digits : int, optional
+        The number of decimals. By default it suits each number's size.
+    stars : bool, list of float or dict
+        Mark the coefficients whose p-values are under 0.1, 0.05 and 0.01, or under your own
+        thresholds. A dict gives each threshold's mark, as in `{"+": 0.1, "*": 0.05}`.
+    caption : str, optional
+        Plain text above the table. In LaTeX it makes a numbered `table` environment.
 
     Returns
     -------
     SummaryTable
-        A table that prints as text, and has `as_latex`, `as_html` and `to_frame`.
+        A table that prints as text, and has `as_latex`, `as_html`, `as_csv` and `add_extra_txt`.
+        Its `to_frame` has every term's unrounded numbers, whatever is shown.
+
+    Raises
+    ------
+    OptionError
+        If a name in `keep` or `drop` is in no fit.
 
     Examples
     --------
@@ -131,14 +157,21 @@ def summary_table(
     statistic
     coef      -0.522 -0.444
     se         0.068  0.105
+    >>> fits, labels = [model.fit(lam=0), model.fit(lam=5)], {"idp": "Deductible"}
+    >>> table = summary_table(fits, labels=labels, keep="idp", digits=2, stars=True)
+    >>> print(table.as_text().splitlines()[3])
+    Deductible    -0.52***    -0.44***
     """
+    from anchorstats.report.layout import read_layout
     from anchorstats.report.summary import side_by_side
 
     named, alpha = name_fits(fits), check_alpha(alpha)
+    records = {name: fit.record for name, fit in named.items()}
+    layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
     risks = judge(
         [*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target, with_mse=True
     )
-    return side_by_side({name: fit.record for name, fit in named.items()}, risks, alpha)
+    return side_by_side(records, risks, alpha, layout)
 
 
 def risk_curves(

@@ -8,6 +8,7 @@ import pandas as pd
 from anchorstats.core.risk import Risk, risk_row
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.risk import Risks
+from anchorstats.report.layout import Layout
 from anchorstats.report.tables import Grid, Summary, number
 from anchorstats.report.wording import facts, judged_by, method, notes, risk_label, title
 
@@ -62,18 +63,20 @@ def _risk_row(label: str, risk: Risk, alpha: float) -> list[str]:
 
 
 class SummaryTable(Summary):
-    """What `summary_table` returns. It prints as text, and has `as_latex` and `as_html`."""
+    """What `summary_table` returns. It prints as text, and has a `Summary`'s formats."""
 
-    def __init__(self, frame: pd.DataFrame, grid: Grid, notes: Sequence[str]) -> None:
-        super().__init__("", [grid], notes)
+    def __init__(self, frame: pd.DataFrame, grid: Grid, notes: Sequence[str], caption: str) -> None:
+        super().__init__("", [grid], notes, caption)
         self._frame = frame
 
     def to_frame(self) -> pd.DataFrame:
-        """Give the unrounded numbers, with a column for each fit."""
+        """Give every term's unrounded numbers under its own name, with a column for each fit."""
         return self._frame.copy()
 
 
-def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> SummaryTable:
+def side_by_side(
+    named: Mapping[str, FitRecord], risks: Risks, alpha: float, layout: Layout
+) -> SummaryTable:
     """Lay out the fits' coefficients, and their risks over the one set in `risks`."""
     label = risk_label(not isinstance(risks.sets[-1], float))
     unseen = "Out-of-fold MSE" if risks.folds else "Held-out MSE"
@@ -97,27 +100,55 @@ def side_by_side(named: Mapping[str, FitRecord], risks: Risks, alpha: float) -> 
 
     def cells(row: str, kind: str, form: str = "{}") -> list[str]:
         key = (row, kind)
-        return ["" if np.isnan(c[key]) else form.format(number(c[key])) for c in columns.values()]
+        values = (column[key] for column in columns.values())
+        return ["" if np.isnan(x) else form.format(number(x, layout.digits)) for x in values]
 
-    rows = []
-    for term in terms:
-        rows += [[term, *cells(term, "coef")], ["", *cells(term, "se", form="({})")]]
+    rows, records = [], list(named.values())
+    stars = [_stars(record, layout.stars) for record in records]
+    for term, shown in layout.terms.items():
+        starred = zip(cells(term, "coef"), stars, strict=True)
+        rows.append([shown, *(cell + own.get(term, "") for cell, own in starred)])
+        rows.append(["", *cells(term, "se", form="({})")])
+    rules = [len(rows)] if rows else []
+    for factor, shown in layout.effects.items():
+        absorbs = (factor in record.schema.absorbed_names for record in records)
+        rows.append([f"{shown} fixed effects", *("Yes" if does else "No" for does in absorbs)])
+    within = [number(r.rsquared, layout.digits) if r.schema.absorbed_names else "" for r in records]
     level = f"{100 * (1 - alpha):g}%"
     low, high = cells(label, "conf_low"), cells(label, "conf_high")
     interval = [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
     if len(named) > 3:
         interval = [[f"{level} lower limit", *low], [f"{level} upper limit", *high]]
-    lams = [record.options.lam for record in named.values()]
+    lams = [record.options.lam for record in records]
     rows += [
         ["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)],
-        ["Rows", *(f"{fit.nobs:,}" for fit in named.values())],
+        ["Rows", *(f"{fit.nobs:,}" for fit in records)],
+        *([["Within R²", *within]] if layout.effects else []),
         ["Training MSE, in sample", *cells("Training MSE", "plug_in")],
         *([[unseen, *cells(unseen, "value")]] if has_unseen else []),
         [label, *cells(label, "value")],
         *interval,
     ]
-    said = [_errors(named), judged_by(risks)]
-    return SummaryTable(frame, Grid(rows, ["", *named], [2 * len(terms)]), said)
+    said = [_errors(named), *_legend(layout.stars, records), judged_by(risks)]
+    return SummaryTable(frame, Grid(rows, ["", *named], rules), said, layout.caption)
+
+
+def _stars(record: FitRecord, thresholds: Mapping[str, float]) -> dict[str, str]:
+    """Give each term the mark of the smallest threshold that its p-value is under."""
+    if not thresholds or record.options.penalty is not None:
+        return {}
+    return {
+        term: min(
+            (m for m in thresholds if p < thresholds[m]), key=thresholds.__getitem__, default=""
+        )
+        for term, p in zip(record.names, record.coefficients.pvalues, strict=True)
+    }
+
+
+def _legend(thresholds: Mapping[str, float], records: Sequence[FitRecord]) -> list[str]:
+    levels = ", ".join(f"{mark} p < {threshold:g}" for mark, threshold in thresholds.items())
+    untested = " Penalised fits have none." * any(r.options.penalty for r in records)
+    return [f"Two-sided p-values: {levels}.{untested}"] if thresholds else []
 
 
 def _errors(named: Mapping[str, FitRecord]) -> str:

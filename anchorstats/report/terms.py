@@ -1,0 +1,110 @@
+"""The names by which a user can point at a coefficient, and its name under their labels."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from anchorstats.data.schema import Columns
+
+_INTERCEPTS = ("Intercept", "(Intercept)")
+_AS_FACTOR = re.compile(r"(?:C|factor|as\.factor|ordered)\((`[^`]+`|[^,()]+)(?:,.*)?\)")
+_PYTHON_LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One factor of a product: `g[T.west]` has the `variable` g and the `level` west."""
+
+    text: str
+    variable: str
+    level: str = ""
+
+    def labelled(self, labels: Mapping[str, str]) -> str:
+        if (label := _label(self.text, labels)) is not None:
+            return label
+        label = _label(self.variable, labels)
+        return self.text if label is None else f"{label} [{self.level}]"
+
+
+@dataclass(frozen=True)
+class Name:
+    """The name of a coefficient or an absorbed factor, with its formula's term and its parts."""
+
+    text: str
+    term: str
+    parts: tuple[Part, ...]
+
+    @property
+    def selectors(self) -> list[str]:
+        """What selects it in `keep` and `drop`."""
+        return [*_spellings(self.text), *_spellings(self.term)]
+
+    @property
+    def label_keys(self) -> list[str]:
+        """The keys of `labels` that bear on it."""
+        own = [self.text, *(text for part in self.parts for text in (part.text, part.variable))]
+        return [spelling for text in [*own, self.term] for spelling in _spellings(text)]
+
+    def labelled(self, labels: Mapping[str, str]) -> str:
+        """Use the most specific label: for the whole name, for its term, or else for its parts."""
+        if (label := _label(self.text, labels)) is not None:
+            return label
+        if len(self.parts) > 1 and (label := _label(self.term, labels)) is not None:
+            return f"{label} [{', '.join(part.level for part in self.parts if part.level)}]"
+        shown = [part.labelled(labels) for part in self.parts]
+        return self.text if shown == [part.text for part in self.parts] else " × ".join(shown)
+
+
+def coefficient_names(regressors: Columns) -> list[Name]:
+    """Take apart the names that formulaic, R or the user gave to the regressors."""
+    return [
+        read_name(text, term, regressors.sources.get(term, ()))
+        for text, term in zip(regressors.names, regressors.terms, strict=True)
+    ]
+
+
+def read_name(text: str, term: str, variables: Sequence[str] = ()) -> Name:
+    """Find the parts of one column of a term. R writes a level straight after its factor."""
+    factors = sorted(_factors(term, variables), key=len, reverse=True)
+    pieces: list[str] = []
+    for piece in _factors(text, variables):
+        if pieces and not piece.startswith(tuple(factors)):
+            pieces[-1] += f":{piece}"  # The colon was within a level.
+        else:
+            pieces.append(piece)
+    parts = []
+    for piece in pieces:
+        variable = next((factor for factor in factors if piece.startswith(factor)), piece)
+        coded = _PYTHON_LEVEL.fullmatch(piece)
+        if coded and variable in (piece, coded[1]):
+            parts.append(Part(piece, coded[1], coded[2]))
+        else:
+            parts.append(Part(piece, variable, piece.removeprefix(variable)))
+    return Name(text, term, tuple(parts))
+
+
+def _factors(text: str, variables: Sequence[str]) -> list[str]:
+    """Split at the colons that are outside brackets, backticks and the variables' own names."""
+    whole = [re.escape(name) for name in sorted(variables, key=len, reverse=True) if ":" in name]
+    factors, depth = [""], 0
+    for token in re.findall("|".join([*whole, "`[^`]*`", "."]), text, re.DOTALL):
+        depth += (token in ("(", "[")) - (token in (")", "]"))
+        if token == ":" and depth <= 0:
+            factors.append("")
+        else:
+            factors[-1] += token
+    # "Price: low" is a column's heading, and no product.
+    return factors if all(factor and factor == factor.strip() for factor in factors) else [text]
+
+
+def _spellings(text: str) -> list[str]:
+    """List the ways to write one name: `g` will do for `C(g)`, and backticks are optional."""
+    if text in _INTERCEPTS:
+        return [text, *_INTERCEPTS]
+    factor = _AS_FACTOR.fullmatch(text)
+    forms = [text, factor[1]] if factor else [text]
+    return [spelling for form in forms for spelling in (form, form.replace("`", ""))]
+
+
+def _label(text: str, labels: Mapping[str, str]) -> str | None:
+    return next((labels[spelling] for spelling in _spellings(text) if spelling in labels), None)
