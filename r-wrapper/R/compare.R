@@ -11,16 +11,26 @@
 #'   table is the last fit.
 #' @param shift `FALSE` compares plain mean squared errors.
 #' @inheritParams worst_case_risk
+#' @param labels A named character vector, such as `c(mag = "Magnitude")`. It gives plain text to
+#'   show in place of the name of a coefficient, a factor, a part of an interaction or a fixed
+#'   effect. A name that no fit has gives a warning, so that one vector can serve several tables.
+#' @param keep,drop The coefficients to show, in that order, and those to leave out. Names are
+#'   exact, as in `coef()`. A term's name, such as a factor's, stands for all its columns.
+#' @param digits The number of decimals. By default it suits each number's size.
+#' @param stars `TRUE` marks the coefficients whose p-values are under 0.1, 0.05 and 0.01. Or give
+#'   your own thresholds, whose names, if any, are their marks: `c("+" = 0.1, "*" = 0.05)`.
+#' @param caption Plain text above the table. In LaTeX it makes a numbered `table` environment.
 #' @param x A table.
 #' @param output `"text"`, `"latex"` or `"html"`.
 #' @param ... For `as.data.frame()`, its usual arguments. Otherwise it must be empty.
 #' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. A table
 #'   prints as text, or in a knitr chunk with `results = "asis"` as the document's LaTeX or HTML.
-#'   It has `format()` and `as.data.frame()`.
+#'   It has `format()`, and `as.data.frame()` gives every term's unrounded numbers.
 #' @examplesIf python_ready()
 #' robust <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 #' ols <- update(robust, lambda = 0)
 #' summary_table(list(ols, robust))
+#' summary_table(list(ols, robust), labels = c(mag = "Magnitude"), drop = "(Intercept)", digits = 2)
 #' compare_risk(robust, ols, on = quakes[501:1000, ])
 #' @export
 summary_table <- function(
@@ -32,19 +42,32 @@ summary_table <- function(
   time = NULL,
   level = 0.95,
   folds = NULL,
-  seed = NULL
+  seed = NULL,
+  labels = NULL,
+  keep = NULL,
+  drop = NULL,
+  digits = NULL,
+  stars = FALSE,
+  caption = NULL
 ) {
   fits <- as_fits(fits)
   check_single(lambda = lambda)
-  labels <- list(cluster = cluster, time = time)
+  layout <- send_layout(labels, keep, drop, digits, stars, caption)
+  groups <- list(cluster = cluster, time = time)
   folding <- read_folds(folds, seed)
-  request <- judging_request(fits, on, target, labels, folding, is.null(c(lambda, target)))
-  table <- ask_python(
-    "table",
-    c(request, list(lam = lambda, alpha = alpha_of(level), names = send_names(fits)))
+  request <- judging_request(fits, on, target, groups, folding, is.null(c(lambda, target)))
+  asked <- list(lam = lambda, alpha = alpha_of(level), names = send_names(fits), layout = layout)
+  # Python writes every format at once. A warning about LaTeX waits until that one is asked for.
+  held <- new.env()
+  table <- withCallingHandlers(
+    ask_python("table", c(request, asked)),
+    anchorstats_latex_warning = function(problem) {
+      held$problem <- problem
+      invokeRestart("muffleWarning")
+    }
   )
   table$frame <- read_frame(table$frame)
-  structure(table, class = "anchor_table")
+  structure(table, class = "anchor_table", latex_warning = held$problem)
 }
 
 as_fits <- function(fits) {
@@ -68,7 +91,11 @@ send_names <- function(fits) {
 #' @export
 format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) {
   refuse_dots(...)
-  x[[match.arg(output)]]
+  output <- match.arg(output)
+  if (output == "latex" && !is.null(attr(x, "latex_warning"))) {
+    warning(attr(x, "latex_warning"))
+  }
+  x[[output]]
 }
 
 #' @rdname summary_table
@@ -92,9 +119,16 @@ as_markup <- function(table, ...) {
   }
   if (knitr::is_html_output() || identical(knitr::opts_knit$get("out.format"), "html")) {
     html <- format(table, "html", ...)
-    return(c("", if (is.null(knitr::pandoc_to())) html else c("```{=html}", html, "```"), ""))
+    return(c("", if (is.null(knitr::pandoc_to())) html else fenced(html, "{=html}"), ""))
   }
-  c("", "```", format(table, ...), "```", "")
+  c("", fenced(format(table, ...)), "")
+}
+
+# Use a fence longer than any backticks in the text, which then cannot close it.
+fenced <- function(text, language = "") {
+  longest <- max(attr(gregexpr("`+", text)[[1]], "match.length"))
+  fence <- strrep("`", max(3, longest + 1))
+  c(paste0(fence, language), text, fence)
 }
 
 #' @rdname summary_table

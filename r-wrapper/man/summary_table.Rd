@@ -17,7 +17,13 @@ summary_table(
   time = NULL,
   level = 0.95,
   folds = NULL,
-  seed = NULL
+  seed = NULL,
+  labels = NULL,
+  keep = NULL,
+  drop = NULL,
+  digits = NULL,
+  stars = FALSE,
+  caption = NULL
 )
 
 \method{format}{anchor_table}(x, output = c("text", "latex", "html"), ...)
@@ -59,6 +65,20 @@ and intervals use the t distribution.}
 
 \item{seed}{Deals random folds, as Python's \code{rng} does. By default \code{\link[=set.seed]{set.seed()}} governs them.}
 
+\item{labels}{A named character vector, such as \code{c(mag = "Magnitude")}. It gives plain text to
+show in place of the name of a coefficient, a factor, a part of an interaction or a fixed
+effect. A name that no fit has gives a warning, so that one vector can serve several tables.}
+
+\item{keep, drop}{The coefficients to show, in that order, and those to leave out. Names are
+exact, as in \code{coef()}. A term's name, such as a factor's, stands for all its columns.}
+
+\item{digits}{The number of decimals. By default it suits each number's size.}
+
+\item{stars}{\code{TRUE} marks the coefficients whose p-values are under 0.1, 0.05 and 0.01. Or give
+your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*" = 0.05)}.}
+
+\item{caption}{Plain text above the table. In LaTeX it makes a numbered \code{table} environment.}
+
 \item{x}{A table.}
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
@@ -72,7 +92,7 @@ and intervals use the t distribution.}
 \value{
 \code{compare_risk()} gives an \code{htest}, with the two risks as \code{first} and \code{second}. A table
 prints as text, or in a knitr chunk with \code{results = "asis"} as the document's LaTeX or HTML.
-It has \code{format()} and \code{as.data.frame()}.
+It has \code{format()}, and \code{as.data.frame()} gives every term's unrounded numbers.
 }
 \description{
 By its own set of shifts OLS always looks best, so one set judges every fit here.
@@ -84,6 +104,7 @@ risks, and needs held-out rows or \code{folds}.
 robust <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
 ols <- update(robust, lambda = 0)
 summary_table(list(ols, robust))
+summary_table(list(ols, robust), labels = c(mag = "Magnitude"), drop = "(Intercept)", digits = 2)
 compare_risk(robust, ols, on = quakes[501:1000, ])
 \dontshow{\}) # examplesIf}
 }

@@ -132,3 +132,73 @@ test_that("changing the data after the fit changes nothing", {
   table$y <- table$g <- 0
   expect_equal(list(worst_case_risk(fit, 3), cross_validate(fit, ~g, 1)), before)
 })
+
+shown_terms <- function(table) {
+  lines <- strsplit(format(table, "html"), "\n")[[1]]
+  labels <- sub("^<tr[^>]*><th[^>]*>([^<]*)<.*", "\\1", grep("^<tr", lines, value = TRUE))
+  labels <- labels[seq_len(match("lambda", labels) - 1)]
+  labels[nzchar(labels)]
+}
+
+test_that("a table's terms are labelled, kept and dropped by R's names", {
+  d$g <- paste0(d$g, ":1")
+  d[["my \u00e9"]] <- d$x2
+  fit <- anchor_lm(as.formula("y ~ x1 * g + `my \u00e9` + factor(day > 9) | w"), d, 2)
+  labels <- c("(Intercept)" = "Constant", x1 = "Income", g = "Region", "gwest:1" = "West")
+  labels[["my \u00e9"]] <- "\u03b2"
+  expect_equal(
+    shown_terms(summary_table(fit, labels = labels, drop = "factor(day > 9)")),
+    c(
+      c("Constant", "Income", "Region [south:1]", "West", "\u03b2"),
+      paste("Income \u00d7", c("Region [south:1]", "West"))
+    )
+  )
+  kept <- summary_table(fit, keep = c("g", "(Intercept)"), drop = "gsouth:1")
+  expect_equal(shown_terms(kept), c("gwest:1", "(Intercept)"))
+  expect_equal(as.data.frame(kept), as.data.frame(summary_table(fit)))
+  expect_warning(summary_table(fit, labels = c(X1 = "A")), "'x1'", class = "anchorstats_warning")
+})
+
+test_that("a table has digits, stars, a caption and its fixed effects", {
+  fit <- anchor_lm(y ~ x1 | w, d, 0, absorb = ~site)
+  table <- summary_table(fit, labels = c(site = "Site"), digits = 2, stars = TRUE, caption = "5%")
+  dummies <- lm(y ~ x1 + factor(site), d)
+  within <- 1 - deviance(dummies) / deviance(lm(y ~ factor(site), d))
+  text <- gsub(" +", " ", format(table))
+  expect_match(text, sprintf("x1 %.2f***\n", coef(dummies)[["x1"]]), fixed = TRUE)
+  expect_match(text, "Site fixed effects Yes", fixed = TRUE)
+  expect_match(text, sprintf("Within R\u00b2 %.2f\n", within), fixed = TRUE)
+  expect_match(format(table, "latex"), "\\caption{5\\%}", fixed = TRUE)
+  expect_match(format(table, "html"), "<caption>5%</caption>", fixed = TRUE)
+  expect_match(format(summary_table(fit, stars = 0.2)), "values: * p < 0.2.", fixed = TRUE)
+  marked <- summary_table(fit, stars = c("*" = 0.05, "+" = 0.1))
+  expect_match(format(marked), "+ p < 0.1, * p < 0.05.", fixed = TRUE)
+})
+
+test_that("a table's bad options are refused", {
+  fit <- anchor_lm(y ~ x1 | w, d, 2)
+  bad <- list(
+    labels = list("A", c(x1 = NA), c(x1 = "A", x1 = "B"), c(x1 = 1), list(x1 = c("A", "B"))),
+    keep = list("x9", 1, NA_character_, character()),
+    drop = list("x9", TRUE),
+    digits = list(-1, 1.5, 1:2, NA, "2", numeric()),
+    stars = list(NA, 5, "yes", c(a = 0.1, 0.05), numeric()),
+    caption = list(1, c("a", "b"), NA_character_, "")
+  )
+  for (option in names(bad)) {
+    for (value in bad[[option]]) {
+      expect_refusal(do.call(summary_table, setNames(list(fit, value), c("fits", option))), option)
+    }
+  }
+})
+
+test_that("only the LaTeX of a table warns of what pdflatex lacks", {
+  table <- expect_no_warning(summary_table(anchor_lm(y ~ x1 | w, d, 2), caption = "\u4e2d"))
+  expect_no_warning(format(table, "html"))
+  expect_warning(format(table, "latex"), "pdflatex cannot", class = "anchorstats_latex_warning")
+})
+
+test_that("a caption cannot close the code block that holds its table", {
+  table <- summary_table(anchor_lm(y ~ x1 | w, d, 2), caption = strrep("`", 79))
+  expect_equal(anchorstats:::as_markup(table)[c(2, 4)], rep(strrep("`", 80), 2))
+})
