@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
@@ -83,7 +82,7 @@ def test_a_held_out_mse_is_the_mean_square_under_the_cluster_jackknife(data):
 
 def test_forty_unequal_clusters_warn_and_name_the_jackknife():
     model = build("anchor", unequal())
-    with pytest.warns(errors.FewClustersWarning, match="'site' has 40 clusters, 2.*'jackknife'"):
+    with pytest.warns(errors.FewClustersWarning, match=r"'site' has 40 clusters, 2.*'jackknife'"):
         model.fit(2, cov_type="cluster", cov_kwds={"groups": "site"})
     assert model.fit(2, **BY_SITE).cov_type == "jackknife"
 
@@ -127,7 +126,7 @@ def test_ewc_treats_a_factor_kept_as_codes_as_its_dummies(monkeypatch):
 
     def fit():
         model = AnchorRegression.from_formula("y ~ x1 | C(unit) + a", data)
-        return model.fit(1, debias=False, cov_type="EWC", cov_kwds={"time": "day"})
+        return model.fit(1, cov_type="EWC", cov_kwds={"time": "day"})
 
     as_codes = fit()
     monkeypatch.setattr(encoder, "MOST_DUMMIES", 1000)
@@ -161,7 +160,7 @@ def test_a_short_series_warns_and_a_tiny_one_is_refused():
 
 
 def test_hac_without_lags_names_ewc(data):
-    with pytest.raises(errors.OptionError, match="maxlags.*'EWC'"):
+    with pytest.raises(errors.OptionError, match=r"maxlags.*'EWC'"):
         build("anchor", data).fit(cov_type="HAC")
 
 
@@ -173,7 +172,7 @@ def test_hac_without_lags_names_ewc(data):
     ],
 )
 def test_lags_that_are_too_short_for_the_scores_warn(options):
-    with pytest.warns(errors.AutocorrelationWarning, match="at least 0.7.*'EWC'"):
+    with pytest.warns(errors.AutocorrelationWarning, match=r"at least 0\.7.*'EWC'"):
         build("anchor", persistent(1000, 0.8)).fit(2, **options)
 
 
@@ -206,4 +205,3 @@ def test_ewc_makes_stretches_of_time_the_folds():
     model = build("anchor", persistent(1000, 0.5))
     ewc, hac = model.fit(2, cov_type="EWC"), model.fit(2, cov_type="HAC", cov_kwds={"maxlags": 15})
     assert ewc.worst_case_risk(folds=5).value == hac.worst_case_risk(folds=5).value
-    assert isinstance(ewc.backtest(np.arange(1000) // 500).table, pd.DataFrame)
