@@ -11,7 +11,7 @@ from anchorstats.core.risk import RiskDifference, risk_row
 from anchorstats.errors import OptionError
 from anchorstats.estimation.fit import Fit
 from anchorstats.estimation.judging import judge
-from anchorstats.estimation.risk import NEEDS_HELD_OUT
+from anchorstats.estimation.risk import NEEDS_HELD_OUT, differ_in_effects
 from anchorstats.report.wording import judged_by
 from anchorstats.results import AnchorResults, fit_of, read_on
 
@@ -103,6 +103,8 @@ def summary_table(
 ) -> "SummaryTable":
     """Set fits side by side, with their risks over one common set of shifts.
 
+    Fits that differ in their fixed effects have no such set, so their table has no risks.
+
     Parameters
     ----------
     fits : list or dict of AnchorResults
@@ -168,6 +170,9 @@ def summary_table(
     named, alpha = name_fits(fits), check_alpha(alpha)
     records = {name: fit.record for name, fit in named.items()}
     layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
+    asked = (lam, on, target, cov_kwds, folds)
+    if all(x is None for x in asked) and rng == 0 and differ_in_effects([*named.values()]):
+        return side_by_side(records, None, alpha, layout)
     risks = judge(
         [*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target, with_mse=True
     )

@@ -45,6 +45,10 @@ class CollinearityError(DataError):
     """Some regressors are linear combinations of others."""
 
 
+class ConvergenceError(DataError):
+    """The solver for several absorbed factors did not converge."""
+
+
 class NoMinimiserError(AnchorStatsError):
     """The objective is not convex in the coefficients."""
 
@@ -155,6 +159,14 @@ class NoAnchorsWarning(AnchorStatsWarning):
 
 class GridWarning(AnchorStatsWarning):
     """A grid of lambdas is cut short, or its best value is its last."""
+
+
+class LatexWarning(AnchorStatsWarning):
+    """Some characters have no form that pdflatex can set."""
+
+
+class UnusedLabelWarning(AnchorStatsWarning):
+    """A label is for a name that no fit in the table has."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

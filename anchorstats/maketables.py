@@ -55,7 +55,7 @@ class MaketablesPlugin:
             "lambda": "target" if lam is None else lam,
             "estimator": record.short_name,
             "rmse": record.training.plug_in**0.5,
-            "n_clusters": min(record.n_groups) if clusters else None,
+            "n_clusters": min(record.dependence.n_groups) if clusters else None,
             "df_model": len(record.names) - record.centred,
             "df_resid": None if is_penalised else record.df_resid,
         }

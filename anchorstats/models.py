@@ -59,8 +59,9 @@ class Model(Specification):
             Weights for the rows.
         missing : {"drop", "raise"}
             What to do with incomplete rows.
-        absorb : column name or values, optional
-            One factor whose fixed effects are taken out.
+        absorb : column name, values or list of them, optional
+            Factors whose fixed effects are taken out, such as `["firm", "year"]`. The name
+            `"industry:year"` stands for the cells of two columns.
         collinear : {"raise", "drop"}
             What to do with a regressor that is a combination of earlier ones.
         context : dict, optional
@@ -416,8 +417,8 @@ class AnchorRegression(Model):
         Weights for the rows.
     missing : {"raise", "drop"}
         What to do with incomplete rows.
-    absorb : array or Series, optional
-        One factor whose fixed effects are taken out.
+    absorb : array, Series or DataFrame, optional
+        Factors whose fixed effects are taken out, one in each column.
     collinear : {"raise", "drop"}
         What to do with a regressor that is a combination of earlier ones.
 

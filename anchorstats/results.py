@@ -255,7 +255,7 @@ class AnchorResults(MaketablesPlugin):
         transform : bool
             If false, `exog` holds the columns that the formula makes, and not its variables.
         absorb : values, optional
-            The rows' levels of the absorbed factor, if `exog` has no such column.
+            The rows' levels, with a column for each absorbed factor, if `exog` lacks them.
 
         Returns
         -------
@@ -265,7 +265,8 @@ class AnchorResults(MaketablesPlugin):
         Raises
         ------
         DataError
-            If a column is absent, or has a level that training never saw.
+            If a column is absent, or has a level that training never saw, or if training did not
+            connect a row's levels of several absorbed factors.
 
         Examples
         --------

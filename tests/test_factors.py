@@ -176,7 +176,6 @@ def test_the_cluster_bootstrap_with_absorb_equals_plain_refits():
             lambda d: build("anchor", d, absorb="unit").fit().predict(d.assign(unit=77)),
             "never saw: 77",
         ),
-        (lambda d: build("anchor", d, absorb=["unit", "site"]), "one factor"),
     ],
 )
 def test_what_absorb_refuses(call, message):

@@ -5,7 +5,8 @@ import unicodedata
 import pytest
 
 from anchorstats import AnchorRegression, summary_table
-from anchorstats.report.latex import LatexWarning, escape
+from anchorstats.errors import LatexWarning
+from anchorstats.report.latex import escape
 
 
 def fit_named(data, name):

@@ -49,7 +49,7 @@ def test_other_rows_must_have_the_fits_own_fixed_effect(data):
         res.mse(on=build("anchor", new, absorb="day"))
     with pytest.raises(errors.DataError, match="another type"):
         res.mse(on=new.astype({"site": str}))
-    with pytest.raises(errors.DataError, match="has one row"):
+    with pytest.raises(errors.DataError, match="have one row each"):
         res.worst_case_risk(on=new.drop_duplicates("site"))
 
 

@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 
 from anchorstats import AnchorRegression, errors, summary_table
 from anchorstats.data.schema import Schema
-from anchorstats.report.layout import UnusedLabelWarning
+from anchorstats.errors import UnusedLabelWarning
 from tests.helpers import ROOT, build
 
 

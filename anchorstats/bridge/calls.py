@@ -30,6 +30,7 @@ from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.judging import risk_of_predictions
 from anchorstats.estimation.options import FAMILIES, check_one_set
 from anchorstats.estimation.path import fit_path, terms_to_plot
+from anchorstats.estimation.risk import differ_in_effects
 from anchorstats.estimation.shift_sizes import WorstLevels
 from anchorstats.estimation.solution import problem_of, solve_all
 from anchorstats.results import AnchorResults, fit_of, results_of
@@ -140,6 +141,9 @@ def _compare(request: Spec) -> Any:
 
 def _table(request: Spec) -> Any:
     fits, rows, target = _judged(request)
+    on = request["on"]
+    if not any(map(on.get, ("table", "fit", "design"))) and differ_in_effects([*map(fit_of, fits)]):
+        rows["on"] = None
     options = rows | dict(request.get("layout") or {})
     table = summary_table(
         _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **options
@@ -235,8 +239,6 @@ def _reweigh(request: Spec) -> Any:
     design = verified(fit.design)
     rows = replace(design.rows, weights=design.rows.row_weights * counts)
     design = replace(design, source=rows).take(counts > 0)
-    if design.absorbed is not None:
-        design = replace(design, absorbed=np.unique(design.absorbed, return_inverse=True)[1])
     options = replace(fit.record.options, covariance=HC0())
     try:
         problem = problem_of(design, fit.record.family, options.covariance.labels)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.rows import Bools
-from anchorstats.data.design import Design, Inputs, Table, read_weights
+from anchorstats.data.design import Design, Inputs, read_weights
 from anchorstats.data.roles import ArrayRole, Role
-from anchorstats.data.schema import NO_PROXIES, Columns, Extra, Part, Schema
+from anchorstats.data.schema import NO_PROXIES, Absorbed, Columns, Part, Schema
+from anchorstats.data.table import Table
 from anchorstats.data.targets import Target, target_sample
 from anchorstats.estimation.evaluation import (
     EncodedSets,
@@ -60,7 +61,7 @@ def part(spec: Spec) -> Part:
     return Part(described, matrix, codes)
 
 
-def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:
+def design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
     """Build a design on rows that R has already chosen."""
     parts = [part(role) for role in spec["parts"]]
     if len(parts) == 2:
@@ -68,11 +69,11 @@ def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:
     roles: list[Role] = [ArrayRole.of(role) for role in parts]
     dropped = {cause: int(count) for cause, count in spec.get("dropped") or () if count}
     table = Table(len(parts[0].matrix))
-    inputs = Inputs(table, roles, "raise", spec.get("formula"), None, None, dropped, known_levels)
+    inputs = Inputs(table, roles, "raise", spec.get("formula"), dropped=dropped, known=known)
     weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
     inputs = replace(inputs, pooled=bool(spec.get("pooled"))).with_extras(weights, absorb)
-    if absorb is not None and inputs.absorb is not None:
-        inputs = replace(inputs, absorb=(Extra(str(absorb.name), True), *inputs.absorb[1:]))
+    named = tuple((replace(factor, is_column=True), codes) for factor, codes in inputs.absorb)
+    inputs = replace(inputs, absorb=named)
     built = inputs.design()
     # R has dropped the incomplete training rows. Those of a target or of groups are dropped here.
     schema = replace(built.schema, missing="drop")
@@ -115,7 +116,7 @@ def evaluation_sets(fits: list[Fit], on: Spec, other: Fit | None) -> EncodedSets
     encoded = dict(zip(fits, (spec or {} for spec in on["encoded"]), strict=True))
     if spec := on.get("design"):
         own = ({**spec, "parts": [*encoded[f]["parts"], *spec["parts"][2:]]} for f in fits)
-        known = (frozenset(fit.record.schema.absorbed_levels) for fit in fits)
+        known = (fit.record.schema.absorb for fit in fits)
         sets = zip(fits, on_common_rows(fits, list(map(design, own, known))), strict=True)
         return EncodedSets(replace(rows, labels=labels(encoded[fit])) for fit, rows in sets)
 

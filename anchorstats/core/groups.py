@@ -114,13 +114,15 @@ class GroupedRows:
 
         A group takes Σ w x (x + lift)ᵀ out of the demeaned cross-products, and its rows, as the
         other groups would demean them, are x + lift. A level within one group has no lift.
+        This holds for one factor alone.
         """
-        keys = effects.codes * self.count + self.row_codes
+        (levels,) = effects.factors.codes
+        keys = levels * self.count + self.row_codes
         _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
         sums = np.zeros((len(self.block), len(first)))
         add_by_code(sums, cells, self.block * self.weights)
-        level = effects.codes[first]
-        whole = np.bincount(effects.codes, self.weights)[level]
+        level = levels[first]
+        whole = np.bincount(levels, self.weights)[level]
         rest = whole - sums[0]
         sums /= np.where((rest > 1e-12 * whole) & effects.estimated[level], rest, np.inf)
         sums[0] = 0.0

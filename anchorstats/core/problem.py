@@ -27,7 +27,7 @@ class Names:
     proxies: tuple[tuple[str, ...], ...]
     has_factor: bool
     has_weights: bool
-    absorbed: str | None
+    absorbed: tuple[str, ...]
 
     @property
     def all(self) -> tuple[str, ...]:
@@ -64,7 +64,7 @@ class Problem:
 
     @property
     def n_absorbed(self) -> int:
-        return 0 if self.fixed_effects is None else int(self.fixed_effects.estimated.sum())
+        return 0 if self.fixed_effects is None else self.fixed_effects.count
 
     @property
     def n_parameters(self) -> int:
@@ -141,7 +141,7 @@ class Problem:
         weights, effects = self.rows.row_weights * counts, self.fixed_effects
         rows = replace(self.rows, weights=weights).take(weights > 0)
         if effects is not None:
-            rows, effects = demean(rows, effects.codes[weights > 0], effects.estimated)
+            rows, effects = demean(rows, effects.factors.take(weights > 0), effects.estimated)
         raw = raw_moments(rows)
         if (raw.cross.diagonal() == 0).sum() > (self.raw.cross.diagonal() == 0).sum():
             return None
@@ -159,7 +159,7 @@ class Problem:
         index, weights, effects = np.zeros(other.n, np.int64), np.zeros(other.n), self.fixed_effects
         index[positions], weights[positions] = np.arange(self.n), self.rows.row_weights
         rows = replace(self.rows.take(index), weights=weights, labels=other.rows.labels)
-        effects = effects and replace(effects, codes=effects.codes[index])
+        effects = effects and replace(effects, factors=effects.factors.take(index), weights=weights)
         raw = replace(self.raw, count=other.n)
         return replace(self, source=rows, raw=raw, fixed_effects=effects)
 

@@ -118,8 +118,8 @@ class Bootstrap(Resampling):
                     shifts[target] = replace(target, moments=rows.weighted(of_sample))
                     drawn[target] = of_sample
             batches.append(resampler.solve(projections, shifts, size))
-            if self.scheme == "pairs":
-                resampler.refit_imprecise(batches[-1], projections, partial(_counts, counts, drawn))
+            if self.scheme == "pairs" or resampler.needs_refits:
+                resampler.refit(batches[-1], projections, partial(_counts, counts, drawn))
         return [[np.vstack(draws)] for draws in zip(*batches, strict=True)]
 
     def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
@@ -171,11 +171,14 @@ class Bootstrap(Resampling):
                 raise OptionError(
                     f"`block_length` is {self.block_length}, over half of the {problem.n:,} rows."
                 )
-            if problem.fixed_effects and not whole_levels(problem, resampler.clusters).all():
+            if problem.fixed_effects is None:
+                continue
+            factors = problem.fixed_effects.factors
+            if not factors.split(whole_levels(problem, resampler.clusters))[factors.largest].all():
                 raise ResamplingError(
                     "With `absorb=`, the bootstrap must draw whole levels of "
-                    f"{problem.names.absorbed!r}. Give that column, or a coarser one, as `groups`, "
-                    "or use the jackknife."
+                    f"{problem.names.absorbed[factors.largest]!r}. Give that column, or a coarser "
+                    "one, as `groups`, or use the jackknife."
                 )
 
 

@@ -1,6 +1,7 @@
 """The clustered covariance, in one way or in two (Cameron, Gelbach and Miller, 2011)."""
 
-from anchorstats.core.fixed_effects import nested_levels
+import numpy as np
+
 from anchorstats.core.problem import Problem
 from anchorstats.core.rows import Ints, Rows
 from anchorstats.covariance.base import Dependence
@@ -29,12 +30,13 @@ class Cluster(Sandwich):
         return Dependence(tuple(sizes[:2]))
 
     def count_parameters(self, fitted: Problem) -> int:
-        """Count fixed effects that are nested in the clusters as one constant."""
-        effects, levels = fitted.fixed_effects, fitted.n_absorbed
-        nested = effects is not None and any(
-            nested_levels(effects.codes, keys, levels).all() for keys in self.labels.keys
-        )
-        return fitted.n_parameters - (levels - 1) * nested
+        """Count a factor of fixed effects that is nested in the clusters as one constant."""
+        if (effects := fitted.fixed_effects) is None:
+            return fitted.n_parameters
+        factors = effects.factors
+        ways = [[*map(np.all, factors.split(factors.nested_in(k)))] for k in self.labels.keys]
+        spared = [levels.sum() - 1 for levels in factors.split(effects.estimated)]
+        return fitted.n_parameters - int(np.any(ways, axis=0) @ spared)
 
     def describe(self, dependence: Dependence) -> str:
         return f"clustered by {self.list_clusters(dependence)}"

@@ -18,6 +18,7 @@ from anchorstats.covariance.resampling import Resampler, Resampling
 from anchorstats.errors import AnchorStatsWarning
 
 # A batch lists only the levels of its own rows, so with a large factor it must be short.
+# So must one of refits, for the progress bar to move.
 FACTOR_BATCH = 64
 FEW_CLUSTERS = 20
 
@@ -70,7 +71,7 @@ class Jackknife(Resampling):
         count, levels = first.count, FACTOR_BATCH * len(first.weights) / first.count
         cells = sum(rows.cells_per_draw(levels) for rows in resampler.rows.values())
         size = max(1, BATCH_CELLS // (4 * cells))
-        if any(rows.levels is not None for rows in resampler.rows.values()):
+        if resampler.needs_refits or any(r.levels is not None for r in resampler.rows.values()):
             size = min(size, FACTOR_BATCH)
         grams = {t: t.gram(problem.projection) for t, problem in resampler.targets.items()}
         batches = []
@@ -83,7 +84,7 @@ class Jackknife(Resampling):
                 shifts.update(targets)
             batches.append(resampler.solve(projections, shifts, groups.stop - start))
             if grouped is resampler.rows:
-                resampler.refit_imprecise(batches[-1], projections, partial(_counts, count, start))
+                resampler.refit(batches[-1], projections, partial(_counts, count, start))
         return list(map(np.vstack, zip(*batches, strict=True)))
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.coefficients import Coefficients
-from anchorstats.core.fixed_effects import nested_levels
 from anchorstats.core.groups import GroupedRows, lacks_precision
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.problem import Problem
@@ -77,6 +76,11 @@ class Resampling(Covariance):
             raise OptionError(
                 f"The {self.name} takes one column of `groups`. For two, use `cov_type='cluster'`."
             )
+        if len(absorbed := estimands[0].problems[0].names.absorbed) > 1 and not self.labels.names:
+            raise ResamplingError(
+                f"With several absorbed factors, {quoted(absorbed)}, `cov_type={self.name!r}` "
+                "cannot work row by row. Use the jackknife or the bootstrap with `groups`."
+            )
         sandwiches = self.nearest_sandwich.infer(estimands)
         # An outlier can single out a cluster too, but leaves the regressors whole when it goes.
         if any(
@@ -124,11 +128,11 @@ class Resampling(Covariance):
 def whole_levels(problem: Problem, clusters: Ints | None) -> Bools:
     """Mark the fixed effects that a resample of these clusters takes or leaves whole."""
     assert problem.fixed_effects is not None
-    codes, known = problem.fixed_effects.codes, ~problem.fixed_effects.estimated
+    factors, known = problem.fixed_effects.factors, ~problem.fixed_effects.estimated
     if clusters is None:
         return known
     used = problem.rows.row_weights > 0
-    return known | nested_levels(codes[used], clusters[used], len(known))
+    return known | factors.take(used).nested_in(clusters[used])
 
 
 @dataclass(frozen=True)
@@ -146,9 +150,16 @@ class Resampler:
             rows, effects = problem.rows, problem.fixed_effects
             block = problem.basis.block(rows)
             group = GroupedRows.of(block, rows.weights, rows.levels, rows.n_levels, self.clusters)
-            straddles = effects is not None and not whole_levels(problem, self.clusters).all()
-            grouped[problem] = group.demeaned_by_others(effects) if effects and straddles else group
+            if effects and len(effects.factors) == 1 and self._cuts_levels(problem):
+                group = group.demeaned_by_others(effects)
+            grouped[problem] = group
         return grouped
+
+    @cached_property
+    def needs_refits(self) -> bool:
+        """Whether the clusters cut across several factors, which moments alone cannot follow."""
+        problems = self.estimands[0].problems
+        return any(len(p.names.absorbed) > 1 and self._cuts_levels(p) for p in problems)
 
     @cached_property
     def targets(self) -> dict[TargetShift, Problem]:
@@ -176,21 +187,24 @@ class Resampler:
         """Give `size` replicates of each of the estimands, from stacks of moments."""
         return [_replicates(estimands, projections, shifts, size) for estimands in self.estimands]
 
-    def refit_imprecise(
+    def refit(
         self,
         replicates: list[Floats],
         projections: Mapping[Problem, Projection],
         counts: Callable[[int], tuple[Floats, Mapping[TargetShift, Floats]]],
     ) -> None:
-        """Compute again, from their own rows, the replicates that leave out an outlier.
+        """Compute again, from their own rows, the replicates that moments do not give.
 
+        Those are all if it `needs_refits`, and else those that leave out an outlier.
         `counts` says how often a replicate counts each cluster, and each row of any target sample.
         """
         lacking = [lacks_precision(stack, p.projection) for p, stack in projections.items()]
-        for position in np.flatnonzero(np.any(lacking, axis=0)).tolist():
+        for position in np.flatnonzero(np.any(lacking, axis=0) | self.needs_refits).tolist():
             of_clusters, of_samples = counts(position)
             of_rows = of_clusters if self.clusters is None else of_clusters[self.clusters]
             if (problems := self._reweighted(of_rows)) is None:
+                for batch in replicates if self.needs_refits else ():
+                    batch[position] = np.nan
                 continue
             shifts = {
                 target: problems[problem].target(target.given.counted(of_samples.get(target)))
@@ -199,6 +213,9 @@ class Resampler:
             fresh = {old: new.projection for old, new in problems.items()}
             for estimands, batch in zip(self.estimands, replicates, strict=True):
                 batch[position] = _replicates(estimands, fresh, shifts, 1, problems)
+
+    def _cuts_levels(self, problem: Problem) -> bool:
+        return problem.fixed_effects is not None and not whole_levels(problem, self.clusters).all()
 
     def _reweighted(self, counts: Floats) -> dict[Problem, Problem] | None:
         """Give the problems on reweighted rows, or None if a direction is truly gone from them."""

@@ -7,11 +7,12 @@ import pandas as pd
 
 from anchorstats.core.rows import Floats
 from anchorstats.data import columns
-from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.design import Design, Inputs
 from anchorstats.data.encoder import Encoder, Term
 from anchorstats.data.expressions import Expression
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Columns, Part
+from anchorstats.data.table import Table
 from anchorstats.errors import DataError
 
 PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_proxies": "z"}
@@ -24,7 +25,7 @@ def design_from_arrays(
     given = {argument: as_columns(values, argument) for argument, values in arrays.items()}
     shapes = {name: (len(given[name]), columns.index_of(arrays[name])) for name in arrays}
     for name, values in (("weights", weights), ("absorb", absorb)):
-        if isinstance(values, pd.Series):
+        if isinstance(values, pd.Series | pd.DataFrame):
             shapes[name] = (len(values), values.index)
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]

@@ -69,6 +69,24 @@ def is_table(data: Any) -> bool:
     return polars or isinstance(data, pd.DataFrame | Mapping)
 
 
+def split(given: Any, n: int, most: int) -> list[Any]:
+    """Give each column of a table, a matrix or a list by itself.
+
+    A list of n items, or of over `most`, is the values of one column.
+    """
+    if is_table(given):
+        frame = as_frame(given)
+        parts = [frame.iloc[:, position] for position in range(frame.shape[1])]
+        if index_of(given) is not None:
+            return parts
+        return [pd.Index(part, name=part.name, tupleize_cols=False) for part in parts]
+    if isinstance(given, np.ndarray) and given.ndim == 2:
+        return list(given.T)
+    if isinstance(given, list | tuple) and len(given) != n and len(given) <= most:
+        return list(given)
+    return [given]
+
+
 def as_series(values: Any, name: Any = None) -> pd.Series:
     """Accept one column in any container."""
     if isinstance(values, pd.Series):

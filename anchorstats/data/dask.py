@@ -179,7 +179,7 @@ def dask_design(
 
 def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
     """Build a design on a Dask data frame of other rows. Its proxies take their own levels."""
-    if schema.absorb is not None:
+    if schema.absorb:
         raise OptionError("A fit with `absorb=` cannot be judged on a Dask data frame.")
     own = _encoders(schema)
     encoders = (*own[:2], *(encoder.reopen() for encoder in own[2:]))

@@ -10,62 +10,17 @@ import pandas as pd
 
 from anchorstats.checks import check_choice
 from anchorstats.core.collinearity import redundant_columns
+from anchorstats.core.factors import Factors
 from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, run
-from anchorstats.data import columns, memory
+from anchorstats.data import absorbed, columns, memory
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.data.schema import Extra, Part, Schema, check_outcome
-from anchorstats.data.values import used_levels
+from anchorstats.data.schema import Absorbed, Extra, Part, Schema, check_outcome
+from anchorstats.data.table import Table
 from anchorstats.errors import DataError, OptionError, counted, quoted
 
 MISSING, WEIGHTLESS, ALONE = "missing values", "zero weight", "alone in their absorbed level"
-
-
-@dataclass(frozen=True)
-class Table:
-    """The user's rows. `subset` holds the positions that the model may use."""
-
-    n: int
-    index: pd.Index | None = None
-    frame: pd.DataFrame | None = None
-    subset: Ints | None = None
-
-    @property
-    def size(self) -> int:
-        return self.n if self.subset is None else len(self.subset)
-
-    def column(
-        self, given: Any, argument: str, kept: Ints | None = None
-    ) -> tuple[Extra, pd.Series]:
-        """Read a column's name or its values, and line them up with the subset's `kept` rows.
-
-        Values may cover all rows, the subset, or the kept rows.
-        """
-        extra = Extra(argument, False)
-        if isinstance(given, str):
-            frame = pd.DataFrame(index=self.index) if self.frame is None else self.frame
-            if self.frame is None and given not in frame.index.names:
-                raise DataError(
-                    f"`{argument}` names the column {given!r}, but this model holds no table to "
-                    "look it up in. Pass the values."
-                )
-            extra, given = Extra(given, True), columns.get_column(frame, given)
-        series = columns.as_series(given, argument)
-        if not extra.is_column and isinstance(series.name, str):
-            extra = Extra(series.name, False)
-        index = self.index
-        steps = [step for step in (self.subset, kept) if step is not None]
-        expected = self.n
-        while len(series) != expected and any(len(step) == len(series) for step in steps):
-            step = steps.pop(0)
-            expected, index = len(step), None if index is None else index[step]
-        columns.common_index(
-            {"the data": (expected, index), argument: (len(series), columns.index_of(given))}
-        )
-        for step in steps:
-            series, index = series.iloc[step], None if index is None else index[step]
-        return extra, series.set_axis(pd.RangeIndex(len(series)) if index is None else index)
 
 
 def read_weights(series: pd.Series, name: str) -> Floats:
@@ -92,8 +47,8 @@ def read_weights(series: pd.Series, name: str) -> Floats:
 class Inputs:
     """Everything that a design is made from, kept so that more rows can be dropped later.
 
-    `excluded` marks rows that miss other columns. For rows that only judge a fit, `known_levels`
-    are the absorbed levels whose effects it has.
+    `excluded` marks rows that miss other columns. For rows that only judge a fit, `known` are the
+    factors whose levels' effects it has.
     """
 
     table: Table
@@ -101,25 +56,21 @@ class Inputs:
     missing: str
     formula: str | None = None
     weights: tuple[Extra, Floats] | None = None
-    absorb: tuple[Extra, Ints, list[Any]] | None = None
+    absorb: absorbed.Coded = ()
     dropped: dict[str, int] = field(default_factory=dict)
-    known_levels: frozenset[Any] | None = None
+    known: tuple[Absorbed, ...] | None = None
     excluded: dict[str, Bools] = field(default_factory=dict)
     pooled: bool = False
     collinear: str = "raise"
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
-        """Read the weights and the fixed effect, each a column's name or its values."""
+        """Read the weights and the fixed effects, each a column's name or its values."""
         inputs = self
         if weights is not None:
             extra, series = self.table.column(weights, "weights")
             inputs = replace(inputs, weights=(extra, read_weights(series, extra.name)))
         if absorb is not None:
-            if isinstance(absorb, list | tuple) and len(absorb) != self.table.n:
-                raise OptionError("`absorb=` takes one factor: a column's name or its values.")
-            extra, series = self.table.column(absorb, "absorb")
-            codes, levels = columns.factorize(series)
-            inputs = replace(inputs, absorb=(extra, codes.copy(), levels))
+            inputs = replace(inputs, absorb=absorbed.read_absorbed(self.table, absorb))
         return inputs
 
     @cached_property
@@ -127,8 +78,7 @@ class Inputs:
         gaps = {name: mask for role in self.roles for name, mask in role.gaps().items()}
         if self.weights is not None:
             gaps[self.weights[0].name] = np.isnan(self.weights[1])
-        if self.absorb is not None:
-            gaps[self.absorb[0].name] = self.absorb[1] < 0
+        gaps |= {factor.name: codes < 0 for factor, codes in self.absorb}
         return gaps | {name: mask | gaps.get(name, False) for name, mask in self.excluded.items()}
 
     def choose_rows(self) -> tuple[Bools, dict[str, int]]:
@@ -149,12 +99,8 @@ class Inputs:
             drop(mask, MISSING)
         if self.weights is not None:
             drop(self.weights[1] == 0, WEIGHTLESS)
-        if self.absorb is not None:
-            _, codes, levels = self.absorb
-            alone = columns.level_counts(codes[keep], len(levels)) == 1
-            if self.known_levels:
-                alone &= [level not in self.known_levels for level in levels]
-            drop(np.append(alone, False)[codes], ALONE)
+        if self.absorb:
+            drop(absorbed.singletons(self.absorb, keep, self.known or ()), ALONE)
         return keep, dropped
 
     def design(self) -> "Design":
@@ -173,20 +119,18 @@ class Inputs:
         schema = self.schema([part.columns for part in parts], keep)
         rows = self.rows(parts, chosen)
         kept = None if chosen is None else np.flatnonzero(keep)
-        if self.absorb is None:
+        if not self.absorb:
             return Design(schema, rows, dropped, self, kept).resolve(self.collinear)
-        extra, codes, levels = self.absorb
-        counts = columns.level_counts(codes[keep], len(levels))
-        schema = replace(schema, absorbed_levels=used_levels(extra.name, levels, counts, True))
-        design = Design(schema, rows, dropped, self, kept, (np.cumsum(counts > 0) - 1)[codes[keep]])
+        described, factors = absorbed.on_rows(self.absorb, keep)
+        design = Design(replace(schema, absorb=described), rows, dropped, self, kept, factors)
         design = design.resolve(self.collinear)
-        if self.known_levels is None:
+        if self.known is None:
             check_variation(design.within[0], design.schema)
         return design
 
     def _parts(self, keep: Bools | None) -> list[Part]:
         parts = [role.build(keep, False) for role in self.roles[:2]]
-        sparse = self.absorb is None and not self.pooled
+        sparse = not self.absorb and not self.pooled
         proxies = [role.build(keep, sparse) for role in self.roles[2:]]
         if not np.array_equal(proxies[0].codes, proxies[-1].codes):  # type: ignore[arg-type]
             proxies = [role.build(keep, False) for role in self.roles[2:]]
@@ -210,7 +154,6 @@ class Inputs:
             formula=self.formula,
             missing=self.missing,
             weights=None if self.weights is None else self.weights[0],
-            absorb=None if self.absorb is None else self.absorb[0],
             sample=sample,
             pooled=self.pooled,
         )
@@ -229,10 +172,12 @@ class Inputs:
 
 def check_variation(demeaned: Any, schema: Schema) -> None:
     """Refuse a regressor or an anchor that does not vary within the absorbed levels."""
-    within = f"is constant within each level of {schema.names.absorbed!r}"
+    within = f"is constant within each level of {quoted(schema.absorbed_names)}"
+    if len(schema.absorb) > 1:
+        within = f"is a sum of effects of {quoted(schema.absorbed_names)}"
     for name, column in zip(schema.regressors.names, demeaned.regressors.T, strict=True):
         if not column.any():
-            raise DataError(f"Regressor {name!r} {within}, which absorbs it. Drop it.")
+            raise DataError(f"Regressor {name!r} {within}, so it is absorbed. Drop it.")
     for described, block in zip(schema.proxies, demeaned.proxies, strict=True):
         varying = {term for term, c in zip(described.terms, block.T, strict=True) if c.any()}
         for term in described.terms:
@@ -247,7 +192,7 @@ def check_variation(demeaned: Any, schema: Schema) -> None:
 class Design:
     """A model's checked rows.
 
-    `kept` holds their positions in the subset, and `absorbed` their levels of the fixed effect.
+    `kept` holds their positions in the subset, and `absorbed` their levels of fixed effects.
     Rows that live on a Dask cluster have no `inputs`. If these are a part of a model's rows,
     `whole` has them all.
     """
@@ -257,7 +202,7 @@ class Design:
     dropped: dict[str, int]
     inputs: Inputs | None
     kept: Ints | None = None
-    absorbed: Ints | None = None
+    absorbed: Factors | None = None
     whole: Rows | None = None
 
     @cached_property
@@ -321,10 +266,10 @@ class Design:
         """Keep some rows as they are encoded."""
         if keep.all():
             return self
-        absorbed = None if self.absorbed is None else self.absorbed[keep]
+        factors = self.absorbed and self.absorbed.take(keep)
         rows, kept = self.rows.take(keep), self.positions[keep]
         return replace(
-            self, source=rows, kept=kept, absorbed=absorbed, whole=self.whole or self.rows
+            self, source=rows, kept=kept, absorbed=factors, whole=self.whole or self.rows
         )
 
     def with_predictors(self, schema: Schema, outcome: Floats, regressors: Floats) -> "Design":
@@ -334,8 +279,7 @@ class Design:
         return replace(self, schema=merged, source=rows, whole=None)
 
     def has_column(self, name: str) -> bool:
-        frame = self.local("A column")[0].table.frame
-        return frame is not None and columns.has_column(frame, name)
+        return self.local("A column")[0].table.has_column(name)
 
     def same_rows(self, other: "Design") -> bool:
         """Say whether the outcome, the regressors and the weights agree, row by row."""

@@ -9,11 +9,12 @@ import pandas as pd
 
 from anchorstats.core.rows import Ints
 from anchorstats.data import columns
-from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.design import Design, Inputs
 from anchorstats.data.encoder import INTERCEPT, Encoder, Term
 from anchorstats.data.expressions import capture
 from anchorstats.data.grammar import expand
 from anchorstats.data.roles import FormulaRole, Role
+from anchorstats.data.table import Table
 from anchorstats.errors import DataError, FormulaError, FormulaWarning, warn
 
 _FITTING_CLASS = {

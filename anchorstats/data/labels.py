@@ -14,19 +14,6 @@ from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.errors import DataError, OptionError
 
 
-def split(given: Any, n: int | None = None) -> list[Any]:
-    """Give each column of `groups` by itself."""
-    if columns.is_table(given):
-        frame = columns.as_frame(given, "groups")
-        parts = [frame.iloc[:, position] for position in range(frame.shape[1])]
-        return parts if columns.index_of(given) is not None else [p.array for p in parts]
-    if isinstance(given, np.ndarray) and given.ndim == 2:
-        return list(given.T)
-    if isinstance(given, list | tuple) and len(given) != n and len(given) <= 3:
-        return list(given)
-    return [given]
-
-
 def read(
     design: Design, given: Any, argument: str, relearn: bool = True
 ) -> tuple[Design, Labels, list[pd.Series]]:
@@ -35,7 +22,7 @@ def read(
     With `relearn`, the formula's terms then learn from the rows that are left.
     """
     inputs, _ = design.local(f"`{argument}` given as values")
-    parts = split(given, inputs.table.n)
+    parts = columns.split(given, inputs.table.n, 3)
     if not 1 <= len(parts) <= (2 if argument == "groups" else 1):
         raise OptionError(
             f"`{argument}` takes one column{' or two' * (argument == 'groups')}, not {len(parts)}."

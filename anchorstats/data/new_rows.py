@@ -8,9 +8,10 @@ import pandas as pd
 
 from anchorstats.data import columns
 from anchorstats.data.arrays import as_columns, as_matrix, is_labelled
-from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.design import Design, Inputs
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role, check_values
 from anchorstats.data.schema import Columns, Part, Schema
+from anchorstats.data.table import Table
 from anchorstats.errors import DataError, OptionError, counted, quoted
 
 
@@ -93,7 +94,7 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
         if position > 1:
             encoder = encoder.reopen()
         roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
-    table, known = Table(len(frame), frame.index, frame), frozenset(schema.absorbed_levels)
-    inputs = Inputs(table, roles, schema.missing, schema.formula, known_levels=known)
+    table = Table(len(frame), frame.index, frame)
+    inputs = Inputs(table, roles, schema.missing, schema.formula, known=schema.absorb)
     inputs = replace(inputs, pooled=schema.pooled)
     return inputs.with_extras(weights, absorb).design()

@@ -11,10 +11,11 @@ import pandas as pd
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.rows import Bools, Ints, Rows
 from anchorstats.data import columns
-from anchorstats.data.design import Inputs, Table
+from anchorstats.data.design import Inputs
 from anchorstats.data.encoder import Encoder
 from anchorstats.data.expressions import Expression
 from anchorstats.data.roles import FormulaRole
+from anchorstats.data.table import Table
 from anchorstats.data.values import Levels, Value, factor
 from anchorstats.errors import FormulaError
 

@@ -19,7 +19,8 @@ class Columns:
     `terms` names each column's term. `sources` lists, for each term, the variables that it is a
     row-wise function of. The input was `labelled` if it was a pandas object, and `named` if the
     names are the user's. `factor` and `levels` describe a factor that is kept as codes.
-    `omitted` gives the former position of each column that was dropped as collinear.
+    `omitted` gives the former position of each column that was dropped as collinear, and
+    `categorical` names the terms that are made of factors alone.
     """
 
     names: tuple[str, ...]
@@ -31,6 +32,7 @@ class Columns:
     levels: tuple[Any, ...] = ()
     encoder: Encoder | None = None
     omitted: dict[str, int] = field(default_factory=dict)
+    categorical: tuple[str, ...] = ()
 
     @classmethod
     def plain(cls, names: list[str], labelled: bool, named: bool) -> "Columns":
@@ -53,6 +55,7 @@ class Columns:
             factor=encoder.factor,
             levels=encoder.levels.get(encoder.factor or "", ()),
             encoder=encoder,
+            categorical=tuple(t.name for t in encoder.terms if set(t.factors) <= {*encoder.levels}),
         ).without(encoder.omitted)
 
     def without(self, positions: Sequence[int]) -> "Columns":
@@ -93,10 +96,22 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Extra:
-    """Weights or fixed effects: what to call them, and whether that is a column's name."""
+    """Weights or labels: what to call them, and whether that is a column's name."""
 
     name: str
     is_column: bool
+
+
+@dataclass(frozen=True)
+class Absorbed(Extra):
+    """A factor of fixed effects. If it is the cells of `crossed` columns, its levels are tuples."""
+
+    levels: tuple[Any, ...]
+    crossed: tuple[str, ...] = ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.crossed or (self.name,)
 
 
 @dataclass(frozen=True)
@@ -112,8 +127,7 @@ class Schema:
     formula: str | None = None
     missing: str = "raise"
     weights: Extra | None = None
-    absorb: Extra | None = None
-    absorbed_levels: tuple[Any, ...] = ()
+    absorb: tuple[Absorbed, ...] = ()
     sample: dict[str, list[Any]] | None = None
     pooled: bool = False
 
@@ -130,7 +144,7 @@ class Schema:
     @property
     def absorbed_names(self) -> tuple[str, ...]:
         """The factors whose fixed effects are taken out."""
-        return () if self.absorb is None else (self.absorb.name,)
+        return tuple(factor.name for factor in self.absorb)
 
     @property
     def roles(self) -> list[Columns]:
@@ -149,7 +163,7 @@ class Schema:
             tuple(described.names for described in self.proxies),
             self.anchors.factor is not None,
             self.weights is not None,
-            None if self.absorb is None else self.absorb.name,
+            self.absorbed_names,
         )
 
     @property

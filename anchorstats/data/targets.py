@@ -117,7 +117,7 @@ class TargetSample:
 
 def read_target(target: Any, schema: Schema) -> Target | TargetSample:
     """Accept a `Target`, or encode a table of proxy values."""
-    if schema.absorb is not None:
+    if schema.absorb:
         raise TargetError("A target does not go with `absorb=`, where shifts are within levels.")
     if isinstance(target, Target | TargetSample):
         return target

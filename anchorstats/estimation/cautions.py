@@ -77,17 +77,21 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
 def _debiasing_matters(solution: Solution) -> bool:
     problem, ball, coefficients = solution.problem, solution.objective.shift, solution.coefficients
     assert isinstance(ball, Ball)
-    n_anchors, d = problem.projection.n_anchors, problem.projection.d
+    projection, d = problem.projection, problem.projection.d
+    # Controls are anchors that the regressors explain in full. Their coefficients take their noise.
+    n_controls = int((np.linalg.eigvalsh(projection.penalty[:-1, :-1]) > 1 - 1e-8).sum())
+    n_anchors, d = projection.n_anchors - n_controls, d - n_controls
     if n_anchors <= 4:
         # The unweighted leverage is then close enough to spare a pass over the rows.
         problem = replace(problem, names=replace(problem.names, has_weights=False))
     if np.isinf(factor := problem.debiasing_factor):
         return True
+    factor *= n_anchors / projection.n_anchors
     # To first order, the move in standard errors is at most λ b √(n P / MSE).
     share = max(solution.penalty[0], 0.0) / max(solution.unshifted.plug_in, 1e-300)
     if abs(ball.strength) * factor * max(np.sqrt(problem.n * share), 1.0) < 0.2:
         return False
-    predictor, solved = solve(problem.projection, replace(ball, debias=factor))
+    predictor, solved = solve(projection, replace(ball, debias=factor))
     if not solved or (n_anchors < d - 1 and ball.strength * factor > 0.5):
         # With fewer anchors than slopes, this is a large lambda and not too many anchors.
         return n_anchors >= d

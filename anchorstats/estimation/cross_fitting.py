@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anchorstats.checks import check_count
-from anchorstats.core.fixed_effects import nested_levels
 from anchorstats.core.moments import raw_moments
 from anchorstats.core.problem import Problem, prepare
 from anchorstats.core.projections.base import Projection
@@ -145,7 +144,9 @@ def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: boo
     if len(keys) > 1:
         raise OptionError(f"`folds=` cannot keep two ways of clusters, {names}, whole.")
     in_time = sandwich.labelled_by == "time"
-    groups = keys[0] if keys else np.arange(anchors.n) if in_time or not effects else effects.codes
+    groups = keys[0] if keys else np.arange(anchors.n)
+    if effects and not keys and not in_time:
+        groups = effects.factors.codes[np.argmin(effects.factors.sizes)]
     groups = np.unique(groups, return_inverse=True)[1]
     size = int(groups.max()) + 1
     if count > min(size, MOST_FOLDS):
@@ -160,10 +161,10 @@ def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: boo
             f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
         ) from None
     folds = groups * count // size if in_time else order[groups] % count
-    if effects and not nested_levels(effects.codes, folds, len(effects.means)).all():
+    if effects and not effects.factors.nested_in(folds).all():
         raise OptionError(
-            f"With `absorb=`, each level of {anchors.names.absorbed!r} must lie in one fold, and "
-            "these clusters or periods cut across them. Use held-out rows, with `on=`."
+            f"With `absorb=`, each level of {quoted(anchors.names.absorbed)} must lie in one "
+            "fold, and these folds cut across them. Use held-out rows, with `on=`."
         )
     if keys and shifted and run(nesting_job(anchors)).anchors:
         raise OptionError(

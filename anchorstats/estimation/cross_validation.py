@@ -123,7 +123,7 @@ def cross_validate(
     else:
         fold_of = _deal(len(levels), folds)
         index = pd.Index(levels, name=labels.names[0], tupleize_cols=False)
-        if options.penalty is None and not options.debias:
+        if options.penalty is None and not options.debias and len(design.schema.absorb) < 2:
             strengths = np.array(lams) / options.reliability
             errors = held_out_errors(problem, fold_of, strengths, design.schema.regressors.terms)
         else:

@@ -160,7 +160,9 @@ def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet
     if not columns.is_table(on):
         raise OptionError(f"`on=` takes a table of rows or a model, not {type(on).__name__}.")
     frame = columns.as_frame(on, "on")
-    extras = _column(last.weights, "weights", frame), _column(last.absorb, "absorb", frame)
+    for factor in last.absorb:
+        _column(factor, "absorb", frame)
+    extras = _column(last.weights, "weights", frame), last.absorb or None
     return on_common_rows(fits, [design_like(schema, frame, *extras) for schema in schemas])
 
 

@@ -44,7 +44,9 @@ class Fit:
     def fitted_values(self) -> Floats:
         design, effects = verified(self.design), self.record.effects
         fitted = design.local("Fitted values")[1].regressors @ self.record.coefficients.params
-        return fitted if effects is None else fitted + effects[design.absorbed]
+        if design.absorbed is None or effects is None:
+            return fitted
+        return fitted + design.absorbed.sum_of(effects)
 
     def influence(self) -> Floats:
         verified(self.design).local("The influence")
@@ -94,6 +96,7 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         dropped=dict(design.dropped),
         dependence=inference.dependence,
         effects=None if effects is None else effects.effects(coefficients.params),
+        null_vector=None if effects is None else effects.null_vector,
         proxy_strength=strength,
         shared_anchors=tuple(shared),
         reliability=problem.projection.reliabilities,

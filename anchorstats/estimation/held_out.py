@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from anchorstats.core.basis import Basis
-from anchorstats.core.fixed_effects import FixedEffects, demean
+from anchorstats.core.factors import Factors
+from anchorstats.core.fixed_effects import FixedEffects, check_identified, demean
 from anchorstats.core.groups import GroupedRows, lacks_precision
 from anchorstats.core.moments import Moments
 from anchorstats.core.problem import Problem
@@ -70,8 +71,8 @@ def _refit(problem: Problem, held: np.ndarray, lams: Floats, errors: Floats) -> 
     projection, effects = fresh.projection, problem.fixed_effects
     v = _solve_grid(projection.S, projection.penalty, lams, projection.S).T
     params = fresh.params(Predictor(v, v @ projection.mean[projection.D]))
-    codes = None if effects is None else effects.codes
-    residuals = _residuals(problem.rows, codes, params, ~held[groups])
+    factors = None if effects is None else effects.factors
+    residuals = _residuals(problem.rows, factors, problem.names.absorbed, params, ~held[groups])
     tests = [groups == group for group in np.flatnonzero(held)]
     errors[held] = _mean_squares(residuals, problem.rows, tests)
 
@@ -104,7 +105,8 @@ def refitted_errors(
     errors, rows = [], design.rows
     for train, tests in splits:
         params = np.array(list(_solve_each(design.take(train), family, grid)))
-        errors += _mean_squares(_residuals(rows, design.absorbed, params, train), rows, tests)
+        residuals = _residuals(rows, design.absorbed, design.schema.absorbed_names, params, train)
+        errors += _mean_squares(residuals, rows, tests)
     return np.array(errors)
 
 
@@ -127,14 +129,20 @@ def _solve_each(design: Design, family: Family, grid: Sequence[FitOptions]) -> I
         yield problem.params(predictor) if solved else unsolved
 
 
-def _residuals(rows: Rows, absorbed: Ints | None, params: Floats, train: Bools) -> Floats:
+def _residuals(
+    rows: Rows, factors: Factors | None, names: Sequence[str], params: Floats, train: Bools
+) -> Floats:
     """A level's effect comes from the training rows, or from its own if those lack it."""
     residuals = rows.outcome - params @ rows.regressors.T
-    if absorbed is None:
+    if factors is None:
         return residuals
-    seen = rows.row_weights * train
-    seen = np.where(np.bincount(absorbed, seen)[absorbed] > 0, seen, rows.row_weights)
-    return demean(replace(rows, regressors=residuals.T, weights=seen), absorbed)[0].regressors.T
+    solved = ~np.isnan(residuals).any(axis=1)
+    rows = replace(rows, regressors=residuals[solved].T, proxies=())
+    fitted = demean(rows.take(train), factors.take(train))[1]
+    check_identified(factors, fitted.null_vector, names, ~fitted.estimated)
+    rows = replace(rows, regressors=rows.regressors - factors.sum_of(fitted.coefficients[:, :-1]))
+    residuals[solved] = demean(rows, factors, ~fitted.estimated)[0].regressors.T
+    return residuals
 
 
 def _mean_squares(residuals: Floats, rows: Rows, tests: Sequence[Bools]) -> list[Floats]:

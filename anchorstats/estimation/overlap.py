@@ -23,7 +23,8 @@ def in_training_order(fit: Fit, design: Design) -> bool:
     training = fit.design
     if training is None or design is training:
         return training is not None
-    return design.same_rows(training) and np.array_equal(design.absorbed, training.absorbed)  # type: ignore[arg-type]
+    mine, theirs = design.absorbed, training.absorbed
+    return design.same_rows(training) and (mine.same_as(theirs) if mine else theirs is None)
 
 
 def count_training_rows(fit: Fit, design: Design, n: int, mse: float) -> int:

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_flag
+from anchorstats.core.fixed_effects import check_identified
 from anchorstats.core.rows import Floats
-from anchorstats.data import columns
-from anchorstats.data.design import Table
+from anchorstats.data import absorbed, columns
 from anchorstats.data.new_rows import as_named_frame, read_part
 from anchorstats.data.schema import Columns, Schema
-from anchorstats.errors import DataError
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.record import FitRecord
 
@@ -28,17 +27,12 @@ def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, 
 def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
     """Predict new rows, with their fixed effects. The result has labels if the rows had."""
     matrix, frame = new_regressors(record.schema, data, transform)
-    values, name = matrix @ record.coefficients.params, record.schema.names.absorbed
-    if name is not None and record.effects is not None:
-        if levels is None and not columns.has_column(frame, name):
-            raise DataError(
-                f"The model absorbs {name!r}, so a prediction needs each row's level. Add that "
-                "column, or pass the levels as `absorb=`."
-            )
-        table = Table(len(frame), frame.index, frame)
-        _, series = table.column(name if levels is None else levels, "absorb")
-        codes = columns.recode(name, *columns.factorize(series), record.schema.absorbed_levels)
-        values += np.append(record.effects, np.nan)[codes]
+    values = matrix @ record.coefficients.params
+    if record.effects is not None:
+        complete, factors = absorbed.as_trained(record.schema.absorb, frame, levels)
+        check_identified(factors, record.null_vector, record.schema.absorbed_names)
+        values[complete] += factors.sum_of(record.effects)
+        values[~complete] = np.nan
     labelled = isinstance(data, pd.Series) or columns.is_table(data)
     return pd.Series(values, index=frame.index) if labelled else values
 

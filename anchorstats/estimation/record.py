@@ -30,8 +30,9 @@ class FitRecord:
     """Everything in a summary or a saved file, the rows aside.
 
     `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
-    standard error. `effects` are the absorbed levels' own intercepts. `shared_anchors` are the
-    terms that stand in every set of proxies, and `reliability` is that of each pooled score.
+    standard error. `effects` are the absorbed levels' own intercepts, and `null_vector` says which
+    of their sums are identified. `shared_anchors` are the terms that stand in every set of proxies,
+    and `reliability` is that of each pooled score.
     """
 
     family: Family
@@ -54,6 +55,7 @@ class FitRecord:
     disagreement: float | None = None
     converged: bool = True
     context: ShiftContext | None = None
+    null_vector: Floats | None = None
 
     @property
     def estimator(self) -> str:

@@ -107,6 +107,7 @@ def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:
         dropped=dict(design.dropped),
         dependence=Dependence(),
         effects=None if effects is None else effects.effects(found.params),
+        null_vector=None if effects is None else effects.null_vector,
         proxy_strength=strength,
         shared_anchors=tuple(shared),
         reliability=anchors.projection.reliabilities,

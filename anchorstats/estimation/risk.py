@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from anchorstats.core.fixed_effects import FixedEffects, demean
+from anchorstats.core.fixed_effects import FixedEffects, check_identified, demean
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.moments import raw_moments
 from anchorstats.core.problem import Problem, prepare
@@ -16,9 +16,10 @@ from anchorstats.core.rows import Floats, Job, Labels, Rows, Source, quadratic_f
 from anchorstats.core.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.core.solve import Predictor
 from anchorstats.covariance.base import Covariance, Inference
+from anchorstats.data.absorbed import positions_among
 from anchorstats.data.design import ALONE, Design, check_variation
 from anchorstats.data.labels import attach
-from anchorstats.data.schema import NO_PROXIES
+from anchorstats.data.schema import NO_PROXIES, Schema
 from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.evaluation import EvaluationSet
@@ -113,7 +114,7 @@ def risk_of_residuals(
     """Estimate the risk of a predictor that was fitted elsewhere, from its errors on these rows."""
     rows = replace(on.design.rows, outcome=residuals)
     rows = _residual_rows(np.zeros(rows.regressors.shape[1]), shifts is not None, rows)
-    known = np.zeros(len(on.design.schema.absorbed_levels))
+    known = np.zeros(sum(len(factor.levels) for factor in on.design.schema.absorb))
     own = _on_other_rows(rows, known, on, covariance, shifts is not None)
     terms = _terms(own, on, shifts)
     warn_of(about_risk(risk := _annotated(_sum_of_risks(_infer(own, [terms]), terms), own)))
@@ -135,6 +136,18 @@ def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
     covariances = [record.options.covariance for record in records]
     if paired and len({(covariance, covariance.labels.names) for covariance in covariances}) > 1:
         raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
+
+
+def differ_in_effects(fits: Sequence[Fit]) -> bool:
+    return not all(_same_effects(fit.record.schema, fits[-1].record.schema) for fit in fits)
+
+
+def _same_effects(first: Schema, second: Schema) -> bool:
+    """Say whether two models may absorb the same factors. Values may go by any name."""
+    return len(first.absorb) == len(second.absorb) and all(
+        a.name == b.name or not (a.is_column and b.is_column)
+        for a, b in zip(first.absorb, second.absorb, strict=True)
+    )
 
 
 def _terms(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> dict[Objective, float]:
@@ -172,9 +185,11 @@ def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Ris
 
 def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
     design, record = on.design, fit.record
-    mine, theirs = record.schema.absorb, design.schema.absorb
-    if mine != theirs and (not (mine and theirs) or (mine.is_column and theirs.is_column)):
-        raise OptionError("A fit and the model that judges it must agree on `absorb=`.")
+    if not _same_effects(record.schema, design.schema):
+        raise OptionError(
+            "A fit and the model that judges it must agree on `absorb=`, in the same order: fixed "
+            "effects change which shifts there are."
+        )
     if on.positions is not None or in_training_order(fit, design):
         return _on_training_rows(fit, on, design is fit.design or not shifted)
     design, labels = _read_labels(record.options.covariance, on)
@@ -258,26 +273,30 @@ def _on_other_rows(
         raw = run(Job((source,), raw_moments))
         return prepare(labels.on(source), raw, schema.names, project, effects, None, centred)
 
-    if (codes := design.absorbed) is None or known is None or not isinstance(rows, Rows):
+    if (factors := design.absorbed) is None or known is None or not isinstance(rows, Rows):
         problem = problem_for(rows, None, on.centred)
     else:
-        rows = replace(rows, outcome=rows.outcome - np.nan_to_num(known)[codes])
-        kept, estimated = demean(rows, codes, np.isnan(known))
-        within, effects = demean(rows, codes) if shifted else (kept, estimated)
-        if shifted and np.bincount(codes).max() == 1:
+        rows = replace(rows, outcome=rows.outcome - factors.sum_of(np.nan_to_num(known)))
+        kept, estimated = demean(rows, factors, np.isnan(known))
+        within, effects = demean(rows, factors) if shifted else (kept, estimated)
+        if shifted and effects.rank >= len(rows):
             raise DataError(
-                f"Each level of {schema.names.absorbed!r} has one row in `on=`, so those rows show "
-                "no shift within levels. The plain MSE needs none."
+                f"The levels of {quoted(schema.absorbed_names)} fit each row in `on=`, as when "
+                "they have one row each, so those rows show no shift within levels. The plain MSE "
+                "needs none."
             )
         check_variation(within, schema)
         problem = problem_for(within, effects, False)
         if shifted and not np.isnan(known).all():
             errors = problem_for(replace(within, outcome=kept.outcome), estimated, True)
-        if new := int(estimated.estimated.sum()):
-            notes.append(
-                f"For {counted(new, 'level')} of {schema.names.absorbed} that training never saw, "
-                "the effects were estimated from these rows."
+        notes += [
+            f"For {counted(new.sum(), 'level')} of {name} that training never saw, the effects "
+            "were estimated from these rows."
+            for name, new in zip(
+                schema.absorbed_names, factors.split(estimated.estimated), strict=True
             )
+            if new.any()
+        ]
         if alone := design.dropped.get(ALONE):
             where = "a new level" if on.is_table else "a level of the model that judges"
             notes.append(f"Left out for being alone in {where}: {counted(alone, 'row')}.")
@@ -293,15 +312,12 @@ def _residual_objective(problem: Problem, shift: Shift) -> Objective:
 
 def _known_effects(record: FitRecord, design: Design) -> Floats:
     """Give the fitted effect of each of the design's absorbed levels, or NaN if it is new."""
-    assert record.effects is not None
-    fitted = dict(zip(record.schema.absorbed_levels, record.effects, strict=True))
-    spelt, levels = set(map(str, fitted)), design.schema.absorbed_levels
-    if retyped := [level for level in levels if level not in fitted and str(level) in spelt]:
-        raise DataError(
-            f"Column {design.schema.names.absorbed!r} has levels such as {retyped[0]!r}, which "
-            "training saw as another type. Convert the column."
-        )
-    return np.array([fitted.get(level, np.nan) for level in levels])
+    assert record.effects is not None and design.absorbed is not None
+    positions = positions_among(record.schema.absorb, design.schema.absorb)
+    if record.null_vector is not None:
+        null_vector = np.append(record.null_vector, 0.0)[positions]
+        check_identified(design.absorbed, null_vector, design.schema.absorbed_names, positions < 0)
+    return np.append(record.effects, np.nan)[positions]
 
 
 def _residual_rows(params: Floats, with_proxies: bool, rows: Rows) -> Rows:

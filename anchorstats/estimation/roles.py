@@ -215,7 +215,10 @@ def _shared_anchors(problem: Problem, schema: Schema) -> tuple[list[str], Bools]
 def _proxies_among_regressors(
     problem: Problem, schema: Schema, shared: list[str], is_shared: Bools
 ) -> list[str]:
-    """Name the noisy proxies that the regressors contain, by value or by their variables."""
+    """Name the noisy proxies that the regressors contain, by value or by their variables.
+
+    A factor that is a regressor and in every set is a control, and no proxy.
+    """
     k, square, roles = len(schema.regressors.names), problem.raw_square, schema.names.roles[1:]
     explained = ((problem.basis.regressors.matrix[:, :-1].T @ square[:k]) ** 2).sum(axis=0)
     contained = (problem.raw.cov.diagonal() > 0) & (explained > (1 - 1e-8) * square.diagonal())
@@ -229,7 +232,8 @@ def _proxies_among_regressors(
             for term, variables in described.sources.items()
             if variables and set(variables) <= used and term not in shared
         ]
-    return list(dict.fromkeys(found))
+    controls = schema.anchors.categorical if len(schema.proxies) == 1 else ()
+    return [term for term in dict.fromkeys(found) if term not in controls]
 
 
 def least_reliability(problem: Problem) -> float:

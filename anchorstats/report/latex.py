@@ -4,12 +4,7 @@ import re
 import unicodedata
 from itertools import groupby
 
-from anchorstats.errors import AnchorStatsWarning, quoted, warn
-
-
-class LatexWarning(AnchorStatsWarning):
-    """Some characters have no form that pdflatex can set."""
-
+from anchorstats.errors import LatexWarning, quoted, warn
 
 _RESERVED = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},

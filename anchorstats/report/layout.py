@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 from anchorstats.checks import is_number
-from anchorstats.errors import AnchorStatsWarning, OptionError, quoted, suggestion, warn
+from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, suggestion, warn
 from anchorstats.estimation.record import FitRecord
 from anchorstats.report.terms import Name, coefficient_names, read_name
 
 STARS = (0.1, 0.05, 0.01)
 MOST_DIGITS = 15
-
-
-class UnusedLabelWarning(AnchorStatsWarning):
-    """A label is for a name that no fit in the table has."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from anchorstats.report.tables import Grid, Summary, number
 from anchorstats.report.wording import facts, judged_by, method, notes, risk_label, title
 
 MOST_SHOWN = 30
+# One fit's numbers in a table, by row and statistic.
+Column = dict[tuple[str, str], float]
 
 
 def summarise(record: FitRecord, alpha: float) -> Summary:
@@ -75,36 +77,20 @@ class SummaryTable(Summary):
 
 
 def side_by_side(
-    named: Mapping[str, FitRecord], risks: Risks, alpha: float, layout: Layout
+    named: Mapping[str, FitRecord], risks: Risks | None, alpha: float, layout: Layout
 ) -> SummaryTable:
-    """Lay out the fits' coefficients, and their risks over the one set in `risks`."""
-    label = risk_label(not isinstance(risks.sets[-1], float))
-    unseen = "Out-of-fold MSE" if risks.folds else "Held-out MSE"
-    has_unseen = len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
-    terms = list(dict.fromkeys(term for record in named.values() for term in record.names))
-    columns = {}
-    for (name, record), (*plain, risk) in zip(named.items(), risks.values, strict=True):
-        found, lam = record.coefficients, record.options.lam
-        se = np.nan if record.options.penalty else found.se()
-        estimates = pd.DataFrame({"coef": found.params, "se": se}, record.names)
-        by_term = estimates.reindex(terms).iterrows()
-        columns[name] = {
-            **{(term, kind): x for term, row in by_term for kind, x in row.items()},
-            ("lambda", "value"): np.nan if lam is None else lam,
-            ("Rows", "value"): record.nobs,
-            ("Training MSE", "plug_in"): record.training.plug_in,
-            **({(unseen, "value"): plain[0].value} if has_unseen else {}),
-            **{(label, kind): x for kind, x in risk_row(risk, alpha).items()},
-        }
-    frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
+    """Lay out the fits' coefficients, and their risks over the one set in `risks`, if any."""
+    records = list(named.values())
+    terms = list(dict.fromkeys(term for record in records for term in record.names))
+    columns = {name: _estimates(record, terms) for name, record in named.items()}
+    judged = _judged(risks, alpha) if risks else [{}] * len(named)
+    columns = {name: own | more for (name, own), more in zip(columns.items(), judged, strict=True)}
 
     def cells(row: str, kind: str, form: str = "{}") -> list[str]:
-        key = (row, kind)
-        values = (column[key] for column in columns.values())
+        values = (column[row, kind] for column in columns.values())
         return ["" if np.isnan(x) else form.format(number(x, layout.digits)) for x in values]
 
-    rows, records = [], list(named.values())
-    stars = [_stars(record, layout.stars) for record in records]
+    rows, stars = [], [_stars(record, layout.stars) for record in records]
     for term, shown in layout.terms.items():
         starred = zip(cells(term, "coef"), stars, strict=True)
         rows.append([shown, *(cell + own.get(term, "") for cell, own in starred)])
@@ -113,24 +99,50 @@ def side_by_side(
     for factor, shown in layout.effects.items():
         absorbs = (factor in record.schema.absorbed_names for record in records)
         rows.append([f"{shown} fixed effects", *("Yes" if does else "No" for does in absorbs)])
-    within = [number(r.rsquared, layout.digits) if r.schema.absorbed_names else "" for r in records]
-    level = f"{100 * (1 - alpha):g}%"
-    low, high = cells(label, "conf_low"), cells(label, "conf_high")
-    interval = [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
-    if len(named) > 3:
-        interval = [[f"{level} lower limit", *low], [f"{level} upper limit", *high]]
+    within = [number(r.rsquared, layout.digits) if r.schema.absorb else "" for r in records]
     lams = [record.options.lam for record in records]
     rows += [
         ["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)],
         ["Rows", *(f"{fit.nobs:,}" for fit in records)],
         *([["Within R²", *within]] if layout.effects else []),
         ["Training MSE, in sample", *cells("Training MSE", "plug_in")],
-        *([[unseen, *cells(unseen, "value")]] if has_unseen else []),
-        [label, *cells(label, "value")],
-        *interval,
+        *([row, *cells(row, kind)] for row, kind in judged[0] if kind == "value"),
     ]
+    if risks:
+        level, label = f"{100 * (1 - alpha):g}%", rows[-1][0]
+        low, high = cells(label, "conf_low"), cells(label, "conf_high")
+        rows += (
+            [[f"{level} lower limit", *low], [f"{level} upper limit", *high]]
+            if len(named) > 3
+            else [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
+        )
     said = [_errors(named), *_legend(layout.stars, records), judged_by(risks)]
+    frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
     return SummaryTable(frame, Grid(rows, ["", *named], rules), said, layout.caption)
+
+
+def _estimates(record: FitRecord, terms: list[str]) -> Column:
+    found, lam = record.coefficients, record.options.lam
+    se = np.nan if record.options.penalty else found.se()
+    by_term = pd.DataFrame({"coef": found.params, "se": se}, record.names).reindex(terms).iterrows()
+    return {
+        **{(term, kind): x for term, row in by_term for kind, x in row.items()},
+        ("lambda", "value"): np.nan if lam is None else lam,
+        ("Rows", "value"): record.nobs,
+        ("Training MSE", "plug_in"): record.training.plug_in,
+    }
+
+
+def _judged(risks: Risks, alpha: float) -> list[Column]:
+    """Give each fit's MSE on rows that it has not seen, if there are any, and then its risk."""
+    label = risk_label(not isinstance(risks.sets[-1], float))
+    unseen = "Out-of-fold MSE" if risks.folds else "Held-out MSE"
+    has_unseen = len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
+    return [
+        ({(unseen, "value"): plain[0].value} if has_unseen else {})
+        | {(label, kind): x for kind, x in risk_row(risk, alpha).items()}
+        for *plain, risk in risks.values
+    ]
 
 
 def _stars(record: FitRecord, thresholds: Mapping[str, float]) -> dict[str, str]:

@@ -39,10 +39,9 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
     if record.disagreement is not None:
         share = f"{1 - record.disagreement:.1%}"
         rows.append(("Agreement", f"{share} of what the proxies explain fits one hidden cause"))
-    if schema.absorb is not None:
-        rows.append(
-            ("Fixed effects", f"{schema.absorb.name} ({len(schema.absorbed_levels):,} levels)")
-        )
+    if schema.absorb:
+        effects = (f"{factor.name} ({len(factor.levels):,} levels)" for factor in schema.absorb)
+        rows.append(("Fixed effects", ", ".join(effects)))
     shifts = name_shifts(options.shifts)
     if options.lam is not None:
         shifts += f" (gamma = {1 + options.lam:g}){', the default' * options.is_default}"
@@ -52,13 +51,13 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
     causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
     dropped = f"{sum(record.dropped.values()):,} dropped ({causes})" if causes else "none dropped"
     weights = "" if schema.weights is None else f"; weighted by {schema.weights.name}"
-    kind = " (within)" if schema.absorb else "" if record.centred else " (uncentred)"
+    kind = "" if record.centred or schema.absorb else " (uncentred)"
     return [
         *rows,
         ("Shifts", shifts),
         ("Rows", f"{record.nobs:,} used, {dropped}{weights}"),
         ("Penalty" if options.penalty else "Covariance", method(record)),
-        ("R-squared", f"{record.rsquared:.4f}{kind}"),
+        ("Within " * bool(schema.absorb) + "R-squared", f"{record.rsquared:.4f}{kind}"),
     ]
 
 
@@ -70,7 +69,9 @@ def _reach(record: FitRecord, lam: float) -> str:
             f": any level's share may grow {1 + lam:g}-fold, and the worst is {context.worst_level}"
         )
     if not context or context.moved is None:
-        within = f" within a level of {schema.absorb.name}" if schema.absorb else ""
+        within = (
+            f" within a level of {' and '.join(schema.absorbed_names)}" if schema.absorb else ""
+        )
         return f": the anchor may move{within} by up to {lam**0.5:.2g} standard deviations"
     name, mean, move, in_sd = context.moved
     distance = f"{move:.3g} ({in_sd:.2g} standard deviations)"
@@ -107,8 +108,9 @@ def notes(record: FitRecord) -> list[str]:
             f"Noise in the proxy makes the shifts smaller than {size} suggests. So the risk under "
             "a real shift is understated, by an amount that the data cannot identify."
         )
-    if schema.absorb is not None:
-        said.append(f"Shifts and errors are those within each level of {schema.absorb.name}.")
+    if schema.absorb:
+        factors = " and ".join(schema.absorbed_names)
+        said.append(f"Shifts and errors are those within each level of {factors}.")
     elif not record.centred:
         said.append("The model has no constant, so all moments are taken about zero.")
     if schema.regressors.omitted:
@@ -213,8 +215,10 @@ def name_shifts(shifts: Shifts) -> str:
     return f"a target with mean {mean} and {variance}{order}"
 
 
-def judged_by(risks: Risks) -> str:
+def judged_by(risks: Risks | None) -> str:
     """Say which set of shifts, which anchors and which rows measured some risks."""
+    if risks is None:
+        return "The fits differ in their fixed effects, so no one set of shifts can judge them all."
     on, shifts, sets = risks.on, risks.sets[-1], risks.on.design.schema.proxies
     if risks.are_common_rows:
         rows = f"the {risks.n:,} training rows that the fits have in common"

@@ -14,10 +14,11 @@ from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Floats, Labels
 from anchorstats.covariance import COVARIANCES
 from anchorstats.covariance.base import Covariance, Dependence
-from anchorstats.data.design import Design, Inputs, Table
+from anchorstats.data.design import Design, Inputs
 from anchorstats.data.new_rows import read_part
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import Part, Schema
+from anchorstats.data.table import Table
 from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import AnchorStatsError, SavedFileError
 from anchorstats.estimation.fit import Fit, verified
@@ -68,6 +69,7 @@ def write(fit: Fit) -> Record:
             "coefficients": fields(record.coefficients, _COEFFICIENTS)
             | {"root": record.coefficients.known_root},
             "converged": record.converged,
+            "null_vector": record.null_vector,
             "context": record.context and asdict(record.context),
             "risk": fields(record.risk, RISK),
             "training": fields(record.training, RISK),
@@ -135,6 +137,7 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             proxy_strength=found["proxies"]["strength"],
             shared_anchors=found["proxies"]["shared"],
             context=found.get("context") and ShiftContext(**found["context"]),
+            null_vector=found.get("null_vector"),
             converged=found.get("converged", True),
             **fields(found, _NUMBERS),
             **{name: found["proxies"].get(name) for name in _POOLING},
@@ -208,11 +211,13 @@ def _read_shifts(record: Record) -> float | Target | TargetSample:
 
 def _write_rows(design: Design) -> Record:
     rows = design.local("Saving the rows")[1]
+    codes = design.absorbed.codes if design.absorbed else ()
     return {
         **fields(rows, ("outcome", "regressors", "weights", "levels")),
         **dict(zip_longest(("anchors", "second"), rows.proxies[:2])),
         "further": list(rows.proxies[2:]),
-        "absorbed": design.absorbed,
+        "absorbed": codes[0] if codes else None,
+        "further_absorbed": list(codes[1:]),
         "index": design.index,
     }
 
@@ -220,6 +225,7 @@ def _write_rows(design: Design) -> Record:
 def _read_rows(rows: Record, schema: Schema, dropped: dict[str, int]) -> Design:
     matrices = [rows["outcome"][:, None], rows["regressors"], rows["anchors"], rows["second"]]
     matrices += rows.get("further", ())
+    codes = [rows["absorbed"], *rows.get("further_absorbed", ())]
     roles: list[Role] = [
         ArrayRole.of(Part(described, matrix, rows["levels"] if described.factor else None))
         for described, matrix in zip(schema.roles, matrices, strict=False)
@@ -230,9 +236,7 @@ def _read_rows(rows: Record, schema: Schema, dropped: dict[str, int]) -> Design:
         schema.missing,
         schema.formula,
         None if schema.weights is None else (schema.weights, rows["weights"]),
-        None
-        if schema.absorb is None
-        else (schema.absorb, rows["absorbed"], [*schema.absorbed_levels]),
+        tuple(zip(schema.absorb, codes, strict=False)),
         dropped,
     )
     return replace(inputs.design(), schema=schema)

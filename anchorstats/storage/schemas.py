@@ -6,13 +6,13 @@ from typing import Any
 
 from anchorstats.data.encoder import Block, Encoder, Term
 from anchorstats.data.expressions import Expression
-from anchorstats.data.schema import Columns, Extra, Schema
+from anchorstats.data.schema import Absorbed, Columns, Extra, Schema
 from anchorstats.errors import SavedFileError, quoted
 from anchorstats.storage.files import Record
 from anchorstats.storage.released import ReleasedExpression
 
 _ROLES = ("outcome", "regressors", "anchors", "second")
-_SCHEMA = ("formula", "missing", "absorbed_levels", "sample")
+_SCHEMA = ("formula", "missing", "sample")
 _COLUMNS = ("names", "terms", "sources", "labelled", "named", "factor", "levels")
 _EXPRESSION = ("text", "is_name", "variables", "constants", "modules", "state", "pooled")
 
@@ -24,30 +24,38 @@ def fields(item: Any, names: tuple[str, ...]) -> Record:
 
 def write_schema(schema: Schema) -> Record:
     roles = [
-        {**fields(r, (*_COLUMNS, "omitted")), "encoder": _write_encoder(r.encoder)}
+        {**fields(r, (*_COLUMNS, "omitted", "categorical")), "encoder": _write_encoder(r.encoder)}
         for r in schema.roles
     ]
     record = fields(schema, _SCHEMA) | dict(zip_longest(_ROLES, roles[:4]))
     record |= {"further": roles[4:], "pooled": schema.pooled}
-    for name in ("weights", "absorb"):
-        extra = getattr(schema, name)
-        record[name] = extra and fields(extra, ("name", "is_column"))
-    return record
+    record["weights"] = schema.weights and fields(schema.weights, ("name", "is_column"))
+    # The first absorbed factor keeps the place that format 1 gave its only one.
+    first, *further = [dict(vars(factor)) for factor in schema.absorb] or [{"levels": ()}]
+    record["absorbed_levels"] = first.pop("levels")
+    return record | {"absorb": first or None, "further_absorb": further}
 
 
 def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
     """Rebuild a schema. `context=None` leaves the user's functions out, to fail when called."""
-    parts: Record = {name: record[name] and Extra(**record[name]) for name in ("weights", "absorb")}
+    parts: Record = {"weights": record["weights"] and Extra(**record["weights"])}
+    parts["absorb"] = tuple(Absorbed(**factor) for factor in absorbed_factors(record))
     outcome, regressors, *proxies = (
         Columns(
             **fields(role, _COLUMNS),
             encoder=_read_encoder(role["encoder"], context),
             omitted=role.get("omitted", {}),
+            categorical=role.get("categorical", ()),
         )
         for role in filter(None, [*(record[name] for name in _ROLES), *record.get("further", ())])
     )
     parts["pooled"] = record.get("pooled", False)
     return Schema(outcome, regressors, tuple(proxies), **parts, **fields(record, _SCHEMA))
+
+
+def absorbed_factors(record: Record) -> list[Record]:
+    first = record["absorb"] and {**record["absorb"], "levels": record["absorbed_levels"]}
+    return [first, *record.get("further_absorb", ())] if first else []
 
 
 def _write_encoder(encoder: Encoder | None) -> Record | None:

@@ -59,8 +59,14 @@ def check_record(record: dict[str, Any]) -> None:
     for name in ("root", "draws", "influence_values"):
         _require(name, (x := coefficients[name]) is None or (x.ndim == 2 and k in x.shape))
     _check_form(list(found["dropped"].values()), [int], "dropped")
-    if found["effects"] is not None:
-        _require("effects", found["effects"].shape == (len(schema["absorbed_levels"]),))
+    further = schema.get("further_absorb", [])
+    _check_form(further, [{"name": str, "levels": tuple, "crossed": [str]}], "absorb")
+    n_levels = len(schema["absorbed_levels"]) + sum(len(factor["levels"]) for factor in further)
+    for name in ("effects", "null_vector"):
+        _require(name, (x := found.get(name)) is None or x.shape == (n_levels,))
+    _check_form(found.get("effective", ()), [Real], "effective")
+    for degrees in (found.get("df"), found["risk"].get("df"), found["training"].get("df")):
+        _require("df", degrees is None or degrees > 0)
     if (shifts := record["request"]["shifts"])["kind"] == "target rows":
         _check_form(shifts, {"matrix": np.ndarray, "codes": _ARRAY, "dropped": int}, "target")
     covariance = record["request"]["covariance"]
@@ -71,7 +77,8 @@ def check_record(record: dict[str, Any]) -> None:
     _require("rows", rows["regressors"].shape == (n, k))
     _require("rows", rows["anchors"].shape == (n, len(schema["anchors"]["names"])))
     columns = [rows[name] for name in ("outcome", "index", "weights", "levels", "absorbed")]
-    columns += record["labels"]["keys"]
+    columns += [*record["labels"]["keys"], *rows.get("further_absorbed", ())]
+    _require("absorbed", len(rows.get("further_absorbed", ())) == len(further))
     _require("rows", all(column is None or column.shape == (n,) for column in columns))
 
 

@@ -1,0 +1,127 @@
+"""Factors as codes, and least squares on all their dummies at once."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import scipy
+
+from anchorstats.core.rows import Bools, Floats, Ints, add_by_code
+from anchorstats.errors import ConvergenceError
+
+# The solver's limits. Collinear columns are only found if their residuals are this accurate.
+TOLERANCE, MOST_ITERATIONS = 1e-13, 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Each row's level in each factor, and the numbers of levels. Some levels may have no rows.
+
+    Whatever is given for each level lists the first factor's levels, and then the next one's.
+    """
+
+    codes: tuple[Ints, ...]
+    sizes: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def largest(self) -> int:
+        """The position of the factor with the most levels."""
+        return int(np.argmax(self.sizes))
+
+    def take(self, rows: Ints | Bools) -> "Factors":
+        return replace(self, codes=tuple(codes[rows] for codes in self.codes))
+
+    def same_as(self, other: "Factors | None") -> bool:
+        return other is not None and np.array_equal(self.codes, other.codes)
+
+    def split(self, by_level: np.ndarray) -> list[np.ndarray]:
+        """Give each factor's part of some values for all levels."""
+        return np.split(by_level, np.cumsum(self.sizes)[:-1])
+
+    def totals(self, values: Floats | None = None) -> Floats:
+        """Sum the rows' values, or count the rows, for each level."""
+        pairs = zip(self.codes, self.sizes, strict=True)
+        return np.concatenate([np.bincount(codes, values, size) for codes, size in pairs])
+
+    def sum_of(self, by_level: Floats) -> Floats:
+        """Add up the values of each row's levels."""
+        first, *others = map(lambda part, codes: part[codes], self.split(by_level), self.codes)
+        return sum(others, first)
+
+    def nested_in(self, groups: Ints) -> Bools:
+        """Mark the levels that lie within one group."""
+        nested = []
+        for codes, size in zip(self.codes, self.sizes, strict=True):
+            one_group = np.empty(size, dtype=np.int64)
+            one_group[codes] = groups
+            nested.append(np.bincount(codes, one_group[codes] != groups, size) == 0)
+        return np.concatenate(nested)
+
+    def rank(self, chosen: Bools) -> int:
+        """Give the rank of some levels' dummies. For three or more factors it may be too high.
+
+        Each connected group of two factors' levels makes one dummy redundant. A factor counts
+        those that it forms with whichever earlier factor gives the most.
+        """
+        redundant, parts = np.zeros(len(self), dtype=int), self.split(chosen)
+        for i, j in combinations(np.argsort(self.sizes)[::-1], 2):
+            size, edges = self.sizes[i] + self.sizes[j], np.ones(len(self.codes[i]), dtype=bool)
+            ends = self.codes[i], self.codes[j] + self.sizes[i]
+            graph = scipy.sparse.coo_array((edges, ends), shape=(size, size))
+            count, groups = scipy.sparse.csgraph.connected_components(graph, directed=False)
+            incomplete = np.unique(groups[~np.append(parts[i], parts[j])])
+            redundant[j] = max(redundant[j], count - len(incomplete))
+        return int(chosen.sum() - redundant.sum())
+
+    def regress(self, values: Floats, weights: Floats | None, chosen: Bools) -> Floats:
+        """Replace columns by their residuals on some levels' dummies, and give the coefficients.
+
+        A column that is left with only rounding error becomes zero.
+        """
+        before = np.abs(values).max(axis=0, initial=0.0)
+        coefficients = np.zeros((len(chosen), values.shape[1]))
+        own, codes = self.split(coefficients)[self.largest], self.codes[self.largest]
+        totals = np.bincount(codes, weights, len(own))
+        add_by_code(own.T, codes, values.T if weights is None else values.T * weights)
+        own /= np.where(self.split(chosen)[self.largest], totals, np.inf)[:, None]
+        for column, means in zip(values.T, own.T, strict=True):
+            column -= means[codes]
+        after = np.abs(values).max(axis=0, initial=0.0)
+        # The solver's error is relative to its input, so a column that shrinks much goes again.
+        again = (after > 1e-11 * before) & (len(self) > 1)
+        while again.any():
+            values[:, again], step = self._solve(values[:, again], weights, chosen)
+            coefficients[:, again] += step
+            last, after = after, np.abs(values).max(axis=0)
+            again &= (after < 1e-3 * last) & (after > 1e-11 * before)
+        values[:, after <= 1e-11 * before] = 0.0
+        return coefficients
+
+    def _solve(
+        self, values: Floats, weights: Floats | None, chosen: Bools
+    ) -> tuple[Floats, Floats]:
+        import within
+
+        # It numbers only the levels that have rows. A level that is not chosen gets a zero dummy.
+        present, terms = self.totals() > 0, []
+        for codes, has_rows, own in zip(
+            self.codes, self.split(present), self.split(chosen), strict=True
+        ):
+            levels, is_whole = (np.cumsum(has_rows) - 1).astype(np.uint32), own[has_rows].all()
+            slopes = None if is_whole else [own[codes].astype(float)]
+            terms.append(within.Effect(levels[codes], bool(is_whole), slopes))
+        options = within.LsmrOptions(TOLERANCE, MOST_ITERATIONS)
+        weights = None if weights is None else np.ascontiguousarray(weights)
+        found = within.solve_batch(terms, np.asfortranarray(values), weights, options)
+        if not all(found.converged):
+            raise ConvergenceError(
+                f"The fixed effects of `absorb=` did not converge in {MOST_ITERATIONS:,} "
+                "iterations. Few rows may link the factors' levels, or the weights may be extreme. "
+                "Absorb fewer factors, or keep the best connected rows."
+            )
+        coefficients = np.zeros((len(present), values.shape[1]))
+        coefficients[present] = found.x
+        return found.demeaned, coefficients
