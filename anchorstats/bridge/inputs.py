@@ -55,9 +55,8 @@ def part(spec: Spec) -> Part:
         factor=spec.get("factor"),
         levels=tuple(spec.get("levels") or ()),
     )
-    matrix = np.reshape(spec["values"], (int(spec["n"]), len(described.names)), order="F")
     codes = None if described.factor is None else np.asarray(spec["codes"], np.int64)
-    return Part(described, matrix, codes)
+    return Part(described, np.asarray(spec["values"], np.float64), codes)
 
 
 def design(spec: Spec, known_levels: frozenset[Any] | None = None) -> Design:

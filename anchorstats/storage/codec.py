@@ -11,11 +11,16 @@ import pandas as pd
 
 from anchorstats.errors import SavedFileError
 
+# Most of a record's values have one of these types exactly, and need no further look.
+_AS_THEY_ARE = frozenset({type(None), bool, int, str})
+
 
 def encode(value: Any, put_array: Callable[[np.ndarray], Any]) -> Any:
     """Give data that JSON can hold. `put_array` says what stands for a numeric array."""
 
     def plain(item: Any) -> Any:
+        if type(item) in _AS_THEY_ARE:
+            return item
         if isinstance(item, np.datetime64 | np.timedelta64):
             item = pd.Series([item]).iloc[0]
         elif isinstance(item, np.generic):

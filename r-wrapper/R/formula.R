@@ -15,8 +15,8 @@ split_formula <- function(formula, absorbs) {
   if ("." %in% all.vars(formula)) {
     formula_error("The dot may stand only among the regressors. Name the outcome and the proxies.")
   }
-  sides <- lapply(seq_len(parts[2]), function(i) stats::formula(formula, lhs = 0, rhs = i))
-  outcome <- stats::as.formula(call("~", attr(formula, "lhs")[[1]], 1), environment(formula))
+  sides <- lapply(attr(formula, "rhs"), formula_like, model = formula)
+  outcome <- formula_like(attr(formula, "lhs")[[1]], 1, model = formula)
   terms <- lapply(c(outcome, sides), stats::terms)
   intercept <- max(attr(terms[[2]], "intercept"), absorbs)
   for (i in seq_along(terms)[-1]) {
@@ -30,6 +30,11 @@ split_formula <- function(formula, absorbs) {
     attr(terms[[i]], "intercept") <- as.integer(intercept)
   }
   terms
+}
+
+# Make a plain formula of one side or two, in the environment of `model`.
+formula_like <- function(..., model) {
+  `attributes<-`(as.call(list(quote(`~`), ...)), list(class = "formula", .Environment = environment(model)))
 }
 
 # Among the regressors, the dot stands for the columns that are neither outcome nor proxy.

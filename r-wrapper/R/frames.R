@@ -35,7 +35,8 @@ evaluate_part <- function(terms, data, training, numeric = NULL) {
 
 # Join the outcome and the regressors in the frame that lm would keep.
 model_frame <- function(formula, outcome, regressors, weights, na_action) {
-  terms <- stats::terms(stats::formula(formula, lhs = 1, rhs = 1))
+  sides <- attributes(formula)
+  terms <- stats::terms(formula_like(sides$lhs[[1]], sides$rhs[[1]], model = formula))
   learnt <- lapply(list(outcome, regressors), function(frame) {
     as.list(attr(attr(frame, "terms"), "predvars"))[-1]
   })
@@ -64,15 +65,16 @@ check_contrasts <- function(contrasts, frames) {
 
 # Products of integers overflow to NA, and model.matrix reads a 64-bit integer's bits as a double.
 widen_integers <- function(data, terms) {
-  variables <- as.list(attr(terms, "variables"))[-1]
-  in_arithmetic <- Filter(function(v) any(c("*", "+", "-") %in% all.names(v)), variables)
-  risky <- unlist(lapply(in_arithmetic, all.vars))
-  for (name in intersect(all.vars(terms), names(data))) {
-    if (sum(names(data) == name) > 1) {
+  known <- names(data)
+  in_arithmetic <- unlist(lapply(attr(terms, "variables"), function(variable) {
+    if (is.call(variable) && any(c("*", "+", "-") %in% all.names(variable))) all.vars(variable)
+  }))
+  for (name in all.vars(terms)) {
+    if (sum(known == name, na.rm = TRUE) > 1) {
       data_error("The data have more than one column named ", quoted(name), ". Rename them.")
     }
-    x <- data[[name]]
-    if (inherits(x, "integer64") || (is.integer(x) && !is.object(x) && name %in% risky)) {
+    x <- if (name %in% known) .subset2(data, name)
+    if (inherits(x, "integer64") || (is.integer(x) && !is.object(x) && name %in% in_arithmetic)) {
       data[[name]] <- as.double(x)
     }
   }
@@ -113,6 +115,8 @@ refuse_kind <- function(x, name) {
 
 is_factor_like <- function(x) is.factor(x) || is.character(x) || is.logical(x)
 
+is_numeric_vector <- function(x) is.numeric(x) && is.null(dim(x))
+
 is_number_like <- function(x) is.numeric(x) || inherits(x, c("yearmon", "yearqtr"))
 
 # A factor of the levels that occur. NA stays a level where it is one, as after `addNA()`.
@@ -144,13 +148,14 @@ check_in_python <- function(frames, sizes) {
 # Note which columns a part is made from, so that new rows must have the same.
 note_columns <- function(frame, data, rows) {
   terms <- attr(frame, "terms")
-  values <- lapply(stats::setNames(nm = all.vars(terms)), function(name) {
-    if (name %in% names(data)) data[[name]] else get0(name, environment(terms))
+  names <- all.vars(terms)
+  values <- lapply(names, function(name) {
+    if (name %in% names(data)) .subset2(data, name) else get0(name, environment(terms))
   })
-  columns <- Filter(function(x) NROW(x) == nrow(frame), values)
+  is_column <- vapply(values, NROW, 0) == nrow(frame)
   list(
-    columns = names(columns),
-    numeric = names(Filter(is.numeric, columns)),
+    columns = names[is_column],
+    numeric = names[is_column & vapply(values, is.numeric, NA)],
     pooled = pooled_variable(frame, data, rows)
   )
 }

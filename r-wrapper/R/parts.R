@@ -50,7 +50,7 @@ column_names <- function(learnt) unlist(lapply(learnt, function(item) colnames(i
 
 is_plain <- function(frame) {
   width <- length(attr(attr(frame, "terms"), "term.labels"))
-  width <= 100 && all(vapply(frame, function(x) is.numeric(x) && is.null(dim(x)), NA))
+  width <= 100 && all(vapply(frame, is_numeric_vector, NA))
 }
 
 kept_contrasts <- function(x) {
@@ -111,18 +111,24 @@ encode_frame <- function(part, frame) {
 # Give a part's matrix, with NA where a value is missing, and what Python must know about it.
 encode_columns <- function(part, frame) {
   terms <- part$terms
-  frame <- `attributes<-`(Map(as_trained, frame, names(frame), list(part)), attributes(frame))
+  columns <- lapply(seq_along(frame), function(i) {
+    as_trained(.subset2(frame, i), names(frame)[i], part)
+  })
+  frame <- `attributes<-`(columns, attributes(frame))
   if (attr(terms, "response")) {
-    x <- matrix(as.double(frame[[1]]), dimnames = list(NULL, names(frame)))
+    x <- matrix(as.double(columns[[1]]), dimnames = list(NULL, names(frame)))
     return(list(x = x, terms = names(frame), sources = list(list(names(frame), all.vars(terms)))))
   }
   labels <- attr(terms, "term.labels")
-  variables <- as.list(attr(terms, "variables"))[-1]
-  uses <- attr(terms, "factors")
-  sources <- lapply(labels, function(l) list(l, unlist(lapply(variables[uses[, l] > 0], all.vars))))
-  encoded <- list(sources = sources)
+  inputs <- lapply(attr(terms, "variables"), all.vars)[-1]
+  uses <- attr(terms, "factors") > 0
+  encoded <- list(sources = lapply(labels, function(l) list(l, unlist(inputs[uses[, l]]))))
+  are_terms <- length(labels) && identical(labels, rownames(uses))
+  if (are_terms && all(vapply(columns, is_numeric_vector, NA))) {
+    return(c(encoded, side_by_side(columns, labels, part)))
+  }
   if (!is.null(part$large)) {
-    position <- which(uses[match(part$large, names(frame)), ] > 0)
+    position <- which(uses[match(part$large, names(frame)), ])
     levels <- frame[[part$large]]
     encoded <- c(encoded, list(factor = labels[position], levels = levels(levels)))
     encoded$codes <- replace(as.integer(levels), is.na(levels), 0) - 1
@@ -142,6 +148,19 @@ encode_columns <- function(part, frame) {
   c(encoded, list(x = x, terms = owner[keep], assign = assign[keep]))
 }
 
+# Where each term is one column of numbers, this gives model.matrix's answer with a single copy.
+side_by_side <- function(columns, labels, part) {
+  assign <- seq_along(labels)
+  if (part$keeps_intercept && attr(part$terms, "intercept")) {
+    columns <- c(list(rep(1, length(columns[[1]]))), columns)
+    labels <- c("(Intercept)", labels)
+    assign <- c(0L, assign)
+  }
+  x <- do.call(cbind, lapply(columns, as.double))
+  dimnames(x) <- list(NULL, labels)
+  list(x = x, terms = labels, assign = assign)
+}
+
 # Read a column as the kind that it was in training: numbers, or a factor with the same levels.
 as_trained <- function(x, name, part) {
   levels <- part$levels[[name]]
@@ -150,7 +169,7 @@ as_trained <- function(x, name, part) {
       refuse_kind(x, name)
     }
     x <- if (is.numeric(x)) unclass(x) else as.double(x)
-    if (is.double(x) && !is.finite(sum(x, na.rm = TRUE)) && any(is.infinite(x))) {
+    if (is.double(x) && any(is.infinite(x))) {
       data_error(
         "Column ",
         quoted(name),
@@ -207,8 +226,8 @@ new_frame <- function(part, data) {
 
 send_part <- function(encoded) {
   list(
-    values = send_numbers(encoded$x),
-    n = nrow(encoded$x),
+    # Python reads the matrix where it lies. With other attributes, R would first copy it.
+    values = encoded$x,
     names = send_text(colnames(encoded$x)),
     terms = send_text(encoded$terms),
     sources = lapply(encoded$sources, function(s) list(enc2utf8(s[[1]]), send_text(s[[2]]))),

@@ -3,16 +3,19 @@
 # Read JSON text whose arrays are in `vectors`. A one-key object such as "$tuple" marks a type.
 decode <- function(header, vectors) {
   read <- function(item) {
-    if (!is.list(item)) {
-      return(item)
-    }
-    content <- if (length(item) == 1) item[[1]]
+    tag <- if (length(item) == 1) names(item)
     switch(
-      c(names(item), "")[1],
-      "$array" = read_array(content, vectors),
-      "$tuple" = read(content),
-      "$float" = unname(c(inf = Inf, "-inf" = -Inf, nan = NA_real_)[content]),
-      lapply(item, read)
+      if (is.null(tag)) "" else tag,
+      "$array" = read_array(item[[1]], vectors),
+      "$tuple" = read(item[[1]]),
+      "$float" = unname(c(inf = Inf, "-inf" = -Inf, nan = NA_real_)[item[[1]]]),
+      {
+        # Most members are single values, and a call for each would take most of the time.
+        for (i in seq_along(item)) {
+          if (is.list(item[[i]])) item[i] <- list(read(item[[i]]))
+        }
+        item
+      }
     )
   }
   read(jsonlite::parse_json(header))
@@ -38,7 +41,11 @@ send_numbers <- function(x) {
   }
 }
 
-send_text <- function(x) as.list(enc2utf8(replace(as.character(x), is.na(x), "<NA>")))
+send_text <- function(x) {
+  text <- as.character(x)
+  text[is.na(x)] <- "<NA>"
+  as.vector(enc2utf8(text), "list")
+}
 
 send_fit <- function(fit) {
   list(header = fit$record$header, vectors = lapply(fit$record$vectors, send_numbers))

@@ -107,3 +107,38 @@ test_that("absorb equals dummies in every role", {
     worst_case_risk(fit, on = update(fit, data = other))
   )
 })
+
+test_that("plain columns make the matrix that model.matrix makes", {
+  d$`my x` <- d$x2
+  d$series <- ts(d$a)
+  d$single <- cbind(p = d$b)
+  sides <- c(
+    y ~ x1 + `my x` + log(weight) + series,
+    y ~ 0 + site + unit,
+    y ~ x1 + x2 - x2,
+    y ~ x1:x2 + a,
+    y ~ x1 + single
+  )
+  for (formula in sides) {
+    whole <- formula
+    whole[[3]] <- call("|", formula[[3]], quote(w))
+    fit <- anchor_lm(whole, d, 0)
+    expect_identical(model.matrix(fit), model.matrix(formula, d))
+    expect_identical(model.matrix(fit, d[2, ]), model.matrix(formula, d[2, ]))
+  }
+})
+
+test_that("a fit's matrices reach Python and come back without a copy", {
+  x <- cbind(a = d$x1, b = d$x2)
+  parts <- lapply(list(cbind(y = d$y), x, cbind(w = d$w)), function(x) {
+    send_part(list(x = x, terms = colnames(x)))
+  })
+  request <- list(
+    model = "ProxyAnchorRegression",
+    design = list(parts = parts),
+    options = list(cov_kwds = list()),
+    held = lapply(parts, `[[`, "values")
+  )
+  vectors <- python_entry()("fit", request)$value$vectors
+  expect_equal(unlist(Filter(is.integer, vectors)), 1:3)
+})
