@@ -23,7 +23,6 @@ from anchorstats.core.risk import Risk
 from anchorstats.covariance.hc import HC0
 from anchorstats.data import memory
 from anchorstats.data.targets import read_target
-from anchorstats.data.values import used_levels
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
 from anchorstats.estimation.evaluation import EncodedSets
 from anchorstats.estimation.fit import Fit, verified
@@ -50,12 +49,18 @@ def call(name: str, request: Spec) -> dict[str, Any]:
     return {**reply, "warnings": [condition(warning) for warning in raised]}
 
 
-def _check(request: Spec) -> None:
-    """Check factors and sizes, before R builds a matrix from them."""
-    for name, levels, counts, declared in request["factors"]:
-        used_levels(name, levels, np.asarray(counts, np.int64), declared)
-    for terms, widths, n, is_regressors in request["parts"]:
-        memory.check_widths(dict(zip(terms, map(int, widths), strict=True)), int(n), is_regressors)
+def _check(request: Spec) -> Any:
+    """Check factors and sizes, before R builds a matrix from them. Say which levels count."""
+    frames = [inputs.Layout.of(spec) for spec in request["parts"]]
+    large = None if request["absorbs"] or request["pooled"] else inputs.large_factor(frames)
+    for frame in frames:
+        memory.check_widths(frame.term_widths(large), frame.n, frame.role == inputs.REGRESSORS)
+    for frame in frames:
+        frame.check_variation()
+    return {
+        "used": [list(frame.used.values()) for frame in frames],
+        "large": large and frames[-1].names.index(large) + 1,
+    }
 
 
 def _rows(request: Spec) -> Any:

@@ -10,7 +10,7 @@ evaluate_part <- function(terms, data, training, numeric = NULL) {
       used <- as.list(data)[intersect(all.vars(terms), names(data))]
       text <- Filter(is.character, used)
       if (training) {
-        check_in_python(list(text), list())
+        choose_levels(list(text), 1)
       }
       for (name in intersect(names(text), numeric)) {
         refuse_kind(text[[name]], name)
@@ -126,23 +126,6 @@ used_levels <- function(x) {
   }
   used <- tabulate(x, nlevels(x)) > 0
   structure(cumsum(used)[x], levels = levels(x)[used], class = "factor")
-}
-
-# Have Python check the levels of factors, and the sizes of the matrices that they would make.
-check_in_python <- function(frames, sizes) {
-  columns <- Filter(function(x) is.factor(x) || is.character(x), unlist(frames, recursive = FALSE))
-  factors <- Map(
-    function(x, name) {
-      levels <- used_levels(x)
-      counts <- send_numbers(tabulate(levels, nlevels(levels)))
-      list(enc2utf8(name), send_text(levels(levels)), counts, is.factor(x))
-    },
-    columns,
-    names(columns)
-  )
-  if (length(factors) || length(sizes)) {
-    call_python("check", list(factors = unname(factors), parts = sizes))
-  }
 }
 
 # Note which columns a part is made from, so that new rows must have the same.

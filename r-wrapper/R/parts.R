@@ -1,67 +1,45 @@
 # Model matrices. A "part" remembers how one role was encoded, so that new rows are encoded alike.
 
-# An anchor factor with more levels than this is never expanded to dummies.
-most_dummies <- 50
-
 # Encode training frames, given on the rows that are kept. `first` is the first frame's role.
 learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1, pooled = FALSE) {
-  role <- first - 1 + seq_along(frames)
-  large <- lapply(frames[role > 2], large_factor)
-  large <- if (!absorbs && !pooled && length(unique(large)) == 1) large[[1]]
-  # Plain columns of numbers make a matrix no larger than the data.
-  grows <- role > 1 & !vapply(frames, is_plain, NA)
-  sizes <- Map(
-    function(frame, role) {
-      widths <- term_widths(frame, if (role > 2) large)
-      list(send_text(names(widths)), send_numbers(widths), nrow(frame), role == 2)
-    },
-    frames[grows],
-    role[grows]
-  )
-  check_in_python(lapply(frames, as.list), sizes)
-  Map(
-    function(frame, role) {
-      for (name in names(frame)) {
-        check_training_column(frame[[name]], name, role)
-      }
-      part <- list(
-        terms = attr(frame, "terms"),
-        levels = lapply(Filter(is_factor_like, frame), function(x) levels(used_levels(x))),
-        logical = names(Filter(is.logical, frame)),
-        large = if (role > 2) large,
-        keeps_intercept = role == 2 && !absorbs
-      )
-      own <- lapply(Filter(is.factor, frame), kept_contrasts)
-      chosen <- contrasts[intersect(names(contrasts), names(frame))]
-      part$contrasts <- utils::modifyList(Filter(Negate(is.null), own), as.list(chosen))
-      if (role == 1) {
-        part$levels <- part$logical <- NULL
-      }
-      encoded <- encode_columns(part, frame)
-      part$contrasts <- encoded$contrasts
-      list(part = part, encoded = encoded)
-    },
-    frames,
-    role
-  )
+  roles <- first - 1 + seq_along(frames)
+  chosen <- choose_levels(frames, roles, absorbs, pooled)
+  lapply(seq_along(frames), function(i) {
+    frame <- frames[[i]]
+    columns <- unclass(frame)
+    for (name in names(frame)) {
+      check_training_column(columns[[name]], name, roles[i])
+    }
+    part <- list(
+      terms = attr(frame, "terms"),
+      levels = chosen$levels[[i]],
+      logical = names(frame)[vapply(columns, is.logical, NA)],
+      large = if (roles[i] > 2) chosen$large,
+      keeps_intercept = roles[i] == 2 && !absorbs
+    )
+    part$contrasts <- training_contrasts(columns, part$levels, contrasts)
+    if (roles[i] == 1) {
+      part$levels <- part$logical <- NULL
+    }
+    encoded <- encode_columns(part, frame)
+    part$contrasts <- encoded$contrasts
+    list(part = part, encoded = encoded)
+  })
 }
 
 column_names <- function(learnt) unlist(lapply(learnt, function(item) colnames(item$encoded$x)))
 
-is_plain <- function(frame) {
-  width <- length(attr(attr(frame, "terms"), "term.labels"))
-  width <= 100 && all(vapply(frame, is_numeric_vector, NA))
-}
-
-kept_contrasts <- function(x) {
-  if (all(levels(x) %in% x)) {
-    attr(x, "contrasts") %||% default_contrasts(x)
-  } else {
-    default_contrasts(x)
+# As in lm, a factor that has lost a level loses its own contrasts too.
+training_contrasts <- function(columns, levels, given) {
+  found <- list()
+  for (name in names(levels)) {
+    x <- columns[[name]]
+    own <- if (nlevels(x) == length(levels[[name]])) attr(x, "contrasts")
+    default <- if (is.ordered(x)) unname(getOption("contrasts")[2])
+    found[[name]] <- if (name %in% names(given)) given[[name]] else own %||% default
   }
+  found
 }
-
-default_contrasts <- function(x) if (is.ordered(x)) unname(getOption("contrasts")[2])
 
 check_training_column <- function(x, name, role) {
   if (role == 1 && (NCOL(x) != 1 || is.factor(x) || is.character(x))) {
@@ -75,28 +53,6 @@ check_training_column <- function(x, name, role) {
   if (!is_number_like(x) && !is_factor_like(x)) {
     refuse_kind(x, name)
   }
-  if (role > 1 && is_factor_like(x) && length(unique(x)) < 2) {
-    data_error("Column ", quoted(name), " is constant: it has one level in the rows used. Drop it.")
-  }
-}
-
-# Name the factor with the most levels among those that stand as a term of their own only.
-large_factor <- function(frame) {
-  uses <- attr(attr(frame, "terms"), "factors") > 0
-  alone <- rowSums(uses) == 1 & rowSums(uses[, colSums(uses) == 1, drop = FALSE]) == 1
-  sizes <- vapply(frame, function(x) if (is_factor_like(x)) length(unique(x)) else 0L, 0L) * alone
-  if (max(sizes) > most_dummies) names(frame)[which.max(sizes)]
-}
-
-term_widths <- function(frame, large) {
-  uses <- attr(attr(frame, "terms"), "factors")
-  if (!length(uses)) {
-    return(numeric())
-  }
-  is_factor <- vapply(frame, is_factor_like, NA)
-  sizes <- vapply(frame, function(x) if (is_factor_like(x)) length(unique(x)) else NCOL(x), 0L)
-  sizes[names(frame) %in% large] <- 1
-  apply(uses, 2, function(use) prod((sizes - (is_factor & use == 1))[use > 0]))
 }
 
 # Encode the columns that have coefficients.
