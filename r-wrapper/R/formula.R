@@ -34,7 +34,8 @@ split_formula <- function(formula, absorbs) {
 
 # Make a plain formula of one side or two, in the environment of `model`.
 formula_like <- function(..., model) {
-  `attributes<-`(as.call(list(quote(`~`), ...)), list(class = "formula", .Environment = environment(model)))
+  tilde <- as.call(list(quote(`~`), ...))
+  `attributes<-`(tilde, list(class = "formula", .Environment = environment(model)))
 }
 
 # Among the regressors, the dot stands for the columns that are neither outcome nor proxy.

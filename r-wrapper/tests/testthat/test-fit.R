@@ -128,7 +128,7 @@ test_that("plain columns make the matrix that model.matrix makes", {
   }
 })
 
-test_that("a fit's matrices reach Python and come back without a copy", {
+test_that("Python does not send back the matrices that R holds", {
   x <- cbind(a = d$x1, b = d$x2)
   parts <- lapply(list(cbind(y = d$y), x, cbind(w = d$w)), function(x) {
     send_part(list(x = x, terms = colnames(x)))
