@@ -131,11 +131,24 @@ column_on_rows <- function(fit, given, argument) {
   if (length(columns) != 1 || NCOL(columns[[1]]) != 1) {
     option_error(in_backticks(argument), " must be one column.")
   }
+  if (!is_name && is_padded(columns[[1]], fit)) {
+    return(lapply(columns, take, seq_along(columns[[1]])[-fit$na.action]))
+  }
   if (is_name || !in_order_of_fit(columns[[1]], fit, argument)) {
     check_lengths(columns, fit$n_rows %||% fit$nobs)
     columns <- lapply(columns, take, fit$rows %||% TRUE)
   }
   columns
+}
+
+# Say whether values are for the fit's rows and those that `na.exclude` left out of its subset.
+is_padded <- function(values, fit) {
+  padded <- stats::napredict(fit$na.action, fit$fitted.values)
+  if (length(padded) == fit$nobs || length(values) != length(padded)) {
+    return(FALSE)
+  }
+  labels <- names(values)
+  if (is.null(labels)) length(values) != fit$n_rows else identical(labels, names(padded))
 }
 
 # Say whether values are for the fit's rows rather than its table's, and warn if that is in doubt.

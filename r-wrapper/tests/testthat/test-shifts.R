@@ -124,3 +124,17 @@ test_that("values reach the rows that they are for, or the doubt is voiced", {
   fit <- anchor_lm(y ~ x1 | w, d, 5)
   expect_warning(risk_of(fit, rev(predict(fit))), "names in another order")
 })
+
+test_that("predictions that na.exclude has padded reach their rows", {
+  set.seed(4)
+  d$x1[c(3, 40, 250)] <- NA
+  d$w[100] <- NA
+  for (rows in list(which(d$day > 2), 280:2, order(d$a), c(3, sample(nrow(d), 299, TRUE)))) {
+    fit <- anchor_lm(y ~ x1 | w, d, 5, subset = rows, na.action = na.exclude)
+    expect_length(predict(fit), length(rows))
+    expect_close(expect_silent(risk_of(fit, predict(fit)))$plug_in, fit$risk$plug_in)
+  }
+  fit <- update(fit, subset = 280:2)
+  expect_close(risk_of(fit, unname(predict(fit)))$plug_in, fit$risk$plug_in)
+  expect_refusal(risk_of(fit, rev(predict(fit))), "lengths differ")
+})
