@@ -1,13 +1,14 @@
 # Checks of single arguments, in R's own terms.
 
-# Refuse whatever is in a method's `...`, but for the names in `.unused`, which change nothing.
-refuse_dots <- function(..., .unused = NULL) {
+# Refuse whatever is in a method's `...`, but for the names in `.unused`, which change nothing, and
+# those in `.passed`, which go on to a function that also knows them by their first letters.
+refuse_dots <- function(..., .unused = NULL, .passed = NULL) {
   given <- (...names() %||% character(...length()))
-  given <- given[!given %in% .unused]
+  given <- given[!given %in% .unused & is.na(pmatch(given, .passed, duplicates.ok = TRUE))]
   if (!length(given) || are_table_options(given)) {
     return(invisible())
   }
-  known <- setdiff(names(formals(sys.function(sys.parent())))[-1], "...")
+  known <- arguments_of(sys.function(sys.parent()))
   option_error(
     "This method does not take ",
     toString(ifelse(is.na(given) | given == "", "a further argument", in_backticks(given))),
@@ -18,6 +19,18 @@ refuse_dots <- function(..., .unused = NULL) {
     }
   )
 }
+
+# The names that a print method lets by. R hands the options for printing a list to each of its
+# items, and any of them may be meant for another item.
+print_options <- function(...) {
+  is_list_printer <- function(i) {
+    identical(sys.function(i), print.default) || identical(sys.function(i), print.listof)
+  }
+  in_list <- ...length() && any(vapply(seq_len(sys.nframe()), is_list_printer, NA))
+  c(arguments_of(print.default), if (in_list) ...names())
+}
+
+arguments_of <- function(f) setdiff(names(formals(f))[-1], "...")
 
 # The calls in progress to another package's functions, outermost first.
 frames_of <- function(package) {

@@ -2,7 +2,10 @@
 # nolint start: object_name_linter, object_length_linter.
 
 #' @exportS3Method ggplot2::autoplot
-autoplot.anchor_lm <- function(object, ...) ggplot_of(figure_of(risk_curve(object, ...)))
+autoplot.anchor_lm <- function(object, ...) {
+  refuse_dots(..., .unused = "", .passed = arguments_of(risk_curve))
+  ggplot_of(figure_of(risk_curve(object, ...)))
+}
 
 #' @exportS3Method ggplot2::autoplot
 autoplot.anchor_path <- function(object, terms = NULL, ...) {

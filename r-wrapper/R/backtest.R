@@ -9,7 +9,7 @@
 #'   bare column, or a value for each row.
 #' @param x A backtest.
 #' @param digits The number of significant digits.
-#' @param ... Unused, as `print()` passes its own options to the items of a list.
+#' @param ... For a table, `row.names` and the options of [print.default()]. Others are refused.
 #' @return A `verdict` in words, and a `table` with a row for each `group`. `lambda_needed` is the
 #'   least lambda whose set holds the group's anchors, and `expected_mse` the error to expect from
 #'   them. `worst_case_risk` is at that lambda or the fitted one, whichever is larger. `z` tests
@@ -34,7 +34,8 @@ backtest <- function(fit, groups) {
 #' @rdname backtest
 #' @export
 print.anchor_backtest <- function(x, digits = 4, ...) {
-  print(x$table[names(x$table) != "seen_se"], digits = digits, row.names = FALSE)
+  refuse_dots(..., .unused = c("row.names", print_options(...)))
+  print_table(x$table[names(x$table) != "seen_se"], digits, ...)
   writeLines(c("", strwrap(x$verdict, 80)))
   invisible(x)
 }

@@ -26,6 +26,11 @@ coefci.anchor_lm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NU
 waldtest.anchor_lm <- function(object, ..., vcov = NULL, test = own_test(object), name = NULL) {
   needs_errors(object)
   refuse_aliased(object)
+  # lmtest takes every further argument for a model to compare, whatever its name.
+  is_model <- function(x) {
+    inherits(x, c("anchor_lm", "formula")) || (is.character(x) && all(x %in% labels(object$terms)))
+  }
+  refuse_dots(..., .unused = c("", names(Filter(is_model, list(...)))))
   if (...length()) {
     lmtest::waldtest.default(object, ..., vcov = vcov, test = test, name = name)
   } else {

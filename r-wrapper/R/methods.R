@@ -17,7 +17,8 @@
 #' @param evaluate Whether to refit, or to return the call.
 #' @param digits The number of significant digits.
 #' @param ... For `update()`, arguments of [anchor_lm()] to change. For printing a summary,
-#'   those of [printCoefmat()]. Otherwise it must be empty.
+#'   those of [printCoefmat()]. `print()` lets the options of [print.default()] by. Otherwise it
+#'   must be empty.
 #' @return What the same method gives for an `lm`.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
@@ -215,6 +216,7 @@ update.anchor_lm <- function(
   if (length(changes) && !all(nzchar(names(changes) %||% ""))) {
     option_error("Name each argument that `update()` is to change.")
   }
+  refuse_dots(..., .passed = names(formals(anchor_lm)))
   for (name in names(changes)) {
     call[[name]] <- changes[[name]]
   }
@@ -234,6 +236,7 @@ made_in_r <- function(fit) {
 #' @importFrom stats getCall
 #' @export
 getCall.anchor_lm <- function(x, ...) {
+  refuse_dots(...)
   call <- x[["call"]]
   if (isTRUE(x$omits_complete_rows)) {
     call$na.action <- structure(stats::na.pass, omission = class(x$na.action))

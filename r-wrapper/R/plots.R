@@ -12,7 +12,9 @@
 #'   and mark where it crosses zero. That needs `on` or `folds`.
 #' @param x The object to draw.
 #' @param terms The coefficients to draw. The default is the slopes, or the six that move most.
-#' @param ... Passed to [plot.default()], or for a fit to `plot_risk()`.
+#' @param ... `col`, and `lty` and `lwd` for lines or `pch` for a backtest, with a value for each
+#'   entry of the legend. Titles, limits and other graphical parameters go to [plot.default()].
+#'   For a fit, also the arguments of `plot_risk()`.
 #' @return The numbers that were drawn, invisibly.
 #' @examplesIf python_ready()
 #' robust <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
@@ -76,27 +78,37 @@ draw <- function(figure, ...) {
   drawer(figure, ...)
 }
 
-draw_tiles <- function(figure, ...) {
+# The arguments that set up a plot with `f`. Those for its marks would reach none, as it draws none.
+frame_options <- function(f) {
+  for_marks <- c("col", "bg", "pch", "cex", "lty", "lwd", "type")
+  setdiff(c(arguments_of(f), names(graphics::par())), for_marks)
+}
+
+draw_tiles <- function(figure, ..., col = figure$colours) {
+  refuse_dots(..., .passed = c(frame_options(graphics::image.default), "main", "sub", "asp"))
   tiles <- figure$tiles
   shades <- matrix(NA_real_, max(tiles$x), max(tiles$y))
   shades[cbind(tiles$x, tiles$y)] <- tiles$shade
   old <- graphics::par(mar = c(4.1, 4.6, 2.1, 8))
   on.exit(graphics::par(old))
   edges <- lapply(c(x = nrow(shades), y = ncol(shades)), function(n) 0:n + 0.5)
-  frame <- c(figure$labels, edges, list(z = shades, col = figure$colours, axes = FALSE))
+  frame <- c(figure$labels, edges, list(z = shades, col = col, axes = FALSE))
   do.call(graphics::image, utils::modifyList(frame, list(...)), quote = TRUE)
-  graphics::axis(1, seq_along(figure$ticks$x), figure$ticks$x)
-  graphics::axis(2, seq_along(figure$ticks$y), figure$ticks$y)
+  draw_axis(1, seq_along(figure$ticks$x), figure$ticks$x, list(...))
+  draw_axis(2, seq_along(figure$ticks$y), figure$ticks$y, list(...))
   graphics::points(figure$best$x, figure$best$y, pch = 21, bg = "white", cex = 1.6)
   steps <- format(seq(min(tiles$shade), max(tiles$shade), length.out = 4), digits = 4)
-  fill <- figure$colours[seq(1, length(figure$colours), length.out = 4)]
+  fill <- col[seq(1, length(col), length.out = 4)]
   side_legend(paste0(steps, c("", "", "", " or more")), fill = fill, title = figure$legend)
   invisible(tiles)
 }
 
-draw_groups <- function(figure, ...) {
+draw_groups <- function(figure, ..., col = figure$key$colour, pch = figure$key$pch) {
+  refuse_dots(..., .passed = frame_options(graphics::plot.default))
   points <- figure$points
-  style <- figure$key[match(points$name, figure$key$name), ]
+  key <- figure$key
+  key[c("colour", "pch")] <- lapply(list(col, pch), rep_len, nrow(key))
+  style <- key[match(points$name, key$name), ]
   old <- graphics::par(mar = c(4.1, 4.6, 2.1, 11))
   on.exit(graphics::par(old))
   limits <- list(
@@ -105,11 +117,18 @@ draw_groups <- function(figure, ...) {
   )
   frame <- c(figure$labels, limits, list(type = "n", bty = "l", xaxt = "n"))
   do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
-  graphics::axis(1, seq_along(figure$ticks), figure$ticks)
+  draw_axis(1, seq_along(figure$ticks), figure$ticks, list(...))
   graphics::segments(points$x, points$low, y1 = points$high, col = style$colour)
   graphics::points(points$x, points$y, pch = style$pch, col = style$colour)
-  side_legend(figure$key$name, pch = figure$key$pch, col = figure$key$colour)
+  side_legend(key$name, pch = key$pch, col = key$colour)
   invisible(points)
+}
+
+# Draw an axis with its own labels, in the style that the user gave for the plot's axes.
+draw_axis <- function(side, at, labels, given) {
+  styles <- c("las", "cex.axis", "col.axis", "font.axis", "family", "mgp", "tck", "tcl")
+  style <- given[names(given) %in% c(styles, "xaxt", "yaxt")]
+  if (!isFALSE(given[["axes"]])) do.call(graphics::axis, c(list(side, at, labels), style))
 }
 
 side_legend <- function(entries, ...) {
@@ -117,12 +136,15 @@ side_legend <- function(entries, ...) {
   graphics::legend(corner[2], corner[4], entries, ..., bty = "n", xpd = TRUE, cex = 0.85)
 }
 
-draw_lines <- function(figure, ...) {
+draw_lines <- function(figure, ..., col = figure$colours, lty = NULL, lwd = 2) {
+  refuse_dots(..., .passed = frame_options(graphics::plot.default))
   lines <- figure$lines
   marks <- figure$marks
   place <- figure$place
-  colours <- figure$colours
   names <- unique(lines$name)
+  colours <- rep_len(col, length(names))
+  dashes <- rep_len(lty %||% seq_along(names), length(names))
+  widths <- rep_len(lwd, length(names))
   entries <- c(names, marks$name)
   room <- max(graphics::strwidth(entries, "inches", cex = 0.85)) / graphics::par("csi")
   old <- graphics::par(mar = c(4.1, 4.6, 2.1, min(room + 4.5, 16)))
@@ -139,7 +161,7 @@ draw_lines <- function(figure, ...) {
   )
   do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
   if (!is.null(figure$ticks)) {
-    graphics::axis(1, place(figure$ticks), as.character(figure$ticks))
+    draw_axis(1, place(figure$ticks), as.character(figure$ticks), list(...))
   }
   graphics::abline(h = figure$rule, col = "grey60")
   for (i in seq_along(names)) {
@@ -152,7 +174,7 @@ draw_lines <- function(figure, ...) {
       col = fill,
       border = NA
     )
-    graphics::lines(place(line$x), line$y, col = colours[i], lty = i, lwd = 2)
+    graphics::lines(place(line$x), line$y, col = colours[i], lty = dashes[i], lwd = widths[i])
   }
   if (!is.null(marks)) {
     graphics::points(place(marks$x), marks$y, pch = marks$pch, cex = marks$cex)
@@ -160,9 +182,9 @@ draw_lines <- function(figure, ...) {
   side_legend(
     entries,
     col = c(colours, rep("black", NROW(marks))),
-    lty = c(seq_along(names), rep(NA, NROW(marks))),
+    lty = c(dashes, rep(NA, NROW(marks))),
     pch = c(rep(NA, length(names)), marks$pch),
-    lwd = 2,
+    lwd = c(widths, rep(2, NROW(marks))),
     seg.len = 3
   )
   invisible(lines)

@@ -18,7 +18,7 @@
 #' @param level The confidence level.
 #' @param object,x A risk.
 #' @param digits The number of significant digits.
-#' @param parm,... Must be left out.
+#' @param parm,... Must be left out. `print()` lets the options of [print.default()] by.
 #' @return A risk is a list of class `anchor_risk`. Its `value` is the estimate to report, `se` the
 #'   standard error, and `plug_in` the optimistic figure before the bias correction.
 #'   `upper_bound()` gives a one-sided limit, and `risk_curve()` a data frame.
@@ -199,7 +199,8 @@ format.anchor_risk <- function(x, digits = 4, ...) {
 
 #' @rdname worst_case_risk
 #' @export
-print.anchor_risk <- function(x, ...) {
-  writeLines(format(x, ...))
+print.anchor_risk <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("justify", "trim", print_options(...)))
+  writeLines(format(x, digits = digits))
   invisible(x)
 }

@@ -28,6 +28,7 @@ estfun.anchor_lm <- function(x, ...) {
 
 #' @exportS3Method sandwich::bread
 bread.anchor_lm <- function(x, ...) {
+  refuse_dots(...)
   matrix <- information(x)
   scale <- tcrossprod(sqrt(diag(matrix)))
   if (rcond(matrix / scale) < 1e-6) {
@@ -105,6 +106,7 @@ vcovBS.anchor_lm <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
 
 #' @export
 update.anchor_draw <- function(object, subset = NULL, weights = NULL, ...) {
+  refuse_dots(..., .unused = "evaluate")
   counts <- weights %||% tabulate(subset, object$nobs)
   found <- ask_python("reweigh", list(fits = list(object$sent), counts = send_numbers(counts)))
   list(coefficients = stats::setNames(found, names(object$coefficients)))

@@ -9,7 +9,7 @@
 #' @param target As in [anchor_lm()].
 #' @param x The result of `worst_shift()`.
 #' @param digits The number of significant digits.
-#' @param ... Unused, as `print()` passes its own options to the items of a list.
+#' @param ... For a table, `row.names` and the options of [print.default()]. Others are refused.
 #' @return `worst_shift()` gives a target, with `mean`, `cov` and a `table` of each column's
 #'   training mean, its move, and that in standard deviations. For a factor anchor it gives no
 #'   target, but the `growth` that any level's share may have, and a `table` of the levels from the
@@ -59,15 +59,17 @@ lambda_for <- function(fit, target) {
 #' @rdname worst_shift
 #' @export
 print.anchor_shift <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("row.names", print_options(...)))
   writeLines("The worst shift moves the mean so far, or as far the other way:")
-  print(x$table, digits = digits, row.names = FALSE)
+  print_table(x$table, digits, ...)
   invisible(x)
 }
 
 #' @rdname worst_shift
 #' @export
 print.anchor_levels <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("row.names", print_options(...)))
   writeLines(sprintf("Any level's share may grow %g-fold. The worst levels are:", x$growth))
-  print(utils::head(x$table, 10), digits = digits, row.names = FALSE)
+  print_table(utils::head(x$table, 10), digits, ...)
   invisible(x)
 }

@@ -49,6 +49,14 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
   structure(shown, class = "summary.anchor_lm")
 }
 
+# Print a result's table, with those of a print method's further arguments that a data frame takes.
+print_table <- function(table, digits, ...) {
+  given <- list(...)
+  given <- given[names(given) %in% c("row.names", arguments_of(print.default))]
+  options <- utils::modifyList(list(digits = digits, row.names = FALSE), given)
+  do.call(print, c(list(table), options))
+}
+
 print_heading <- function(x) {
   source <- if (is.null(x[["call"]])) {
     c("Fitted in Python:", x$description)
@@ -61,6 +69,7 @@ print_heading <- function(x) {
 #' @rdname anchor_lm-methods
 #' @export
 print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  refuse_dots(..., .unused = print_options(...))
   print_heading(x)
   cat("Coefficients:\n")
   if (is_penalised(x)) {
@@ -75,6 +84,8 @@ print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @rdname anchor_lm-methods
 #' @export
 print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  passed <- if (!is_penalised(x)) arguments_of(stats::printCoefmat)
+  refuse_dots(..., .unused = print_options(...), .passed = passed)
   print_heading(x)
   if (!is.null(x$residuals)) {
     cat(if (!is.null(x$weights)) "Weighted ", "Residuals:\n", sep = "")
@@ -87,7 +98,6 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   }
   cat("Coefficients:\n")
   if (is_penalised(x)) {
-    refuse_dots(...)
     print_penalised(stats::setNames(x$coefficients[, 1], rownames(x$coefficients)), digits)
   } else {
     stats::printCoefmat(x$coefficients, digits = digits, ...)

@@ -19,7 +19,7 @@
 #' @param level The confidence level.
 #' @param x A path, or the result of cross-validation.
 #' @param digits The number of significant digits.
-#' @param ... Unused, as `print()` passes its own options to the items of a list.
+#' @param ... For a table, `row.names` and the options of [print.default()]. Others are refused.
 #' @return A path has the data frames `coefficients` and `risk`. Cross-validation gives
 #'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores`, `group_mse` and, with `alphas`,
 #'   `best_alpha`. `group_mse` has a column for each row of `scores`. `sensitivity()` gives a
@@ -43,6 +43,7 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
 #' @rdname anchor_path
 #' @export
 print.anchor_path <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("row.names", print_options(...)))
   terms <- unique(x$coefficients$term)
   wide <- matrix(
     x$coefficients$coef,
@@ -51,11 +52,7 @@ print.anchor_path <- function(x, digits = 4, ...) {
     dimnames = list(NULL, terms)
   )
   risks <- cbind(training_mse = x$risk$training_mse, worst_case_mse = x$risk$value)
-  print(
-    data.frame(lambda = x$risk$lambda, wide, risks, check.names = FALSE),
-    digits = digits,
-    row.names = FALSE
-  )
+  print_table(data.frame(lambda = x$risk$lambda, wide, risks, check.names = FALSE), digits, ...)
   invisible(x)
 }
 
@@ -113,6 +110,7 @@ cross_validate <- function(
 #' @rdname anchor_path
 #' @export
 print.anchor_cv <- function(x, ...) {
+  refuse_dots(..., .unused = print_options(...))
   writeLines(x$text)
   invisible(x)
 }

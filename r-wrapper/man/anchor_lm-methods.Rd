@@ -67,7 +67,8 @@
 \item{complete}{Whether to keep aliased coefficients, as \code{NA}.}
 
 \item{...}{For \code{update()}, arguments of \code{\link[=anchor_lm]{anchor_lm()}} to change. For printing a summary,
-those of \code{\link[=printCoefmat]{printCoefmat()}}. Otherwise it must be empty.}
+those of \code{\link[=printCoefmat]{printCoefmat()}}. \code{print()} lets the options of \code{\link[=print.default]{print.default()}} by. Otherwise it
+must be empty.}
 
 \item{parm}{The coefficients' names or positions. The default is all.}
 

@@ -39,7 +39,7 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 
 \item{digits}{The number of significant digits.}
 
-\item{...}{Unused, as \code{print()} passes its own options to the items of a list.}
+\item{...}{For a table, \code{row.names} and the options of \code{\link[=print.default]{print.default()}}. Others are refused.}
 
 \item{groups}{A formula such as \code{~ site}, or a value for each row.}
 

@@ -19,7 +19,7 @@ bare column, or a value for each row.}
 
 \item{digits}{The number of significant digits.}
 
-\item{...}{Unused, as \code{print()} passes its own options to the items of a list.}
+\item{...}{For a table, \code{row.names} and the options of \code{\link[=print.default]{print.default()}}. Others are refused.}
 }
 \value{
 A \code{verdict} in words, and a \code{table} with a row for each \code{group}. \code{lambda_needed} is the

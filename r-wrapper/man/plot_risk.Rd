@@ -47,7 +47,9 @@ table is the last fit.}
 
 \item{level}{The confidence level.}
 
-\item{...}{Passed to \code{\link[=plot.default]{plot.default()}}, or for a fit to \code{plot_risk()}.}
+\item{...}{\code{col}, and \code{lty} and \code{lwd} for lines or \code{pch} for a backtest, with a value for each
+entry of the legend. Titles, limits and other graphical parameters go to \code{\link[=plot.default]{plot.default()}}.
+For a fit, also the arguments of \code{plot_risk()}.}
 
 \item{folds}{In place of \code{on}, cross-fit on the training rows with so many folds, from 4 to 30.
 That gives the risk of the predictor as fitted, also with many regressors or a penalty. The

@@ -57,7 +57,7 @@ upper_bound(object, level = 0.95)
 
 \method{format}{anchor_risk}(x, digits = 4, ...)
 
-\method{print}{anchor_risk}(x, ...)
+\method{print}{anchor_risk}(x, digits = 4, ...)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
@@ -81,7 +81,7 @@ and intervals use the t distribution.}
 
 \item{object, x}{A risk.}
 
-\item{parm, ...}{Must be left out.}
+\item{parm, ...}{Must be left out. \code{print()} lets the options of \code{\link[=print.default]{print.default()}} by.}
 
 \item{digits}{The number of significant digits.}
 }

@@ -26,7 +26,7 @@ lambda_for(fit, target)
 
 \item{digits}{The number of significant digits.}
 
-\item{...}{Unused, as \code{print()} passes its own options to the items of a list.}
+\item{...}{For a table, \code{row.names} and the options of \code{\link[=print.default]{print.default()}}. Others are refused.}
 }
 \value{
 \code{worst_shift()} gives a target, with \code{mean}, \code{cov} and a \code{table} of each column's
