@@ -1,67 +1,45 @@
 # Model matrices. A "part" remembers how one role was encoded, so that new rows are encoded alike.
 
-# An anchor factor with more levels than this is never expanded to dummies.
-most_dummies <- 50
-
 # Encode training frames, given on the rows that are kept. `first` is the first frame's role.
 learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1, pooled = FALSE) {
-  role <- first - 1 + seq_along(frames)
-  large <- lapply(frames[role > 2], large_factor)
-  large <- if (!absorbs && !pooled && length(unique(large)) == 1) large[[1]]
-  # Plain columns of numbers make a matrix no larger than the data.
-  grows <- role > 1 & !vapply(frames, is_plain, NA)
-  sizes <- Map(
-    function(frame, role) {
-      widths <- term_widths(frame, if (role > 2) large)
-      list(send_text(names(widths)), send_numbers(widths), nrow(frame), role == 2)
-    },
-    frames[grows],
-    role[grows]
-  )
-  check_in_python(lapply(frames, as.list), sizes)
-  Map(
-    function(frame, role) {
-      for (name in names(frame)) {
-        check_training_column(frame[[name]], name, role)
-      }
-      part <- list(
-        terms = attr(frame, "terms"),
-        levels = lapply(Filter(is_factor_like, frame), function(x) levels(used_levels(x))),
-        logical = names(Filter(is.logical, frame)),
-        large = if (role > 2) large,
-        keeps_intercept = role == 2 && !absorbs
-      )
-      own <- lapply(Filter(is.factor, frame), kept_contrasts)
-      chosen <- contrasts[intersect(names(contrasts), names(frame))]
-      part$contrasts <- utils::modifyList(Filter(Negate(is.null), own), as.list(chosen))
-      if (role == 1) {
-        part$levels <- part$logical <- NULL
-      }
-      encoded <- encode_columns(part, frame)
-      part$contrasts <- encoded$contrasts
-      list(part = part, encoded = encoded)
-    },
-    frames,
-    role
-  )
+  roles <- first - 1 + seq_along(frames)
+  chosen <- choose_levels(frames, roles, absorbs, pooled)
+  lapply(seq_along(frames), function(i) {
+    frame <- frames[[i]]
+    columns <- unclass(frame)
+    for (name in names(frame)) {
+      check_training_column(columns[[name]], name, roles[i])
+    }
+    part <- list(
+      terms = attr(frame, "terms"),
+      levels = chosen$levels[[i]],
+      logical = names(frame)[vapply(columns, is.logical, NA)],
+      large = if (roles[i] > 2) chosen$large,
+      keeps_intercept = roles[i] == 2 && !absorbs
+    )
+    part$contrasts <- training_contrasts(columns, part$levels, contrasts)
+    if (roles[i] == 1) {
+      part$levels <- part$logical <- NULL
+    }
+    encoded <- encode_columns(part, frame)
+    part$contrasts <- encoded$contrasts
+    list(part = part, encoded = encoded)
+  })
 }
 
 column_names <- function(learnt) unlist(lapply(learnt, function(item) colnames(item$encoded$x)))
 
-is_plain <- function(frame) {
-  width <- length(attr(attr(frame, "terms"), "term.labels"))
-  width <= 100 && all(vapply(frame, function(x) is.numeric(x) && is.null(dim(x)), NA))
-}
-
-kept_contrasts <- function(x) {
-  if (all(levels(x) %in% x)) {
-    attr(x, "contrasts") %||% default_contrasts(x)
-  } else {
-    default_contrasts(x)
+# As in lm, a factor that has lost a level loses its own contrasts too.
+training_contrasts <- function(columns, levels, given) {
+  found <- list()
+  for (name in names(levels)) {
+    x <- columns[[name]]
+    own <- if (nlevels(x) == length(levels[[name]])) attr(x, "contrasts")
+    default <- if (is.ordered(x)) unname(getOption("contrasts")[2])
+    found[[name]] <- if (name %in% names(given)) given[[name]] else own %||% default
   }
+  found
 }
-
-default_contrasts <- function(x) if (is.ordered(x)) unname(getOption("contrasts")[2])
 
 check_training_column <- function(x, name, role) {
   if (role == 1 && (NCOL(x) != 1 || is.factor(x) || is.character(x))) {
@@ -75,28 +53,6 @@ check_training_column <- function(x, name, role) {
   if (!is_number_like(x) && !is_factor_like(x)) {
     refuse_kind(x, name)
   }
-  if (role > 1 && is_factor_like(x) && length(unique(x)) < 2) {
-    data_error("Column ", quoted(name), " is constant: it has one level in the rows used. Drop it.")
-  }
-}
-
-# Name the factor with the most levels among those that stand as a term of their own only.
-large_factor <- function(frame) {
-  uses <- attr(attr(frame, "terms"), "factors") > 0
-  alone <- rowSums(uses) == 1 & rowSums(uses[, colSums(uses) == 1, drop = FALSE]) == 1
-  sizes <- vapply(frame, function(x) if (is_factor_like(x)) length(unique(x)) else 0L, 0L) * alone
-  if (max(sizes) > most_dummies) names(frame)[which.max(sizes)]
-}
-
-term_widths <- function(frame, large) {
-  uses <- attr(attr(frame, "terms"), "factors")
-  if (!length(uses)) {
-    return(numeric())
-  }
-  is_factor <- vapply(frame, is_factor_like, NA)
-  sizes <- vapply(frame, function(x) if (is_factor_like(x)) length(unique(x)) else NCOL(x), 0L)
-  sizes[names(frame) %in% large] <- 1
-  apply(uses, 2, function(use) prod((sizes - (is_factor & use == 1))[use > 0]))
 }
 
 # Encode the columns that have coefficients.
@@ -111,18 +67,24 @@ encode_frame <- function(part, frame) {
 # Give a part's matrix, with NA where a value is missing, and what Python must know about it.
 encode_columns <- function(part, frame) {
   terms <- part$terms
-  frame <- `attributes<-`(Map(as_trained, frame, names(frame), list(part)), attributes(frame))
+  columns <- lapply(seq_along(frame), function(i) {
+    as_trained(.subset2(frame, i), names(frame)[i], part)
+  })
+  frame <- `attributes<-`(columns, attributes(frame))
   if (attr(terms, "response")) {
-    x <- matrix(as.double(frame[[1]]), dimnames = list(NULL, names(frame)))
+    x <- matrix(as.double(columns[[1]]), dimnames = list(NULL, names(frame)))
     return(list(x = x, terms = names(frame), sources = list(list(names(frame), all.vars(terms)))))
   }
   labels <- attr(terms, "term.labels")
-  variables <- as.list(attr(terms, "variables"))[-1]
-  uses <- attr(terms, "factors")
-  sources <- lapply(labels, function(l) list(l, unlist(lapply(variables[uses[, l] > 0], all.vars))))
-  encoded <- list(sources = sources)
+  inputs <- lapply(attr(terms, "variables"), all.vars)[-1]
+  uses <- attr(terms, "factors") > 0
+  encoded <- list(sources = lapply(labels, function(l) list(l, unlist(inputs[uses[, l]]))))
+  are_terms <- length(labels) && identical(labels, rownames(uses))
+  if (are_terms && all(vapply(columns, is_numeric_vector, NA))) {
+    return(c(encoded, side_by_side(columns, labels, part)))
+  }
   if (!is.null(part$large)) {
-    position <- which(uses[match(part$large, names(frame)), ] > 0)
+    position <- which(uses[match(part$large, names(frame)), ])
     levels <- frame[[part$large]]
     encoded <- c(encoded, list(factor = labels[position], levels = levels(levels)))
     encoded$codes <- replace(as.integer(levels), is.na(levels), 0) - 1
@@ -142,6 +104,19 @@ encode_columns <- function(part, frame) {
   c(encoded, list(x = x, terms = owner[keep], assign = assign[keep]))
 }
 
+# Where each term is one column of numbers, this gives model.matrix's answer with a single copy.
+side_by_side <- function(columns, labels, part) {
+  assign <- seq_along(labels)
+  if (part$keeps_intercept && attr(part$terms, "intercept")) {
+    columns <- c(list(rep(1, length(columns[[1]]))), columns)
+    labels <- c("(Intercept)", labels)
+    assign <- c(0L, assign)
+  }
+  x <- do.call(cbind, lapply(columns, as.double))
+  dimnames(x) <- list(NULL, labels)
+  list(x = x, terms = labels, assign = assign)
+}
+
 # Read a column as the kind that it was in training: numbers, or a factor with the same levels.
 as_trained <- function(x, name, part) {
   levels <- part$levels[[name]]
@@ -150,7 +125,7 @@ as_trained <- function(x, name, part) {
       refuse_kind(x, name)
     }
     x <- if (is.numeric(x)) unclass(x) else as.double(x)
-    if (is.double(x) && !is.finite(sum(x, na.rm = TRUE)) && any(is.infinite(x))) {
+    if (is.double(x) && any(is.infinite(x))) {
       data_error(
         "Column ",
         quoted(name),
@@ -207,8 +182,8 @@ new_frame <- function(part, data) {
 
 send_part <- function(encoded) {
   list(
-    values = send_numbers(encoded$x),
-    n = nrow(encoded$x),
+    # Python reads the matrix where it lies. With other attributes, R would first copy it.
+    values = encoded$x,
     names = send_text(colnames(encoded$x)),
     terms = send_text(encoded$terms),
     sources = lapply(encoded$sources, function(s) list(enc2utf8(s[[1]]), send_text(s[[2]]))),
