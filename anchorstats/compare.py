@@ -81,7 +81,7 @@ def compare_risk(
     shifts: dict[str, Any] = {"lam": lam, "target": target} if shift else {"sets": [None]}
     risks = judge([fit_of(a), fit_of(b)], read_on(on), cov_kwds, folds, rng, paired=True, **shifts)
     (one,), (two,) = risks.values
-    return RiskDifference(*risks.differences[0], one, two, judged_by(risks), one.df)
+    return RiskDifference(*risks.differences[0], one, two, judged_by(risks), min(one.df, two.df))
 
 
 def summary_table(
@@ -217,7 +217,8 @@ def difference_curves(
             )
         found = judge([ols, fit], read_on(on), cov_kwds, folds, rng, sets=grid, paired=True)
         for lam, (value, se), *pair in zip(grid, found.differences, *found.values, strict=True):
-            low, high = RiskDifference(-value, se, pair[1], pair[0], "", pair[0].df).conf_int(alpha)
+            df = min(risk.df for risk in pair)
+            low, high = RiskDifference(-value, se, pair[1], pair[0], "", df).conf_int(alpha)
             rows.append((name, lam, -value, se, low, high))
     return pd.DataFrame(rows, columns=["fit", "lam", "value", "se", "conf_low", "conf_high"])
 

@@ -1,14 +1,17 @@
 """How often the 95% intervals cover the truth: `make coverage`.
 
-Name parts of designs' titles as arguments to run only those. Every draw is seeded.
+It writes the grid to docs/coverage.csv, and prints two tables. Give patterns for designs' titles as
+arguments to run and replace only those. Every draw is seeded.
 """
 
 import os
+import re
 import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,8 +24,8 @@ from benchmarks import designs
 from benchmarks.designs import DESIGNS, Design
 from benchmarks.tables import header, line, percent
 
-DRAWS, RESAMPLING_DRAWS = 2000, 500
-SETS = (0, 5, 40, "target")
+GRID = Path(__file__).parent.parent / "docs/coverage.csv"
+SHARES = ["slopes", "intercept", "risk", "warned", "refused"]
 MODELS = {
     "anchor": (anchorstats.AnchorRegression, "a"),
     "one proxy": (anchorstats.ProxyAnchorRegression, "w"),
@@ -33,21 +36,21 @@ MODELS = {
 def build(name: str, design: Design, data: pd.DataFrame) -> Any:
     model, roles = MODELS[name]
     exog, anchors = data.filter(regex="^x"), [data.filter(regex=f"^{role}") for role in roles]
-    if design.sampler is designs.panel:
-        return model(data["y"], exog, *anchors, absorb=data["unit"])
-    if design.sampler is designs.many_levels:
-        anchors = [data["level"].astype("category")]
+    if design.absorb:
+        return model(data["y"], exog, *anchors, absorb=data[list(design.absorb)])
+    if design.by_site:
+        anchors = [data["unit"].astype("category")]
     return model(data["y"], exog.assign(Intercept=1.0), *anchors)
 
 
 def cells(design: Design, sets: Sequence[Any]) -> Iterator[tuple[str, Any]]:
     """Yield the models and sets that a design can have."""
-    for name in ["anchor"] if design.sampler is designs.many_levels else MODELS:
+    for name in ["anchor"] if design.by_site else MODELS:
         for asked in sets:
             if asked == "target":
-                wanted = design.sampler not in (designs.panel, designs.many_levels)
+                wanted = not design.absorb and not design.by_site
             else:
-                wanted = not design.target_rows and (asked == 5 or not design.resamples)
+                wanted = not design.target_rows
             if wanted:
                 yield name, asked
 
@@ -101,9 +104,7 @@ def peers_cover(design: Design, lam: float, data: pd.DataFrame) -> list[float]:
     return [np.mean(np.abs(ols.params[1:] - truth) <= 1.959964 * se) for se in errors]
 
 
-def study(
-    design: Design, draws: int, sets: Sequence[Any] = SETS, peers: bool = False
-) -> pd.DataFrame:
+def study(design: Design, draws: int, sets: Sequence[Any], peers: bool = False) -> pd.DataFrame:
     """Give each cell's coverage, and the shares of draws that warned and that had no answer."""
     found = defaultdict(list)
     for seed in range(draws):
@@ -121,7 +122,7 @@ def study(
             if peers and name == "anchor" and asked in (5, 40):
                 others = peers_cover(design, asked, data)
             found[name, asked].append(row + others)
-    names = ["slopes", "intercept", "risk", "warned", "refused", "k-class", "transformed"]
+    names = [*SHARES, "k-class", "transformed"]
     return pd.DataFrame(
         {key: pd.DataFrame(rows, columns=names, dtype=float).mean() for key, rows in found.items()}
     ).T
@@ -151,48 +152,40 @@ def sizes(draws: int) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in rejected.items()}
 
 
-def report(position: int) -> tuple[list[str], list[str]]:
-    """Run one design. Give its rows for the main table and for the peers'."""
+def report(position: int) -> tuple[pd.DataFrame, list[str]]:
+    """Run one design. Give its rows of the grid, in percent, and of the peers' table."""
     design = DESIGNS[position]
     peers = design.title in ("paper", "confounded", "heteroskedastic t5")
-    table = study(design, RESAMPLING_DRAWS if design.resamples else DRAWS, peers=peers)
-
-    def cell(name: str, asked: Any) -> str:
-        if (name, asked) not in table.index:
-            return ""
-        row = table.loc[(name, asked), :]
-        flags = [f"{flag} {row[flag]:.0%}" for flag in ("warned", "refused") if row[flag] >= 0.01]
-        shares = " / ".join(percent(row[part]) for part in ("slopes", "intercept", "risk"))
-        return shares + (f" ({', '.join(flags)})" if flags else "")
-
-    names = dict.fromkeys(name for name, _ in table.index)
-    ours = [[design.title, name, *(cell(name, asked) for asked in SETS)] for name in names]
+    table = study(design, design.draws, design.sets, peers)
+    compared = ["slopes", "k-class", "transformed"]
     theirs = [
-        [
-            design.title,
-            str(lam),
-            *map(percent, table.loc[("anchor", lam), ["slopes", "k-class", "transformed"]]),
-        ]
+        line([design.title, str(lam), *map(percent, table.loc[("anchor", lam), compared])])
         for lam in (5, 40) * peers
     ]
-    return [line(row) for row in ours], [line(row) for row in theirs]
+    rows = (100 * table[SHARES]).rename_axis(["observed", "set"]).reset_index()
+    rows.insert(0, "design", design.title)
+    return rows.assign(draws=design.draws), theirs
+
+
+def store(rows: pd.DataFrame) -> None:
+    """Replace one design's rows in the grid, which follows the order of `DESIGNS`."""
+    stored = dict(iter(pd.read_csv(GRID).groupby("design"))) | {rows["design"][0]: rows}
+    grid = pd.concat(stored[design.title] for design in DESIGNS if design.title in stored)
+    grid.to_csv(GRID, index=False, float_format="%.1f")
 
 
 def main() -> None:
     def wanted(title: str) -> bool:
-        return any(part in title for part in sys.argv[1:] or [""])
+        return any(re.search(pattern, title) for pattern in sys.argv[1:] or [""])
 
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    print(header("design", "observed", "λ = 0", "λ = 5", "λ = 40", "target"))
-    beside = []
+    print(header("design", "λ", "anchorstats", "k-class", "transformed OLS"))
     with get_context("spawn").Pool() as pool:
-        tests = pool.apply_async(sizes, [DRAWS]) if wanted("size") else None
-        for ours, theirs in pool.imap(
-            report, [i for i, d in enumerate(DESIGNS) if wanted(d.title)]
-        ):
-            print(*ours, sep="\n", flush=True)
-            beside += theirs
-        print(header("design", "λ", "anchorstats", "k-class", "transformed OLS"), *beside, sep="\n")
+        tests = pool.apply_async(sizes, [2000]) if wanted("size") else None
+        chosen = [i for i, design in enumerate(DESIGNS) if wanted(design.title)]
+        for rows, theirs in pool.imap_unordered(report, chosen):
+            store(rows)
+            print(*(f"{row}\n" for row in theirs), sep="", end="", flush=True)
         if tests:
             print(header("test", "rejections at 5%"))
             print(*(line([name, f"{100 * x:.1f}"]) for name, x in tests.get().items()), sep="\n")

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product, starmap
 from typing import Any
 
 import numpy as np
@@ -25,16 +27,22 @@ def heteroskedastic(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.Data
     return data.assign(y=data["y"] + noise * (np.sqrt((1 + data["a1"] ** 2) / 2) - 1))
 
 
-def clustered(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Half of every variable's variance is shared within clusters of five rows."""
-    shared = scm.sample(n // 5, rng=rng).to_numpy().repeat(5, axis=0)
-    return ((scm.sample(n, rng=rng) + shared) / np.sqrt(2)).assign(unit=np.arange(n) // 5)
+def clustered(
+    scm: LinearSCM, n: int, rng: np.random.Generator, sizes: Sequence[int] = ()
+) -> pd.DataFrame:
+    """Half of every variable's variance is shared within clusters, by default of five rows."""
+    unit = np.arange(len(sizes)).repeat(sizes) if sizes else np.arange(n) // 5
+    shared = scm.sample(unit[-1] + 1, rng=rng).to_numpy()[unit]
+    return ((scm.sample(n, rng=rng) + shared) / np.sqrt(2)).assign(unit=unit)
 
 
-def autoregressive(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Every variable is AR(1) with coefficient 0.5."""
+def autoregressive(
+    scm: LinearSCM, n: int, rng: np.random.Generator, rho: float = 0.5
+) -> pd.DataFrame:
+    """Every variable is AR(1)."""
     data = scm.sample(n + 50, rng=rng)
-    return pd.DataFrame(lfilter([0.75**0.5], [1, -0.5], data, axis=0)[50:], columns=data.columns)
+    series = lfilter([(1 - rho**2) ** 0.5], [1, -rho], data, axis=0)
+    return pd.DataFrame(series[50:], columns=data.columns)
 
 
 def panel(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -43,16 +51,37 @@ def panel(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFrame:
     return (scm.sample(n, rng=rng) + effects).assign(unit=np.arange(n) // 5)
 
 
-def many_levels(scm: LinearSCM, n: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The anchors take one of 200 fixed values, with mean 0 and covariance I."""
-    values = np.random.default_rng(0).standard_normal((200, 2))
-    values = np.linalg.qr(values - values.mean(axis=0))[0] * np.sqrt(200)
+def two_way_panel(
+    scm: LinearSCM, n: int, rng: np.random.Generator, firms: int = 200
+) -> pd.DataFrame:
+    """Every variable has effects for firms and years, and a firm is seen in half of the years."""
+    years = 2 * n // firms
+    unit, year = np.divmod(rng.choice(firms * years, n, replace=False), years)
+    effects = 3 * scm.sample(firms + years, rng=rng).to_numpy()
+    data = scm.sample(n, rng=rng) + effects[unit] + effects[firms + year]
+    return data.assign(unit=unit, year=year)
+
+
+def fixed_sites(scm: LinearSCM, n: int, rng: np.random.Generator, sites: int = 200) -> pd.DataFrame:
+    """Each row is from one of some fixed sites, whose anchors have mean 0 and covariance I."""
+    values = np.random.default_rng(0).standard_normal((sites, 2))
+    values = np.linalg.qr(values - values.mean(axis=0))[0] * np.sqrt(sites)
+    return _at_sites(scm, values, rng.integers(sites, size=n), rng)
+
+
+def sampled_sites(scm: LinearSCM, n: int, rng: np.random.Generator, sites: int) -> pd.DataFrame:
+    """The sites are equally large, and their anchors are drawn anew."""
+    return _at_sites(scm, rng.standard_normal((sites, 2)), np.arange(n) % sites, rng)
+
+
+def _at_sites(
+    scm: LinearSCM, anchors: np.ndarray, site: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
     effects = pd.concat(
         scm.sample(1, shift=a, noise=lambda _, size: np.zeros(size)) for a in np.eye(2)
     )
-    level = rng.integers(200, size=n)
-    data = scm.sample(n, shift=[0, 0], rng=rng) + values[level] @ effects.to_numpy()
-    return data.assign(level=level)
+    data = scm.sample(len(site), shift=[0, 0], rng=rng) + anchors[site] @ effects.to_numpy()
+    return data.assign(unit=site)
 
 
 def confounded(
@@ -66,7 +95,10 @@ def confounded(
 
 @dataclass(frozen=True)
 class Design:
-    """`options` go to `fit`. Targets are known, unless `target_rows` estimate them."""
+    """`options` go to `fit`. Targets are known, unless `target_rows` estimate them.
+
+    With `by_site`, the anchor is the factor `unit`.
+    """
 
     title: str
     scm: LinearSCM = field(default_factory=confounded)
@@ -75,21 +107,62 @@ class Design:
     options: dict[str, Any] = field(default_factory=dict)
     target_rows: int = 0
     held_out: bool = False
-
-    @property
-    def resamples(self) -> bool:
-        return self.options.get("cov_type") in ("bootstrap", "jackknife")
+    absorb: tuple[str, ...] = ()
+    by_site: bool = False
+    draws: int = 2000
+    sets: tuple[Any, ...] = (0, 5, 40, "target")
 
 
 def covariance(cov_type: str, **cov_kwds: Any) -> dict[str, Any]:
     return {"cov_type": cov_type, "cov_kwds": cov_kwds}
 
 
+def resampled(design: Design, title: str, cov_type: str, **cov_kwds: Any) -> Design:
+    """Resampling is slow, so it gets fewer draws and sets."""
+    options = covariance(cov_type, **cov_kwds)
+    return replace(design, title=title, options=options, draws=500, sets=(5, "target"))
+
+
+def few_clusters(count: int, is_equal: bool, cov_type: str) -> Design:
+    """Clusters have 12 rows each, or from 2 to 38 in equal ratios, which averages about 12."""
+    sizes = [12] * count if is_equal else np.geomspace(2, 38, count).round().astype(int).tolist()
+    return Design(
+        f"{count} {'equal' if is_equal else 'unequal'} clusters, {cov_type}",
+        n=sum(sizes),
+        sampler=partial(clustered, sizes=sizes),
+        options=covariance(cov_type, groups="unit"),
+        draws=1000,
+    )
+
+
+def series(rho: float, n: int, maxlags: int | None = None) -> Design:
+    return Design(
+        f"AR({rho}), {n:,} rows, {'EWC' if maxlags is None else f'{maxlags} lags'}",
+        n=n,
+        sampler=partial(autoregressive, rho=rho),
+        options=covariance("EWC") if maxlags is None else covariance("HAC", maxlags=maxlags),
+        draws=1000,
+    )
+
+
+def sites(count: int, are_fixed: bool, cov_type: str) -> Design:
+    """Sites of 100 rows are the anchor, and the clusters too unless the covariance is HC1."""
+    return Design(
+        f"{count} {'fixed' if are_fixed else 'sampled'} sites, {cov_type}",
+        n=100 * count,
+        sampler=partial(fixed_sites if are_fixed else sampled_sites, sites=count),
+        options={} if cov_type == "HC1" else covariance(cov_type, groups="unit"),
+        by_site=True,
+        draws=1000,
+    )
+
+
 CONFOUNDED = Design("confounded")
 CLUSTERS = Design("200 clusters", sampler=clustered, options=covariance("cluster", groups="unit"))
-SERIES = Design("AR(1), 10 lags", sampler=autoregressive, options=covariance("HAC", maxlags=10))
-LEVELS = Design("200 levels, 2,000 rows", n=2000, sampler=many_levels)
-PANEL = replace(CLUSTERS, title="200 absorbed firms", sampler=panel)
+SERIES = series(0.5, 1000, 10)
+LEVELS = Design("200 levels, 2,000 rows", n=2000, sampler=fixed_sites, by_site=True)
+PANEL = replace(CLUSTERS, title="200 absorbed firms", sampler=panel, absorb=("unit",))
+TWO_WAY = replace(PANEL, sampler=two_way_panel, absorb=("unit", "year"))
 DESIGNS = [
     Design("paper", three_anchors(0.5)),
     CONFOUNDED,
@@ -98,24 +171,37 @@ DESIGNS = [
     Design("50 regressors, 500 rows", confounded(50), 500),
     Design("50 regressors, 5,000 rows", confounded(50), 5000),
     Design("50 regressors, 500 rows, held out", confounded(50), 500, held_out=True),
-    CLUSTERS,
-    replace(CLUSTERS, title="40 clusters", n=200),
-    SERIES,
     Design("target from 500 rows", target_rows=500),
     Design("held-out rows", held_out=True),
     Design("weak proxies", confounded(proxy_sd=(3, 3))),
     LEVELS,
     replace(LEVELS, title="200 levels, debiased", options={"debias": True}),
+    CLUSTERS,
+    *starmap(few_clusters, product((12, 20, 40), (True, False), ("cluster", "jackknife"))),
+    *starmap(sites, product((12, 20, 40), (True, False), ("HC1", "cluster", "jackknife"))),
+    sites(60, False, "cluster"),
+    SERIES,
+    *starmap(series, [(0.5, 1000), (0.8, 1000), (0.8, 200), (0.8, 1000, 6), (0.8, 200, 4)]),
     PANEL,
+    replace(TWO_WAY, title="200 firms and 10 years absorbed, cluster"),
+    replace(TWO_WAY, title="200 firms and 10 years absorbed, HC1", options={}),
+    resampled(
+        replace(TWO_WAY, n=400, sampler=partial(two_way_panel, firms=40)),
+        "40 firms and 20 years absorbed, jackknife",
+        "jackknife",
+        groups="unit",
+    ),
     *(
-        Design(f"bootstrap, {interval}", options=covariance("bootstrap", interval=interval))
+        resampled(CONFOUNDED, f"bootstrap, {interval}", "bootstrap", interval=interval)
         for interval in ("percentile", "bca", "normal")
     ),
-    Design("Bayesian bootstrap", options=covariance("bootstrap", scheme="bayesian")),
-    Design("bootstrap, target from 500 rows", options=covariance("bootstrap"), target_rows=500),
-    replace(CLUSTERS, title="cluster bootstrap", options=covariance("bootstrap", groups="unit")),
-    replace(SERIES, title="block bootstrap", options=covariance("bootstrap", block_length=15)),
-    replace(PANEL, title="absorbed, bootstrap", options=covariance("bootstrap", groups="unit")),
-    Design("jackknife", options=covariance("jackknife")),
-    replace(CLUSTERS, title="cluster jackknife", options=covariance("jackknife", groups="unit")),
+    resampled(CONFOUNDED, "Bayesian bootstrap", "bootstrap", scheme="bayesian"),
+    resampled(Design("", target_rows=500), "bootstrap, target from 500 rows", "bootstrap"),
+    resampled(CLUSTERS, "cluster bootstrap", "bootstrap", groups="unit"),
+    resampled(SERIES, "block bootstrap", "bootstrap", block_length=15),
+    resampled(PANEL, "absorbed, bootstrap", "bootstrap", groups="unit"),
+    resampled(CONFOUNDED, "jackknife", "jackknife"),
+    resampled(CLUSTERS, "200 clusters, jackknife", "jackknife", groups="unit"),
+    resampled(Design("", n=100, sampler=heteroskedastic), "t5, 100 rows, HC1", "HC1"),
+    resampled(Design("", n=100, sampler=heteroskedastic), "t5, 100 rows, HC3", "HC3"),
 ]

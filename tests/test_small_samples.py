@@ -69,15 +69,18 @@ def test_the_cluster_jackknife_uses_t_with_the_effective_clusters(weights):
     res = build("anchor", data, weights=weights).fit(2, **BY_SITE)
     cut, risk = stats.t.ppf(0.975, effective - 1), res.worst_case_risk()
     assert_close(res.conf_int()[1], res.params + cut * res.bse)
+    assert risk.df < effective - 1
+    cut = stats.t.ppf(0.975, risk.df)
     assert_close(risk.conf_int()[1], risk.value * np.exp(cut * risk.se / risk.value))
     assert f"(40 clusters, {np.floor(10 * effective) / 10} effective)" in str(res.summary())
 
 
 def test_a_held_out_mse_is_the_mean_square_under_the_cluster_jackknife(data):
     res, new = build("anchor", data).fit(2, **BY_SITE), unequal()
-    found = res.mse(on=new)
-    assert_close(found.value, ((new["y"] - res.predict(new)) ** 2).mean())
-    assert 22 < found.df < 24
+    found, squares = res.mse(on=new), (new["y"] - res.predict(new)) ** 2
+    logs = np.log([squares[new["site"] != site].mean() for site in range(40)])
+    spread = (logs - logs.mean()) ** 2
+    assert_close([found.value, found.df], [squares.mean(), spread.sum() ** 2 / (spread**2).sum()])
 
 
 def test_forty_unequal_clusters_warn_and_name_the_jackknife():
@@ -98,6 +101,13 @@ def test_equal_clusters_warn_exactly_under_the_limit(cov_type, least):
     assert f"{least}.0 effective" in str(fit(least).summary())
     with pytest.warns(errors.FewClustersWarning, match=f"under {least} effective"):
         fit(least - 1)
+
+
+@pytest.mark.parametrize("anchor", ["C(site)", "I(np.sin(site))"])
+def test_anchors_that_vary_only_between_clusters_need_more_of_them(anchor):
+    model = AnchorRegression.from_formula(f"y ~ x1 | {anchor}", table(4000))
+    with pytest.warns(errors.FewClustersWarning, match=r"under 60 effective.*only between them"):
+        model.fit(0, cov_type="cluster", cov_kwds={"groups": "site"})
 
 
 def test_ewc_gives_the_reference_errors(rand):

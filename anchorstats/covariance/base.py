@@ -13,7 +13,8 @@ from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Labels
 from anchorstats.errors import AnchorStatsWarning, FewClustersWarning
 
-FEW_CLUSTERS = 30
+# The second holds if the anchors vary only between clusters, so that each shows one shift.
+FEW_CLUSTERS, FEW_SITES = 30, 60
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,15 @@ class Dependence:
     """How much independent information the rows hold, as a covariance finds it.
 
     For each way of clustering, `n_groups` counts the clusters, and `effective` is 1 / Σ share² over
-    their shares of the weight. `df` is set where the intervals of both coefficients and risks use
-    t. If the covariance `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower
-    limit for the highest of the estimates' scores, from one period to the next.
+    their shares of the weight. `anchors_between` says that the anchors vary only between clusters.
+    `df` is set where the intervals of both coefficients and risks use t. If the covariance
+    `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower limit for the highest of
+    the estimates' scores, from one period to the next.
     """
 
     n_groups: tuple[int, ...] = ()
     effective: tuple[float, ...] = ()
+    anchors_between: bool = False
     df: float | None = None
     is_wishart: bool = False
     autocorrelation: float = 0.0
@@ -113,7 +116,10 @@ class Covariance(ABC):
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Say where the intervals are known to fail."""
         remedy = "Use `cov_type='jackknife'`" + ", by that column" * (len(self.labels.names) > 1)
-        return self.few_clusters(dependence, FEW_CLUSTERS, f"intervals are too narrow. {remedy}")
+        result, least = f"intervals are too narrow. {remedy}", FEW_CLUSTERS
+        if dependence.anchors_between:
+            result, least = f"and anchors that vary only between them, {result}", FEW_SITES
+        return self.few_clusters(dependence, least, result)
 
     def few_clusters(self, found: Dependence, least: int, result: str) -> list[AnchorStatsWarning]:
         """Warn of each way of clustering that has under `least` effective clusters."""

@@ -74,7 +74,8 @@ class DeltaMethod:
     def dependence(self) -> Dependence:
         found = self.covariance.dependence
         if found.n_groups:
-            return replace(found, effective=self.nesting[self.estimands.all[-1].problem].effective)
+            nesting = self.nesting[self.estimands.all[-1].problem]
+            return replace(found, effective=nesting.effective, anchors_between=nesting.between)
         if (serial := self.covariance.serial["scores"]) is None:
             return found
         risks = [risk_influence(o, self._fixed(o), self._fit).risk for o in self.estimands.all]

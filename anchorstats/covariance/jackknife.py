@@ -40,13 +40,20 @@ class Jackknife(Resampling):
     def risk(
         self, samples: list[Floats], plug_in: float, unseen: float, share: float
     ) -> tuple[Risk, float]:
-        """With clusters, work on the log scale, where a few squared errors are less skewed."""
+        """With clusters, work on the log scale, where a few squared errors are less skewed.
+
+        A few clusters can still make most of the variance, so the degrees of freedom are then at
+        most (Σ e²)² / Σ e⁴ over the deviations e.
+        """
         if not self.labels.names or min(plug_in - unseen, plug_in, *map(np.min, samples)) <= 0:
             bias, se = self._bias_and_error(samples, plug_in)
             return corrected(plug_in, plug_in - bias - unseen, se, share), 1 / share
-        bias, se = self._bias_and_error([np.log(sample / plug_in) for sample in samples], 0.0)
+        logs = [np.log(sample / plug_in) for sample in samples]
+        bias, se = self._bias_and_error(logs, 0.0)
         value = (plug_in - unseen) * np.exp(-bias)
-        return corrected(plug_in, value, value * se, share), value / plug_in / share
+        df = 1 / ((self.deviations(logs, 0.0) / se) ** 4).sum() if se else np.inf
+        risk = replace(corrected(plug_in, value, value * se, share), df=float(df))
+        return risk, value / plug_in / share
 
     def degrees_of_freedom(self, dependence: Dependence) -> float | None:
         return max(dependence.effective[0] - 1, 1.0) if dependence.effective else None

@@ -15,12 +15,14 @@ from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_cod
 class Nesting(NamedTuple):
     """Some clusters that the regressors single out, and whether the anchors single out most.
 
-    `effective` is 1 / Σ share² for each way of clustering.
+    `effective` is 1 / Σ share² for each way of clustering. The anchors are `between` clusters if
+    they are nested in them, or hardly vary within them.
     """
 
     regressors: tuple[int, ...] = ()
     anchors: bool = False
     effective: tuple[float, ...] = ()
+    between: bool = False
 
 
 def nesting_job(problem: Problem) -> Job:
@@ -51,7 +53,7 @@ def _on_circle(labels: Ints) -> Floats:
 
 
 def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> Nesting:
-    regressors, anchors, effective = list[int](), False, []
+    regressors, anchors, effective, between = list[int](), False, [], False
     for keyed, (weight, *point) in tallies:
         sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
         shares, means = sums[0], sums[1:]
@@ -66,4 +68,6 @@ def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> 
         inside = projection.shares[np.hypot(*point) > (1 - 1e-10) * weight].sum()
         regressors += keyed.keys[keyed.sums[0] > 0][X & (len(shares) > 1)][:3].tolist()
         anchors = anchors or bool(max(shares[W].sum(), inside) > 0.5)
-    return Nesting(tuple(regressors), anchors, tuple(effective))
+        explained = (means[projection.W] ** 2 / shares).sum()
+        between = between or bool(explained > 0.9 * len(means[projection.W]))
+    return Nesting(tuple(regressors), anchors, tuple(effective), anchors or between)

@@ -277,7 +277,8 @@ class Replicates:
         return self.covariance.with_intervals(coefficients, solved, fitted)
 
     def risk(self, objective: Objective) -> Risk:
-        return replace(self._risk(objective)[0], df=self.dependence.df or np.inf)
+        risk = self._risk(objective)[0]
+        return replace(risk, df=min(risk.df, self.dependence.df or np.inf))
 
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         scales = [weight * self._risk(objective)[1] for objective, weight in weights.items()]
@@ -305,5 +306,6 @@ class Replicates:
         is_mean_square = self.sandwich.estimands.fitted is None and objective.shift is NO_SHIFT
         if is_mean_square and self.dependence.df and risk.value > 0:
             # It has no bias to correct, whatever its logarithm has.
-            return corrected(plug_in, plug_in, plug_in * risk.se / risk.value, share), 1 / share
+            exact = corrected(plug_in, plug_in, plug_in * risk.se / risk.value, share)
+            return replace(exact, df=risk.df), 1 / share
         return risk, scale

@@ -180,7 +180,7 @@ def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Ris
     plug_in, value = np.dot([*terms.values()], [(risk.plug_in, risk.value) for risk in risks])
     total = corrected(plug_in, value, inference.standard_error(terms))
     doubtful = any(risk.doubtful for risk in risks) or not is_estimate(total)
-    return replace(total, doubtful=doubtful, df=risks[0].df)
+    return replace(total, doubtful=doubtful, df=min(risk.df for risk in risks))
 
 
 def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
