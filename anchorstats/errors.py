@@ -1,7 +1,8 @@
 """Errors and warnings.
 
-Messages put column names in quotes and code in backticks. The R bridge relies on that: it
-rewrites what stands in backticks and leaves the user's own text alone.
+A problem crosses to R as its classes and its `fields`, from which R words those whose remedy
+differs there. Any other keeps its message, in which code stands in backticks for R to name in its
+own way, and the user's text stands in quotes.
 """
 
 import os
@@ -10,10 +11,18 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from types import FrameType
-from typing import SupportsInt
+from typing import Any, SupportsInt
 
 
-class AnchorStatsError(ValueError):
+class _Problem(Exception):
+    """A message, with the facts that a program may need from it as `fields`."""
+
+    def __init__(self, *args: object, **fields: Any) -> None:
+        super().__init__(*args)
+        self.fields = fields
+
+
+class AnchorStatsError(_Problem, ValueError):
     """Base class of every error that the package raises."""
 
 
@@ -29,6 +38,10 @@ class OptionError(AnchorStatsError):
     """An argument is unknown, out of range, or at odds with another."""
 
 
+class CovarianceOptionError(OptionError):
+    """A `cov_type` lacks an `option`, or is given one that is not among those that it `takes`."""
+
+
 class TargetError(OptionError):
     """A target does not describe a distribution of the model's proxies."""
 
@@ -38,11 +51,11 @@ class UnseenShiftError(TargetError):
 
 
 class UnseenLevelError(DataError):
-    """A factor has a level that training never saw."""
+    """A `column` has `levels` that are not among those `known` from training."""
 
 
 class CollinearityError(DataError):
-    """Some regressors are linear combinations of others."""
+    """Some `columns` of the regressors are linear combinations of each other."""
 
 
 class ConvergenceError(DataError):
@@ -69,7 +82,7 @@ class MissingDependencyError(AnchorStatsError, ImportError):
     """An optional program or package is not installed."""
 
 
-class AnchorStatsWarning(UserWarning):
+class AnchorStatsWarning(_Problem, UserWarning):
     """Base class of every warning that the package gives."""
 
 
@@ -110,7 +123,7 @@ class ManyAnchorsWarning(AnchorStatsWarning):
 
 
 class FewClustersWarning(AnchorStatsWarning):
-    """There are too few clusters, or a few of them hold most of the weight."""
+    """A `column` has too few `clusters`, or too few `effective` ones."""
 
 
 class AutocorrelationWarning(AnchorStatsWarning):
@@ -169,14 +182,14 @@ class UnusedLabelWarning(AnchorStatsWarning):
     """A label is for a name that no fit in the table has."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[AnchorStatsWarning], **fields: Any) -> None:
     """Warn at the line of the first caller outside the package."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(message, **fields), stacklevel=level)
 
 
 def quoted(names: Iterable[object], most: int = 6) -> str:

@@ -145,6 +145,25 @@ def factor() -> Iterator[Row]:
     yield work, "memory with the input, in GB", total, "at most", 1
 
 
+def fixed_effects() -> Iterator[Row]:
+    from pyfixest import feols
+
+    table, formula, anchors = frame(1_000_000, 5, 2)
+    rng = np.random.default_rng(1)
+    for name, levels in (("firm", 50_000), ("year", 20)):
+        table[name] = rng.integers(levels, size=len(table))
+        table[["y", "x0"]] += rng.standard_normal((levels, 2))[table[name]]
+
+    def ours() -> Any:
+        absorb = ["firm", "year"]
+        model = AnchorRegression.from_formula(f"{formula} | {anchors}", table, absorb=absorb)
+        return model.fit(LAM, cov_type="cluster", cov_kwds={"groups": "firm"}).bse
+
+    cost = ratio(ours, lambda: feols(f"{formula} | firm + year", table, {"CRV1": "firm"}).se())
+    work = "1,000,000 rows, 5 regressors, 50,000 firms, 20 years, clustered"
+    yield work, "time over pyfixest's", cost, "at most", 2
+
+
 def jackknife() -> Iterator[Row]:
     def by_row(n: int) -> Callable[[], Any]:
         y, X, _ = arrays(n, 2, 1)
@@ -277,6 +296,7 @@ def main() -> None:
         small,
         path,
         factor,
+        fixed_effects,
         jackknife,
         bootstrap,
         tuning,

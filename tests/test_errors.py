@@ -1,11 +1,19 @@
 """What a model cannot do is an error, and what it does badly is a warning."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from anchorstats import AnchorRegression, CrossProxyAnchorRegression, Target, errors
 from tests.helpers import assert_close, assert_same_fit, build, table
+
+
+def test_an_error_keeps_its_fields_when_it_is_pickled(data):
+    with pytest.raises(errors.CollinearityError) as caught:
+        build("anchor", data, "x1 + I(2 * x1)").fit()
+    assert pickle.loads(pickle.dumps(caught.value)).fields == {"columns": ["x1", "I(2 * x1)"]}
 
 
 def test_every_error_is_a_value_error():

@@ -1,7 +1,9 @@
 """Python fits handed to R. The R package's own tests are in `r-wrapper/tests`."""
 
+import ast
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -12,6 +14,7 @@ import pytest
 from anchorstats import AnchorRegression, PooledProxyAnchorRegression, Target, errors
 from anchorstats import r as bridge
 from tests.helpers import ROOT, assert_close, build, table
+from tests.test_absorb import panel
 
 NO_PYTHON = {"RETICULATE_PYTHON": "/no/python"}
 
@@ -48,6 +51,44 @@ def test_a_separate_rscript_reads_and_tabulates_a_saved_fit(data, tmp_path):
     assert_close([*residuals, *pvalues], [*res.resid, *res.pvalues])
     assert {"term": "(Intercept)", "(2)": f"{res.params['Intercept']:.3f}"} in shown
     assert f"{res.worst_case_risk().value:.3f}" in [row["(2)"] for row in shown]
+
+
+@pytest.mark.r
+def test_r_predicts_from_several_absorbed_factors_with_no_python(tmp_path):
+    res, new = build("anchor", panel(), absorb=["firm", "industry:year"]).fit(2), panel(seed=1)
+    new.loc[0, "year"] = np.nan
+    assert_close(in_r(res, "predict(fit, new)", tmp_path, new), res.predict(new))
+    assert "not identified" in in_r(res, "predict(fit, new)", tmp_path, new.assign(industry="p"))[0]
+
+
+def code_in_messages(module):
+    """The pieces of code that a module's messages name, but for those made at run time."""
+    tree = ast.parse(module.read_text())
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and node not in docstrings
+        ):
+            yield from re.findall(r"(?<![^ (])`(\w[^`]*)`", node.value)
+
+
+@pytest.mark.r
+def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path):
+    python_only = {"arrays", "dask", "expressions", "formula", "grammar", "operations", "syntax"}
+    layers = ("core", "covariance", "data", "estimation")
+    modules = [m for layer in layers for m in (ROOT / "anchorstats" / layer).rglob("*.py")]
+    pieces = {c for m in modules if m.stem not in python_only for c in code_in_messages(m)}
+    code = """local({
+        exports <- mget(getNamespaceExports('anchorstats'), inherits = TRUE)
+        list(c(names(exports), unlist(lapply(exports, function(f) names(formals(f))))),
+             names(anchorstats:::glossary))
+    })"""
+    names, glossary = in_r(build("anchor", data).fit(), code, tmp_path)
+    unknown = {c for c in pieces if c not in glossary and c.partition("=")[0] not in names}
+    # R words a collinearity error itself, and the others mean the same wherever they are read.
+    assert unknown == {"collinear='drop'", "I()", "pip install scikit-learn", "remove_data"}
 
 
 @pytest.mark.r

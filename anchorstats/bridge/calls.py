@@ -273,6 +273,7 @@ def _plain_table(table: pd.DataFrame, first: str) -> Any:
 _CALLS: dict[str, Callable[[Spec], Any]] = {
     "check": _check,
     "rows": _rows,
+    "demean": inputs.demeaned,
     "fit": _fit,
     "risk": _risk,
     "curves": _curves,

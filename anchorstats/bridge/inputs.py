@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Bools, Floats, Ints
+from anchorstats.core.fixed_effects import demean
+from anchorstats.core.rows import Bools, Floats, Ints, Rows
+from anchorstats.data.absorbed import on_rows, read_absorbed
 from anchorstats.data.design import Design, Inputs, read_weights
 from anchorstats.data.encoder import MOST_DUMMIES
 from anchorstats.data.roles import ArrayRole, Role
@@ -60,6 +62,7 @@ def part(spec: Spec) -> Part:
         tuple(spec["terms"]),
         sources,
         factor=spec.get("factor"),
+        categorical=tuple(spec.get("categorical") or ()),
         levels=tuple(spec.get("levels") or ()),
     )
     codes = None if described.factor is None else np.asarray(spec["codes"], np.int64)
@@ -75,8 +78,7 @@ def design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
     dropped = {cause: int(count) for cause, count in spec.get("dropped") or () if count}
     table = Table(len(parts[0].matrix))
     inputs = Inputs(table, roles, "raise", spec.get("formula"), dropped=dropped, known=known)
-    weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
-    inputs = replace(inputs, pooled=bool(spec.get("pooled"))).with_extras(weights, absorb)
+    inputs = replace(inputs, pooled=bool(spec.get("pooled"))).with_extras(*_extras(spec))
     named = tuple((replace(factor, is_column=True), codes) for factor, codes in inputs.absorb)
     inputs = replace(inputs, absorb=named)
     built = inputs.design()
@@ -85,10 +87,23 @@ def design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
     return replace(built, schema=schema, inputs=replace(inputs, missing="drop"))
 
 
+def _extras(spec: Spec) -> tuple[pd.Series | None, pd.DataFrame | None]:
+    weights, absorb = spec.get("weights"), spec.get("absorb")
+    return column(weights) if weights else None, frame(absorb) if absorb else None
+
+
+def demeaned(spec: Spec) -> Floats:
+    """Take the absorbed factors out of a matrix, or else its means."""
+    x, weights = np.asarray(spec["x"], np.float64), np.asarray(spec["weights"])
+    absorb = frame(spec["absorb"]) if spec.get("absorb") else np.zeros(len(x))
+    factors = on_rows(read_absorbed(Table(len(x)), absorb), np.ones(len(x), bool))[1]
+    return demean(Rows(x, x[:, 0], (), weights), factors)[0].regressors
+
+
 def chosen_rows(spec: Spec) -> tuple[Bools, dict[str, int]]:
     """Choose among rows of which R has sent the gaps, the weights and the absorbed levels."""
     missing = np.asarray(spec["missing"]) != 0
-    weights, absorb = (column(spec[k]) if spec.get(k) else None for k in ("weights", "absorb"))
+    weights, absorb = _extras(spec)
     inputs = Inputs(Table(len(missing)), [], "drop", excluded={"": missing})
     return inputs.with_extras(
         None if weights is None else weights.mask(missing), absorb

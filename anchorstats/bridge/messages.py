@@ -11,18 +11,17 @@ _SETTING = re.compile(r"(\w+)=(True|False|'\w+'|)")
 
 
 def condition(problem: BaseException) -> dict[str, object]:
-    """Give the names of a problem's classes, and its message as prose around pieces of code."""
+    """Give a problem's classes and fields, and its message as prose around pieces of code."""
     bases = (AnchorStatsError, AnchorStatsWarning)
     if not isinstance(problem, bases):
         return {"classes": [], "prose": [repr(problem)], "code": []}
     message = str(problem)
-    if re.match(r"`cov_type='\w+'` has no option", message):
-        message = re.sub(r"'(\w+)'(?!`)", r"`\1`", message).replace("`rng`, ", "")
     found = [match for match in _CODE_OR_QUOTE.finditer(message) if match[1] is not None]
     edges = [0, *(edge for match in found for edge in match.span()), len(message)]
     kinds = [kind for kind in type(problem).__mro__ if issubclass(kind, bases)]
     return {
         "classes": [kind.__name__ for kind in kinds if kind not in bases],
+        "fields": problem.fields,
         "prose": [message[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
         "code": [_code(match[1]) for match in found],
     }

@@ -284,11 +284,8 @@ def _check_regressors(root: Root, raw: Moments, names: Names, constant: Floats) 
         part = np.abs(null) * np.where(spread > 0, spread, np.abs(mean))
         involved = np.flatnonzero(part > 1e-6 * part.max() if part.any() else null)
         columns = [names.regressors[column] for column in involved]
-        remedy = "or build the model with `collinear='drop'`."
+        fault = f"Regressors {quoted(columns)} are collinear. Drop one of them"
         if len(columns) == 1:
-            raise CollinearityError(
-                f"Regressor {columns[0]!r} is zero in every row. Drop it, {remedy}"
-            )
-        raise CollinearityError(
-            f"Regressors {quoted(columns)} are collinear. Drop one of them, {remedy}"
-        )
+            fault = f"Regressor {columns[0]!r} is zero in every row. Drop it"
+        message = f"{fault}, or build the model with `collinear='drop'`."
+        raise CollinearityError(message, columns=columns)

@@ -1,6 +1,7 @@
 """Estimators of sampling error, with a file for each kind."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from anchorstats.checks import check_choice
@@ -11,7 +12,7 @@ from anchorstats.covariance.ewc import EWC
 from anchorstats.covariance.hac import HAC
 from anchorstats.covariance.hc import HC0, HC1
 from anchorstats.covariance.jackknife import HC3, Jackknife
-from anchorstats.errors import OptionError, quoted, suggestion
+from anchorstats.errors import CovarianceOptionError, OptionError, quoted, suggestion
 
 COVARIANCES: dict[str, type[Covariance]] = {
     kind.name: kind for kind in (HC0, HC1, HC3, Cluster, HAC, EWC, Jackknife, Bootstrap)
@@ -24,15 +25,15 @@ def parse_covariance(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> tuple
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise OptionError("`cov_kwds` must be a dict, such as `{'groups': 'site'}`.")
     kind = COVARIANCES[cov_type]
+    refusal = partial(CovarianceOptionError, cov_type=cov_type, takes=list(kind.keywords))
     for key in cov_kwds or {}:
         if key not in (allowed := kind.keywords):
-            takes = f"It takes {quoted(allowed)}." if allowed else "It takes none."
-            raise OptionError(
-                f"`cov_type={cov_type!r}` has no option {key!r}. {takes}{suggestion(key, allowed)}"
-            )
+            takes = f"It takes {quoted(allowed) or 'none'}.{suggestion(key, allowed)}"
+            raise refusal(f"`cov_type={cov_type!r}` has no option {key!r}. {takes}", option=key)
     options = {key: value for key, value in (cov_kwds or {}).items() if value is not None}
     if kind.required and kind.required not in options:
         other = " Or use `cov_type='EWC'`, which needs no lags." if kind is HAC else ""
-        raise OptionError(f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`.{other}")
+        needs = f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`."
+        raise refusal(needs + other, option=kind.required)
     covariance = kind.parse(options)
     return covariance, options.get(covariance.labelled_by or "")

@@ -127,7 +127,10 @@ class Covariance(ABC):
         return [
             FewClustersWarning(
                 f"Column {name!r} has {_count(count, effective)}. With under {least} effective "
-                f"clusters, {result}."
+                f"clusters, {result}.",
+                column=name,
+                clusters=count,
+                effective=effective,
             )
             for name, count, effective in ways
             if effective < least

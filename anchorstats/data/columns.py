@@ -331,7 +331,10 @@ def recode(name: str, codes: Ints, levels: Sequence[Any], known: Sequence[Any]) 
         unseen = [levels[code] for code in np.unique(codes[recoded == -2])]
         raise UnseenLevelError(
             f"Column {name!r} has {counted(len(unseen), 'level')} that training never saw: "
-            f"{quoted(unseen)}. The known levels are {quoted(known)}."
+            f"{quoted(unseen)}. The known levels are {quoted(known)}.",
+            column=name,
+            levels=list(map(str, unseen)),
+            known=list(map(str, known)),
         )
     return recoded
 

@@ -26,7 +26,7 @@ def warn_of(*sources: Iterable[AnchorStatsWarning]) -> None:
     for source in sources:
         fresh = [caution for caution in source if type(caution) not in given]
         for caution in fresh:
-            errors.warn(str(caution), type(caution))
+            errors.warn(str(caution), type(caution), **caution.fields)
         given.update(map(type, fresh))
 
 

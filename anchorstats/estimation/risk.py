@@ -251,7 +251,7 @@ def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Lab
         if not labels.are_columns and not all(map(on.design.has_column, labels.names)):
             raise OptionError(
                 f"The fit's `{argument}` came as values, so those of the rows in `on=` are "
-                f"unknown. Pass them as `cov_kwds={{'{argument}': ...}}`."
+                f"unknown. Pass them as `cov_kwds[{argument!r}]`."
             )
         given = list(labels.names) if len(labels.names) > 1 else labels.names[0]
     design, labels = attach(on.design, argument, given, relearn=False)

@@ -7,10 +7,8 @@ find_aliases <- function(x, weights, absorbed) {
   centred <- x
   # Centring keeps a column that is far from zero from passing for the constant.
   if (has_constant || !is.null(absorbed)) {
-    level <- if (has_constant) rep(1L, nrow(x)) else match(absorbed, unique(absorbed))
-    centred <- x - x[match(level, level), , drop = FALSE]
-    means <- rowsum(centred * weights, level) / as.vector(rowsum(weights, level))
-    centred <- centred - means[level, , drop = FALSE]
+    request <- list(x = x, weights = send_numbers(weights), absorb = absorbed)
+    centred[] <- ask_python("demean", request)
     centred[, seq_len(has_constant)] <- 1
   }
   decomposition <- qr(centred * sqrt(weights))

@@ -20,16 +20,18 @@
 #'   `list(mean = )` keeps the training covariance. If `weights` names a column that the data frame
 #'   has too, that weights its rows. The result of [worst_shift()] is a target.
 #' @param observed `TRUE` if `w` is the anchor itself, and not a noisy proxy.
-#' @param cov_type `"HC1"`, `"HC0"`, `"cluster"`, `"HAC"`, `"jackknife"` or `"bootstrap"`. The
-#'   default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, and otherwise `"HC1"`.
+#' @param cov_type `"HC1"`, `"HC0"`, `"HC3"`, `"cluster"`, `"jackknife"`, `"EWC"`, `"HAC"` or
+#'   `"bootstrap"`. The default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, `"EWC"` with
+#'   `time` alone, and otherwise `"HC1"`. For few clusters, use the jackknife.
 #' @param cluster,time,absorb A formula such as `~ site`, a bare column, or a value for each row of
-#'   `data`: one or two columns of clusters, the periods for HAC, and one factor whose fixed effects
-#'   are taken out. `~ a + b` clusters two ways, and `~ a:b` or `~ a^b` by the cells of both.
+#'   `data`: one or two columns of clusters, the periods for EWC or HAC, and the factors whose fixed
+#'   effects are taken out. `~ a + b` clusters two ways or absorbs both, and `a:b` or `a^b` stands
+#'   for the cells of both.
 #' @param maxlags The number of lags for HAC.
 #' @param reps,block_length,scheme,interval For the bootstrap, which [set.seed()] governs: the
 #'   number of draws (999), the length of moving blocks, `"pairs"` or `"bayesian"`, and
 #'   `"percentile"`, `"bca"` or `"normal"`.
-#' @param use_t Whether to use the t distribution. The default is `TRUE` with `cluster`.
+#' @param use_t Whether to use the t distribution. The default is `TRUE` with `cluster` or EWC.
 #' @param reliability For one proxy, the least share of its variance that is signal.
 #' @param debias Whether to take out the noise that many anchor columns fit.
 #' @param pooled Whether to use the scores that the sets of proxies share. The sets may then have
@@ -139,6 +141,8 @@ anchor_lm <- function(
       "cluster"
     } else if (length(maxlags)) {
       "HAC"
+    } else if (length(time)) {
+      "EWC"
     } else {
       "HC1"
     }
@@ -230,7 +234,7 @@ fit_estimable <- function(request, regressors, extras, rows) {
   tryCatch(
     fit(request),
     anchorstats_collinearity_error = function(error) {
-      aliases <- find_aliases(regressors$x, extras$weights[[1]][rows], extras$absorb[[1]][rows])
+      aliases <- find_aliases(regressors$x, extras$weights[[1]][rows], request$design$absorb)
       if (is.null(aliases) || all(aliases$columns)) {
         stop(error)
       }

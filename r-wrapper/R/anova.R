@@ -53,7 +53,7 @@ nested_row <- function(a, b, test) {
   shifts <- lapply(fits, function(fit) {
     record <- decode(fit$record$header, fit$record$vectors)
     pooling <- list(unlist(record$rows$further), length(fit$reliability))
-    columns <- record$rows[c("anchors", "second", "absorbed")]
+    columns <- record$rows[c("anchors", "second", "absorbed", "further_absorbed")]
     list(fit$estimator, record$request$shifts, columns, pooling)
   })
   if (!identical(shifts[[1]], shifts[[2]])) {
@@ -80,6 +80,15 @@ wald_row <- function(fit, chosen, test) {
     )
   }
   statistic <- sum((crossprod(parts$u, estimates(fit)[chosen] / se) / parts$d)^2)
-  p_value <- stats::pf(statistic / df, df, if (test == "F") fit$df else Inf, lower.tail = FALSE)
-  c(df, fit$df, if (test == "F") statistic / df else statistic, p_value)
+  if (test == "F") {
+    return(c(df, unlist(f_test(fit, statistic / df, df), use.names = FALSE)))
+  }
+  c(df, fit$df, statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
+}
+
+# Refer a Wald statistic over its `df` to F. Under EWC that is Hotelling's test.
+f_test <- function(fit, ratio, df) {
+  rest <- fit$df - (df - 1) * isTRUE(fit$is_wishart)
+  statistic <- ratio * rest / fit$df
+  list(df = rest, statistic = statistic, p = stats::pf(statistic, df, rest, lower.tail = FALSE))
 }

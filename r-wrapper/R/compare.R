@@ -22,7 +22,8 @@
 #' @param caption Plain text above the table. In LaTeX it makes a numbered `table` environment.
 #' @param x A table.
 #' @param output `"text"`, `"latex"` or `"html"`.
-#' @param ... For `as.data.frame()`, its usual arguments. Otherwise it must be empty.
+#' @param row.names,optional As in [as.data.frame()].
+#' @param ... Must be empty.
 #' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. A table
 #'   prints as text, or in a knitr chunk with `results = "asis"` as the document's LaTeX or HTML.
 #'   It has `format()`, and `as.data.frame()` gives every term's unrounded numbers.
@@ -101,7 +102,8 @@ format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) {
 #' @rdname summary_table
 #' @export
 print.anchor_table <- function(x, output = NULL, ...) {
-  writeLines(if (is.null(output) && is_asis_chunk()) as_markup(x, ...) else format(x, output, ...))
+  refuse_dots(..., .unused = print_options(...))
+  writeLines(if (is.null(output) && is_asis_chunk()) as_markup(x) else format(x, output))
   invisible(x)
 }
 
@@ -110,18 +112,18 @@ is_asis_chunk <- function() {
 }
 
 # Give the table in the language of the document. Other documents get the text in a code block.
-as_markup <- function(table, ...) {
+as_markup <- function(table) {
   if (knitr::is_latex_output()) {
     if (requireNamespace("rmarkdown", quietly = TRUE)) {
       knitr::knit_meta_add(list(rmarkdown::latex_dependency("booktabs")))
     }
-    return(c("", format(table, "latex", ...), ""))
+    return(c("", format(table, "latex"), ""))
   }
   if (knitr::is_html_output() || identical(knitr::opts_knit$get("out.format"), "html")) {
-    html <- format(table, "html", ...)
+    html <- format(table, "html")
     return(c("", if (is.null(knitr::pandoc_to())) html else fenced(html, "{=html}"), ""))
   }
-  c("", fenced(format(table, ...)), "")
+  c("", fenced(format(table)), "")
 }
 
 # Use a fence longer than any backticks in the text, which then cannot close it.
@@ -133,7 +135,15 @@ fenced <- function(text, language = "") {
 
 #' @rdname summary_table
 #' @export
-as.data.frame.anchor_table <- function(x, ...) as.data.frame(x$frame, ...)
+as.data.frame.anchor_table <- function(
+  x,
+  row.names = NULL, # nolint: object_name_linter.
+  optional = FALSE,
+  ...
+) {
+  refuse_dots(..., .unused = "stringsAsFactors")
+  as.data.frame(x$frame, row.names, optional)
+}
 
 #' @rdname summary_table
 #' @export

@@ -60,17 +60,17 @@ expand_dot <- function(formula, data) {
 }
 
 # Give a column for each term. `a:b` and fixest's `a^b` stand for the cells that a and b make.
-label_columns <- function(formula, data) {
+label_columns <- function(formula, data, keeps_nested = FALSE) {
   formula[[length(formula)]] <- carets_as_colons(formula[[length(formula)]])
-  terms <- stats::terms(formula)
+  terms <- stats::terms(formula, keep.order = keeps_nested)
   columns <- as.list(evaluate_part(terms, data, FALSE))
   uses <- attr(terms, "factors") > 0
   if (!length(uses) || attr(terms, "response")) {
     return(columns)
   }
-  # Cells that lie within another term's groups add nothing to it.
-  within <- crossprod(uses) == colSums(uses)
-  groups <- lapply(unname(which(colSums(within) == 1)), function(term) columns[uses[, term]])
+  # Cells that lie within another term's clusters add nothing to it. As fixed effects they do.
+  is_kept <- keeps_nested | colSums(crossprod(uses) == colSums(uses)) == 1
+  groups <- lapply(unname(which(is_kept)), function(term) columns[uses[, term]])
   names(groups) <- vapply(groups, function(group) paste(names(group), collapse = ":"), "")
   lapply(groups, function(group) if (length(group) == 1) group[[1]] else cells(group))
 }

@@ -148,19 +148,25 @@ read_columns <- function(given, data, argument) {
   if (is.null(given)) {
     return(NULL)
   }
-  if (is.character(given) && length(given) <= 2) {
+  if (are_names(given, data)) {
     if (!all(given %in% names(data))) {
       refuse_absent(setdiff(given, names(data)), data)
     }
     return(as.list(data)[given])
   }
   if (inherits(given, "formula")) {
-    return(label_columns(given, data))
+    return(label_columns(given, data, argument == "absorb"))
   }
   if (is.matrix(given)) {
     given <- as.data.frame(given)
   }
   if (is.data.frame(given)) as.list(given) else stats::setNames(list(given), argument)
+}
+
+# Tell the names of some columns from text with a value for each row.
+are_names <- function(given, data) {
+  is.character(given) &&
+    (length(given) <= 2 || (!anyDuplicated(given) && all(given %in% names(data))))
 }
 
 check_lengths <- function(columns, n) {

@@ -60,7 +60,7 @@ extras_on <- function(fit, data, labels, wanted) {
   given <- fit$given[intersect(wanted, names(Filter(Negate(is.null), fit$given)))]
   for (name in setdiff(names(given), names(labels))) {
     item <- given[[name]]
-    named <- if (is.character(item) && length(item) <= 2) {
+    named <- if (are_names(item, data)) {
       item
     } else if (is.language(item)) {
       all.vars(item)
@@ -76,7 +76,10 @@ extras_on <- function(fit, data, labels, wanted) {
   }
   given$weights <- eval(given$weights, data, environment(fit$formula))
   # Labels that are given again go to the fits that take them.
-  takes <- c(cluster = !fit$cov_type %in% c("HC0", "HC1", "HAC"), time = fit$cov_type == "HAC")
+  takes <- c(
+    cluster = fit$cov_type %in% c("cluster", "jackknife", "bootstrap"),
+    time = fit$cov_type %in% c("HAC", "EWC")
+  )
   again <- labels[intersect(names(labels), names(which(takes)))]
   given[names(again)] <- again
   read_extras(given, data)

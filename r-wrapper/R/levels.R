@@ -13,7 +13,7 @@ choose_levels <- function(frames, roles, absorbs = FALSE, pooled = FALSE) {
   if (!any(grows, lengths(factors) > 0)) {
     return(list(levels = factors))
   }
-  parts <- unname(Map(send_layout, frames, roles, factors, grows))
+  parts <- unname(Map(send_shape, frames, roles, factors, grows))
   found <- ask_python("check", list(parts = parts, absorbs = absorbs, pooled = pooled))
   used <- function(factor, mask) factor$levels[mask == 1]
   list(
@@ -32,7 +32,7 @@ count_levels <- function(x) {
   list(levels = levels(codes), counts = tabulate(codes, nlevels(codes)), text = is.character(x))
 }
 
-send_layout <- function(frame, role, factors, grows) {
+send_shape <- function(frame, role, factors, grows) {
   uses <- if (grows) attr(attr(frame, "terms"), "factors")
   list(
     role = role,

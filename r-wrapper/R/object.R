@@ -26,6 +26,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     df.residual = estimate$df_resid,
     df = found$df,
     use_t = found$use_t,
+    is_wishart = estimate$is_wishart,
     interval = found$interval,
     bootstrap_params = by_term(found$draws),
     bca = report$bca,
@@ -55,17 +56,11 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     facts = stats::setNames(facts, vapply(report$facts, `[[`, "", 1)),
     notes = unlist(report$notes),
     description = report$description,
-    absorbed = read_absorbed(record$schema, estimate$effects),
+    absorbed = read_absorbed(record$schema, estimate),
     recipe = c(report$recipe, list(omitted = names(record$schema$regressors$omitted))),
     record = list(header = header, vectors = vectors)
   )
   structure(fit, class = "anchor_lm")
-}
-
-read_absorbed <- function(schema, effects) {
-  if (!is.null(effects)) {
-    list(name = schema$absorb$name, levels = schema$absorbed_levels, effects = effects)
-  }
 }
 
 is_from_python <- function(fit) is.null(fit[["parts"]])

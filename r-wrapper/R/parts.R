@@ -83,6 +83,8 @@ encode_columns <- function(part, frame) {
   if (are_terms && all(vapply(columns, is_numeric_vector, NA))) {
     return(c(encoded, side_by_side(columns, labels, part)))
   }
+  is_number <- !names(frame) %in% names(part$levels)
+  encoded$categorical <- Filter(function(label) !any(uses[is_number, label]), labels)
   if (!is.null(part$large)) {
     position <- which(uses[match(part$large, names(frame)), ])
     levels <- frame[[part$large]]
@@ -147,16 +149,8 @@ match_levels <- function(x, levels, name) {
   codes <- if (is.factor(x)) match(levels(x), levels)[x] else match(as.character(x), levels)
   unseen <- unique(x[is.na(codes) & !is.na(x)])
   if (length(unseen)) {
-    message <- paste0(
-      "Column ",
-      quoted(name),
-      " has levels that training never saw: ",
-      quoted(unseen),
-      ". The known levels are ",
-      quoted(levels),
-      "."
-    )
-    abort(message, c("anchorstats_unseen_level_error", "anchorstats_data_error"))
+    fields <- list(column = name, levels = as.character(unseen), known = levels)
+    signal_problem(list(classes = c("UnseenLevelError", "DataError"), fields = fields), abort)
   }
   codes
 }
@@ -187,6 +181,7 @@ send_part <- function(encoded) {
     names = send_text(colnames(encoded$x)),
     terms = send_text(encoded$terms),
     sources = lapply(encoded$sources, function(s) list(enc2utf8(s[[1]]), send_text(s[[2]]))),
+    categorical = send_text(encoded$categorical),
     factor = encoded[["factor"]],
     levels = send_text(encoded$levels),
     codes = send_numbers(encoded$codes)

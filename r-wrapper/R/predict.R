@@ -85,19 +85,3 @@ new_regressors <- function(fit, data) {
     }
   )
 }
-
-level_effects <- function(fit, data) {
-  absorbed <- fit$absorbed
-  if (is.null(absorbed)) {
-    return(0)
-  }
-  given <- fit$given$absorb
-  by_formula <- inherits(given, "formula") && all(all.vars(given) %in% names(data))
-  column <- read_columns(if (by_formula) given else absorbed$name, data, "absorb")[[1]]
-  codes <- if (is_from_python(fit)) {
-    match_python_levels(column, absorbed$levels, absorbed$name)
-  } else {
-    match_levels(as_levels(column), unlist(absorbed$levels), absorbed$name)
-  }
-  absorbed$effects[codes]
-}

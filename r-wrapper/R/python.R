@@ -5,11 +5,12 @@ call_python <- function(name, request) {
   # reticulate would turn a logical NA into True.
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
   reply <- without_new_seed(python_entry()(name, request))
+  own <- if (name %in% c("cross_validate", "backtest")) c(groups = "groups")
   for (problem in reply$warnings) {
-    signal_from_python(problem, warn)
+    signal_problem(problem, warn, own)
   }
   if (!is.null(reply$error)) {
-    signal_from_python(reply$error, abort)
+    signal_problem(reply$error, abort, own)
   }
   # A whole number stands for one of the vectors in `held`, which Python did not copy back.
   vectors <- lapply(reply$value$vectors, function(x) {

@@ -37,6 +37,7 @@ glance_custom.anchor_lm <- function(x, ...) {
   rows[c("training.mse", "risk", "risk.std.error", "risk.conf.low", "risk.conf.high")] <- NA
   rows$within.r.squared <- NA
   rows$r2.within <- if (!is.null(x$absorbed)) x$r.squared
+  rows[sprintf("FE: %s", absorbed_names(x))] <- "X"
   list2DF(rows)
 }
 

@@ -89,7 +89,7 @@ read_weights <- function(given, data, name) {
   columns
 }
 
-# Read the columns that go with the rows: weights, clusters, periods and the absorbed factor.
+# Read the columns that go with the rows: weights, clusters, periods and the absorbed factors.
 read_extras <- function(given, data, weights_name = "weights") {
   extras <- list(
     weights = read_weights(given$weights, data, weights_name),
@@ -97,8 +97,11 @@ read_extras <- function(given, data, weights_name = "weights") {
     time = read_columns(given$time, data, "time"),
     absorb = read_columns(given$absorb, data, "absorb")
   )
-  if (length(extras$absorb) > 1 || length(extras$weights) > 1) {
-    option_error("`absorb` takes one factor, and `weights` one column.")
+  if (length(extras$weights) > 1) {
+    option_error("`weights` takes one column.")
+  }
+  if (!is.null(given$absorb) && !length(extras$absorb)) {
+    option_error("`absorb` is empty. For no fixed effects, leave it out.")
   }
   Filter(length, extras)
 }
@@ -109,7 +112,7 @@ send_extras <- function(extras, rows) {
   sent <- lapply(extras, send_columns)
   list(
     weights = sent$weights[[1]],
-    absorb = sent$absorb[[1]],
+    absorb = sent$absorb,
     groups = sent$groups,
     time = sent$time
   )

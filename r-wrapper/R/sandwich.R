@@ -58,7 +58,7 @@ vcovHC.anchor_lm <- function(x, type = "HC1", ...) {
   if (!isTRUE(type %in% c("HC", "HC0", "HC1"))) {
     option_error(
       "`vcovHC` takes only `type = \"HC0\"` or `\"HC1\"` here, since these fits have no hat ",
-      "matrix. For the like of HC3, use `cov_type = \"jackknife\"`."
+      "matrix. For HC3, refit with `cov_type = \"HC3\"`."
     )
   }
   crossprod(row_influence(x)) / x$nobs / if (type == "HC1") x$df.residual else x$nobs

@@ -85,7 +85,9 @@ print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @export
 print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   passed <- if (!is_penalised(x)) arguments_of(stats::printCoefmat)
-  refuse_dots(..., .unused = print_options(...), .passed = passed)
+  # An argument with no name goes to printCoefmat by its position.
+  unnamed <- if (length(passed)) ""
+  refuse_dots(..., .unused = c(print_options(...), unnamed), .passed = passed)
   print_heading(x)
   if (!is.null(x$residuals)) {
     cat(if (!is.null(x$weights)) "Weighted ", "Residuals:\n", sep = "")

@@ -52,12 +52,14 @@ has too, that weights its rows. The result of \code{\link[=worst_shift]{worst_sh
 
 \item{observed}{\code{TRUE} if \code{w} is the anchor itself, and not a noisy proxy.}
 
-\item{cov_type}{\code{"HC1"}, \code{"HC0"}, \code{"cluster"}, \code{"HAC"}, \code{"jackknife"} or \code{"bootstrap"}. The
-default is \code{"cluster"} with \code{cluster}, \code{"HAC"} with \code{maxlags}, and otherwise \code{"HC1"}.}
+\item{cov_type}{\code{"HC1"}, \code{"HC0"}, \code{"HC3"}, \code{"cluster"}, \code{"jackknife"}, \code{"EWC"}, \code{"HAC"} or
+\code{"bootstrap"}. The default is \code{"cluster"} with \code{cluster}, \code{"HAC"} with \code{maxlags}, \code{"EWC"} with
+\code{time} alone, and otherwise \code{"HC1"}. For few clusters, use the jackknife.}
 
 \item{cluster, time, absorb}{A formula such as \code{~ site}, a bare column, or a value for each row of
-\code{data}: one or two columns of clusters, the periods for HAC, and one factor whose fixed effects
-are taken out. \code{~ a + b} clusters two ways, and \code{~ a:b} or \code{~ a^b} by the cells of both.}
+\code{data}: one or two columns of clusters, the periods for EWC or HAC, and the factors whose fixed
+effects are taken out. \code{~ a + b} clusters two ways or absorbs both, and \code{a:b} or \code{a^b} stands
+for the cells of both.}
 
 \item{maxlags}{The number of lags for HAC.}
 
@@ -65,7 +67,7 @@ are taken out. \code{~ a + b} clusters two ways, and \code{~ a:b} or \code{~ a^b
 number of draws (999), the length of moving blocks, \code{"pairs"} or \code{"bayesian"}, and
 \code{"percentile"}, \code{"bca"} or \code{"normal"}.}
 
-\item{use_t}{Whether to use the t distribution. The default is \code{TRUE} with \code{cluster}.}
+\item{use_t}{Whether to use the t distribution. The default is \code{TRUE} with \code{cluster} or EWC.}
 
 \item{reliability}{For one proxy, the least share of its variance that is signal.}
 

@@ -30,7 +30,7 @@ summary_table(
 
 \method{print}{anchor_table}(x, output = NULL, ...)
 
-\method{as.data.frame}{anchor_table}(x, ...)
+\method{as.data.frame}{anchor_table}(x, row.names = NULL, optional = FALSE, ...)
 
 compare_risk(
   a,
@@ -83,7 +83,9 @@ your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
 
-\item{...}{For \code{as.data.frame()}, its usual arguments. Otherwise it must be empty.}
+\item{...}{Must be empty.}
+
+\item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 
 \item{a, b}{Two fits with the same covariance options.}
 

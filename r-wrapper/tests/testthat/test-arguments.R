@@ -25,8 +25,6 @@ hooks <- c(
   "get_data", "get_varcov", "get_vcov", "get_predict", "recover_data", "emm_basis", "tidy_custom",
   "glance_custom"
 )
-# This passes its further arguments to the method for a data frame, which ignores them.
-forwards <- "as.data.frame.anchor_table"
 
 drawing <- function(x, ...) {
   file <- tempfile()
@@ -38,7 +36,7 @@ drawing <- function(x, ...) {
 test_that("every method refuses an argument that is misspelt", {
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
-  checked <- registered[!registered$generic %in% hooks & !registered$method %in% forwards, ]
+  checked <- registered[!registered$generic %in% hooks, ]
   expect_setequal(checked$class, names(objects))
   for (i in seq_len(nrow(checked))) {
     method <- get(checked$method[i], asNamespace("anchorstats"))
@@ -54,9 +52,14 @@ test_that("every method refuses an argument that is misspelt", {
   expect_refusal(print(summary(update(fit, alpha = 1)), signif.stars = FALSE), "`signif.stars`")
 })
 
+test_that("a summary's third argument still turns the stars off", {
+  shown <- function(...) capture.output(print(summary(fit), ...))
+  expect_equal(shown(3, FALSE), shown(3, signif.stars = FALSE))
+})
+
 test_that("every object prints with R's own options, alone, in a list and in a document", {
   options <- list(digits = 3, quote = FALSE, useSource = FALSE, max = 999, width = 70, right = TRUE)
-  classes <- setdiff(registered$class[registered$generic == "print"], "anchor_table")
+  classes <- registered$class[registered$generic == "print"]
   for (object in c(objects[classes], list(summary(update(fit, alpha = 1))))) {
     alone <- capture.output(do.call(print, c(list(object), options)))
     listed <- capture.output(do.call(print, c(list(list(object)), options)))

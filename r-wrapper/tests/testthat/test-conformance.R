@@ -19,7 +19,8 @@ pair <- function(data, ..., own = list(), formula = y ~ x1 + g + x2) {
   fit <- do.call("anchor_lm", arguments, envir = env)
   absorbs <- !is.null(own$absorb)
   if (absorbs) {
-    formula <- update(formula, . ~ . + factor(unit))
+    effects <- sprintf("factor(%s)", all.vars(own$absorb))
+    formula <- update(formula, reformulate(c(".", effects), "."))
   }
   ols <- do.call("lm", c(formula, quote(complete_rows), list(...)), envir = env)
   clustered <- !is.null(own$cluster)
@@ -40,6 +41,7 @@ pairs <- suppressWarnings(list(
   subsetted = pair(rows, subset = quote(x2 < -1)),
   clustered = pair(rows, own = list(cluster = ~site)),
   absorbed = pair(rows, weights = quote(weight), own = list(absorb = ~unit)),
+  absorbed_twice = pair(rows, own = list(absorb = ~ unit + site)),
   incomplete = pair(gaps),
   aliased = pair(rows, formula = y ~ x1 + I(2 * x1 + 1) + g + x2)
 ))
@@ -49,10 +51,12 @@ conforms <- function(name, check, refuses = list()) {
   for (kind in names(pairs)) {
     testthat::test_that(paste0(name, ": ", kind), {
       run <- function() eval(check, pairs[[kind]], environment(conforms))
-      if (is.null(refuses[[kind]])) run() else testthat::expect_error(run(), refuses[[kind]])
+      refusal <- refuses[[sub("_twice", "", kind)]]
+      if (is.null(refusal)) run() else testthat::expect_error(run(), refusal)
     })
   }
 }
+dummies <- c("factor(unit)", "factor(site)")
 no_errors <- list(absorbed = "Absorbed effects have no standard errors")
 
 conforms("accessors", quote({
@@ -71,7 +75,7 @@ conforms("accessors", quote({
   shared <- c("residuals", "sigma", "r.squared")
   expect_equal(summary(fit)[shared], summary(ols)[shared])
   expect_equal(df.residual(fit), df)
-  expect_equal(labels(fit), setdiff(labels(ols), "factor(unit)"))
+  expect_equal(labels(fit), setdiff(labels(ols), dummies))
   expect_equal(variable.names(fit), intersect(variable.names(ols), k))
 }))
 
@@ -82,7 +86,7 @@ conforms("frames", quote({
     expect_equal(found[[1]][, ], found[[2]][, columns])
     expect_equal(attr(found[[1]], "assign"), attr(found[[2]], "assign")[columns])
   }
-  expect_equal(c(model.frame(fit)), c(model.frame(ols))[names(model.frame(ols)) != "factor(unit)"])
+  expect_equal(c(model.frame(fit)), c(model.frame(ols))[!names(model.frame(ols)) %in% dummies])
   expect_equal(predict(fit, rows), predict(ols, rows))
   expect_equal(coef(suppressWarnings(eval(getCall(fit), environment(formula(fit))))), coef(fit))
 }))

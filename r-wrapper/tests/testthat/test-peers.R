@@ -22,7 +22,7 @@ test_that("sandwich agrees with the fit's own covariances at any lambda", {
   expect_equal(sandwich::vcovHC(fit), vcov(fit))
   expect_equal(sandwich::vcovCL(fit, ~site, "HC1"), vcov(update(fit, cluster = ~site)))
   expect_equal(sandwich::NeweyWest(fit, 4, prewhite = FALSE), vcov(update(fit, maxlags = 4)))
-  expect_error(sandwich::vcovHC(fit, "HC3"), "jackknife", class = "anchorstats_option_error")
+  expect_error(sandwich::vcovHC(fit, "HC3"), "cov_type", class = "anchorstats_option_error")
   expect_warning(sandwich::vcovHC(update(fit, lambda = NULL, target = other)), "estimated target")
 })
 

@@ -65,6 +65,13 @@ test_that("Python's errors and warnings arrive classed, in R's words", {
   expect_error(anchor_lm(y ~ 0 + I(0 * x1) | w, d), class = "anchorstats_collinearity_error")
   expect_error(anchor_lm(y ~ x1 + x2 | w | z, d, 1e8), class = "anchorstats_no_minimiser_error")
   expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "cluster"), "needs `cluster`")
+  refusal <- expect_refusal(
+    anchor_lm(y ~ x1 | w, d, cov_type = "bootstrap", maxlags = 2),
+    "has no option `maxlags`. It takes `reps`, `cluster`, `block_length`"
+  )
+  expect_equal(c(refusal$cov_type, refusal$option), c("bootstrap", "maxlags"))
+  few <- expect_warning(anchor_lm(y ~ x1 | w, d, cluster = ~ I(unit %% 6)))
+  expect_equal(c(few$clusters, few$effective), c(6, 6))
   expect_error(anchor_lm(y ~ x1 | w, d, cov_type = "HC1", cluster = ~site), "no option `cluster`")
   expect_error(anchor_lm(y ~ x1 | w, d, target = list(mean = 0, cov = -1)), "semi-definite")
   expect_warning(anchor_lm(y ~ x1 | w | b, d, 0), class = "anchorstats_weak_proxy_warning")

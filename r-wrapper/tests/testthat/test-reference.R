@@ -11,7 +11,7 @@ test_that("the reference values on the RAND data hold", {
     # Over all the rows, the cross fit uses the proxies' disagreement to cancel its penalty.
     disagrees <- grepl("Cross", case$model) && case$step == 1 && !is.null(case$fit$lam)
     expect_warning(
-      fit <- anchor_lm(
+      fit <- suppressWarnings(classes = "anchorstats_autocorrelation_warning", anchor_lm(
         formula,
         rows,
         case$fit$lam,
@@ -20,7 +20,7 @@ test_that("the reference values on the RAND data hold", {
         cov_type = case$cov_type,
         cluster = if (case$cov_type == "cluster") ~block,
         maxlags = if (case$cov_type == "HAC") 8
-      ),
+      )),
       if (disagrees) "`proxy_test\\(\\)`.*`pooled = TRUE`" else NA,
       class = if (disagrees) "anchorstats_proxy_disagreement_warning"
     )

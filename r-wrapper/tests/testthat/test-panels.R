@@ -1,0 +1,99 @@
+# Several absorbed factors, few clusters and time series.
+
+panel <- function(seed = 1) {
+  rows <- make_table(600, seed)
+  rows$firm <- sample(40, 600, TRUE)
+  rows$year <- 2000 + sample(8, 600, TRUE)
+  rows$industry <- letters[1 + rows$firm %% 4]
+  rows
+}
+train <- panel()
+new <- panel(2)
+
+test_that("absorbed factors give the slopes and predictions of their dummies in every part", {
+  fit <- anchor_lm(y ~ x1 + x2 | w, train, 3, weights = weight, absorb = ~ firm + year)
+  dummies <- expect_no_warning(anchor_lm(
+    y ~ x1 + x2 + factor(firm) + factor(year) | w + factor(firm) + factor(year),
+    train,
+    3,
+    weights = weight
+  ))
+  expect_close(coef(fit), coef(dummies)[2:3])
+  expect_close(vcov(fit), vcov(dummies)[2:3, 2:3])
+  expect_close(predict(fit, new), predict(dummies, new))
+  expect_close(mean_squared_error(fit, new)$value, mean_squared_error(dummies, new)$value)
+  expect_output(print(summary(fit)), "firm (40 levels), year (8 levels)", fixed = TRUE)
+  expect_true("FE: year" %in% modelsummary::modelsummary(fit, "data.frame")$term)
+})
+
+test_that("the factors may be names, values or cells, and cells are not dropped for their parts", {
+  fit <- function(absorb) anchor_lm(y ~ x1 | w, train, 2, absorb = absorb)
+  three <- c("firm", "year", "g")
+  expect_same_fit(fit(three), fit(~ firm + year + g))
+  expect_close(predict(fit(train[three]), new), predict(fit(three), new))
+  ols <- lm(y ~ x1 + factor(firm) + paste(industry, year), train)
+  for (absorb in c(~ firm + industry^year, ~ firm + year + industry:year)) {
+    cells <- anchor_lm(y ~ x1 | w, train, 0, absorb = absorb)
+    expect_close(predict(cells, new), suppressWarnings(predict(ols, new)))
+  }
+  expect_refusal(predict(cells, transform(new, industry = "a")), "not identified")
+  expect_refusal(predict(cells, transform(new, firm = 99)), "never saw: '99'")
+  expect_refusal(fit(~1), "`absorb` is empty")
+})
+
+test_that("singletons go until none is left, and a column that the effects alias gets NA", {
+  chain <- transform(train[1:3, ], firm = c(90, 91, 91), year = c(1990, 1990, 2001))
+  fit <- anchor_lm(y ~ x1 + I(x1 + year) | w, rbind(train, chain), 2, absorb = ~ firm + year)
+  expect_equal(nobs(fit), 600)
+  expect_close(coef(fit), c(coef(anchor_lm(y ~ x1 | w, train, 2, absorb = ~ firm + year)), NA))
+})
+
+test_that("the cluster jackknife is sandwich's, with t on the effective clusters", {
+  fit <- anchor_lm(y ~ x1 | w, train, 2, absorb = ~ firm + year, cluster = firm, cov_type = "jackknife")
+  expect_close(vcov(fit), sandwich::vcovJK(fit, ~firm))
+  effective <- 1 / sum(prop.table(table(train$firm))^2)
+  expect_close(confint(fit), coef(fit) + qt(c(0.025, 0.975), effective - 1) * sqrt(c(vcov(fit))))
+  risk <- worst_case_risk(fit)
+  expect_lt(risk$df, effective - 1)
+  expect_close(confint(risk)[2], risk$value * exp(qt(0.975, risk$df) * risk$se / risk$value))
+  expect_warning(
+    anchor_lm(y ~ x1 | w, train, cluster = year),
+    "cov_type = \"jackknife\"",
+    class = "anchorstats_few_clusters_warning"
+  )
+})
+
+test_that("HC3 at lambda zero is lm's", {
+  fit <- anchor_lm(y ~ x1 + g | w, train, 0, weights = weight, cov_type = "HC3")
+  expect_close(vcov(fit), sandwich::vcovHC(lm(y ~ x1 + g, train, weights = weight), "HC3"))
+})
+
+test_that("EWC gives the reference errors, and is the default with periods alone", {
+  fit <- anchor_lm(rand_one, transform(rand_table(), t = seq_along(idp)), 5, time = ~t)
+  expected <- c(0.03247439, 0.01002127, 0.04740431, 0.03582543, 0.07923329, 0.19290586)
+  expect_close(sqrt(diag(vcov(fit))), expected, 1e-6)
+  expect_equal(c(df.residual(fit), fit$risk$df), c(296, 296))
+  expect_refusal(anchor_lm(y ~ x1 | w, train, cov_type = "HAC"), "`cov_type = \"EWC\"`")
+})
+
+test_that("every joint test under EWC is Hotelling's", {
+  fit <- anchor_lm(y ~ x1 + g | w, train, 2, cov_type = "EWC")
+  statistic <- c(coef(fit)[3:4] %*% solve(vcov(fit)[3:4, 3:4], coef(fit)[3:4])) * 27 / (2 * 28)
+  tables <- list(
+    anova(fit),
+    car::Anova(fit),
+    car::linearHypothesis(fit, c("gsouth", "gwest")),
+    lmtest::waldtest(fit, update(fit, y ~ x1 | w))
+  )
+  for (table in tables) {
+    expect_close(table[2, "Pr(>F)"], pf(statistic, 2, 27, lower.tail = FALSE))
+  }
+})
+
+test_that("fits with different fixed effects share a table, which then has no risks", {
+  fits <- lapply(list(NULL, ~firm, ~ firm + year), function(absorb) {
+    anchor_lm(y ~ x1 | w, train, 2, absorb = absorb)
+  })
+  expect_output(print(summary_table(fits)), "year fixed effects +No +No +Yes")
+  expect_refusal(summary_table(fits, on = new), "must agree on `absorb`")
+})
