@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from anchorstats.errors import OptionError, quoted, suggestion
+from anchorstats.errors import OptionError, quoted, shown, suggestion
 
 MAX_LAM = 1e8
 DEFAULT_LAMS = (0.0, *(float(f"{lam:.3g}") for lam in np.geomspace(0.1, 100, 31)))
@@ -38,7 +38,9 @@ def check_count(name: str, value: Any, least: int) -> int:
     """Accept a whole number of at least `least`."""
     whole = is_number(value) and (isinstance(value, Integral) or float(value).is_integer())
     if not whole or value < least:
-        raise OptionError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+        raise OptionError(
+            f"`{name}` must be a whole number of at least {least}, not {shown(value)}."
+        )
     return int(value)
 
 
@@ -46,8 +48,8 @@ def check_lam(lam: Any) -> float:
     """Accept a number from -1 to 1e8."""
     if not is_number(lam) or not -1 <= lam <= MAX_LAM:
         raise OptionError(
-            f"`lam` must be a number from -1 to 1e8, not {lam!r}. Zero gives OLS, and 1e8 stands "
-            "for infinity."
+            f"`lam` must be a number from -1 to 1e8, not {shown(lam)}. Zero gives OLS, and 1e8 "
+            "stands for infinity."
         )
     return float(lam)
 
@@ -63,21 +65,23 @@ def check_lams(lams: Any) -> list[float]:
 def check_reliability(reliability: Any) -> float:
     """Accept a share above 0 and up to 1."""
     if not is_number(reliability) or not 0 < reliability <= 1:
-        raise OptionError(f"`reliability` must be above 0 and at most 1, not {reliability!r}.")
+        raise OptionError(f"`reliability` must be above 0 and at most 1, not {shown(reliability)}.")
     return float(reliability)
 
 
 def check_alpha(alpha: Any) -> float:
     """Accept an error rate."""
     if not is_number(alpha) or not 0 < alpha < 1:
-        raise OptionError(f"`alpha` must lie between 0 and 1, not {alpha!r}. For 95%, use 0.05.")
+        raise OptionError(
+            f"`alpha` must lie between 0 and 1, not {shown(alpha)}. For 95%, use 0.05."
+        )
     return float(alpha)
 
 
 def check_flag(name: str, value: Any) -> bool:
     """Accept True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise OptionError(f"`{name}` must be true or false, not {value!r}.")
+        raise OptionError(f"`{name}` must be true or false, not {shown(value)}.")
     return bool(value)
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 from anchorstats.checks import check_alpha, check_flag, check_lams
 from anchorstats.core.risk import RiskDifference, risk_row
 from anchorstats.errors import OptionError
+from anchorstats.estimation.effects import differ_in_effects
 from anchorstats.estimation.fit import Fit
 from anchorstats.estimation.judging import judge
-from anchorstats.estimation.risk import NEEDS_HELD_OUT, differ_in_effects
+from anchorstats.estimation.risk import NEEDS_HELD_OUT
 from anchorstats.report.wording import judged_by
 from anchorstats.results import AnchorResults, fit_of, read_on
 
@@ -170,8 +171,8 @@ def summary_table(
     named, alpha = name_fits(fits), check_alpha(alpha)
     records = {name: fit.record for name, fit in named.items()}
     layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
-    asked = (lam, on, target, cov_kwds, folds)
-    if all(x is None for x in asked) and rng == 0 and differ_in_effects([*named.values()]):
+    is_plain = all(x is None for x in (lam, on, target, cov_kwds, folds)) and rng == 0
+    if is_plain and np.isclose(alpha, 0.05) and differ_in_effects([*named.values()]):
         return side_by_side(records, None, alpha, layout)
     risks = judge(
         [*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target, with_mse=True

@@ -151,7 +151,7 @@ class FormulaWarning(AnchorStatsWarning):
 
 
 class TimeGapsWarning(AnchorStatsWarning):
-    """Most lags fall in gaps between the periods."""
+    """Most lags fall in gaps between the periods, or the rows are not in order of time."""
 
 
 class OverlapWarning(AnchorStatsWarning):
@@ -194,10 +194,15 @@ def warn(message: str, category: type[AnchorStatsWarning], **fields: Any) -> Non
 
 def quoted(names: Iterable[object], most: int = 6) -> str:
     """List names for a message: `'a', 'b' and 'c'`."""
-    shown = [repr(name) for name in names]
-    if len(shown) > most:
-        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
-    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+    items = [repr(name) for name in names]
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+
+
+def shown(value: object) -> str:
+    """Write a value for a message. R's whole numbers are floats, and need no decimal point."""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else repr(value)
 
 
 def counted(number: SupportsInt, noun: str) -> str:

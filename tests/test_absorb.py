@@ -16,7 +16,6 @@ from anchorstats.core import factors
 from tests.helpers import ALL_MODELS, MODELS, assert_close, assert_same_fit, build, table
 
 TWO = ["firm", "year"]
-BY_FIRM = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
 
 
 def panel(n=600, seed=0):
@@ -220,6 +219,39 @@ def test_the_summary_and_the_table_list_the_effects():
         summary_table(fits, lam=2)
 
 
+def test_a_table_tells_factors_apart_by_their_groups_and_not_by_their_names_or_order():
+    data, new = panel(), panel(seed=1)
+    for rows in (data, data[1:]):
+        fits = [
+            build("anchor", d, absorb=d[c].to_numpy()).fit(2)
+            for d, c in ((data, "firm"), (rows, "year"))
+        ]
+        assert "no one set of shifts" in " ".join(str(summary_table(fits)).split())
+    fits = [build("anchor", data, absorb=absorb).fit(2) for absorb in (TWO, TWO[::-1])]
+    for on in (None, new):
+        risks = summary_table(fits, on=on).to_frame().loc["Worst-case MSE"]
+        assert_close(risks.loc["value"], [fits[0].worst_case_risk(on=on).value] * 2)
+
+
+def test_the_bootstrap_may_draw_the_factor_with_fewer_levels():
+    options = {"groups": "year", "reps": 3, "rng": 0, "scheme": "bayesian"}
+    with pytest.warns(errors.FewClustersWarning):
+        res = build("anchor", panel(), absorb=TWO).fit(2, cov_type="bootstrap", cov_kwds=options)
+    weights = next(res._record.options.covariance.draw_counts(8))[pd.factorize(panel()["year"])[0]]
+    refit = build("anchor", panel(), weights=weights, absorb=TWO).fit(2)
+    assert_close(res.bootstrap_params.iloc[0], refit.params)
+
+
+@pytest.mark.parametrize("cov_type", ["cluster", "jackknife"])
+@pytest.mark.parametrize("absorb", [None, TWO])
+def test_one_treated_cluster_warns(cov_type, absorb):
+    data = panel().assign(treated=lambda d: 1.0 * (d["firm"] == 7) * (d["year"] > 2003))
+    model = build("anchor", data, "x1 + treated", absorb=absorb)
+    with pytest.warns(errors.FewClustersWarning, match=r"One cluster of 'firm' .* in 'treated',"):
+        res = model.fit(0, cov_type=cov_type, cov_kwds={"groups": "firm"})
+    assert "One cluster of 'firm'" in str(res.summary())
+
+
 def test_a_solver_that_does_not_converge_raises(monkeypatch):
     monkeypatch.setattr(factors, "MOST_ITERATIONS", 2)
     with pytest.raises(errors.ConvergenceError, match="did not converge in 2 iterations"):
@@ -230,6 +262,7 @@ def test_a_solver_that_does_not_converge_raises(monkeypatch):
     ("call", "message"),
     [
         (lambda d: build("anchor", d, absorb=[]), "is empty"),
+        (lambda d: build("anchor", d, absorb="firm + year"), "a list of names"),
         (lambda d: build("anchor", d, absorb=["firm", "firm"]), "'firm' twice"),
         (lambda d: build("anchor", d, absorb="industry:yaer"), "no column 'yaer'"),
         (lambda d: build("anchor", d.assign(g=" "), absorb="g:year"), "'g' has blank text"),
@@ -243,7 +276,7 @@ def test_a_solver_that_does_not_converge_raises(monkeypatch):
             lambda d: build("anchor", d, absorb=TWO).fit(
                 cov_type="bootstrap", cov_kwds={"groups": "site"}
             ),
-            "whole levels of 'firm'",
+            "whole levels of 'firm' or 'year'",
         ),
         (lambda d: build("anchor", d, absorb=TWO).fit().mse(folds=5), "one fold"),
         (lambda d: build("anchor", d, absorb=TWO).fit().predict(d.drop(columns="year")), "'year'"),

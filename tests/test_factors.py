@@ -43,6 +43,7 @@ def panel(n=600, levels=60, seed=0):
         "y ~ x1 + x2 | w + C(unit) | C(unit) + z",
     ],
 )
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.FewClustersWarning")
 def test_a_factor_kept_as_codes_equals_its_dummies(formula, options, monkeypatch):
     data, new = panel(), panel(seed=1)
     model = CrossProxyAnchorRegression if "z" in formula else AnchorRegression

@@ -118,6 +118,7 @@ def test_the_invariance_test_is_wooldridges_score_test(data, anchors):
     assert_close([test.statistic, test.df], [expected, added.shape[1]])
 
 
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.FewClustersWarning")
 def test_the_invariance_test_refuses_anchors_nested_in_the_clusters(data):
     model = AnchorRegression.from_formula("y ~ x1 | C(site)", data)
     with pytest.raises(errors.OptionError, match="nested"):

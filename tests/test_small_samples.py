@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
@@ -167,6 +168,15 @@ def test_a_short_series_warns_and_a_tiny_one_is_refused():
     assert "20 cosines" in str(build("anchor", table(354)).fit(1, cov_type="EWC").summary())
     with pytest.raises(errors.DataError, match="at least 4 periods, and the rows have 3"):
         build("anchor", table(18)).fit(1, cov_type="EWC", cov_kwds={"time": "day"})
+
+
+def test_dates_out_of_order_in_the_index_warn():
+    data = table(400).set_axis(pd.date_range("2020", periods=400, name="date"))
+    model = build("anchor", data.sample(frac=1, random_state=0))
+    with pytest.warns(errors.TimeGapsWarning, match="dates in their index"):
+        model.fit(1, cov_type="EWC")
+    by_date = model.fit(1, cov_type="EWC", cov_kwds={"time": "date"})
+    assert_same_fit(by_date, build("anchor", data).fit(1, cov_type="EWC"))
 
 
 def test_hac_without_lags_names_ewc(data):

@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from collections import ChainMap
 
 import numpy as np
 import pandas as pd
@@ -45,11 +46,16 @@ NEW_IN_FORMAT_2 = {
     "mean_only": lambda d: build("anchor", d).fit(target=Target(0.5)),
     "weighted_target": lambda d: build("proxy", d, weights="weight").fit(target=d[:150]),
     "collinear": lambda d: build("anchor", d, "x1 + x2 + I(x1 + x2)", collinear="drop").fit(1),
+    "two_way": lambda d: build("anchor", d, absorb=["site", "g:half"]).fit(
+        2, cov_type="jackknife", cov_kwds={"groups": "site"}
+    ),
+    "ewc": lambda d: build("proxy", d).fit(2, cov_type="EWC"),
 }
 
 
 def rows(seed=0):
-    return table(200, seed).assign(unit=lambda d: d.index % 55, day=lambda d: d.index // 4)
+    data = table(200, seed)
+    return data.assign(unit=data.index % 55, day=data.index // 4, half=data.index // 100)
 
 
 def answers(res, penalised=False):
@@ -100,7 +106,8 @@ def test_files_of_format_1_still_open(name):
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 @pytest.mark.parametrize("name", FITS | NEW_IN_FORMAT_2)
 def test_files_of_format_2_still_open(name):
-    expected = json.loads((FIXTURES / "format_2/answers.json").read_text())[name]
+    files = (FIXTURES / "format_2").glob("answers*.json")
+    expected = ChainMap(*(json.loads(file.read_text()) for file in files))[name]
     res = anchorstats.load(FIXTURES / f"format_2/{name}.anchor")
     assert_close(answers(res, name == "penalised"), expected, 1e-7)
 

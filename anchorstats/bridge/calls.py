@@ -24,12 +24,12 @@ from anchorstats.covariance.hc import HC0
 from anchorstats.data import memory
 from anchorstats.data.targets import read_target
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
+from anchorstats.estimation.effects import differ_in_effects
 from anchorstats.estimation.evaluation import EncodedSets
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.judging import risk_of_predictions
 from anchorstats.estimation.options import FAMILIES, check_one_set
 from anchorstats.estimation.path import fit_path, terms_to_plot
-from anchorstats.estimation.risk import differ_in_effects
 from anchorstats.estimation.shift_sizes import WorstLevels
 from anchorstats.estimation.solution import problem_of, solve_all
 from anchorstats.results import AnchorResults, fit_of, results_of

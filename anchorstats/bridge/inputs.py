@@ -79,7 +79,8 @@ def design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
     table = Table(len(parts[0].matrix))
     inputs = Inputs(table, roles, "raise", spec.get("formula"), dropped=dropped, known=known)
     inputs = replace(inputs, pooled=bool(spec.get("pooled"))).with_extras(*_extras(spec))
-    named = tuple((replace(factor, is_column=True), codes) for factor, codes in inputs.absorb)
+    # R names a factor after the argument if it came as values.
+    named = tuple((replace(f, is_column=f.name != "absorb"), codes) for f, codes in inputs.absorb)
     inputs = replace(inputs, absorb=named)
     built = inputs.design()
     # R has dropped the incomplete training rows. Those of a target or of groups are dropped here.

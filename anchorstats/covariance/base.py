@@ -11,7 +11,7 @@ from anchorstats.core.coefficients import Coefficients
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Labels
-from anchorstats.errors import AnchorStatsWarning, FewClustersWarning
+from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
 
 # The second holds if the anchors vary only between clusters, so that each shows one shift.
 FEW_CLUSTERS, FEW_SITES = 30, 60
@@ -22,7 +22,8 @@ class Dependence:
     """How much independent information the rows hold, as a covariance finds it.
 
     For each way of clustering, `n_groups` counts the clusters, and `effective` is 1 / Σ share² over
-    their shares of the weight. `anchors_between` says that the anchors vary only between clusters.
+    their shares of the weight. `anchors_between` says that the anchors vary only between clusters,
+    and `lone_regressors` get nearly all of their variation from one.
     `df` is set where the intervals of both coefficients and risks use t. If the covariance
     `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower limit for the highest of
     the estimates' scores, from one period to the next.
@@ -31,6 +32,7 @@ class Dependence:
     n_groups: tuple[int, ...] = ()
     effective: tuple[float, ...] = ()
     anchors_between: bool = False
+    lone_regressors: tuple[str, ...] = ()
     df: float | None = None
     is_wishart: bool = False
     autocorrelation: float = 0.0
@@ -111,7 +113,8 @@ class Covariance(ABC):
     def notes(self, dependence: Dependence) -> list[str]:
         """Say in a summary what should temper trust in the intervals."""
         few = min(dependence.effective or dependence.n_groups, default=100) < 100
-        return ["With under 100 clusters, intervals cover a few points less than they claim."] * few
+        said = ["With under 100 clusters, intervals cover a few points less than they claim."] * few
+        return said + self.lone_regressors(dependence)
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Say where the intervals are known to fail."""
@@ -122,9 +125,9 @@ class Covariance(ABC):
         return self.few_clusters(dependence, least, result)
 
     def few_clusters(self, found: Dependence, least: int, result: str) -> list[AnchorStatsWarning]:
-        """Warn of each way of clustering that has under `least` effective clusters."""
+        """Warn of under `least` effective clusters in any way, and of regressors that have one."""
         ways = zip(self.labels.names, found.n_groups, found.effective, strict=False)
-        return [
+        few = [
             FewClustersWarning(
                 f"Column {name!r} has {_count(count, effective)}. With under {least} effective "
                 f"clusters, {result}.",
@@ -135,6 +138,15 @@ class Covariance(ABC):
             for name, count, effective in ways
             if effective < least
         ]
+        return [*few, *map(FewClustersWarning, self.lone_regressors(found))]
+
+    def lone_regressors(self, dependence: Dependence) -> list[str]:
+        return [
+            f"One cluster of {quoted(self.labels.names)} holds over 90% of the variation in "
+            f"{quoted(dependence.lone_regressors)}, as when one unit is treated. No clustered "
+            "error can measure the uncertainty of such a coefficient, and this one may be far too "
+            "small."
+        ] * bool(dependence.lone_regressors)
 
     def list_clusters(self, dependence: Dependence) -> str:
         counts = zip_longest(dependence.n_groups, dependence.effective)

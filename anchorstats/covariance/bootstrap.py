@@ -160,7 +160,8 @@ class Bootstrap(Resampling):
         return f"{scheme} bootstrap{by}, {self.reps:,} draws, {INTERVALS[self.interval]} intervals"
 
     def notes(self, dependence: Dependence) -> list[str]:
-        return self.nearest_sandwich.notes(dependence)
+        few = ["With under 100 draws, the intervals depend much on the seed."] * (self.reps < 100)
+        return self.nearest_sandwich.notes(dependence) + few
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         return self.nearest_sandwich.warnings(dependence)
@@ -174,11 +175,11 @@ class Bootstrap(Resampling):
             if problem.fixed_effects is None:
                 continue
             factors = problem.fixed_effects.factors
-            if not factors.split(whole_levels(problem, resampler.clusters))[factors.largest].all():
+            if not any(map(np.all, factors.split(whole_levels(problem, resampler.clusters)))):
                 raise ResamplingError(
                     "With `absorb=`, the bootstrap must draw whole levels of "
-                    f"{problem.names.absorbed[factors.largest]!r}. Give that column, or a coarser "
-                    "one, as `groups`, or use the jackknife."
+                    f"{' or '.join(map(repr, problem.names.absorbed))}. Give such a column, or a "
+                    "coarser one, as `groups`, or use the jackknife."
                 )
 
 

@@ -74,8 +74,9 @@ class DeltaMethod:
     def dependence(self) -> Dependence:
         found = self.covariance.dependence
         if found.n_groups:
-            nesting = self.nesting[self.estimands.all[-1].problem]
-            return replace(found, effective=nesting.effective, anchors_between=nesting.between)
+            nesting = self.nesting[problem := self.estimands.all[-1].problem]
+            lone = tuple(problem.names.regressors[column] for column in nesting.lone)
+            return Dependence(found.n_groups, nesting.effective, nesting.between, lone)
         if (serial := self.covariance.serial["scores"]) is None:
             return found
         risks = [risk_influence(o, self._fixed(o), self._fit).risk for o in self.estimands.all]

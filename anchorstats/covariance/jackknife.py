@@ -21,6 +21,8 @@ from anchorstats.errors import AnchorStatsWarning
 # So must one of refits, for the progress bar to move.
 FACTOR_BATCH = 64
 FEW_CLUSTERS = 20
+# Under this, t has no fourth moment, and one outlying cluster would make an interval useless.
+LEAST_DF = 4.0
 
 
 class Jackknife(Resampling):
@@ -52,7 +54,7 @@ class Jackknife(Resampling):
         bias, se = self._bias_and_error(logs, 0.0)
         value = (plug_in - unseen) * np.exp(-bias)
         df = 1 / ((self.deviations(logs, 0.0) / se) ** 4).sum() if se else np.inf
-        risk = replace(corrected(plug_in, value, value * se, share), df=float(df))
+        risk = replace(corrected(plug_in, value, value * se, share), df=max(float(df), LEAST_DF))
         return risk, value / plug_in / share
 
     def degrees_of_freedom(self, dependence: Dependence) -> float | None:
@@ -62,11 +64,12 @@ class Jackknife(Resampling):
         return f"jackknife by {self.list_clusters(dependence) or 'row'}"
 
     def notes(self, dependence: Dependence) -> list[str]:
-        few = min(dependence.effective or dependence.n_groups, default=100) < 100
-        return ["With under 100 clusters, a risk's interval may cover less than it claims."] * few
+        few = min(dependence.effective or dependence.n_groups, default=100) < FEW_CLUSTERS
+        said = [f"With under {FEW_CLUSTERS} effective clusters, intervals may be too narrow."] * few
+        return said + self.lone_regressors(dependence)
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
-        return self.few_clusters(dependence, FEW_CLUSTERS, "a risk's interval is too narrow")
+        return self.few_clusters(dependence, FEW_CLUSTERS, "intervals may be too narrow")
 
     def _bias_and_error(self, samples: list[Floats], estimate: float) -> tuple[float, float]:
         bias = sum((len(sample) - 1) * (sample.mean() - estimate) for sample in samples)

@@ -38,8 +38,13 @@ def _read_factor(table: Table, given: Any, argument: str) -> tuple[Absorbed, Int
     crossed: Sequence[str] = ()
     if isinstance(given, Absorbed):
         given, crossed = given.name, given.crossed
-    elif isinstance(given, str) and ":" in given and not table.has_column(given):
-        crossed = tuple(name.strip() for name in given.split(":"))
+    elif isinstance(given, str) and table.frame is not None and not table.has_column(given):
+        if "+" in given or "^" in given:
+            raise DataError(
+                f"The data have no column {given!r}. For several factors give a list of names, and "
+                "for the cells of two columns join their names with a colon."
+            )
+        crossed = tuple(name.strip() for name in given.split(":")) if ":" in given else ()
     if not crossed:
         extra, series = table.column(given, argument)
         codes, levels = columns.factorize(series)

@@ -281,7 +281,7 @@ def check_not_numbers(name: str, levels: Sequence[Any], counts: Ints) -> None:
     raise DataError(
         f"Column {name!r} is text that is nearly all numbers: {why}. Convert it, or read the file "
         "with its decimal mark, thousands mark and codes for missing values. If it is a factor, "
-        "say so with `C()`."
+        "make it categorical, or say so with `C()`."
     )
 
 

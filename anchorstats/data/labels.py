@@ -48,7 +48,7 @@ def cluster_codes(column: pd.Series, name: str) -> tuple[Ints, list[Any]]:
     levels = [level for level, occurs in zip(levels, used, strict=True) if occurs]
     columns.check_levels(name, levels)
     if len(levels) < 2:
-        raise DataError(f"Column {name!r} has one value, so there is one cluster. Two are needed.")
+        raise DataError(f"Column {name!r} has one value: one cluster or group. Two are needed.")
     return (np.cumsum(used) - 1)[codes], levels
 
 

@@ -46,7 +46,7 @@ class Backtest:
         A row for each group. `lam_needed` is the least lambda whose set holds the group's anchors,
         and `expected_mse` the error to expect from them. `worst_case_risk` is at that lambda or the
         fitted one, whichever is larger. `seen_mse` is the error that the group had, `z` tests it
-        against that bound, and `exceeded` says if it passed it by more than chance.
+        against that bound, and `exceeded` says if it is above it by more than chance.
     verdict : str
         What that comes to, in words.
 
@@ -155,12 +155,12 @@ def _verdict(table: pd.DataFrame, has_one_proxy: bool) -> str:
         noise = ", or the proxy is noisy and shows only a part of the shift" * has_one_proxy
         said.append(
             f"In {len(failed)} of {counted(tested.sum(), 'group')} ({quoted(failed)}), the error "
-            "seen passed the worst-case bound by more than chance. So something besides the anchor "
-            f"has shifted{noise}."
+            "seen exceeded the worst-case bound by more than chance. So something besides the "
+            f"anchor has shifted{noise}."
         )
     elif tested.any():
         said.append(
-            f"In 0 of {counted(tested.sum(), 'group')} did the error seen pass the worst-case "
+            f"In 0 of {counted(tested.sum(), 'group')} did the error seen exceed the worst-case "
             "bound by more than chance. Nothing shows that more than the anchor has shifted."
         )
     if unseen := int(np.isinf(table["lam_needed"]).sum()):

@@ -118,5 +118,5 @@ def about_risk(risk: Risk) -> Cautions:
         yield errors.SmallSampleWarning(
             f"The risk is {risk.plug_in:.4g} before its bias correction and {risk.value:.4g} "
             "after. Either `lam` or the model is too large for the sample, and the interval may "
-            "not hold. Use `folds=10`."
+            "not hold. Use `folds=10`, or held-out rows in `on=`."
         )

@@ -176,7 +176,9 @@ def _penalties(
     """Check the strengths, or choose 20 that run from almost no slopes to almost no penalty."""
     penalty = options.penalty
     assert penalty is not None
-    if isinstance(alphas, str) and alphas == "auto":
+    if isinstance(alphas, str):
+        if alphas != "auto":
+            raise OptionError(f"`alphas` must be some numbers or 'auto', not {alphas!r}.")
         problem = penalised_problem_of(design, family, penalty)
         variances = design.rows.regressors.var(axis=0) if not penalty.standardize else np.ones(1)
         low, high = 1e-3 * variances.mean(), 1e3 * variances.mean()

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from anchorstats.core.coefficients import NO_ERRORS
 from anchorstats.core.influence import row_influence
 from anchorstats.core.rows import Floats
+from anchorstats.covariance.base import Covariance
 from anchorstats.data.design import Design
 from anchorstats.data.labels import attach
-from anchorstats.errors import DataError, OptionError
+from anchorstats.errors import DataError, OptionError, TimeGapsWarning, warn
 from anchorstats.estimation.agreement import disagreement, warn_of_disagreement
 from anchorstats.estimation.cautions import about_solution, warn_of
 from anchorstats.estimation.options import Family, FitOptions
@@ -70,8 +73,23 @@ def with_labels(design: Design, options: FitOptions, given: Any) -> tuple[Design
     design, labels = attach(design, options.covariance.labelled_by, given)
     covariance = replace(options.covariance, labels=labels)
     if design.inputs is not None:
-        covariance.check_rows(len(design.rows))
+        check_rows(covariance, design)
     return design, replace(options, covariance=covariance)
+
+
+def check_rows(covariance: Covariance, design: Design) -> None:
+    """Check the options against the rows, and that rows which stand for periods are in order."""
+    covariance.check_rows(len(design.rows))
+    if covariance.nearest_sandwich.labelled_by != "time" or covariance.labels.names:
+        return
+    index = design.index
+    is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not is_sorted:
+        warn(
+            "The errors take the rows to be in order of time, but the dates in their index are "
+            "not. Sort the rows, or give the dates as `time`.",
+            TimeGapsWarning,
+        )
 
 
 def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:

@@ -12,6 +12,7 @@ from anchorstats.data.targets import Target, in_model_order, shifted_columns
 from anchorstats.errors import DataError, OptionError
 from anchorstats.estimation.cautions import about_target, warn_of
 from anchorstats.estimation.cross_fitting import cross_fitted_risks
+from anchorstats.estimation.effects import differ_in_effects, different_effects
 from anchorstats.estimation.evaluation import (
     EncodedSets,
     EvaluationSet,
@@ -47,6 +48,8 @@ def judge(
         )
     if folds is None and not (isinstance(rng, int) and rng == 0):
         raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
+    if differ_in_effects(fits):
+        raise different_effects([fit.record.schema for fit in fits])
     rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
     sets = sets or [choose_shifts(fits, rows[-1], lam, target)]
     if on is not None and folds is None:

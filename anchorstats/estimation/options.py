@@ -91,7 +91,10 @@ def parse_options(
     """Check the arguments, each alone and all together. Give `groups` or `time` beside them."""
     check_one_set(lam, target)
     if reliability is not None and "reliability" not in family.takes:
-        raise OptionError("This model takes no `reliability`. Only `ProxyAnchorRegression` does.")
+        raise OptionError(
+            "This model takes no `reliability`. Only `ProxyAnchorRegression` does, with one noisy "
+            "proxy and no observed anchor."
+        )
     if check_flag("debias", debias) and "debias" not in family.takes:
         raise OptionError("This model takes no `debias`. Only those with one anchor or proxy do.")
     covariance, labels = parse_covariance(cov_type, cov_kwds)

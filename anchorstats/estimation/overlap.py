@@ -58,7 +58,7 @@ def training_positions(fit: Fit, design: Design, told: Any = None) -> Ints | Non
     positions = np.asarray(told, np.int64)
     found = positions >= 0
     agree = np.array_equal(training.rows.outcome[positions[found]], design.rows.outcome[found])
-    same_effects = training.schema.names.absorbed == design.schema.names.absorbed
+    same_effects = {*training.schema.absorbed_names} == {*design.schema.absorbed_names}
     return positions if agree and same_effects and found.sum() >= 20 else None
 
 

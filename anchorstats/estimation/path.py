@@ -124,7 +124,10 @@ def sensitivity(fit: Fit, reliabilities: Any, alpha: float) -> pd.DataFrame:
     """Refit for each reliability, and estimate the given fit's risk there too."""
     options, schema = fit.record.options, fit.record.schema
     if fit.record.estimator != "PAR":
-        raise OptionError("`sensitivity` is for `ProxyAnchorRegression` fitted with `lam`.")
+        raise OptionError(
+            "`sensitivity` is for `ProxyAnchorRegression` fitted with `lam`: one noisy proxy, and "
+            "no observed anchor or target."
+        )
     if options.lam is None or options.lam < 0:
         raise OptionError("`sensitivity` needs a fit with a `lam` of zero or more.")
     verified(fit.design)

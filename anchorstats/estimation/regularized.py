@@ -24,7 +24,14 @@ from anchorstats.core.shifts import Shift
 from anchorstats.covariance.base import Dependence
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
-from anchorstats.errors import ConvergenceWarning, DataError, NoMinimiserError, OptionError, warn
+from anchorstats.errors import (
+    ConvergenceWarning,
+    DataError,
+    NoMinimiserError,
+    OptionError,
+    shown,
+    warn,
+)
 from anchorstats.estimation.cautions import about_target, warn_of
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import Family, FitOptions
@@ -35,9 +42,11 @@ from anchorstats.estimation.solution import problem_of, shift_set
 
 def parse_penalty(alpha: Any, l1_ratio: Any, standardize: Any) -> ElasticNet:
     if not is_number(alpha) or not 0 <= alpha < np.inf:
-        raise OptionError(f"The penalty `alpha` must be a number of zero or more, not {alpha!r}.")
+        raise OptionError(
+            f"The penalty `alpha` must be a number of zero or more, not {shown(alpha)}."
+        )
     if not is_number(l1_ratio) or not 0 <= l1_ratio <= 1:
-        raise OptionError(f"`l1_ratio` must be from 0 (ridge) to 1 (lasso), not {l1_ratio!r}.")
+        raise OptionError(f"`l1_ratio` must be from 0 (ridge) to 1 (lasso), not {shown(l1_ratio)}.")
     return ElasticNet(float(alpha), float(l1_ratio), check_flag("standardize", standardize))
 
 

@@ -19,11 +19,12 @@ from anchorstats.covariance.base import Covariance, Inference
 from anchorstats.data.absorbed import positions_among
 from anchorstats.data.design import ALONE, Design, check_variation
 from anchorstats.data.labels import attach
-from anchorstats.data.schema import NO_PROXIES, Schema
+from anchorstats.data.schema import NO_PROXIES
 from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
 from anchorstats.estimation.cautions import about_risk, warn_of
+from anchorstats.estimation.effects import with_effects_of
 from anchorstats.estimation.evaluation import EvaluationSet
-from anchorstats.estimation.fit import Fit
+from anchorstats.estimation.fit import Fit, check_rows
 from anchorstats.estimation.options import Shifts
 from anchorstats.estimation.overlap import count_training_rows, in_training_order
 from anchorstats.estimation.record import FitRecord
@@ -138,18 +139,6 @@ def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
         raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
 
 
-def differ_in_effects(fits: Sequence[Fit]) -> bool:
-    return not all(_same_effects(fit.record.schema, fits[-1].record.schema) for fit in fits)
-
-
-def _same_effects(first: Schema, second: Schema) -> bool:
-    """Say whether two models may absorb the same factors. Values may go by any name."""
-    return len(first.absorb) == len(second.absorb) and all(
-        a.name == b.name or not (a.is_column and b.is_column)
-        for a, b in zip(first.absorb, second.absorb, strict=True)
-    )
-
-
 def _terms(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> dict[Objective, float]:
     """Write a risk as a weighted sum of objectives, which is nearly always a single one."""
     debias = on.debias and "debias" in on.family.takes
@@ -184,12 +173,8 @@ def _sum_of_risks(inference: Inference, terms: Mapping[Objective, float]) -> Ris
 
 
 def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
+    on = replace(on, design=with_effects_of(fit, on.design))
     design, record = on.design, fit.record
-    if not _same_effects(record.schema, design.schema):
-        raise OptionError(
-            "A fit and the model that judges it must agree on `absorb=`, in the same order: fixed "
-            "effects change which shifts there are."
-        )
     if on.positions is not None or in_training_order(fit, design):
         return _on_training_rows(fit, on, design is fit.design or not shifted)
     design, labels = _read_labels(record.options.covariance, on)
@@ -256,7 +241,7 @@ def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Lab
         given = list(labels.names) if len(labels.names) > 1 else labels.names[0]
     design, labels = attach(on.design, argument, given, relearn=False)
     if design.inputs is not None:
-        replace(covariance, labels=labels).check_rows(len(design.rows))
+        check_rows(replace(covariance, labels=labels), design)
     return design, labels
 
 

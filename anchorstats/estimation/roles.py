@@ -99,7 +99,10 @@ def _check_outcome(problem: Problem, schema: Schema) -> None:
     correlations, spread = _correlations(problem)
     names, k = schema.names.all, len(schema.regressors.names)
     if not spread[k]:
-        raise DataError(f"The outcome {names[k]!r} is constant, so there is nothing to predict.")
+        within = f" once {quoted(schema.absorbed_names)} is absorbed" * bool(schema.absorb)
+        raise DataError(
+            f"The outcome {names[k]!r} is constant{within}, so there is nothing to predict."
+        )
     if spread[k] < 1e-70:
         raise DataError(f"The outcome {names[k]!r} has values too small to square. Rescale it.")
     copies = correlations[k] > SAME

@@ -49,7 +49,8 @@ def wald_test(
     if not len(spread) or np.linalg.norm(gap - left @ (left.T @ gap)) > 1e-6 * np.linalg.norm(gap):
         raise OptionError(
             f"These {len(matrix)} hypotheses cannot be tested together: their covariance has rank "
-            f"{len(spread)}. Either they contradict each other or there are too few clusters."
+            f"{len(spread)}. Either they contradict each other or there are too few clusters, "
+            "cosines or draws."
         )
     rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
     if use_f:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from anchorstats.checks import is_number
-from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, suggestion, warn
+from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, shown, suggestion, warn
 from anchorstats.estimation.record import FitRecord
 from anchorstats.report.terms import Name, coefficient_names, read_name
 
@@ -43,7 +43,7 @@ def read_layout(
         raise OptionError("Penalised fits have no p-values, so they can have no `stars`.")
     if digits is not None and not (is_number(digits) and digits in range(MOST_DIGITS + 1)):
         raise OptionError(
-            f"`digits` must be a whole number from 0 to {MOST_DIGITS}, not {digits!r}."
+            f"`digits` must be a whole number from 0 to {MOST_DIGITS}, not {shown(digits)}."
         )
     if caption is not None and not _is_text(caption):
         raise OptionError(f"`caption` must be some text, not {caption!r}.")

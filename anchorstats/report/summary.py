@@ -167,6 +167,9 @@ def _errors(named: Mapping[str, FitRecord]) -> str:
     kinds = {
         name: f"none ({method(r)})" if r.options.penalty else method(r) for name, r in named.items()
     }
-    each = "; ".join(f"{kind} for {name}" for name, kind in kinds.items())
+    each = "; ".join(
+        f"{kind} for {', '.join(name for name in kinds if kinds[name] == kind)}"
+        for kind in dict.fromkeys(kinds.values())
+    )
     same = set(kinds.values())
     return f"Standard errors in parentheses: {same.pop() if len(same) == 1 else each}."

@@ -131,6 +131,8 @@ def notes(record: FitRecord) -> list[str]:
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
     said += options.covariance.notes(record.dependence)
+    if record.risk.df < record.coefficients.df and options.covariance.resamples:
+        said.append(f"The risk's interval uses t with {record.risk.df:.3g} degrees of freedom.")
     if _has_wild_draws(record.coefficients):
         said.append(
             "A few extreme draws, as from nearly singular resamples, inflate some standard errors "

@@ -48,8 +48,8 @@ level_effects <- function(fit, data) {
       "The levels of ",
       quoted(absorbed_names(fit)),
       " in ",
-      unidentified,
-      " row(s) come from groups that no training row connects, so the sum of their effects is ",
+      counted(unidentified, "row"),
+      " come from groups that no training row connects, so the sum of their effects is ",
       "not identified."
     )
   }

@@ -48,8 +48,8 @@ check_estimable <- function(x, aliases) {
         "The prediction ",
         if (aliases$within) "may not be" else "is not",
         " estimable in ",
-        sum(broken, na.rm = TRUE),
-        " row(s), since it takes the aliased coefficients of ",
+        counted(sum(broken, na.rm = TRUE), "row"),
+        ", since it takes the aliased coefficients of ",
         quoted(names(which(aliases$columns))),
         " to be zero."
       ),

@@ -10,7 +10,7 @@
 #' @param formula `y ~ x | w` for one anchor or proxy, `y ~ x | w | z` for two proxies, or
 #'   `y ~ x | w1 | w2 | w3` with a bar for each of any number of pooled sets. What
 #'   follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
-#'   column that is neither the outcome nor a proxy. An aliased column's coefficient is `NA`,
+#'   column that is not the outcome, a proxy or absorbed. An aliased column's coefficient is `NA`,
 #'   unless there is a penalty.
 #' @param data,subset,weights,na.action,contrasts As in [lm()]. Rows of zero weight are dropped.
 #' @param lambda From -1 to 1e8. The fit guards against every shift of the anchor whose second
@@ -46,8 +46,8 @@
 #'   scikit-learn.
 #' @param standardize Whether to penalise each slope per standard deviation of its regressor, as by
 #'   default. The coefficients are in your units either way.
-#' @return A list of class `anchor_lm`, which holds no pointer to Python. Beside what an `lm` has,
-#'   it has `estimator`, `lambda`, `risk`, `proxy_strength`, `influence` and `bootstrap_params`.
+#' @return A list of class `anchor_lm`, which holds no pointer to Python. It has most of what an `lm`
+#'   has, but no `qr`, `rank` or `effects`. It adds `estimator`, `lambda`, `risk`, `proxy_strength`, `influence` and `bootstrap_params`.
 #'   A pooled fit has each score's `reliability`, and a penalised one has `penalty` and `converged`.
 #'   Like a `glm`, it keeps `data`.
 #' @inherit anchorstats-package references
@@ -110,7 +110,7 @@ anchor_lm <- function(
   cluster <- bare_or_value(cluster, substitute(cluster), data, caller)
   time <- bare_or_value(time, substitute(time), data, caller)
   absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
-  formula <- expand_dot(Formula::as.Formula(stats::as.formula(formula, caller)), data)
+  formula <- expand_dot(Formula::as.Formula(stats::as.formula(formula, caller)), data, absorb)
   terms <- split_formula(formula, !is.null(absorb))
   pooled <- pooled %||% (length(terms) > 4)
   model <- model_class(length(terms) - 2, observed, pooled, rank)
@@ -127,10 +127,13 @@ anchor_lm <- function(
     data,
     if (is.language(weights_call)) deparse1(weights_call) else "weights"
   )
-  chosen <- subset_rows(eval(substitute(subset), data, environment(formula)), frames[[1]])
+  subset <- eval(substitute(subset), data, environment(formula))
   # As in lm, a column that is taken from the dot still loses its incomplete rows.
   removed <- if (length(attr(formula, "removed"))) list(data[attr(formula, "removed")])
-  chosen <- choose_rows(c(frames, removed), extras, chosen, na.action)
+  chosen <- choose_rows(c(frames, removed), extras, subset_rows(subset, frames[[1]]), na.action)
+  if (is.logical(subset) && anyNA(subset) && identical(omission_class(na.action), "exclude")) {
+    chosen$na_action <- with_undecided_rows(subset, chosen$rows, rownames(frames[[1]]))
+  }
   check_contrasts(contrasts, frames)
   kept <- lapply(frames, take, chosen$rows)
   learnt <- learn_parts(kept, !is.null(absorb), contrasts, pooled = pooled)

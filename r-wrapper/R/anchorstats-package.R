@@ -1,8 +1,8 @@
 #' Anchor regression with proxies, and valid intervals
 #'
 #' Fits regressions that stay accurate when the distribution of the data shifts, even if the cause
-#' of the shift is seen only through noisy proxies. `vignette("anchorstats")` works through an
-#' example.
+#' of the shift is seen only through noisy proxies. After an install from the source tarball,
+#' `vignette("anchorstats")` works through an example.
 #'
 #' * Fit with [anchor_lm()], and use the result like an `lm`: [anchor_lm-methods], [anchor-tidiers].
 #' * Measure its risk with [worst_case_risk()], and compare fits with [summary_table()].

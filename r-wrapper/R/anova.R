@@ -60,7 +60,7 @@ nested_row <- function(a, b, test) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")
   }
   shared <- match(colnames(small), colnames(large))
-  if (ncol(small) == ncol(large) || !isTRUE(all.equal(c(small), c(large[, shared])))) {
+  if (ncol(small) == ncol(large) || !isTRUE(all.equal(c(small), c(large[, shared, drop = FALSE])))) {
     option_error("The fits are not nested: one must have the other's columns, and more.")
   }
   wald_row(fits[[2]], !seq_len(ncol(large)) %in% shared, test)
@@ -76,7 +76,8 @@ wald_row <- function(fit, chosen, test) {
     option_error(
       "The coefficients ",
       quoted(names(estimates(fit))[chosen]),
-      " cannot be tested together, since their covariance is singular. Are there too few clusters?"
+      " cannot be tested together, since their covariance is singular. ",
+      "Are there too few clusters, cosines or draws?"
     )
   }
   statistic <- sum((crossprod(parts$u, estimates(fit)[chosen] / se) / parts$d)^2)

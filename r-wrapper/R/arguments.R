@@ -72,6 +72,10 @@ check_single <- function(...) {
         if (name == "lambda") " For several, use `anchor_path()`. 1e8 stands for infinity."
       )
     }
+    is_flag <- name %in% c("use_t", "debias", "standardize", "shift")
+    if (!is.null(value) && is.logical(value) != is_flag) {
+      option_error(in_backticks(name), " must ", if (!is_flag) "not ", "be TRUE or FALSE.")
+    }
   }
 }
 
@@ -86,6 +90,13 @@ check_flags <- function(...) {
 
 is_known <- function(x) is.atomic(x) && !anyNA(x) && !any(is.infinite(x))
 
+# Say whether an expression has one of some operators at its top, with a column on each side.
+joins_columns <- function(expression, operators, data) {
+  has_column <- function(side) any(all.vars(side) %in% names(data))
+  is.call(expression) && length(expression) == 3 && deparse1(expression[[1]]) %in% operators &&
+    all(vapply(expression[-1], has_column, NA))
+}
+
 # Read `cluster`, `time`, `absorb` or `groups`, which may be written in bare columns of `data`.
 # Give a formula for those, so that other rows can be read alike.
 bare_or_value <- function(value, expression, data, env) {
@@ -97,7 +108,7 @@ bare_or_value <- function(value, expression, data, env) {
     if (!all(vapply(setdiff(all.vars(expression), names(data)), exists, NA, env))) {
       stop(found)
     }
-    if (is.call(expression) && identical(expression[[1]], quote(`+`))) {
+    if (joins_columns(expression, c("+", "^", ":", "*"), data)) {
       option_error("For two columns, write a formula: `~ ", typed(expression), "`.")
     }
     term <- if (is.name(expression)) expression else call("I", expression)

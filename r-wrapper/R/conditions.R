@@ -15,6 +15,8 @@ formula_error <- function(...) abort(paste0(...), "anchorstats_formula_error")
 
 option_error <- function(...) abort(paste0(...), "anchorstats_option_error")
 
+counted <- function(n, noun) paste0(n, " ", noun, if (n != 1) "s")
+
 quoted <- function(names) {
   shown <- paste0("'", utils::head(names, 6), "'", collapse = ", ")
   if (length(names) > 6) paste(shown, "and", length(names) - 6, "more") else shown

@@ -6,8 +6,8 @@ split_formula <- function(formula, absorbs) {
     formula_error(
       "The formula must be `y ~ x | w` for one anchor or proxy, with a further bar for each ",
       "further set of proxies. It has ",
-      parts[1],
-      " part(s) before the tilde and ",
+      counted(parts[1], "part"),
+      " before the tilde and ",
       parts[2],
       " after it."
     )
@@ -38,8 +38,8 @@ formula_like <- function(..., model) {
   `attributes<-`(tilde, list(class = "formula", .Environment = environment(model)))
 }
 
-# Among the regressors, the dot stands for the columns that are neither outcome nor proxy.
-expand_dot <- function(formula, data) {
+# Among the regressors, the dot stands for the columns that are no outcome, proxy or fixed effect.
+expand_dot <- function(formula, data, absorb) {
   if (!"." %in% all.vars(attr(formula, "rhs")[[1]])) {
     return(formula)
   }
@@ -47,7 +47,9 @@ expand_dot <- function(formula, data) {
   if (!is.data.frame(data) || !length(attr(formula, "lhs"))) {
     formula_error("The dot needs an outcome, and a data frame in `data`.")
   }
-  others <- setdiff(names(data), unlist(lapply(c(attr(formula, "lhs"), sides[-1]), all.vars)))
+  absorbed <- if (are_names(absorb, data)) absorb else if (is.language(absorb)) all.vars(absorb)
+  used <- unlist(lapply(c(attr(formula, "lhs"), sides[-1]), all.vars))
+  others <- setdiff(names(data), c(used, absorbed))
   join <- function(operator, items) Reduce(function(a, b) call(operator, a, b), items)
   dot <- call("(", join("+", lapply(others, as.name)) %||% 1)
   whole <- stats::as.formula(call("~", do.call(substitute, list(sides[[1]], list(. = dot)))))
@@ -73,6 +75,23 @@ label_columns <- function(formula, data, keeps_nested = FALSE) {
   groups <- lapply(unname(which(is_kept)), function(term) columns[uses[, term]])
   names(groups) <- vapply(groups, function(group) paste(names(group), collapse = ":"), "")
   lapply(groups, function(group) if (length(group) == 1) group[[1]] else cells(group))
+}
+
+# R would evaluate fixest's `firm[t]` as an index, and `firm | year` as a logical or.
+check_absorb_formula <- function(formula, data) {
+  is_sound <- length(formula) == 2 && !"." %in% all.vars(formula)
+  if (is_sound) {
+    variables <- attr(stats::terms(formula_like(carets_as_colons(formula[[2]]), model = formula)), "variables")
+    is_sound <- !any(vapply(variables, joins_columns, NA, c("[", "[[", "|"), data))
+  }
+  if (!is_sound) {
+    formula_error(
+      "`absorb` takes named factors joined by `+`, `:` or `^`, as in `~ firm + industry^year`, ",
+      "and no varying slopes. It cannot read ",
+      quoted(deparse1(formula)),
+      "."
+    )
+  }
 }
 
 carets_as_colons <- function(term) {

@@ -107,7 +107,8 @@ refuse_kind <- function(x, name) {
   data_error(
     "Column ",
     quoted(name),
-    " must hold numbers, but holds text such as ",
+    " must hold numbers, but ",
+    if (is.factor(x)) "is a factor with levels such as " else "holds text such as ",
     quoted(odd[1]),
     "."
   )
@@ -155,6 +156,9 @@ read_columns <- function(given, data, argument) {
     return(as.list(data)[given])
   }
   if (inherits(given, "formula")) {
+    if (argument == "absorb") {
+      check_absorb_formula(given, data)
+    }
     return(label_columns(given, data, argument == "absorb"))
   }
   if (is.matrix(given)) {

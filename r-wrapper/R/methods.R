@@ -19,7 +19,8 @@
 #' @param ... For `update()`, arguments of [anchor_lm()] to change. For printing a summary,
 #'   those of [printCoefmat()]. `print()` lets the options of [print.default()] by. Otherwise it
 #'   must be empty.
-#' @return What the same method gives for an `lm`.
+#' @return What the same method gives for an `lm`. A summary has no `fstatistic`, `df` or
+#'   `cov.unscaled`, and with dummies that add up to a constant its R-squared is centred.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' confint(fit, level = 0.9)
@@ -216,7 +217,11 @@ update.anchor_lm <- function(
   if (length(changes) && !all(nzchar(names(changes) %||% ""))) {
     option_error("Name each argument that `update()` is to change.")
   }
-  refuse_dots(..., .passed = names(formals(anchor_lm)))
+  known <- names(formals(anchor_lm))
+  for (name in names(changes)[is.na(pmatch(names(changes), known, duplicates.ok = TRUE))]) {
+    closest <- in_backticks(known[which.min(utils::adist(name, known))])
+    option_error("`anchor_lm()` does not take ", in_backticks(name), ". Did you mean ", closest, "?")
+  }
   for (name in names(changes)) {
     call[[name]] <- changes[[name]]
   }

@@ -32,6 +32,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     bca = report$bca,
     nobs = estimate$nobs,
     r.squared = estimate$rsquared,
+    centred = estimate$centred,
     fitted.values = by_row(report$fitted),
     residuals = by_row(if (!is.null(rows)) rows$outcome - report$fitted),
     weights = rows$weights,

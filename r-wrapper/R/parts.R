@@ -132,8 +132,8 @@ as_trained <- function(x, name, part) {
         "Column ",
         quoted(name),
         " is infinite in ",
-        sum(is.infinite(x)),
-        " row(s), as after a ",
+        counted(sum(is.infinite(x)), "row"),
+        ", as after a ",
         "logarithm of zero or a division by zero. Drop or recode those rows."
       )
     }

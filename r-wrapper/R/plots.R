@@ -7,6 +7,9 @@
 #' ggplot2's `autoplot()` takes the same objects, and a single risk.
 #'
 #' @inheritParams summary_table
+#' @param fits A fit or a list of fits. The list's names label the lines.
+#' @param on The rows and proxies that measure the risks: a data frame or a fit. The default is the
+#'   last fit.
 #' @param lambdas The default runs to twice the largest of the fits' lambdas.
 #' @param difference Whether to draw each fit's paired difference from the one with `lambda = 0`,
 #'   and mark where it crosses zero. That needs `on` or `folds`.

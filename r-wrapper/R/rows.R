@@ -21,6 +21,14 @@ subset_rows <- function(subset, frame) {
   rows
 }
 
+# As in lm, `na.exclude` also leaves a gap for each row whose `subset` is NA.
+with_undecided_rows <- function(subset, used, names) {
+  rows <- seq_along(names)[subset]
+  omitted <- which(!rows %in% used)
+  labels <- make.unique(ifelse(is.na(rows), "NA", names[rows]))
+  structure(omitted, names = labels[omitted], class = "exclude")
+}
+
 take <- function(x, rows) {
   if (is.data.frame(x) && length(rows) == nrow(x) && !is.unsorted(rows, strictly = TRUE)) {
     return(x)
@@ -50,7 +58,9 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
   found <- ask_python("rows", c(list(missing = send_numbers(missing)), send_extras(deciding, rows)))
   dropped <- found$keep == 0
   if (all(dropped)) {
-    data_error(paste(c("No rows are left to fit.", incomplete), collapse = " "))
+    causes <- vapply(found$dropped, function(cause) paste(cause[[2]], "dropped:", cause[[1]]), "")
+    why <- if (length(rows)) toString(causes) else "the table or its subset is empty"
+    data_error(paste(c(paste0("No rows are left to fit (", why, ")."), incomplete), collapse = " "))
   }
   omitted <- stats::setNames(which(dropped), rownames(frames[[1]])[rows[dropped]])
   list(

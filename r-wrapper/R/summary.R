@@ -39,6 +39,7 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
       weights = object$weights,
       sigma = if (!is.null(object$residuals) && !is_penalised(object)) stats::sigma(object),
       r.squared = overall_r_squared(object),
+      adj.r.squared = adjusted_r_squared(object),
       aliased = is_aliased(object),
       coefficients = coefficient_table(object),
       risk = risks,

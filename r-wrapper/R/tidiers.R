@@ -103,6 +103,7 @@ glance.anchor_lm <- function(x, conf.level = 0.95, ...) {
     estimator = x$estimator,
     lambda = x$lambda %||% NA_real_,
     r.squared = overall_r_squared(x),
+    adj.r.squared = adjusted_r_squared(x),
     training.mse = x$training_risk$plug_in,
     risk = if (is_penalised(x)) NA_real_ else x$risk$value,
     risk.std.error = x$risk$se,
@@ -123,6 +124,15 @@ overall_r_squared <- function(fit) {
   }
   weights <- fit$weights %||% rep(1, fit$nobs)
   1 - stats::deviance(fit) / sum(weights * (fit$y - stats::weighted.mean(fit$y, weights))^2)
+}
+
+adjusted_r_squared <- function(fit) {
+  if (is_penalised(fit)) {
+    return(NA_real_)
+  }
+  # An older fit does not say whether it is centred.
+  has_mean <- !is.null(fit$absorbed) || fit$centred %||% ("(Intercept)" %in% names(estimates(fit)))
+  1 - (1 - overall_r_squared(fit)) * (fit$nobs - has_mean) / fit$df.residual
 }
 
 #' @rdname anchor-tidiers

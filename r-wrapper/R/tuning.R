@@ -7,7 +7,7 @@
 #'
 #' @param fit A fit from [anchor_lm()].
 #' @param lambdas The grid. The default is 0 and 31 values from 0.1 to 100.
-#' @param groups A formula such as `~ site`, or a value for each row.
+#' @param groups A formula such as `~ site`, a bare column, or a value for each row.
 #' @param score `"mean"`, `"max"`, or a quantile of the groups' mean squared errors.
 #' @param folds The default leaves out one group at a time, or with over 20 groups a tenth of them.
 #' @param alphas Strengths of a penalty to search together with `lambdas`, or `"auto"` for 20 of

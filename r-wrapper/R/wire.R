@@ -83,5 +83,5 @@ as_levels <- function(x) {
     return(`levels<-`(x, replace(levels(x), is.na(levels(x)), "<NA>")))
   }
   distinct <- sort(unique(as.double(x)))
-  factor(match(x, distinct), seq_along(distinct), sprintf("%.17g", distinct + 0))
+  factor(match(as.double(x), distinct), seq_along(distinct), sprintf("%.17g", distinct + 0))
 }

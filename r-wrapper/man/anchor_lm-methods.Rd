@@ -88,7 +88,8 @@ must be empty.}
 \item{digits}{The number of significant digits.}
 }
 \value{
-What the same method gives for an \code{lm}.
+What the same method gives for an \code{lm}. A summary has no \code{fstatistic}, \code{df} or
+\code{cov.unscaled}, and with dummies that add up to a constant its R-squared is centred.
 }
 \description{
 None of these needs Python except \code{update()}. Intervals are of the fit's own kind, so under the

@@ -37,7 +37,7 @@ anchor_lm(
 \item{formula}{\code{y ~ x | w} for one anchor or proxy, \code{y ~ x | w | z} for two proxies, or
 \code{y ~ x | w1 | w2 | w3} with a bar for each of any number of pooled sets. What
 follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stands for every
-column that is neither the outcome nor a proxy. An aliased column's coefficient is \code{NA},
+column that is not the outcome, a proxy or absorbed. An aliased column's coefficient is \code{NA},
 unless there is a penalty.}
 
 \item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.}
@@ -91,8 +91,8 @@ scikit-learn.}
 default. The coefficients are in your units either way.}
 }
 \value{
-A list of class \code{anchor_lm}, which holds no pointer to Python. Beside what an \code{lm} has,
-it has \code{estimator}, \code{lambda}, \code{risk}, \code{proxy_strength}, \code{influence} and \code{bootstrap_params}.
+A list of class \code{anchor_lm}, which holds no pointer to Python. It has most of what an \code{lm}
+has, but no \code{qr}, \code{rank} or \code{effects}. It adds \code{estimator}, \code{lambda}, \code{risk}, \code{proxy_strength}, \code{influence} and \code{bootstrap_params}.
 A pooled fit has each score's \code{reliability}, and a penalised one has \code{penalty} and \code{converged}.
 Like a \code{glm}, it keeps \code{data}.
 }

@@ -41,7 +41,7 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 
 \item{...}{For a table, \code{row.names} and the options of \code{\link[=print.default]{print.default()}}. Others are refused.}
 
-\item{groups}{A formula such as \code{~ site}, or a value for each row.}
+\item{groups}{A formula such as \code{~ site}, a bare column, or a value for each row.}
 
 \item{score}{\code{"mean"}, \code{"max"}, or a quantile of the groups' mean squared errors.}
 

@@ -7,8 +7,8 @@
 \title{Anchor regression with proxies, and valid intervals}
 \description{
 Fits regressions that stay accurate when the distribution of the data shifts, even if the cause
-of the shift is seen only through noisy proxies. \code{vignette("anchorstats")} works through an
-example.
+of the shift is seen only through noisy proxies. After an install from the source tarball,
+\code{vignette("anchorstats")} works through an example.
 }
 \details{
 \itemize{

@@ -36,12 +36,12 @@ plot_risk(
 \method{plot}{anchor_backtest}(x, ...)
 }
 \arguments{
-\item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}}. Its names, if any, head the columns.}
+\item{fits}{A fit or a list of fits. The list's names label the lines.}
 
 \item{lambdas}{The default runs to twice the largest of the fits' lambdas.}
 
-\item{on}{A data frame or a fit, whose rows and proxies measure the risks. The default for a
-table is the last fit.}
+\item{on}{The rows and proxies that measure the risks: a data frame or a fit. The default is the
+last fit.}
 
 \item{cluster, time}{Those of the rows in \code{on}, if the fit's did not come from a formula.}
 

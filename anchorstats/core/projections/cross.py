@@ -52,8 +52,8 @@ class CrossProjection(Projection):
         first, second = map(quoted, names)
         if self.widths[0] != self.widths[1]:
             raise DataError(
-                f"The two sets of proxies need equally many columns, but {first} have "
-                f"{self.widths[0]} that vary independently and {second} have {self.widths[1]}. "
+                f"The two sets of proxies need equally many columns that vary independently, but "
+                f"there are {self.widths[0]} in {first} and {self.widths[1]} in {second}. "
                 "`PooledProxyAnchorRegression` takes sets of any widths."
             )
         if not self.inverse.identified:

@@ -108,6 +108,7 @@ conforms("broom", quote({
   expect_close(by_term(tidy(fit, TRUE, vcov = other[rev(k), rev(k)])), by_term(expected))
   expect_equal(tidy(fit, exponentiate = TRUE)$estimate, unname(exp(coef(fit))))
   expect_close(unlist(glance(fit)[c("r.squared", "nobs")]), c(summary(ols)$r.squared, nobs(ols)))
+  expect_close(summary(fit)$adj.r.squared, summary(ols)$adj.r.squared)
   added <- c(".fitted", ".resid")
   for (newdata in list(NULL, rows)) {
     found <- lapply(list(fit, ols), function(m) as.matrix(augment(m, newdata = newdata)[added]))

@@ -91,3 +91,24 @@ test_that("anova refuses fits that are not nested", {
   few <- suppressWarnings(update(fit, . ~ poly(x1, 3), cluster = ~g))
   expect_error(anova(few), "too few clusters")
 })
+
+test_that("na.exclude leaves lm's gaps where the subset is NA", {
+  air <- datasets::airquality
+  fit <- anchor_lm(Ozone ~ Wind | Temp, air, 0, subset = Solar.R > 100, na.action = na.exclude)
+  ols <- lm(Ozone ~ Wind, air, subset = Solar.R > 100, na.action = na.exclude)
+  expect_equal(residuals(fit), residuals(ols))
+  expect_close(sandwich::vcovCL(fit, ~Month, "HC1"), sandwich::vcovCL(ols, ~Month))
+})
+
+test_that("the dot leaves out the absorbed columns", {
+  dotted <- anchor_lm(y ~ . | w, d[c("y", "x1", "w", "g", "site")], absorb = ~ g + site)
+  expect_same_fit(dotted, anchor_lm(y ~ x1 | w, d, absorb = ~ g + site))
+})
+
+test_that("a refusal gives its cause in R's terms", {
+  fit <- anchor_lm(y ~ x1 | w, d)
+  expect_refusal(update(fit, absorb = seq_len(300)), "300 dropped: alone in their absorbed level")
+  expect_refusal(update(fit, lamda = 2), "Did you mean `lambda`?")
+  expect_refusal(update(fit, lambda = TRUE), "`lambda` must not be TRUE or FALSE")
+  expect_refusal(worst_case_risk(fit, folds = 2), "at least 4, not 2.")
+})

@@ -97,3 +97,29 @@ test_that("fits with different fixed effects share a table, which then has no ri
   expect_output(print(summary_table(fits)), "year fixed effects +No +No +Yes")
   expect_refusal(summary_table(fits, on = new), "must agree on `absorb`")
 })
+
+test_that("notation that R would evaluate as something else is refused", {
+  fit <- anchor_lm(y ~ x1 | w, train, 2)
+  expect_refusal(update(fit, absorb = firm^year), "write a formula: `~ firm^year`")
+  expect_refusal(update(fit, cluster = firm * year), "write a formula")
+  for (formula in c(~ firm + firm[x2], ~ firm | year, firm ~ year, ~.)) {
+    expect_refusal(update(fit, absorb = formula), "It cannot read")
+  }
+  expect_same_fit(update(fit, absorb = ~ I(year > 2004)), update(fit, absorb = train$year > 2004))
+})
+
+test_that("a table tells factors apart by their groups, and not by their names or order", {
+  fit <- function(absorb) anchor_lm(y ~ x1 | w, train, 2, absorb = absorb)
+  expect_output(print(summary_table(list(fit(train$firm), fit(train$year)))), "no one set")
+  same <- list(fit(~ firm + year), fit(~ year + firm))
+  for (on in list(NULL, new)) {
+    table <- as.data.frame(summary_table(same, on = on))
+    expect_true("Worst-case MSE" %in% table$row)
+    expect_close(table[[3]], table[[4]])
+  }
+})
+
+test_that("a fit with only an intercept is nested in any other", {
+  fit <- anchor_lm(y ~ x1 | w, train, 2)
+  expect_close(anova(update(fit, . ~ 1), fit)$Chisq[2], anova(fit)$Chisq)
+})

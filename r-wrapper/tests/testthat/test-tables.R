@@ -115,7 +115,7 @@ test_that("other faults are named", {
   expect_error(update(fit, cluster = 1:9), "'cluster' has 9 rows")
   expect_error(update(fit, cluster = ~ I(0 * site)), "one cluster")
   expect_error(update(fit, subset = x2 > 99), "No rows are left")
-  expect_error(update(fit, data = transform(d, w = NA)), "fit. Values are missing in 'w'.$")
+  expect_error(update(fit, data = transform(d, w = NA)), "values.. Values are missing in 'w'.$")
   expect_error(anchor_lm(y ~ x1 + x2 | w, d[1:3, ]), "3 parameters.*only 3 rows")
   expect_error(update(fit, . ~ . + factor(seq_along(y))), "makes 299 columns")
   expect_error(anchor_lm(y ~ x1 + y | w, d), "'y' is also used as a regressor")
