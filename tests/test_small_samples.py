@@ -225,3 +225,5 @@ def test_ewc_makes_stretches_of_time_the_folds():
     model = build("anchor", persistent(1000, 0.5))
     ewc, hac = model.fit(2, cov_type="EWC"), model.fit(2, cov_type="HAC", cov_kwds={"maxlags": 15})
     assert ewc.worst_case_risk(folds=5).value == hac.worst_case_risk(folds=5).value
+    with pytest.raises(errors.OptionError, match="`rng` has nothing to deal"):
+        ewc.worst_case_risk(folds=5, rng=1)

@@ -96,7 +96,11 @@ def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
         other = wire.unpack_fit(on["fit"], False) if on.get("fit") else None
         rows = {"on": (sets := inputs.evaluation_sets(fits, on, other)), "cov_kwds": None}
         schema = sets[-1].design.schema
-    rows |= request.get("folding") or {}
+    if folding := request.get("folding"):
+        # R draws a seed if it is given none, and stretches of time need none.
+        in_time = fits[-1].record.options.covariance.nearest_sandwich.labelled_by == "time"
+        seed = 0 if in_time and folding["is_drawn"] else folding["rng"]
+        rows |= {"folds": folding["folds"], "rng": seed}
     return list(map(results_of, fits)), rows, inputs.target(request.get("target"), schema)
 
 

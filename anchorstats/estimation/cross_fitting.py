@@ -154,6 +154,8 @@ def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: boo
             f"`folds` is {count:,}, but it can be at most {MOST_FOLDS}, and at most the number of "
             f"rows, clusters or periods, which is {size:,}."
         )
+    if in_time and not (isinstance(rng, int) and rng == 0):
+        raise OptionError("Here the folds are stretches of time, so `rng` has nothing to deal.")
     try:
         order = np.random.default_rng(rng).permutation(size)
     except (TypeError, ValueError):

@@ -46,8 +46,9 @@
 #'   scikit-learn.
 #' @param standardize Whether to penalise each slope per standard deviation of its regressor, as by
 #'   default. The coefficients are in your units either way.
-#' @return A list of class `anchor_lm`, which holds no pointer to Python. It has most of what an `lm`
-#'   has, but no `qr`, `rank` or `effects`. It adds `estimator`, `lambda`, `risk`, `proxy_strength`, `influence` and `bootstrap_params`.
+#' @return A list of class `anchor_lm`, which holds no pointer to Python. It has most of what an
+#'   `lm` has, but no `qr`, `rank` or `effects`. It adds `estimator`, `lambda`, `risk`,
+#'   `proxy_strength`, `influence` and `bootstrap_params`.
 #'   A pooled fit has each score's `reliability`, and a penalised one has `penalty` and `converged`.
 #'   Like a `glm`, it keeps `data`.
 #' @inherit anchorstats-package references

@@ -60,7 +60,8 @@ nested_row <- function(a, b, test) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")
   }
   shared <- match(colnames(small), colnames(large))
-  if (ncol(small) == ncol(large) || !isTRUE(all.equal(c(small), c(large[, shared, drop = FALSE])))) {
+  is_within <- isTRUE(all.equal(c(small), c(large[, shared, drop = FALSE])))
+  if (ncol(small) == ncol(large) || !is_within) {
     option_error("The fits are not nested: one must have the other's columns, and more.")
   }
   wald_row(fits[[2]], !seq_len(ncol(large)) %in% shared, test)

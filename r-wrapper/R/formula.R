@@ -81,8 +81,8 @@ label_columns <- function(formula, data, keeps_nested = FALSE) {
 check_absorb_formula <- function(formula, data) {
   is_sound <- length(formula) == 2 && !"." %in% all.vars(formula)
   if (is_sound) {
-    variables <- attr(stats::terms(formula_like(carets_as_colons(formula[[2]]), model = formula)), "variables")
-    is_sound <- !any(vapply(variables, joins_columns, NA, c("[", "[[", "|"), data))
+    terms <- stats::terms(formula_like(carets_as_colons(formula[[2]]), model = formula))
+    is_sound <- !any(vapply(attr(terms, "variables"), joins_columns, NA, c("[", "[[", "|"), data))
   }
   if (!is_sound) {
     formula_error(

@@ -48,11 +48,12 @@ read_folds <- function(folds, seed) {
     }
     return(NULL)
   }
+  is_drawn <- is.null(seed)
   seed <- seed %||% sample.int(2^31 - 1, 1)
   if (!is.numeric(seed) || !isTRUE(seed >= 0 & seed < 2^31 & seed %% 1 == 0)) {
     option_error("`seed` must be a whole number from 0 to 2^31 - 1, not ", typed(seed), ".")
   }
-  list(folds = folds, rng = as.integer(seed))
+  list(folds = folds, rng = as.integer(seed), is_drawn = is_drawn)
 }
 
 # Say where a fit's weights, clusters, periods and fixed effects are in other rows.

@@ -220,7 +220,7 @@ update.anchor_lm <- function(
   known <- names(formals(anchor_lm))
   for (name in names(changes)[is.na(pmatch(names(changes), known, duplicates.ok = TRUE))]) {
     closest <- in_backticks(known[which.min(utils::adist(name, known))])
-    option_error("`anchor_lm()` does not take ", in_backticks(name), ". Did you mean ", closest, "?")
+    option_error("`anchor_lm()` does not take `", name, "`. Did you mean ", closest, "?")
   }
   for (name in names(changes)) {
     call[[name]] <- changes[[name]]

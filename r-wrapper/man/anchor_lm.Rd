@@ -91,8 +91,9 @@ scikit-learn.}
 default. The coefficients are in your units either way.}
 }
 \value{
-A list of class \code{anchor_lm}, which holds no pointer to Python. It has most of what an \code{lm}
-has, but no \code{qr}, \code{rank} or \code{effects}. It adds \code{estimator}, \code{lambda}, \code{risk}, \code{proxy_strength}, \code{influence} and \code{bootstrap_params}.
+A list of class \code{anchor_lm}, which holds no pointer to Python. It has most of what an
+\code{lm} has, but no \code{qr}, \code{rank} or \code{effects}. It adds \code{estimator}, \code{lambda}, \code{risk},
+\code{proxy_strength}, \code{influence} and \code{bootstrap_params}.
 A pooled fit has each score's \code{reliability}, and a penalised one has \code{penalty} and \code{converged}.
 Like a \code{glm}, it keeps \code{data}.
 }

@@ -1,14 +1,13 @@
 # Several absorbed factors, few clusters and time series.
 
-panel <- function(seed = 1) {
-  rows <- make_table(600, seed)
+panel <- function(rows) {
   rows$firm <- sample(40, 600, TRUE)
   rows$year <- 2000 + sample(8, 600, TRUE)
   rows$industry <- letters[1 + rows$firm %% 4]
   rows
 }
-train <- panel()
-new <- panel(2)
+train <- panel(make_table(600))
+new <- panel(make_table(600, 2))
 
 test_that("absorbed factors give the slopes and predictions of their dummies in every part", {
   fit <- anchor_lm(y ~ x1 + x2 | w, train, 3, weights = weight, absorb = ~ firm + year)
@@ -49,7 +48,8 @@ test_that("singletons go until none is left, and a column that the effects alias
 })
 
 test_that("the cluster jackknife is sandwich's, with t on the effective clusters", {
-  fit <- anchor_lm(y ~ x1 | w, train, 2, absorb = ~ firm + year, cluster = firm, cov_type = "jackknife")
+  fit <- anchor_lm(y ~ x1 | w, train, 2, absorb = ~ firm + year)
+  fit <- update(fit, cluster = firm, cov_type = "jackknife")
   expect_close(vcov(fit), sandwich::vcovJK(fit, ~firm))
   effective <- 1 / sum(prop.table(table(train$firm))^2)
   expect_close(confint(fit), coef(fit) + qt(c(0.025, 0.975), effective - 1) * sqrt(c(vcov(fit))))
@@ -73,6 +73,8 @@ test_that("EWC gives the reference errors, and is the default with periods alone
   expected <- c(0.03247439, 0.01002127, 0.04740431, 0.03582543, 0.07923329, 0.19290586)
   expect_close(sqrt(diag(vcov(fit))), expected, 1e-6)
   expect_equal(c(df.residual(fit), fit$risk$df), c(296, 296))
+  expect_gt(worst_case_risk(fit, folds = 4)$value, 0)
+  expect_refusal(worst_case_risk(fit, folds = 4, seed = 1), "`seed` has nothing to deal")
   expect_refusal(anchor_lm(y ~ x1 | w, train, cov_type = "HAC"), "`cov_type = \"EWC\"`")
 })
 
