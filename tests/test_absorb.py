@@ -1,6 +1,7 @@
 """Several absorbed factors, against pyfixest and against their dummies."""
 
 import json
+import multiprocessing
 from itertools import islice
 
 import numpy as np
@@ -12,7 +13,7 @@ import statsmodels.formula.api as smf
 
 import anchorstats
 from anchorstats import AnchorRegression, AnchorResults, errors, summary_table
-from anchorstats.core import factors
+from anchorstats.core import lsmr
 from tests.helpers import ALL_MODELS, MODELS, assert_close, assert_same_fit, build, table
 
 TWO = ["firm", "year"]
@@ -31,6 +32,23 @@ def disconnected(seed=0):
     """Even firms are seen in even years, and odd ones in odd years."""
     data = panel(1200, seed)
     return data[data["firm"] % 2 == data["year"] % 2]
+
+
+@pytest.fixture(params=["within", "scipy"])
+def solver(request, monkeypatch):
+    if request.param == "scipy":
+        monkeypatch.setattr(lsmr, "_first_process", lambda: -1)
+
+
+def slope(seed):
+    return build("anchor", panel(seed=seed), absorb=TWO).fit(2).params["x1"]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_fits_after_its_parent_has():
+    expected = slope(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_close(pool.apply_async(slope, [1]).get(60), expected)
 
 
 def feols(absorb, data, **options):
@@ -73,7 +91,7 @@ def test_lambda_zero_equals_pyfixest(absorb, rows, cluster, weights):
     assert_close([ours.nobs, ours.rsquared], [theirs._N, theirs._r2_within], 1e-6)
 
 
-def test_any_lambda_equals_the_dummies_in_every_part(kind):
+def test_any_lambda_equals_the_dummies_in_every_part(kind, solver):
     data, new = panel(), panel(seed=1)
     dummies = with_dummies(kind, data, "C(firm) + C(year)", weights="weight").fit(3)
     absorbed = build(kind, data, weights="weight", absorb=TWO).fit(3)
@@ -105,7 +123,7 @@ def test_the_risk_allows_for_the_rank_of_the_dummies(absorb, rows):
         assert_close(model.fit(0)._fit.solution.problem.absorbed_leverage, exact, tolerance)
 
 
-def test_rows_from_groups_that_training_does_not_connect_are_refused():
+def test_rows_from_groups_that_training_does_not_connect_are_refused(solver):
     res, same, mixed = build("anchor", disconnected(), absorb=TWO).fit(0), disconnected(1), panel()
     old, new = (
         pd.get_dummies(d[["x1", "x2", *TWO]], columns=TWO) * 1.0 for d in (disconnected(), same)
@@ -119,7 +137,7 @@ def test_rows_from_groups_that_training_does_not_connect_are_refused():
     assert res.mse(on=same.assign(firm=100 + same["firm"])).value > 0
 
 
-def test_only_new_levels_are_estimated_from_held_out_rows():
+def test_only_new_levels_are_estimated_from_held_out_rows(solver):
     res, new = build("anchor", panel(), absorb=TWO).fit(2), panel(seed=1)
     late, young = new["year"] > 2005, new["firm"] < 10
     renamed = new.assign(year=new["year"] + 50 * late, firm=new["firm"] + 100 * young)
@@ -184,7 +202,7 @@ def test_prediction_matches_factors_by_name_and_passes_missing_levels_on():
     assert_close(res.predict(new[["x1", "x2"]], absorb=new[TWO[::-1]]), res.predict(new))
 
 
-def test_huge_effects_and_a_badly_connected_panel_cost_no_accuracy():
+def test_huge_effects_and_a_badly_connected_panel_cost_no_accuracy(solver):
     data = table(3000).assign(firm=lambda d: d.index // 3, year=lambda d: (d.index + 1) // 3)
     data = pd.concat([data, table(3000, 1).assign(**data[TWO])], ignore_index=True)
     moved = data.assign(x1=data["x1"] + 1e3 * data["year"], y=data["y"] - 1e3 * data["firm"])
@@ -252,8 +270,8 @@ def test_one_treated_cluster_warns(cov_type, absorb):
     assert "One cluster of 'firm'" in str(res.summary())
 
 
-def test_a_solver_that_does_not_converge_raises(monkeypatch):
-    monkeypatch.setattr(factors, "MOST_ITERATIONS", 2)
+def test_a_solver_that_does_not_converge_raises(monkeypatch, solver):
+    monkeypatch.setattr(lsmr, "MOST_ITERATIONS", 2)
     with pytest.raises(errors.ConvergenceError, match="did not converge in 2 iterations"):
         build("anchor", panel(), absorb=TWO)
 

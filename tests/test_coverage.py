@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from anchorstats.core.projections.anchor import AnchorProjection
 from benchmarks.coverage import study
-from benchmarks.designs import CONFOUNDED, confounded
+from benchmarks.designs import CONFOUNDED, confounded, few_clusters
 
 
 def test_intervals_cover_in_the_confounded_design():
@@ -22,6 +22,15 @@ def test_they_fail_to_without_the_term_for_the_estimated_projection(monkeypatch)
 
     monkeypatch.setattr(AnchorProjection, "penalty_effects", as_if_the_projection_were_known)
     assert study(CONFOUNDED, 300, sets=(5,)).loc[("anchor", 5), "slopes"] < 0.91
+
+
+def test_with_twelve_unequal_clusters_the_jackknife_covers_where_the_sandwich_fails():
+    def covered(cov_type):
+        design = few_clusters(12, False, cov_type)
+        return study(design, 100, sets=(5,))[["slopes", "risk"]].mean()
+
+    goals = [0.93, 0.86]
+    assert (covered("jackknife") >= goals).all() and (covered("cluster") < goals).all()
 
 
 def test_with_many_regressors_and_a_large_lambda_the_risk_interval_fails_and_warns():

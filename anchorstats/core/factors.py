@@ -6,11 +6,8 @@ from itertools import combinations
 import numpy as np
 import scipy
 
+from anchorstats.core.lsmr import Dummies, regress_on_dummies
 from anchorstats.core.rows import Bools, Floats, Ints, add_by_code
-from anchorstats.errors import ConvergenceError
-
-# The solver's limits. Collinear columns are only found if their residuals are this accurate.
-TOLERANCE, MOST_ITERATIONS = 1e-13, 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,25 +100,14 @@ class Factors:
     def _solve(
         self, values: Floats, weights: Floats | None, chosen: Bools
     ) -> tuple[Floats, Floats]:
-        import within
-
-        # It numbers only the levels that have rows. A level that is not chosen gets a zero dummy.
-        present, terms = self.totals() > 0, []
-        for codes, has_rows, own in zip(
-            self.codes, self.split(present), self.split(chosen), strict=True
-        ):
-            levels, is_whole = (np.cumsum(has_rows) - 1).astype(np.uint32), own[has_rows].all()
-            slopes = None if is_whole else [own[codes].astype(float)]
-            terms.append(within.Effect(levels[codes], bool(is_whole), slopes))
-        options = within.LsmrOptions(TOLERANCE, MOST_ITERATIONS)
-        weights = None if weights is None else np.ascontiguousarray(weights)
-        found = within.solve_batch(terms, np.asfortranarray(values), weights, options)
-        if not all(found.converged):
-            raise ConvergenceError(
-                f"The fixed effects of `absorb=` did not converge in {MOST_ITERATIONS:,} "
-                "iterations. Few rows may link the factors' levels, or the weights may be extreme. "
-                "Absorb fewer factors, or keep the best connected rows."
+        """Give residuals and coefficients. The solver is told only of the levels that have rows."""
+        present = self.totals() > 0
+        terms = [
+            Dummies((np.cumsum(has_rows) - 1)[codes], own[has_rows])
+            for codes, has_rows, own in zip(
+                self.codes, self.split(present), self.split(chosen), strict=True
             )
+        ]
         coefficients = np.zeros((len(present), values.shape[1]))
-        coefficients[present] = found.x
-        return found.demeaned, coefficients
+        residuals, coefficients[present] = regress_on_dummies(terms, values, weights)
+        return residuals, coefficients

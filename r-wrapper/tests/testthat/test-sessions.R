@@ -45,13 +45,18 @@ test_that("a file of layout 1 still opens, and answers new questions", {
 })
 
 test_that("a file of layout 2 still opens, and answers new questions", {
-  # This file must never be written again either.
+  # These files must never be written again either.
   saved <- readRDS("layout-2.rds")
   expect_named(saved$cases, c("pooled", "penalised"))
-  for (case in saved$cases) {
-    expect_close(predict(case$fit, saved$new), case$predictions)
-    expect_close(risk_numbers(worst_case_risk(case$fit, 4, on = saved$new)), case$risk, 1e-7)
-    expect_output(print(summary(case$fit)), "Worst-case MSE")
+  panels <- readRDS("layout-2-panels.rds")
+  expect_named(panels$cases, c("two_way", "ewc"))
+  for (file in list(saved, panels)) {
+    for (case in file$cases) {
+      expect_close(predict(case$fit, file$new), case$predictions)
+      risk <- suppressWarnings(worst_case_risk(case$fit, 4, on = file$new))
+      expect_close(risk_numbers(risk), case$risk, 1e-7)
+      expect_output(print(summary(case$fit)), "Worst-case MSE")
+    }
   }
 })
 
