@@ -179,7 +179,7 @@ DESIGNS = [
     CLUSTERS,
     *starmap(few_clusters, product((12, 20, 40), (True, False), ("cluster", "jackknife"))),
     *starmap(sites, product((12, 20, 40), (True, False), ("HC1", "cluster", "jackknife"))),
-    sites(60, False, "cluster"),
+    *(sites(count, False, "cluster") for count in (60, 100)),
     SERIES,
     *starmap(series, [(0.5, 1000), (0.8, 1000), (0.8, 200), (0.8, 1000, 6), (0.8, 200, 4)]),
     PANEL,

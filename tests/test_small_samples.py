@@ -107,8 +107,14 @@ def test_equal_clusters_warn_exactly_under_the_limit(cov_type, least):
 @pytest.mark.parametrize("anchor", ["C(site)", "I(np.sin(site))"])
 def test_anchors_that_vary_only_between_clusters_need_more_of_them(anchor):
     model = AnchorRegression.from_formula(f"y ~ x1 | {anchor}", table(4000))
-    with pytest.warns(errors.FewClustersWarning, match=r"under 60 effective.*only between them"):
+    with pytest.warns(errors.FewClustersWarning, match=r"under 100 effective.*only between them"):
         model.fit(0, cov_type="cluster", cov_kwds={"groups": "site"})
+
+
+def test_the_summary_says_that_unclustered_intervals_are_for_the_sites_seen():
+    model = AnchorRegression.from_formula("y ~ x1 + g | C(site) + g", table(4000))
+    assert "for these levels of C(site). If" in str(model.fit(0).summary())
+    assert "for these levels" not in str(model.fit(0, **BY_SITE).summary())
 
 
 def test_ewc_gives_the_reference_errors(rand):

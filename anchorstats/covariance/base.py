@@ -14,7 +14,7 @@ from anchorstats.core.rows import Labels
 from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
 
 # The second holds if the anchors vary only between clusters, so that each shows one shift.
-FEW_CLUSTERS, FEW_SITES = 30, 60
+FEW_CLUSTERS, FEW_SITES = 30, 100
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,9 @@ class Columns:
             factor=encoder.factor,
             levels=encoder.levels.get(encoder.factor or "", ()),
             encoder=encoder,
-            categorical=tuple(t.name for t in encoder.terms if set(t.factors) <= {*encoder.levels}),
+            categorical=tuple(
+                t.name for t in encoder.terms if {*t.factors} <= {*encoder.levels} and t.factors
+            ),
         ).without(encoder.omitted)
 
     def without(self, positions: Sequence[int]) -> "Columns":

@@ -130,6 +130,12 @@ def notes(record: FitRecord) -> list[str]:
         )
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
+    factors = [t for t in schema.anchors.categorical if t not in schema.regressors.terms]
+    if factors and options.penalty is None and not record.dependence.n_groups:
+        said.append(
+            f"The intervals are for these levels of {', '.join(factors)}. If they are a sample, as "
+            "sites may be, cluster by them."
+        )
     said += options.covariance.notes(record.dependence)
     if record.risk.df < record.coefficients.df and options.covariance.resamples:
         said.append(f"The risk's interval uses t with {record.risk.df:.3g} degrees of freedom.")
