@@ -130,10 +130,10 @@ def notes(record: FitRecord) -> list[str]:
         )
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
-    factors = [t for t in schema.anchors.categorical if t not in schema.regressors.terms]
-    if factors and options.penalty is None and not record.dependence.n_groups:
+    sites = [t for t in schema.anchors.categorical if t not in schema.regressors.terms]
+    if sites and options.penalty is None and not record.dependence.n_groups:
         said.append(
-            f"The intervals are for these levels of {', '.join(factors)}. If they are a sample, as "
+            f"The intervals are for these levels of {', '.join(sites)}. If they are a sample, as "
             "sites may be, cluster by them."
         )
     said += options.covariance.notes(record.dependence)
