@@ -79,7 +79,8 @@ def _fit(request: Spec) -> Any:
     model = model_of(family, design.schema, design)
     target = inputs.target(request.get("target"), design.schema)
     fit = model.fit_regularized if "alpha" in options else model.fit
-    return write_with_report(fit_of(fit(target=target, **options)))
+    # R predicts from its own formula.
+    return write_with_report(fit_of(fit(target=target, **options)), with_recipe=False)
 
 
 def _fits(request: Spec) -> list[Fit]:

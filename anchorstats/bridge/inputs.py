@@ -74,7 +74,7 @@ def design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
     parts = [part(role) for role in spec["parts"]]
     if len(parts) == 2:
         parts.append(Part(NO_PROXIES[0], parts[0].matrix[:, :0]))
-    roles: list[Role] = [ArrayRole.of(role) for role in parts]
+    roles: list[Role] = [ArrayRole.of(role, may_change=False) for role in parts]
     dropped = {cause: int(count) for cause, count in spec.get("dropped") or () if count}
     table = Table(len(parts[0].matrix))
     inputs = Inputs(table, roles, "raise", spec.get("formula"), dropped=dropped, known=known)

@@ -150,14 +150,24 @@ class DeltaMethod:
         return scored
 
     def _fixed(self, objective: Objective) -> ObjectiveInfluence:
+        if objective is self.estimands.fitted:
+            return self._fitted
+        return self._influence(objective)
+
+    def _influence(self, objective: Objective) -> ObjectiveInfluence:
         where = self.estimands.scored[self._scored(objective)]
         return objective_influence(objective, np.eye(len(self._cov))[where])
+
+    @cached_property
+    def _fitted(self) -> ObjectiveInfluence:
+        assert self.estimands.fitted is not None
+        return self._influence(self.estimands.fitted)
 
     @cached_property
     def _fit(self) -> FitInfluence:
         if self.estimands.fitted is None:
             return FitInfluence(np.zeros((0, len(self._cov))), np.zeros(len(self._cov)))
-        return fit_influence(self._fixed(self.estimands.fitted))
+        return fit_influence(self._fitted)
 
     @cached_property
     def _sample_cov(self) -> Floats:

@@ -37,14 +37,15 @@ class Role(Protocol):
 
 @dataclass(frozen=True)
 class ArrayRole:
-    """A ready matrix, which may be the user's own array."""
+    """A ready matrix. If it is the user's own array, it `may_change`."""
 
     part: Part
     checksum: Checksum
+    may_change: bool
 
     @classmethod
-    def of(cls, part: Part) -> "ArrayRole":
-        return cls(part, Checksum.of(part.matrix))
+    def of(cls, part: Part, may_change: bool = True) -> "ArrayRole":
+        return cls(part, Checksum.of(part.matrix), may_change)
 
     def gaps(self) -> dict[str, Bools]:
         if self.checksum.all_finite:
@@ -66,7 +67,7 @@ class ArrayRole:
         return Part(described, matrix, codes)
 
     def verify(self) -> None:
-        if changed := self.checksum.changed_columns(self.part.matrix):
+        if self.may_change and (changed := self.checksum.changed_columns(self.part.matrix)):
             names = quoted(self.part.columns.names[column] for column in changed)
             raise DataChangedError(
                 f"The values of {names} have changed since the model was built. The model refers "

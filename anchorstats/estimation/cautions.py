@@ -79,7 +79,8 @@ def _debiasing_matters(solution: Solution) -> bool:
     assert isinstance(ball, Ball)
     projection, d = problem.projection, problem.projection.d
     # Controls are anchors that the regressors explain in full. Their coefficients take their noise.
-    n_controls = int((np.linalg.eigvalsh(projection.penalty[:-1, :-1]) > 1 - 1e-8).sum())
+    # The working regressors lie along the penalty's eigenvectors.
+    n_controls = int((projection.penalty.diagonal()[:-1] > 1 - 1e-8).sum())
     n_anchors, d = projection.n_anchors - n_controls, d - n_controls
     if n_anchors <= 4:
         # The unweighted leverage is then close enough to spare a pass over the rows.

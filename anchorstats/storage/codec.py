@@ -19,8 +19,14 @@ def encode(value: Any, put_array: Callable[[np.ndarray], Any]) -> Any:
     """Give data that JSON can hold. `put_array` says what stands for a numeric array."""
 
     def plain(item: Any) -> Any:
-        if type(item) in _AS_THEY_ARE:
-            return item
+        if isinstance(item, list):
+            return [x if type(x) in _AS_THEY_ARE else plain(x) for x in item]
+        if isinstance(item, tuple):
+            return {"$tuple": plain(list(item))}
+        if isinstance(item, dict) and all(isinstance(k, str) and k[:1] != "$" for k in item):
+            return {key: x if type(x) in _AS_THEY_ARE else plain(x) for key, x in item.items()}
+        if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
+            return {"$array": put_array(item)}
         if isinstance(item, np.datetime64 | np.timedelta64):
             item = pd.Series([item]).iloc[0]
         elif isinstance(item, np.generic):
@@ -29,12 +35,6 @@ def encode(value: Any, put_array: Callable[[np.ndarray], Any]) -> Any:
             return item
         if isinstance(item, float):
             return item if math.isfinite(item) else {"$float": str(item)}
-        if isinstance(item, list):
-            return [plain(member) for member in item]
-        if isinstance(item, dict) and all(isinstance(k, str) and k[:1] != "$" for k in item):
-            return {key: plain(member) for key, member in item.items()}
-        if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
-            return {"$array": put_array(item)}
         tag, content = _tagged(item)
         return {f"${tag}": plain(content)}
 
@@ -58,8 +58,6 @@ def decode(value: Any, get_array: Callable[[Any], np.ndarray]) -> Any:
 def _tagged(item: Any) -> tuple[str, Any]:
     if item is pd.NA or item is pd.NaT:
         return "missing", None
-    if isinstance(item, tuple):
-        return "tuple", list(item)
     if isinstance(item, dict):
         return "dict", [list(pair) for pair in item.items()]
     if isinstance(item, np.ndarray):

@@ -84,7 +84,7 @@ def write(fit: Fit) -> Record:
     }
 
 
-def write_with_report(fit: Fit) -> Record:
+def write_with_report(fit: Fit, with_recipe: bool = True) -> Record:
     """Add the numbers and sentences that a reader, such as R, cannot derive for itself."""
     record, found = fit.record, fit.record.coefficients
     report = {
@@ -98,7 +98,7 @@ def write_with_report(fit: Fit) -> Record:
         "names": record.names,
         "params": found.params,
         **dict.fromkeys(["bse", "cov", "conf_int", "bca"]),
-        "recipe": recipe(record.schema),
+        "recipe": recipe(record.schema) if with_recipe else None,
     }
     if has_errors := record.options.penalty is None:
         report |= {"bse": found.se(), "cov": found.cov, "conf_int": found.limits(0.05)}

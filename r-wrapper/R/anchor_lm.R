@@ -111,7 +111,7 @@ anchor_lm <- function(
   cluster <- bare_or_value(cluster, substitute(cluster), data, caller)
   time <- bare_or_value(time, substitute(time), data, caller)
   absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
-  formula <- expand_dot(Formula::as.Formula(stats::as.formula(formula, caller)), data, absorb)
+  formula <- expand_dot(Formula::Formula(stats::as.formula(formula, caller)), data, absorb)
   terms <- split_formula(formula, !is.null(absorb))
   pooled <- pooled %||% (length(terms) > 4)
   model <- model_class(length(terms) - 2, observed, pooled, rank)

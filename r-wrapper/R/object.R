@@ -3,7 +3,12 @@
 # `header` and `vectors` hold what Python's `to_dict()` holds. The object keeps them, to send back
 # with a new question. Saved objects must keep working, so fields may be added and never changed.
 new_anchor_lm <- function(header, vectors, row_names = NULL) {
-  record <- decode(header, vectors)
+  parsed <- jsonlite::parse_json(header)
+  # The columns' descriptions are half of the record, and little of them is needed here.
+  for (role in c("outcome", "regressors", "anchors")) {
+    parsed$schema[[role]] <- parsed$schema[[role]][c("names", "encoder", "omitted")]
+  }
+  record <- read_values(parsed, vectors)
   report <- record$report
   estimate <- record$estimate
   found <- estimate$coefficients

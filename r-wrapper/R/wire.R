@@ -1,7 +1,9 @@
 # Values on their way to Python and back.
 
 # Read JSON text whose arrays are in `vectors`. A one-key object such as "$tuple" marks a type.
-decode <- function(header, vectors) {
+decode <- function(header, vectors) read_values(jsonlite::parse_json(header), vectors)
+
+read_values <- function(parsed, vectors) {
   read <- function(item) {
     tag <- if (length(item) == 1) names(item)
     switch(
@@ -18,7 +20,7 @@ decode <- function(header, vectors) {
       }
     )
   }
-  read(jsonlite::parse_json(header))
+  read(parsed)
 }
 
 read_array <- function(array, vectors) {
