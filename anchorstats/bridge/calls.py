@@ -10,6 +10,7 @@ import pandas as pd
 
 from anchorstats.bridge import inputs, wire
 from anchorstats.bridge.inputs import Spec
+from anchorstats.bridge.levels import choose_levels
 from anchorstats.bridge.messages import condition
 from anchorstats.checks import DEFAULT_LAMS, check_alpha, check_count, check_lam, check_lams
 from anchorstats.compare import (
@@ -21,7 +22,6 @@ from anchorstats.compare import (
 )
 from anchorstats.core.risk import Risk
 from anchorstats.covariance.hc import HC0
-from anchorstats.data import memory
 from anchorstats.data.targets import read_target
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
 from anchorstats.estimation.effects import differ_in_effects
@@ -48,20 +48,6 @@ def call(name: str, request: Spec) -> dict[str, Any]:
             reply = {"error": condition(error)}
     raised = [w.message for w in caught if isinstance(w.message, AnchorStatsWarning)]
     return {**reply, "warnings": [condition(warning) for warning in raised]}
-
-
-def _check(request: Spec) -> Any:
-    """Check factors and sizes, before R builds a matrix from them. Say which levels count."""
-    frames = [inputs.Layout.of(spec) for spec in request["parts"]]
-    large = None if request["absorbs"] or request["pooled"] else inputs.large_factor(frames)
-    for frame in frames:
-        memory.check_widths(frame.term_widths(large), frame.n, frame.role == inputs.REGRESSORS)
-    for frame in frames:
-        frame.check_variation()
-    return {
-        "used": [list(frame.used.values()) for frame in frames],
-        "large": large and frames[-1].names.index(large) + 1,
-    }
 
 
 def _rows(request: Spec) -> Any:
@@ -276,7 +262,7 @@ def _plain_table(table: pd.DataFrame, first: str) -> Any:
 
 
 _CALLS: dict[str, Callable[[Spec], Any]] = {
-    "check": _check,
+    "check": choose_levels,
     "rows": _rows,
     "demean": inputs.demeaned,
     "fit": _fit,

@@ -1,23 +1,20 @@
 """Reads the matrices, columns and targets that R has built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.core.fixed_effects import demean
-from anchorstats.core.rows import Bools, Floats, Ints, Rows
+from anchorstats.core.rows import Bools, Floats, Rows
 from anchorstats.data.absorbed import on_rows, read_absorbed
 from anchorstats.data.design import Design, Inputs, read_weights
-from anchorstats.data.encoder import MOST_DUMMIES
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import NO_PROXIES, Absorbed, Columns, Part, Schema
 from anchorstats.data.table import Table
 from anchorstats.data.targets import Target, target_sample
-from anchorstats.data.values import used_levels
-from anchorstats.errors import DataError
 from anchorstats.estimation.evaluation import (
     EncodedSets,
     EvaluationSet,
@@ -29,9 +26,6 @@ from anchorstats.estimation.evaluation import (
 from anchorstats.estimation.fit import Fit
 
 Spec = Mapping[str, Any]
-
-# R numbers the roles. The sets of proxies come after these.
-OUTCOME, REGRESSORS = 1, 2
 
 
 def column(spec: Spec) -> pd.Series:
@@ -109,68 +103,6 @@ def chosen_rows(spec: Spec) -> tuple[Bools, dict[str, int]]:
     return inputs.with_extras(
         None if weights is None else weights.mask(missing), absorb
     ).choose_rows()
-
-
-@dataclass(frozen=True)
-class Layout:
-    """One of R's model frames, without its rows.
-
-    `sizes` counts each variable's columns or used levels, and `used` marks those levels. `uses` has
-    a row for each variable and a column for each term, with 1 for contrasts and 2 for all dummies.
-    """
-
-    role: int
-    n: int
-    names: list[str]
-    sizes: Floats
-    used: dict[str, Bools]
-    terms: list[str]
-    uses: Ints
-
-    @classmethod
-    def of(cls, spec: Spec) -> "Layout":
-        names, sizes, used = spec["names"], np.array(spec["widths"], np.float64), {}
-        for name, levels, values, is_text in spec["factors"]:
-            counts = np.asarray(values, np.int64)
-            sizes[names.index(name)] = len(used_levels(name, levels, counts, not is_text))
-            used[name] = counts > 0
-        uses = spec["uses"] if spec["terms"] else np.zeros((len(names), 0), np.int64)
-        return cls(int(spec["role"]), spec["n"], names, sizes, used, spec["terms"], uses)
-
-    @property
-    def is_factor(self) -> Bools:
-        return np.array([name in self.used for name in self.names], bool)
-
-    def largest_factor(self) -> str | None:
-        """Name the factor with the most levels, if many, of those that are in no interaction."""
-        uses = self.uses > 0
-        alone = (uses.sum(axis=1) == 1) & uses[:, uses.sum(axis=0) == 1].any(axis=1)
-        sizes = self.sizes * (alone & self.is_factor)
-        return self.names[sizes.argmax()] if sizes.max() > MOST_DUMMIES else None
-
-    def term_widths(self, large: str | None) -> dict[str, int]:
-        """Count each term's columns. The `large` factor makes none among the proxies."""
-        sizes, is_factor = self.sizes.copy(), self.is_factor
-        if large is not None and self.role > REGRESSORS:
-            sizes[self.names.index(large)] = 1
-        return {
-            term: int((sizes - (is_factor & (use == 1)))[use > 0].prod())
-            for term, use in zip(self.terms, self.uses.T, strict=True)
-        }
-
-    def check_variation(self) -> None:
-        """Refuse a factor with one level, for which R has no contrasts."""
-        for name, used in self.used.items():
-            if self.role != OUTCOME and used.sum() < 2:
-                raise DataError(
-                    f"Column '{name}' is constant: it has one level in the rows used. Drop it."
-                )
-
-
-def large_factor(frames: list[Layout]) -> str | None:
-    """Name the factor that stays as codes, which must be the same in every set of proxies."""
-    found = {frame.largest_factor() for frame in frames if frame.role > REGRESSORS}
-    return found.pop() if len(found) == 1 else None
 
 
 def target(spec: Spec | None, schema: Schema) -> Any:
