@@ -85,7 +85,7 @@ def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
         schema = sets[-1].design.schema
     if folding := request.get("folding"):
         # R draws a seed if it is given none, and stretches of time need none.
-        in_time = fits[-1].record.options.covariance.nearest_sandwich.labelled_by == "time"
+        in_time = fits[-1].record.options.covariance.is_serial
         seed = 0 if in_time and folding["is_drawn"] else folding["rng"]
         rows |= {"folds": folding["folds"], "rng": seed}
     return list(map(results_of, fits)), rows, inputs.target(request.get("target"), schema)

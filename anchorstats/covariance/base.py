@@ -107,6 +107,11 @@ class Covariance(ABC):
         """The sandwich that allows for the same dependence."""
         return self
 
+    @property
+    def is_serial(self) -> bool:
+        """Whether the rows stand for periods, whose errors may be correlated over time."""
+        return bool(self.nearest_sandwich.labelled_by == "time")
+
     def check_rows(self, n: int) -> None:  # noqa: B027
         """Raise or warn where the options do not suit n rows with these labels."""
 

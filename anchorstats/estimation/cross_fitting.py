@@ -143,7 +143,7 @@ def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: boo
     keys, names = anchors.rows.labels, quoted(sandwich.labels.names)
     if len(keys) > 1:
         raise OptionError(f"`folds=` cannot keep two ways of clusters, {names}, whole.")
-    in_time = sandwich.labelled_by == "time"
+    in_time = sandwich.is_serial
     groups = keys[0] if keys else np.arange(anchors.n)
     if effects and not keys and not in_time:
         groups = effects.factors.codes[np.argmin(effects.factors.sizes)]

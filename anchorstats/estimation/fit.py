@@ -80,11 +80,12 @@ def with_labels(design: Design, options: FitOptions, given: Any) -> tuple[Design
 def check_rows(covariance: Covariance, design: Design) -> None:
     """Check the options against the rows, and that rows which stand for periods are in order."""
     covariance.check_rows(len(design.rows))
-    if covariance.nearest_sandwich.labelled_by != "time" or covariance.labels.names:
+    if not covariance.is_serial or covariance.labels.names:
         return
     index = design.index
-    is_sorted = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not is_sorted:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not (
+        index.is_monotonic_increasing or index.is_monotonic_decreasing
+    ):
         warn(
             "The errors take the rows to be in order of time, but the dates in their index are "
             "not. Sort the rows, or give the dates as `time`.",
