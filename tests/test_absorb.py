@@ -251,6 +251,17 @@ def test_a_table_tells_factors_apart_by_their_groups_and_not_by_their_names_or_o
         assert_close(risks.loc["value"], [fits[0].worst_case_risk(on=on).value] * 2)
 
 
+@pytest.mark.parametrize("order", [TWO, TWO[::-1]])
+def test_a_held_out_row_alone_in_a_known_level_stays_whatever_the_order_of_the_factors(order):
+    data, new = panel(), panel(seed=1)[:80]
+    assert (new["firm"].value_counts() == 1).any()
+    first = build("anchor", data, absorb=TWO).fit(0)
+    second = build("anchor", data, absorb=order).fit(3)
+    found = anchorstats.compare_risk(first, second, on=new)
+    assert "80 held-out rows" in str(found)
+    assert_close(found.first.value, first.worst_case_risk(3, on=new).value)
+
+
 def test_the_bootstrap_may_draw_the_factor_with_fewer_levels():
     options = {"groups": "year", "reps": 3, "rng": 0, "scheme": "bayesian"}
     with pytest.warns(errors.FewClustersWarning):

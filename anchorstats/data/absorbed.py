@@ -58,8 +58,17 @@ def _read_factor(table: Table, given: Any, argument: str) -> tuple[Absorbed, Int
     return Absorbed(":".join(crossed), True, tuple(cells), tuple(crossed)), codes
 
 
+def _in_order_of(trained: Sequence[Absorbed], coded: Coded) -> Coded:
+    """Match factors with training's by name. Under other names, they go by position."""
+    by_name = {factor.name: (factor, codes) for factor, codes in coded}
+    if set(by_name) != {factor.name for factor in trained}:
+        return coded
+    return tuple(by_name[factor.name] for factor in trained)
+
+
 def singletons(coded: Coded, keep: Bools, known: Sequence[Absorbed]) -> Bools:
     """Mark the rows that are alone in a level, or become so once those go. `known` levels stay."""
+    coded = _in_order_of(known, coded)
     seen = [frozenset(factor.levels) for factor in known] if len(known) == len(coded) else []
     is_new = [
         np.array([level not in seen[i] for level in factor.levels], bool) if seen else True
@@ -98,9 +107,7 @@ def as_trained(
                 "that column, or pass the levels as `absorb=`."
             )
     coded = read_absorbed(table, tuple(trained) if given is None else given)
-    by_name = {factor.name: (factor, codes) for factor, codes in coded}
-    if set(by_name) == {factor.name for factor in trained}:
-        coded = tuple(by_name[factor.name] for factor in trained)
+    coded = _in_order_of(trained, coded)
     if len(coded) != len(trained):
         raise OptionError(f"`absorb=` needs a column for each of the {len(trained)} factors.")
     codes = [
