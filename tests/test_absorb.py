@@ -51,14 +51,18 @@ def test_a_forked_process_fits_after_its_parent_has():
         assert_close(pool.apply_async(slope, [1]).get(60), expected)
 
 
-def feols(absorb, data, **options):
-    """pyfixest 0.60 miscounts nested factors unless they are listed in its own internal order."""
+def feols(absorb, data, cluster, weights):
+    """Fit with pyfixest, whose clusters get a name that no factor has.
 
-    def fit(names):
-        return pyfixest.feols(f"y ~ x1 + x2 | {'+'.join(names).replace(':', '^')}", data, **options)
-
-    order = " ".join(fit(absorb)._k_fe.index)
-    return fit(sorted(absorb, key=lambda name: order.index(f"({name.split(':')[0]}")))
+    Version 0.60 keeps its factors in the order of a set, which changes from process to process,
+    but finds the clusters' name among them in the formula's order. It may then count the wrong
+    factor as nested. Under another name it looks at the values, and always finds the right one.
+    """
+    formula = f"y ~ x1 + x2 | {'+'.join(absorb).replace(':', '^')}"
+    if cluster is None:
+        return pyfixest.feols(formula, data, "hetero", weights=weights)
+    renamed = data.assign(cluster=data[cluster])
+    return pyfixest.feols(formula, renamed, {"CRV1": "cluster"}, weights=weights)
 
 
 def with_dummies(kind, data, terms, **options):
@@ -81,8 +85,8 @@ def with_dummies(kind, data, terms, **options):
 )
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.FewClustersWarning")
 def test_lambda_zero_equals_pyfixest(absorb, rows, cluster, weights):
-    data, vcov = rows(), {"CRV1": cluster} if cluster else "hetero"
-    theirs = feols(absorb, data, vcov=vcov, weights=weights)
+    data = rows()
+    theirs = feols(absorb, data, cluster, weights)
     options = {"cov_type": "cluster", "cov_kwds": {"groups": cluster}} if cluster else {}
     ours = build("anchor", data, weights=weights, absorb=absorb).fit(0, use_t=True, **options)
     assert_close([ours.params, ours.bse], [theirs.coef(), theirs.se()], 1e-6)
