@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from anchorstats.core.factors import Factors
+from anchorstats.core.rows import Ints
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.errors import OptionError, quoted
@@ -53,8 +55,8 @@ def _differ(first: Fit, second: Fit) -> bool:
         return True
     a, b = first.design, second.design
     if a and b and a.absorbed and b.absorbed and np.array_equal(a.rows.outcome, b.rows.outcome):
-        pairs = (np.array([a.absorbed.codes[i], b.absorbed.codes[j]]) for i, j in enumerate(order))
-        return any(np.unique(pair, axis=1).shape[1] > pair.max(axis=1).min() + 1 for pair in pairs)
+        theirs = (b.absorbed.codes[position] for position in order)
+        return not all(map(_same_groups, a.absorbed.codes, theirs))
     for own, position in zip(first.record.schema.absorb, order, strict=True):
         other = second.record.schema.absorb[position]
         shared = len({*own.levels} & {*other.levels})
@@ -63,3 +65,8 @@ def _differ(first: Fit, second: Fit) -> bool:
         ):
             return True
     return False
+
+
+def _same_groups(first: Ints, second: Ints) -> bool:
+    """Two codings group the rows alike if they agree once numbered in order of appearance."""
+    return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])
