@@ -56,7 +56,7 @@ class MaketablesPlugin:
             "estimator": record.short_name,
             "rmse": record.training.plug_in**0.5,
             "n_clusters": min(record.dependence.n_groups) if clusters else None,
-            "df_model": len(record.names) - record.centred,
+            "df_model": record.df_model,
             "df_resid": None if is_penalised else record.df_resid,
         }
         if clusters and covariance.resamples:

@@ -93,7 +93,7 @@ class AnchorResults(MaketablesPlugin):
     @property
     def df_model(self) -> int:
         """The number of slopes."""
-        return len(self._coefficients.params) - self._record.centred
+        return self._record.df_model
 
     @property
     def df_resid(self) -> int:
@@ -111,9 +111,8 @@ class AnchorResults(MaketablesPlugin):
     @property
     def rsquared_adj(self) -> float:
         """The R², adjusted for the number of slopes, or NaN under a penalty."""
-        if self._record.options.penalty is not None:
-            return np.nan
-        return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
+        adjusted = self._record.adjusted(self.rsquared)
+        return np.nan if adjusted is None else adjusted
 
     @property
     def fittedvalues(self) -> Any:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 from linearmodels.datasets import card
 
 from anchorstats import CrossProxyAnchorRegression, Target, compare_risk, errors, summary_table
@@ -195,6 +196,13 @@ def test_a_two_proxy_fit_warns_only_if_it_uses_the_disagreement(rand):
         with pytest.warns(errors.ProxyDisagreementWarning, match="risk of 0.7699") as caught:
             call()
         assert len(caught) == 1
+
+
+def test_the_proxy_test_under_ewc_is_hotellings():
+    found = build("pooled", table(600)).fit(cov_type="EWC").proxy_test()
+    cosines, m = 28, 2
+    f = found.statistic * (cosines - m + 1) / (cosines * m)
+    assert_close([found.df, found.pvalue], [m, scipy.stats.f.sf(f, m, cosines - m + 1)])
 
 
 def test_there_is_no_test_without_restrictions_or_with_too_few_clusters(data):

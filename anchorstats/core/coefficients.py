@@ -16,6 +16,20 @@ NO_ERRORS = (
 )
 
 
+def hotelling_f(statistic: float, restrictions: int, df: float) -> tuple[float, float]:
+    """Give F = T² (ν - q + 1) / (ν q) and its denominator's degrees of freedom, ν - q + 1.
+
+    T² is the Wald statistic of q restrictions, under a covariance with ν degrees of freedom.
+    """
+    rest = df - restrictions + 1
+    return statistic * rest / (df * restrictions), rest
+
+
+def hotelling_pvalue(statistic: float, restrictions: int, df: float) -> float:
+    f, rest = hotelling_f(statistic, restrictions, df)
+    return float(scipy.special.fdtrc(restrictions, rest, f))
+
+
 @dataclass(frozen=True)
 class Coefficients:
     """Parameters with covariance `root @ root.T`, or with none that is known under a penalty.

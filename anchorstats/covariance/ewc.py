@@ -58,8 +58,7 @@ class EWC(Sandwich):
         return replace(super().dependence(sizes), df=count_cosines(sizes[0]), is_wishart=True)
 
     def describe(self, dependence: Dependence) -> str:
-        order = f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
-        return f"EWC, {counted(dependence.df or 0, 'cosine')}, {order}"
+        return f"EWC, {counted(dependence.df or 0, 'cosine')}, {self.time_order}"
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         if dependence.df is None or dependence.df >= FEW_COSINES:

@@ -104,9 +104,8 @@ class HAC(Sandwich):
         return [1.0]
 
     def describe(self, dependence: Dependence) -> str:
-        order = f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
         unit = f" of {self.labels.unit}" if self.labels.unit else ""
-        return f"HAC (Bartlett), {counted(self.maxlags, 'lag')}{unit}, {order}"
+        return f"HAC (Bartlett), {counted(self.maxlags, 'lag')}{unit}, {self.time_order}"
 
     def notes(self, dependence: Dependence) -> list[str]:
         return ["Intervals are too narrow unless the lags or blocks outlast the dependence."]

@@ -60,6 +60,11 @@ class Sandwich(Covariance):
         """Give those of the periods' sums, if the estimator needs them to check its options."""
         return None
 
+    @property
+    def time_order(self) -> str:
+        """What puts the rows in order of time, for a description."""
+        return f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
+
     def count_parameters(self, fitted: Problem) -> int:
         """Give the k of the small-sample correction."""
         return fitted.n_parameters

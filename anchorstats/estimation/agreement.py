@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy
 
 from anchorstats.core.basis import Basis
+from anchorstats.core.coefficients import hotelling_pvalue
 from anchorstats.core.influence import RowProducts
 from anchorstats.core.problem import Problem
 from anchorstats.core.projections.base import RowProduct
@@ -114,8 +114,9 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
         values, vectors = np.linalg.eigh(found.chosen[0])
         if df < n and values[0] > 1e-12 * values[-1]:
             statistic = float(((vectors.T @ means) ** 2 / values).sum())
-            pvalue = float(scipy.special.fdtrc(df, n - df, statistic * (n - df) / (n * df)))
-            return ProxyTest(statistic, df, pvalue, share)
+            # Under EWC this is Hotelling's T². Else the covariance is taken to divide by n.
+            t_squared = statistic * (1 if found.dependence.is_wishart else (n - 1) / n)
+            return ProxyTest(statistic, df, hotelling_pvalue(t_squared, df, n - 1), share)
     raise DataError(
         f"The test has {counted(df, 'restriction')}, which is too many for {n:,} rows, clusters, "
         f"periods or cosines, or over the limit of {MOST_DF:,}. The proxies' disagreement is "

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from anchorstats.core.basis import Basis
+from anchorstats.core.coefficients import hotelling_pvalue
 from anchorstats.core.influence import RowProducts
 from anchorstats.core.projections.base import RowProduct
 from anchorstats.core.rows import Floats, Rows, run
@@ -99,9 +100,8 @@ def invariance_test(fit: Fit) -> InvarianceTest:
         raise DataError(f"There are too few rows or clusters to test {df} anchor directions.")
     statistic = float(((vectors.T @ mean) ** 2 / values).sum())
     if cosines := found.dependence.df:
-        # Hotelling's p-value, with the statistic put back on the chi-squared scale.
-        rest = cosines - df + 1
-        pvalue = float(scipy.special.fdtrc(df, rest, statistic * rest / (cosines * df)))
+        # The statistic is put back on the chi-squared scale.
+        pvalue = hotelling_pvalue(statistic, df, cosines)
         return InvarianceTest(min(float(scipy.special.chdtri(df, pvalue)), statistic), df, pvalue)
     return InvarianceTest(statistic, df, float(scipy.special.chdtrc(df, statistic)))
 

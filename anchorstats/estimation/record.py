@@ -66,6 +66,16 @@ class FitRecord:
         return list(self.schema.regressors.names)
 
     @property
+    def df_model(self) -> int:
+        return len(self.coefficients.params) - self.centred
+
+    def adjusted(self, rsquared: float, df_total: int | None = None) -> float | None:
+        """Adjust an R² for the slopes, or for all that `df_total` counts. A penalty leaves none."""
+        if self.options.penalty is not None:
+            return None
+        return 1 - (1 - rsquared) * (df_total or self.df_resid + self.df_model) / self.df_resid
+
+    @property
     def short_name(self) -> str:
         """What heads the fit's column in a table."""
         if (penalty := self.options.penalty) is None:

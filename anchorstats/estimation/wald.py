@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.coefficients import Coefficients, hotelling_f
 from anchorstats.core.rows import Floats
 from anchorstats.errors import OptionError
 
@@ -54,8 +54,10 @@ def wald_test(
         )
     rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
     if use_f:
-        df = coefficients.df - (rank - 1) * coefficients.is_wishart
-        return ContrastResults(F=statistic / rank * df / coefficients.df, df_num=rank, df_denom=df)
+        f, df = statistic / rank, coefficients.df
+        if coefficients.is_wishart:
+            f, df = hotelling_f(statistic, rank, df)
+        return ContrastResults(F=f, df_num=rank, df_denom=df)
     return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
 
 
