@@ -3,7 +3,8 @@ PYTHON ?= python3
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool) 2>/dev/null)))
 ENV := $(if $(CONDA),.conda,.venv)
 RUN := PATH="$(CURDIR)/$(ENV)/bin:$$PATH" RETICULATE_PYTHON="$(CURDIR)/$(ENV)/bin/python"
-PYTEST := OPENBLAS_NUM_THREADS=1 python -m pytest -q --numprocesses auto --maxprocesses 4
+# Some peers' answers follow the order of a set, so the hash seed is fixed like any other.
+PYTEST := PYTHONHASHSEED=0 OPENBLAS_NUM_THREADS=1 python -m pytest -q --numprocesses auto --maxprocesses 4
 # The R package carries a copy of the Python code.
 R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R) \
 	$(shell find anchorstats r-wrapper/inst -name '*.py')

@@ -138,6 +138,22 @@ def test_a_loaded_formula_predicts_in_a_new_process(data, tmp_path):
     assert_close(json.loads(printed), res.fittedvalues[:4])
 
 
+def test_a_fit_does_not_depend_on_the_hash_seed_of_its_process():
+    code = """if True:
+        import json
+        from tests.helpers import build, table
+        model = build("cross", table(), "I(x1 * x2 + b) + x1:g + x2", absorb=["site", "day"])
+        res = model.fit(2, cov_type="cluster", cov_kwds={"groups": ["site", "day"]})
+        print(json.dumps(res.to_dict()), res.summary())
+    """
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    printed = {
+        subprocess.check_output(command, cwd=ROOT, env={**os.environ, "PYTHONHASHSEED": seed})
+        for seed in "125"
+    }
+    assert len(printed) == 1
+
+
 def test_your_own_function_is_asked_for_and_checked(data, tmp_path):
     res = build("anchor", data, "squash(x1)", context={"squash": lambda x: np.tanh(x)}).fit()
     res.save(tmp_path / "fit")
