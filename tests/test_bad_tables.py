@@ -135,6 +135,14 @@ def arrays(data, **changes):
         ),
         (lambda d: AnchorRegression.from_formula("y ~ x1", d), "no anchor"),
         (lambda d: build("anchor", d, "X1"), "no column 'X1'.*Did you mean 'x1'"),
+        (
+            lambda d: build("proxy", d).fit().risk_under(d[["z"]], on=table(seed=1)),
+            "in `target` have no column 'w'",
+        ),
+        (
+            lambda d: build("proxy", d).fit().risk_under(d, on=table(seed=1).drop(columns="w")),
+            "in `on` have no column 'w'",
+        ),
         (lambda d: build("anchor", pd.concat([d, d["x1"]], axis=1)), "2 columns named 'x1'"),
         (
             lambda d: build("anchor", d, "I(x1 - x1.mean())").fit().predict(d[:5]),

@@ -168,8 +168,8 @@ def has_column(table: Any, name: str) -> bool:
     return name in map(str, table.columns) or name in getattr(table.index, "names", ())
 
 
-def get_column(table: pd.DataFrame, name: str) -> pd.Series:
-    """Find a column, or a level of the index, by name."""
+def get_column(table: pd.DataFrame, name: str, argument: str | None = None) -> pd.Series:
+    """Find a column, or a level of the index, by name. `argument` is what gave the table."""
     if name in table.columns and table.columns.is_unique and table.columns.nlevels == 1:
         return table[name]
     matches = [position for position, label in enumerate(table.columns) if str(label) == name]
@@ -179,14 +179,15 @@ def get_column(table: pd.DataFrame, name: str) -> pd.Series:
         return table.iloc[:, matches[0]]
     if name in table.index.names:
         return pd.Series(table.index.get_level_values(name), index=table.index)
-    raise missing_column(name, table.columns)
+    raise _missing_column(name, table.columns, argument)
 
 
-def missing_column(name: str, columns: Sequence[Any]) -> DataError:
+def _missing_column(name: str, columns: Sequence[Any], argument: str | None) -> DataError:
     hint = suggestion(name, columns)
     if len(columns) == 1 and re.search("[;\t|]", str(columns[0])):
         hint = " Its fields were not split: was the file read with the wrong separator?"
-    return DataError(f"The data have no column {name!r}. They have {quoted(columns)}.{hint}")
+    data = "The data" if argument is None else f"The data in `{argument}`"
+    return DataError(f"{data} have no column {name!r}. They have {quoted(columns)}.{hint}")
 
 
 def kind_of(series: pd.Series) -> str:

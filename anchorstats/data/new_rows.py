@@ -48,9 +48,9 @@ def as_named_frame(described: Columns, data: Any, argument: str, by_position: bo
     return frame.set_axis(wanted, axis=1) if wanted else frame
 
 
-def read_part(described: Columns, frame: pd.DataFrame) -> Part:
+def read_part(described: Columns, frame: pd.DataFrame, argument: str | None = None) -> Part:
     """Encode a role on new rows, with NaN, or a code of -1, where a value is missing."""
-    variables = _variables(described, frame)
+    variables = _variables(described, frame, argument)
     if described.encoder is not None:
         values = described.encoder.evaluate(variables, len(frame))
         check_values(values)
@@ -64,12 +64,14 @@ def read_part(described: Columns, frame: pd.DataFrame) -> Part:
     return Part(described, matrix, codes)
 
 
-def _variables(described: Columns, frame: pd.DataFrame) -> dict[str, pd.Series]:
+def _variables(
+    described: Columns, frame: pd.DataFrame, argument: str | None
+) -> dict[str, pd.Series]:
     def find(name: str) -> pd.Series:
         # The column that statsmodels' add_constant makes need not be added again.
         if name == "const" and described.encoder is None and not columns.has_column(frame, name):
             return pd.Series(1.0, frame.index)
-        return columns.get_column(frame, name)
+        return columns.get_column(frame, name, argument)
 
     return {name: find(name) for name in variables_of(described)}
 
@@ -89,11 +91,11 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
     roles: list[Role] = []
     for position, described in enumerate(schema.roles):
         if (encoder := described.encoder) is None:
-            roles.append(ArrayRole.of(read_part(described, frame)))
+            roles.append(ArrayRole.of(read_part(described, frame, "on")))
             continue
         if position > 1:
             encoder = encoder.reopen()
-        roles.append(FormulaRole(encoder, _variables(described, frame), len(frame)))
+        roles.append(FormulaRole(encoder, _variables(described, frame, "on"), len(frame)))
     table = Table(len(frame), frame.index, frame)
     inputs = Inputs(table, roles, schema.missing, schema.formula, known=schema.absorb)
     inputs = replace(inputs, pooled=schema.pooled)

@@ -129,7 +129,7 @@ def read_target(target: Any, schema: Schema) -> Target | TargetSample:
         )
     described = Columns.plain(wanted, True, shifted_columns(schema).named)
     frame = as_named_frame(described, target, "target", True)
-    parts = [read_part(one_set, frame) for one_set in schema.shifted]
+    parts = [read_part(one_set, frame, "target") for one_set in schema.shifted]
     weights, name = None, schema.weights and schema.weights.name
     if name and columns.has_column(frame, name):
         weights = read_weights(columns.get_column(frame, name), name)

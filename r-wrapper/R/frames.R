@@ -81,10 +81,12 @@ widen_integers <- function(data, terms) {
   data
 }
 
-refuse_absent <- function(names, data) {
+refuse_absent <- function(names, data, argument = NULL) {
   unsplit <- length(data) == 1 && grepl(names[1], names(data), fixed = TRUE)
   data_error(
-    "The data have no column ",
+    "The data ",
+    sprintf("in `%s` ", argument),
+    "have no column ",
     quoted(names),
     ". They have ",
     quoted(names(data)),

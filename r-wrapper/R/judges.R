@@ -99,8 +99,8 @@ table_judge <- function(fits, data, labels, shifted) {
   if (any(from_python)) {
     option_error("Fits from R and from Python cannot be judged on one table.")
   }
-  own <- lapply(fits, function(fit) lapply(fit$parts[1:2], new_frame, data))
-  proxies <- if (shifted) lapply(last$parts[-(1:2)], new_frame, data)
+  own <- lapply(fits, function(fit) lapply(fit$parts[1:2], new_frame, data, "on"))
+  proxies <- if (shifted) lapply(last$parts[-(1:2)], new_frame, data, "on")
   labelled <- lapply(fits, extras_on, data, labels, c("cluster", "time"))
   extras <- extras_on(last, data, list(), c("weights", "absorb"))
   frames <- c(unlist(own, recursive = FALSE), proxies, lapply(labelled, flat_columns))

@@ -156,10 +156,10 @@ match_levels <- function(x, levels, name) {
 }
 
 # Evaluate a part on a table of other rows. Its columns are never looked up elsewhere.
-new_frame <- function(part, data) {
+new_frame <- function(part, data, argument = NULL) {
   absent <- setdiff(part$columns, names(data))
   if (length(absent)) {
-    refuse_absent(absent, data)
+    refuse_absent(absent, data, argument)
   }
   if (!is.null(part$pooled)) {
     formula_error(

@@ -43,7 +43,7 @@ send_target_table <- function(table, reader) {
   if (!length(reader$parts)) {
     return(list(table = send_columns(Filter(is.atomic, table))))
   }
-  parts <- lapply(reader$parts, function(part) encode_frame(part, new_frame(part, table)))
+  parts <- Map(encode_frame, reader$parts, lapply(reader$parts, new_frame, table, "target"))
   weights <- if (isTRUE(reader$weights %in% names(table))) {
     read_weights(reader$weights, table, "weights")
   }

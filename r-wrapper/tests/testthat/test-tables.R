@@ -105,6 +105,8 @@ test_that("other faults are named", {
   fit <- anchor_lm(y ~ x1 + g | w, d)
   x1 <- 1
   expect_error(predict(fit, d["g"]), "no column 'x1'")
+  expect_error(worst_case_risk(fit, on = other["g"]), "in `on` have no column 'y'")
+  expect_error(risk_under(fit, other["g"]), "in `target` have no column")
   expect_error(
     predict(fit, transform(d, g = "east")),
     "'g' has levels that training never saw: 'east'"
