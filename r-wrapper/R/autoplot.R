@@ -31,10 +31,7 @@ autoplot.anchor_backtest <- autoplot.anchor_cv
 #' @exportS3Method ggplot2::autoplot
 autoplot.anchor_risk <- function(object, level = 0.95, ...) {
   refuse_dots(...)
-  mapping <- by_columns(x = "value", xmin = "conf_low", xmax = "conf_high", y = "name")
-  ggplot2::ggplot(cbind(risk_row(object, level), name = ""), mapping) +
-    ggplot2::geom_pointrange() +
-    ggplot2::labs(x = with_level("MSE", level), y = NULL)
+  ggplot_of(single_risk_figure(object, level))
 }
 
 # nolint end

@@ -20,6 +20,18 @@ risk_figure <- function(curves, names, level) {
   )
 }
 
+single_risk_figure <- function(risk, level) {
+  row <- risk_row(risk, level)
+  key <- data.frame(name = "Estimate", pch = 16, colour = "#000000")
+  list(
+    kind = "groups",
+    points = cbind(key["name"], x = 1, y = row$value, low = row$conf_low, high = row$conf_high),
+    key = key,
+    ticks = "",
+    labels = list(xlab = "", ylab = with_level("MSE", level))
+  )
+}
+
 # Mark where each fit first becomes better than OLS.
 difference_figure <- function(curves, level) {
   crossings <- lapply(split(curves, factor(curves$fit, unique(curves$fit))), function(curve) {

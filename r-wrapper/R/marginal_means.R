@@ -33,6 +33,24 @@ get_varcov.anchor_lm <- function(x, vcov = NULL, vcov_args = NULL, ...) {
   NextMethod()
 }
 
+# Without this, marginaleffects would count the rows less the coefficients, even for clusters.
+#' @exportS3Method insight::get_df
+get_df.anchor_lm <- function(x, type = "residual", ...) {
+  needs_errors(x)
+  if (isTRUE(x$is_wishart)) {
+    check_marginaleffects_test()
+  }
+  switch(
+    tolower(type),
+    residual = ,
+    analytical = ,
+    any = x$df,
+    wald = test_df(x),
+    normal = Inf,
+    option_error("A fit has no degrees of freedom of type ", typed(type), ".")
+  )
+}
+
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.anchor_lm <- function(model, vcov = NULL, ...) {
   if (!isFALSE(vcov)) {
@@ -79,7 +97,8 @@ recover_data.anchor_lm <- function(object, data = NULL, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
+emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, misc, options, ...) {
+  # `misc` and `options` are emmeans' own. The other arguments are for a function in `vcov.`.
   needs_errors(object)
   if (!is.null(vcov.)) {
     object <- with_covariance(object, if (is.function(vcov.)) vcov.(object, ...) else vcov.)
@@ -90,10 +109,44 @@ emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     bhat = unname(object$coefficients),
     nbasis = if (is.null(relations)) matrix(NA) else qr.Q(qr(relations)),
     V = object$vcov,
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = test_df(object)),
+    # emmeans runs `dffun` outside this package, so what it calls goes in `dfargs`.
+    dffun = function(k, dfargs) {
+      if (dfargs$is_wishart) dfargs$check(k)
+      dfargs$df
+    },
+    dfargs = list(
+      df = test_df(object),
+      is_wishart = isTRUE(object$is_wishart) && is.null(vcov.),
+      check = check_emmeans_test
+    ),
     misc = list()
   )
+}
+
+# Neither package tells a method that a test is joint, or lets it scale F. Only their frames show
+# the restrictions. emmeans asks for the degrees of freedom of each one, `k`, in turn.
+check_emmeans_test <- function(k) {
+  restrictions <- dynGet("tQ", NULL)
+  if (NROW(restrictions) > 1 && all(k == restrictions[1, ])) {
+    warn_of_plain_f("emmeans")
+  }
+}
+
+check_marginaleffects_test <- function() {
+  for (frame in frames_of("marginaleffects")) {
+    if (length(frame$joint_index) > 1 && isTRUE(frame$vcov %||% TRUE)) {
+      warn_of_plain_f("marginaleffects")
+    }
+  }
+}
+
+warn_of_plain_f <- function(package) {
+  warn(paste(
+    "Under EWC,",
+    package,
+    "tests several restrictions at once without Hotelling's correction, so those p-values are too",
+    "small. Use `anova()` or `car::linearHypothesis()`."
+  ))
 }
 
 # nolint end

@@ -2,9 +2,9 @@
 #'
 #' `plot_risk()`, and `plot()` of one fit, draw the worst-case risk against the strength of the
 #' shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
-#' risk curve, a sensitivity curve and a backtest. A cross-validation of several `alphas` is a heat
-#' map. Lines differ in dash, so that they can be read in grey.
-#' ggplot2's `autoplot()` takes the same objects, and a single risk.
+#' risk curve, a sensitivity curve, a backtest and a single risk. A cross-validation of several
+#' `alphas` is a heat map. Lines differ in dash, so that they can be read in grey.
+#' ggplot2's `autoplot()` takes the same objects.
 #'
 #' @inheritParams summary_table
 #' @param fits A fit or a list of fits. The list's names label the lines.
@@ -75,6 +75,10 @@ plot.anchor_sensitivity <- plot.anchor_cv
 #' @rdname plot_risk
 #' @export
 plot.anchor_backtest <- plot.anchor_cv
+
+#' @rdname plot_risk
+#' @export
+plot.anchor_risk <- function(x, level = 0.95, ...) draw(single_risk_figure(x, level), ...)
 
 draw <- function(figure, ...) {
   drawer <- switch(figure$kind %||% "lines", tiles = draw_tiles, groups = draw_groups, draw_lines)

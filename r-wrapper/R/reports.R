@@ -81,7 +81,14 @@ model_parameters.anchor_lm <- function(
   )
 }
 
-texreg_table <- function(model, level = 0.95, include.rsquared = TRUE, include.nobs = TRUE, ...) {
+texreg_table <- function(
+  model,
+  level = 0.95,
+  include.rsquared = TRUE,
+  include.nobs = TRUE,
+  include.groups = TRUE,
+  ...
+) {
   # A fit has no adjusted R-squared to leave out.
   refuse_dots(..., .unused = "include.adjrs")
   found <- tidy.anchor_lm(model, TRUE, level)[!is_aliased(model), ]
@@ -91,9 +98,12 @@ texreg_table <- function(model, level = 0.95, include.rsquared = TRUE, include.n
     "R$^2$" = if (include.rsquared) overall_r_squared(model),
     "R$^2$ (within)" = if (include.rsquared && !is.null(model$absorbed)) model$r.squared,
     lambda = model$lambda,
-    stats::setNames(model$risk$value, paste(model$risk_label, "(own set)")),
-    "Num. obs." = if (include.nobs) model$nobs
+    stats::setNames(model$risk$value, paste(model$risk_label, "(own set)"))
   )
+  # The fixed effects are worded as texreg words fixest's.
+  groups <- lengths(lapply(absorbed_factors(model), `[[`, "levels"))
+  names(groups) <- sprintf("Num. groups: %s", absorbed_names(model))
+  counts <- c("Num. obs." = if (include.nobs) model$nobs, if (include.groups) groups)
   texreg::createTexreg(
     found$term,
     found$estimate,
@@ -101,9 +111,9 @@ texreg_table <- function(model, level = 0.95, include.rsquared = TRUE, include.n
     found$p.value,
     found$conf.low[limited],
     found$conf.high[limited],
-    names(facts),
-    unname(facts),
-    names(facts) != "Num. obs."
+    names(c(facts, counts)),
+    unname(c(facts, counts)),
+    rep(c(TRUE, FALSE), c(length(facts), length(counts)))
   )
 }
 

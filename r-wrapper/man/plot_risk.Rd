@@ -8,6 +8,7 @@
 \alias{plot.anchor_risk_curve}
 \alias{plot.anchor_sensitivity}
 \alias{plot.anchor_backtest}
+\alias{plot.anchor_risk}
 \title{Plots}
 \usage{
 plot_risk(
@@ -34,6 +35,8 @@ plot_risk(
 \method{plot}{anchor_sensitivity}(x, ...)
 
 \method{plot}{anchor_backtest}(x, ...)
+
+\method{plot}{anchor_risk}(x, level = 0.95, ...)
 }
 \arguments{
 \item{fits}{A fit or a list of fits. The list's names label the lines.}
@@ -71,9 +74,9 @@ The numbers that were drawn, invisibly.
 \description{
 \code{plot_risk()}, and \code{plot()} of one fit, draw the worst-case risk against the strength of the
 shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
-risk curve, a sensitivity curve and a backtest. A cross-validation of several \code{alphas} is a heat
-map. Lines differ in dash, so that they can be read in grey.
-ggplot2's \code{autoplot()} takes the same objects, and a single risk.
+risk curve, a sensitivity curve, a backtest and a single risk. A cross-validation of several
+\code{alphas} is a heat map. Lines differ in dash, so that they can be read in grey.
+ggplot2's \code{autoplot()} takes the same objects.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

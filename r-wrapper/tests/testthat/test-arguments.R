@@ -23,7 +23,7 @@ registered <- stats::setNames(list2DF(lapply(registered, unlist)), c("generic", 
 # insight, marginaleffects, emmeans and modelsummary hand all of a call's arguments to these.
 hooks <- c(
   "get_data", "get_varcov", "get_vcov", "get_predict", "recover_data", "emm_basis", "tidy_custom",
-  "glance_custom"
+  "glance_custom", "get_df"
 )
 
 drawing <- function(x, ...) {

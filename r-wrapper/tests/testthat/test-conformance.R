@@ -190,6 +190,24 @@ conforms("marginal effects", quote({
   }
 }))
 
+# With aliased columns, marginaleffects stops for an lm too.
+conforms("joint tests of marginal effects", refuses = list(aliased = "non-conformable"), quote({
+  levels <- c("gsouth", "gwest")
+  f <- c(coef(ols)[levels] %*% solve(v[levels, levels], coef(ols)[levels])) / 2
+  suppressWarnings({
+    effects <- marginaleffects::avg_comparisons(fit, variables = "g", df = "residual")
+    tests <- list(
+      marginaleffects::hypotheses(fit, joint = levels),
+      marginaleffects::hypotheses(effects, joint = TRUE)
+    )
+  })
+  expect_equal(effects$df, c(df, df))
+  for (found in tests) {
+    expected <- c(f, df, pf(f, 2, df, lower.tail = FALSE))
+    expect_close(unlist(found[c("statistic", "df2", "p.value")]), expected, 1e-5)
+  }
+}))
+
 conforms("average predictions", refuses = no_errors, quote({
   suppressWarnings({
     found <- marginaleffects::avg_predictions(fit, by = "g")
@@ -204,6 +222,9 @@ conforms("emmeans", refuses = no_errors, quote({
     expected <- emmeans::emmeans(ols, "g", weights = weights, vcov. = v, df = df, data = data)
     expect_close(as.matrix(found[-1]), as.matrix(summary(expected)[-1]))
   }
+  expect_close(emmeans::ref_grid(fit, vcov. = sandwich::vcovHC)@V, sandwich::vcovHC(ols, "HC1"))
+  found <- emmeans::ref_grid(fit, vcov. = sandwich::vcovCL, cluster = ~site)
+  expect_close(found@V, sandwich::vcovCL(ols, ~site, "HC0"))
 }))
 
 conforms("parameters and texreg", quote({

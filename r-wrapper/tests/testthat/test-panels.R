@@ -23,6 +23,8 @@ test_that("absorbed factors give the slopes and predictions of their dummies in 
   expect_close(mean_squared_error(fit, new)$value, mean_squared_error(dummies, new)$value)
   expect_output(print(summary(fit)), "firm (40 levels), year (8 levels)", fixed = TRUE)
   expect_true("FE: year" %in% modelsummary::modelsummary(fit, "data.frame")$term)
+  expect_match(texreg::screenreg(fit), "Num. groups: firm +40 .*Num. groups: year +8 ")
+  expect_no_match(texreg::screenreg(fit, include.groups = FALSE), "groups")
 })
 
 test_that("the factors may be names, values or cells, and cells are not dropped for their parts", {
@@ -90,6 +92,23 @@ test_that("every joint test under EWC is Hotelling's", {
   for (table in tables) {
     expect_close(table[2, "Pr(>F)"], pf(statistic, 2, 27, lower.tail = FALSE))
   }
+})
+
+test_that("the joint tests that cannot be made Hotelling's warn under EWC, and only there", {
+  ewc <- anchor_lm(y ~ x1 + g | w, train, 2, cov_type = "EWC")
+  joint <- list(
+    function(fit) emmeans::joint_tests(fit),
+    function(fit) emmeans::test(pairs(emmeans::emmeans(fit, "g")), joint = TRUE),
+    function(fit) marginaleffects::hypotheses(fit, joint = 3:4),
+    function(fit) marginaleffects::hypotheses(marginaleffects::avg_slopes(fit), joint = TRUE)
+  )
+  for (test in joint) {
+    expect_match(capture_warnings(test(ewc)), "without Hotelling's correction")
+    expect_no_warning(test(update(ewc, cov_type = "HC1")))
+  }
+  expect_no_warning(summary(pairs(emmeans::emmeans(ewc, "g"))))
+  expect_no_warning(emmeans::joint_tests(ewc, vcov. = sandwich::vcovHC))
+  expect_no_warning(marginaleffects::hypotheses(ewc, joint = 2))
 })
 
 test_that("fits with different fixed effects share a table, which then has no risks", {

@@ -123,7 +123,9 @@ test_that("results become data frames and ggplots that hold their numbers", {
   risk <- c(fit$risk$value, fit$risk$se, confint(fit$risk))
   expect_close(unlist(tidy(fit$risk)[columns]), risk)
   drawn <- ggplot2::layer_data(ggplot2::autoplot(fit$risk))
-  expect_close(unlist(drawn[c("x", "xmin", "xmax")]), risk[-2])
+  expect_close(unlist(drawn[c("y", "ymin", "ymax")]), risk[-2])
+  expect_close(unlist(plot(fit$risk)[c("y", "low", "high")]), risk[-2])
+  expect_close(unlist(plot(fit$risk, 0.8)[c("low", "high")]), confint(fit$risk, level = 0.8))
 })
 
 test_that("a table in an asis chunk is in the document's language", {
