@@ -28,7 +28,8 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     lam : float
-        The strength of the shifts to guard against. Zero gives OLS or scikit-learn's `ElasticNet`.
+        The strength of the shifts to guard against. Zero gives OLS or, with a penalty and
+        `standardize=False`, scikit-learn's `ElasticNet`.
     alpha, l1_ratio, standardize : optional
         The penalty, as in `fit_regularized`.
     fit_intercept : bool

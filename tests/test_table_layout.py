@@ -182,3 +182,10 @@ def test_the_manual_prints_what_it_shows(capsys):
     page = (ROOT / "docs/tables.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
+
+
+def test_a_table_says_which_fits_are_weighted(data):
+    plain, weighted = (build("anchor", data, weights=w).fit(2) for w in (None, "weight"))
+    lines = summary_table([plain, weighted]).as_csv().splitlines()
+    assert '"Weights","","weight"' in lines
+    assert "Weights" not in str(summary_table([plain]))

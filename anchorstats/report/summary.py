@@ -100,10 +100,12 @@ def side_by_side(
         absorbs = (factor in record.schema.absorbed_names for record in records)
         rows.append([f"{shown} fixed effects", *("Yes" if does else "No" for does in absorbs)])
     within = [number(r.rsquared, layout.digits) if r.schema.absorb else "" for r in records]
+    weights = [r.schema.weights.name if r.schema.weights else "" for r in records]
     lams = [record.options.lam for record in records]
     rows += [
         ["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)],
         ["Rows", *(f"{fit.nobs:,}" for fit in records)],
+        *([["Weights", *weights]] if any(weights) else []),
         *([["Within R²", *within]] if layout.effects else []),
         ["Training MSE, in sample", *cells("Training MSE", "plug_in")],
         *([row, *cells(row, kind)] for row, kind in judged[0] if kind == "value"),
