@@ -123,7 +123,7 @@ class ManyAnchorsWarning(AnchorStatsWarning):
 
 
 class FewClustersWarning(AnchorStatsWarning):
-    """A `column` has too few `clusters`, or too few `effective` ones."""
+    """A `column` has too few `clusters`, or too few `effective` ones, for a fit or a joint test."""
 
 
 class AutocorrelationWarning(AnchorStatsWarning):

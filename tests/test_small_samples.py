@@ -1,6 +1,8 @@
 """HC3, the cluster jackknife and EWC, and the warnings that lead to them."""
 
 import json
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -233,3 +235,35 @@ def test_ewc_makes_stretches_of_time_the_folds():
     assert ewc.worst_case_risk(folds=5).value == hac.worst_case_risk(folds=5).value
     with pytest.raises(errors.OptionError, match="`rng` has nothing to deal"):
         ewc.worst_case_risk(folds=5, rng=1)
+
+
+def noise_fit(clusters, seed=0, **options):
+    """Eight regressors that have no effect, and the hypothesis that says so."""
+    rng = np.random.default_rng(seed)
+    y, a, *x = rng.standard_normal((10, 1000))
+    model = AnchorRegression(y, np.column_stack([np.ones(1000), *x]), a)
+    cov_kwds = {"groups": np.arange(1000) % clusters, **options.pop("cov_kwds", {})}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", errors.FewClustersWarning)
+        return model.fit(0, cov_kwds=cov_kwds, **{"cov_type": "cluster", **options}), np.eye(9)[1:]
+
+
+@pytest.mark.parametrize("use_f", [True, False])
+def test_a_joint_test_warns_of_the_size_that_it_has_with_few_clusters(use_f):
+    rejected = []
+    for seed in range(300):
+        res, slopes = noise_fit(20, seed)
+        with pytest.warns(errors.FewClustersWarning, match="20 clusters.*8 hypotheses") as caught:
+            rejected.append(res.wald_test(slopes, use_f=use_f).pvalue < 0.05)
+    stated = int(re.search(r"null (\d+)%", str(caught[0].message))[1]) / 100
+    assert abs(np.mean(rejected) - stated) < 2 * np.sqrt(stated * (1 - stated) / 300)
+    res, slopes = noise_fit(200)
+    assert res.wald_test(slopes, use_f=use_f).pvalue > 0
+
+
+def test_the_bootstrap_cannot_test_as_many_hypotheses_as_it_has_clusters():
+    res, slopes = noise_fit(8, cov_type="bootstrap", cov_kwds={"reps": 99, "rng": 0})
+    with pytest.raises(errors.OptionError, match="With 8, a test takes at most 7"):
+        res.f_test(slopes)
+    with pytest.warns(errors.FewClustersWarning, match="7 hypotheses"):
+        res.f_test(slopes[1:])

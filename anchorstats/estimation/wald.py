@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from anchorstats.core.coefficients import Coefficients, hotelling_f
+from anchorstats.core.coefficients import Coefficients, hotelling_f, hotelling_pvalue
 from anchorstats.core.rows import Floats
-from anchorstats.errors import OptionError
+from anchorstats.errors import FewClustersWarning, OptionError, warn
+from anchorstats.estimation.record import FitRecord
+
+# A test at the 5% level warns if it would reject more true nulls than this.
+LARGEST_SIZE = 0.1
 
 
 class _Contrast(ContrastResults):
@@ -37,10 +42,9 @@ def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> Contra
     )  # fmt: skip
 
 
-def wald_test(
-    coefficients: Coefficients, matrix: Floats, values: Floats, use_f: bool
-) -> ContrastResults:
+def wald_test(record: FitRecord, matrix: Floats, values: Floats, use_f: bool) -> ContrastResults:
     """Test the hypotheses together. Each is scaled by its own error, so units do not matter."""
+    coefficients = record.coefficients
     se = coefficients.se(matrix)
     scale = np.where(se > 0, se, 1.0)
     gap = (matrix @ coefficients.params - values) / scale
@@ -53,6 +57,8 @@ def wald_test(
             "cosines or draws."
         )
     rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
+    if rank > 1 and record.dependence.n_groups:
+        _check_clusters(record.dependence.n_groups, rank, coefficients.df if use_f else None)
     if use_f:
         f, df = statistic / rank, coefficients.df
         if coefficients.is_wishart:
@@ -61,12 +67,43 @@ def wald_test(
     return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
 
 
+def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | None) -> None:
+    """Judge a joint test by its size, were the statistic Hotelling's T² from G clusters.
+
+    `df` is the denominator's of an F test, and None for a chi-squared one. G clusters vary in only
+    G - 1 directions, though a bootstrap's covariance shows more. So does a two-way covariance,
+    which has them from its other way and gets only the warning.
+    """
+    clusters, size = min(n_groups), 1.0
+    if restrictions < clusters:
+        special = scipy.special
+        critical = (
+            special.chdtri(restrictions, 0.05)
+            if df is None
+            else restrictions * special.fdtri(restrictions, df, 0.95)
+        )
+        size = hotelling_pvalue(critical, restrictions, clusters - 1)
+    elif len(n_groups) == 1:
+        raise OptionError(
+            f"These {restrictions} hypotheses cannot be tested together: there are too few "
+            f"clusters. With {clusters}, a test takes at most {clusters - 1}."
+        )
+    if size > LARGEST_SIZE:
+        warn(
+            f"With {clusters} clusters, a joint test of {restrictions} hypotheses can reject a "
+            f"true null {size:.0%} of the time at the 5% level, so this p-value is too small. Test "
+            "fewer at once.",
+            FewClustersWarning,
+            clusters=clusters,
+        )
+
+
 def wald_table(
-    coefficients: Coefficients, hypotheses: Mapping[str, tuple[Floats, Floats]]
+    record: FitRecord, hypotheses: Mapping[str, tuple[Floats, Floats]]
 ) -> WaldTestResults:
     """Test each named group of hypotheses."""
-    use_f = coefficients.use_t
-    tests = [wald_test(coefficients, *hypothesis, use_f) for hypothesis in hypotheses.values()]
+    use_f = record.coefficients.use_t
+    tests = [wald_test(record, *hypothesis, use_f) for hypothesis in hypotheses.values()]
     table = pd.DataFrame(
         {
             "statistic": [test.statistic for test in tests],

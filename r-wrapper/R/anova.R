@@ -1,9 +1,9 @@
 #' Wald tests of terms, or of nested fits
 #'
-#' For one fit, each term is tested given all the others. That is `drop1()`'s hypothesis, and not
-#' the sequential one of `anova()` for an `lm`. For several nested fits of the same rows, each test
-#' asks whether the larger fit's further coefficients are zero. The tests use the fit's covariance,
-#' and F in place of chi-squared where the fit uses t.
+#' For one fit, each term is tested given all the others, its interactions included. That is car's
+#' type III, and not the sequential test of `anova()` for an `lm`. For several nested fits of the
+#' same rows, each test asks whether the larger fit's further coefficients are zero. The tests use
+#' the fit's covariance, and F in place of chi-squared where the fit uses t.
 #'
 #' @param object A fit from [anchor_lm()].
 #' @param ... More fits, with the same lambda or target and the same anchors.
@@ -40,8 +40,6 @@ anova.anchor_lm <- function(object, ..., test = NULL) {
   }
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
-
-own_test <- function(fit) if (fit$use_t) "F" else "Chisq"
 
 nested_row <- function(a, b, test) {
   fits <- list(a, b)[order(c(ncol(a$vcov), ncol(b$vcov)))]
@@ -81,16 +79,10 @@ wald_row <- function(fit, chosen, test) {
       "Are there too few clusters, cosines or draws?"
     )
   }
+  check_restrictions(fit, df, test)
   statistic <- sum((crossprod(parts$u, estimates(fit)[chosen] / se) / parts$d)^2)
   if (test == "F") {
     return(c(df, unlist(f_test(fit, statistic / df, df), use.names = FALSE)))
   }
   c(df, fit$df, statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
-}
-
-# Refer a Wald statistic over its `df` to F. Under EWC that is Hotelling's test.
-f_test <- function(fit, ratio, df) {
-  rest <- fit$df - (df - 1) * isTRUE(fit$is_wishart)
-  statistic <- ratio * rest / fit$df
-  list(df = rest, statistic = statistic, p = stats::pf(statistic, df, rest, lower.tail = FALSE))
 }

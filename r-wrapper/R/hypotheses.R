@@ -37,16 +37,7 @@ waldtest.anchor_lm <- function(object, ..., vcov = NULL, test = own_test(object)
     empty <- if (attr(object$terms, "intercept")) . ~ 1 else . ~ 0
     lmtest::waldtest.default(object, empty, vcov = vcov, test = test, name = name)
   }
-  with_own_f(found, object, vcov)
-}
-
-# Other packages refer every F statistic to the same degrees of freedom, which under EWC is wrong.
-with_own_f <- function(table, fit, vcov) {
-  if (isTRUE(fit$is_wishart) && is.null(vcov) && "F" %in% names(table)) {
-    table[c("F", "Pr(>F)")] <- f_test(fit, table[["F"]], abs(table$Df))[c("statistic", "p")]
-    attr(table, "heading") <- c(attr(table, "heading"), "F is Hotelling's, on Res.Df - Df + 1.\n")
-  }
-  table
+  as_own_tests(found, object, vcov, list(...))
 }
 
 #' @exportS3Method car::linearHypothesis
@@ -63,7 +54,7 @@ linearHypothesis.anchor_lm <- function(
   refuse_dots(..., .unused = passed_on)
   default <- car_default("linearHypothesis")
   found <- default(model, hypothesis.matrix, rhs = rhs, test = test, vcov. = vcov., ...)
-  with_own_f(found, model, vcov.)
+  as_own_tests(found, model, vcov.)
 }
 
 #' @exportS3Method car::Anova
@@ -72,7 +63,7 @@ Anova.anchor_lm <- function(mod, type = "II", test.statistic = own_test(mod), ..
   refuse_dots(..., .unused = c("vcov.", "singular.ok", "error.df"))
   refuse_aliased(mod)
   found <- car_default("Anova")(mod, type = type, test.statistic = test.statistic, ...)
-  with_own_f(found, mod, list(...)[["vcov."]])
+  as_own_tests(found, mod, list(...)[["vcov."]])
 }
 
 # Inflation is a property of the regressors, so it does not depend on lambda or the covariance.

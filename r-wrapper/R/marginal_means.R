@@ -37,9 +37,7 @@ get_varcov.anchor_lm <- function(x, vcov = NULL, vcov_args = NULL, ...) {
 #' @exportS3Method insight::get_df
 get_df.anchor_lm <- function(x, type = "residual", ...) {
   needs_errors(x)
-  if (isTRUE(x$is_wishart)) {
-    check_marginaleffects_test()
-  }
+  check_marginaleffects_test(x)
   switch(
     tolower(type),
     residual = ,
@@ -56,10 +54,11 @@ get_vcov.anchor_lm <- function(model, vcov = NULL, ...) {
   if (!isFALSE(vcov)) {
     needs_errors(model)
   }
-  if (!is.null(model$absorbed) && !isFALSE(vcov) && !effects_cancel(dynGet("mfx", NULL))) {
+  if (!is.null(model$absorbed) && !isFALSE(vcov) && !effects_cancel(model, dynGet("mfx", NULL))) {
     option_error(
-      "Absorbed effects have no standard errors, so only slopes and differences have any. ",
-      "Use `vcov = FALSE`, or put the factor among the regressors."
+      "Absorbed effects have no standard errors, so only slopes and differences have any, and ",
+      "only of `variables` that are not absorbed. Use `vcov = FALSE`, or put the factor among the ",
+      "regressors."
     )
   }
   # marginaleffects would answer a covariance that is refused with the fit's own.
@@ -70,13 +69,19 @@ get_vcov.anchor_lm <- function(model, vcov = NULL, ...) {
 }
 
 # `request` is marginaleffects' record of the call in progress, which it passes to no method.
-effects_cancel <- function(request) {
+effects_cancel <- function(fit, request) {
   if (!isS4(request) || request@calling_function == "hypotheses") {
     return(TRUE)
   }
   kind <- request@comparison
   linear <- is.character(kind) && all(grepl("^(difference|dydx|dyex)", kind))
-  request@calling_function != "predictions" && linear
+  given <- fit$given$absorb
+  absorbed <- c(
+    if (is.language(given)) all.vars(given),
+    unlist(lapply(absorbed_factors(fit), `[`, c("name", "crossed")))
+  )
+  moves_level <- any(names(request@variables) %in% absorbed)
+  request@calling_function != "predictions" && linear && !moves_level
 }
 
 #' @exportS3Method marginaleffects::get_predict
@@ -100,6 +105,7 @@ recover_data.anchor_lm <- function(object, data = NULL, ...) {
 emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, misc, options, ...) {
   # `misc` and `options` are emmeans' own. The other arguments are for a function in `vcov.`.
   needs_errors(object)
+  tested <- if (is_own_covariance(object, vcov.)) object
   if (!is.null(vcov.)) {
     object <- with_covariance(object, if (is.function(vcov.)) vcov.(object, ...) else vcov.)
   }
@@ -111,42 +117,12 @@ emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, misc, op
     V = object$vcov,
     # emmeans runs `dffun` outside this package, so what it calls goes in `dfargs`.
     dffun = function(k, dfargs) {
-      if (dfargs$is_wishart) dfargs$check(k)
+      dfargs$check(k, dfargs$fit)
       dfargs$df
     },
-    dfargs = list(
-      df = test_df(object),
-      is_wishart = isTRUE(object$is_wishart) && is.null(vcov.),
-      check = check_emmeans_test
-    ),
+    dfargs = list(df = test_df(object), fit = tested, check = check_emmeans_test),
     misc = list()
   )
-}
-
-# Neither package tells a method that a test is joint, or lets it scale F. Only their frames show
-# the restrictions. emmeans asks for the degrees of freedom of each one, `k`, in turn.
-check_emmeans_test <- function(k) {
-  restrictions <- dynGet("tQ", NULL)
-  if (NROW(restrictions) > 1 && all(k == restrictions[1, ])) {
-    warn_of_plain_f("emmeans")
-  }
-}
-
-check_marginaleffects_test <- function() {
-  for (frame in frames_of("marginaleffects")) {
-    if (length(frame$joint_index) > 1 && isTRUE(frame$vcov %||% TRUE)) {
-      warn_of_plain_f("marginaleffects")
-    }
-  }
-}
-
-warn_of_plain_f <- function(package) {
-  warn(paste(
-    "Under EWC,",
-    package,
-    "tests several restrictions at once without Hotelling's correction, so those p-values are too",
-    "small. Use `anova()` or `car::linearHypothesis()`."
-  ))
 }
 
 # nolint end

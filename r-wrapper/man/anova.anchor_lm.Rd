@@ -17,10 +17,10 @@
 A table of class \code{anova}.
 }
 \description{
-For one fit, each term is tested given all the others. That is \code{drop1()}'s hypothesis, and not
-the sequential one of \code{anova()} for an \code{lm}. For several nested fits of the same rows, each test
-asks whether the larger fit's further coefficients are zero. The tests use the fit's covariance,
-and F in place of chi-squared where the fit uses t.
+For one fit, each term is tested given all the others, its interactions included. That is car's
+type III, and not the sequential test of \code{anova()} for an \code{lm}. For several nested fits of the
+same rows, each test asks whether the larger fit's further coefficients are zero. The tests use
+the fit's covariance, and F in place of chi-squared where the fit uses t.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -87,7 +87,11 @@ test_that("every joint test under EWC is Hotelling's", {
     anova(fit),
     car::Anova(fit),
     car::linearHypothesis(fit, c("gsouth", "gwest")),
-    lmtest::waldtest(fit, update(fit, y ~ x1 | w))
+    lmtest::waldtest(fit, update(fit, y ~ x1 | w)),
+    car::Anova(fit, vcov. = vcov(fit)),
+    car::linearHypothesis(fit, c("gsouth", "gwest"), vcov. = vcov(fit)),
+    lmtest::waldtest(fit, update(fit, y ~ x1 | w), vcov = vcov),
+    lmtest::waldtest(update(fit, y ~ x1 | w), fit, vcov = vcov(fit))
   )
   for (table in tables) {
     expect_close(table[2, "Pr(>F)"], pf(statistic, 2, 27, lower.tail = FALSE))
@@ -109,6 +113,45 @@ test_that("the joint tests that cannot be made Hotelling's warn under EWC, and o
   expect_no_warning(summary(pairs(emmeans::emmeans(ewc, "g"))))
   expect_no_warning(emmeans::joint_tests(ewc, vcov. = sandwich::vcovHC))
   expect_no_warning(marginaleffects::hypotheses(ewc, joint = 2))
+})
+
+test_that("a joint test warns if the clusters are few for it, and is refused if too few", {
+  years <- sprintf("factor(year)%d", 2002:2008)
+  fit_with <- function(clusters, ...) {
+    arguments <- list(y ~ factor(year) | w, train, 2, cluster = 1:600 %% clusters, ...)
+    suppressWarnings(do.call("anchor_lm", arguments))
+  }
+  own <- list(anova, car::Anova, lmtest::waldtest, function(x) car::linearHypothesis(x, years))
+  others <- list(emmeans::joint_tests, function(x) marginaleffects::hypotheses(x, joint = years))
+  # P(F(7, 13) > 13 / 19 x 2.544), the critical value of F(7, 19), is 0.185.
+  for (test in c(own, others)) {
+    expect_match(capture_warnings(test(fit_with(20))), "20 clusters.*7 hypoth.*18%", all = FALSE)
+    expect_no_warning(test(fit_with(200)))
+  }
+  set.seed(1)
+  few <- fit_with(7, cov_type = "bootstrap", reps = 99, scheme = "bayesian")
+  for (test in own) {
+    expect_refusal(suppressWarnings(test(few)), "takes at most 6")
+  }
+  for (test in others) {
+    expect_match(capture_warnings(test(few)), "takes at most 6", all = FALSE)
+  }
+  expect_no_warning(car::linearHypothesis(few, years, vcov. = sandwich::vcovHC(few)))
+})
+
+test_that("marginaleffects gets no errors for a move between absorbed levels", {
+  ols <- lm(y ~ x1 * g, train)
+  for (absorb in list(~g, "g", ~ g^year, ~ factor(g))) {
+    fit <- anchor_lm(y ~ x1 + x1:g | w, train, 0, absorb = absorb)
+    expect_error(marginaleffects::avg_comparisons(fit, variables = "g"), "not absorbed")
+  }
+  fit <- anchor_lm(y ~ x1 + x1:g | w, train, 0, absorb = ~g)
+  expect_error(marginaleffects::avg_slopes(fit), "not absorbed")
+  slopes <- function(model, ...) {
+    found <- marginaleffects::avg_slopes(model, variables = "x1", by = "g", ...)
+    c(found$estimate, found$std.error)
+  }
+  expect_close(slopes(fit), slopes(ols, vcov = "HC1"), 1e-4)
 })
 
 test_that("fits with different fixed effects share a table, which then has no risks", {

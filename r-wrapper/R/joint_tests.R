@@ -1,0 +1,99 @@
+# What a fit's covariance means for a test of several restrictions, whichever package makes it.
+
+own_test <- function(fit) if (fit$use_t) "F" else "Chisq"
+
+is_own_covariance <- function(fit, vcov) {
+  is_same <- is.matrix(vcov) && isTRUE(all.equal(c(vcov[!is.na(vcov)]), c(fit$vcov), 1e-12))
+  is.null(vcov) || isTRUE(vcov) || identical(vcov, stats::vcov) || is_same
+}
+
+# Refer a Wald statistic over its `df` to F. Under EWC that is Hotelling's test.
+f_test <- function(fit, ratio, df) {
+  rest <- fit$df - (df - 1) * isTRUE(fit$is_wishart)
+  statistic <- ratio * rest / fit$df
+  list(df = rest, statistic = statistic, p = stats::pf(statistic, df, rest, lower.tail = FALSE))
+}
+
+# Refuse or warn where there are too few clusters or cosines, by the rule of Python's `wald_test`.
+check_restrictions <- function(fit, restrictions, test) {
+  if (restrictions < 2) {
+    return(invisible())
+  }
+  ways <- unlist(jsonlite::parse_json(fit$record$header)$estimate$n_groups)
+  most <- if (isTRUE(fit$is_wishart)) fit$df else min(ways, Inf) - 1
+  if (restrictions > most && length(ways) < 2) {
+    option_error(
+      "These ",
+      restrictions,
+      " hypotheses cannot be tested together: there are too few clusters or cosines. A test ",
+      "takes at most ",
+      most,
+      "."
+    )
+  }
+  size <- if (length(ways)) size_of_test(restrictions, most, if (test == "F") fit$df else Inf)
+  if (isTRUE(size > 0.1)) {
+    message <- paste(
+      "With %d clusters, a joint test of %d hypotheses can reject a true null %.0f%% of the time",
+      "at the 5%% level, so this p-value is too small. Test fewer at once."
+    )
+    message <- sprintf(message, min(ways), restrictions, 100 * size)
+    warn(message, "anchorstats_few_clusters_warning", list(clusters = min(ways)))
+  }
+}
+
+# The size of an F(q, df) test at the 5% level, were its statistic Hotelling's T^2(q, nu) over q.
+size_of_test <- function(q, nu, df) {
+  rest <- nu - q + 1
+  if (rest < 1) 1 else stats::pf(stats::qf(0.95, q, df) * rest / nu, q, rest, lower.tail = FALSE)
+}
+
+# Check and correct a table from car or lmtest. The matrix `vcov` may be that of one of `others`.
+as_own_tests <- function(table, fit, vcov, others = NULL) {
+  fits <- Filter(function(x) inherits(x, "anchor_lm"), c(list(fit), others))
+  if (!any(vapply(fits, is_own_covariance, NA, vcov))) {
+    return(table)
+  }
+  test <- if ("F" %in% names(table)) "F" else "Chisq"
+  for (restrictions in unique(abs(table$Df[!is.na(table[[test]])]))) {
+    check_restrictions(fit, restrictions, test)
+  }
+  if (isTRUE(fit$is_wishart) && test == "F") {
+    table[c("F", "Pr(>F)")] <- f_test(fit, table[["F"]], abs(table$Df))[c("statistic", "p")]
+    attr(table, "heading") <- c(attr(table, "heading"), "F is Hotelling's, on Res.Df - Df + 1.\n")
+  }
+  table
+}
+
+# emmeans and marginaleffects tell no method that a test is joint, and let none scale F. Only their
+# frames show the restrictions. emmeans asks for the degrees of freedom of each one, `k`, in turn.
+check_emmeans_test <- function(k, fit) {
+  restrictions <- dynGet("tQ", NULL)
+  if (!is.null(fit) && NROW(restrictions) > 1 && all(k == restrictions[1, ])) {
+    warn_of_joint_test(fit, nrow(restrictions), own_test(fit), "emmeans")
+  }
+}
+
+check_marginaleffects_test <- function(fit) {
+  for (frame in frames_of("marginaleffects")) {
+    if (length(frame$joint_index) > 1 && is_own_covariance(fit, frame$vcov)) {
+      warn_of_joint_test(fit, length(frame$joint_index), "F", "marginaleffects")
+    }
+  }
+}
+
+# A refusal becomes a warning, since marginaleffects would catch it and go on in silence.
+warn_of_joint_test <- function(fit, restrictions, test, package) {
+  tryCatch(
+    check_restrictions(fit, restrictions, test),
+    anchorstats_option_error = function(error) warn(conditionMessage(error))
+  )
+  if (isTRUE(fit$is_wishart)) {
+    warn(paste(
+      "Under EWC,",
+      package,
+      "tests several restrictions at once without Hotelling's correction, so those p-values are",
+      "too small. Use `anova()` or `car::linearHypothesis()`."
+    ))
+  }
+}
