@@ -3,7 +3,7 @@
 own_test <- function(fit) if (fit$use_t) "F" else "Chisq"
 
 is_own_covariance <- function(fit, vcov) {
-  is_same <- is.matrix(vcov) && isTRUE(all.equal(c(vcov[!is.na(vcov)]), c(fit$vcov), 1e-12))
+  is_same <- is.matrix(vcov) && identical(vcov[!is.na(vcov)], c(fit$vcov))
   is.null(vcov) || isTRUE(vcov) || identical(vcov, stats::vcov) || is_same
 }
 

@@ -98,6 +98,13 @@ test_that("every joint test under EWC is Hotelling's", {
   }
 })
 
+test_that("another covariance is not taken for the fit's own, however small both are", {
+  fit <- anchor_lm(I(y / 1e9) ~ x1 + g | w, train, 2, cov_type = "EWC")
+  v <- sandwich::vcovHC(fit)
+  found <- car::linearHypothesis(fit, c("gsouth", "gwest"), vcov. = v)
+  expect_close(found$F[2], coef(fit)[3:4] %*% solve(v[3:4, 3:4], coef(fit)[3:4]) / 2)
+})
+
 test_that("the joint tests that cannot be made Hotelling's warn under EWC, and only there", {
   ewc <- anchor_lm(y ~ x1 + g | w, train, 2, cov_type = "EWC")
   joint <- list(
