@@ -10,12 +10,15 @@ dependencies:
   - qpdf
   - rpy2
   - r-base>=4.1
+  - r-bit64
+  - r-boot
   - r-broom
   - r-car
   - r-emmeans
   - r-formula
   - r-future
   - r-generics
+  - r-ggeffects
   - r-ggplot2
   - r-ivreg
   - r-jsonlite
@@ -23,13 +26,16 @@ dependencies:
   - r-lintr
   - r-lmtest
   - r-marginaleffects
+  - r-mice
   - r-modelsummary
   - r-parameters
+  - r-performance
   - r-remotes
   - r-reticulate>=1.41
   - r-rmarkdown
   - r-roxygen2
   - r-sandwich
+  - r-survey
   - r-testthat
   - r-texreg
   - r-tibble
