@@ -8,7 +8,9 @@ own way, and the user's text stands in quotes.
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
 from typing import Any, SupportsInt
@@ -114,6 +116,18 @@ class SmallSampleWarning(AnchorStatsWarning):
     """The sample is too small for an interval to hold."""
 
 
+class UnequalVarianceWarning(AnchorStatsWarning):
+    """The noise grows with the anchor, so a shift can raise the MSE beyond the stated risk."""
+
+
+class UnweightedTargetWarning(AnchorStatsWarning):
+    """A weighted fit's target table has no weights, so its rows count equally."""
+
+
+class DroppedLevelWarning(AnchorStatsWarning):
+    """All the rows of a factor's level were dropped, so the fit knows nothing of that level."""
+
+
 class SmallTargetWarning(AnchorStatsWarning):
     """A target is estimated from few rows."""
 
@@ -182,8 +196,28 @@ class UnusedLabelWarning(AnchorStatsWarning):
     """A label is for a name that no fit in the table has."""
 
 
+_withheld: ContextVar[list[AnchorStatsWarning] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withholding_warnings() -> Iterator[list[AnchorStatsWarning]]:
+    """Collect this thread's warnings from the package in a list, in place of giving them.
+
+    `warnings.catch_warnings` would do that by changing filters that all threads share.
+    """
+    withheld: list[AnchorStatsWarning] = []
+    token = _withheld.set(withheld)
+    try:
+        yield withheld
+    finally:
+        _withheld.reset(token)
+
+
 def warn(message: str, category: type[AnchorStatsWarning], **fields: Any) -> None:
     """Warn at the line of the first caller outside the package."""
+    if (withheld := _withheld.get()) is not None:
+        withheld.append(category(message, **fields))
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from anchorstats import CrossProxyAnchorRegression, Target, errors
+from anchorstats import CrossProxyAnchorRegression, Target, errors, progress
 from anchorstats.core import groups
 from anchorstats.covariance import bootstrap as bootstrap_module
 from anchorstats.covariance import jackknife, resampling
@@ -175,8 +175,8 @@ def test_progress_shows_only_for_slow_work_on_a_terminal(monkeypatch, terminal, 
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(resampling, "PROGRESS_DELAY", delay)
-    assert list(bootstrap_module.Bootstrap().progress(range(4))) == [0, 1, 2, 3]
+    monkeypatch.setattr(progress, "DELAY", delay)
+    assert list(progress.progress(range(4), "Bootstrap")) == [0, 1, 2, 3]
     assert ("Bootstrap" in stream.getvalue()) == shown
 
 

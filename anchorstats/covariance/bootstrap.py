@@ -27,6 +27,7 @@ from anchorstats.errors import (
     SmallSampleWarning,
     warn,
 )
+from anchorstats.progress import progress
 
 INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
 MOST_REPS = 1_000_000
@@ -105,7 +106,7 @@ class Bootstrap(Resampling):
         streams = [self.draw_counts(size, stream) for stream, size in enumerate(sizes)]
         cells = sum(sizes) + sum(rows.cells_per_draw() for g in groups for rows in g.values())
         step, batches = max(1, BATCH_CELLS // (4 * cells)), []
-        for start in self.progress(range(0, self.reps, step)):
+        for start in progress(range(0, self.reps, step), "Bootstrap"):
             size = min(step, self.reps - start)
             counts, *of_samples = (np.array([*islice(s, size)], dtype=float) for s in streams)
             projections = {

@@ -16,6 +16,7 @@ from anchorstats.core.shifts import TargetShift
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.resampling import Resampler, Resampling
 from anchorstats.errors import AnchorStatsWarning
+from anchorstats.progress import progress
 
 # A batch lists only the levels of its own rows, so with a large factor it must be short.
 # So must one of refits, for the progress bar to move.
@@ -85,7 +86,7 @@ class Jackknife(Resampling):
             size = min(size, FACTOR_BATCH)
         grams = {t: t.gram(problem.projection) for t, problem in resampler.targets.items()}
         batches = []
-        for start in self.progress(range(0, count, size)):
+        for start in progress(range(0, count, size), "Jackknife"):
             groups = slice(start, min(start + size, count))
             projections, shifts = {}, {}
             for problem in resampler.rows:

@@ -1,6 +1,5 @@
 """What the bootstrap and the jackknife share: replicates that are solved from moments alone."""
 
-import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +25,6 @@ from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import OptionError, ResamplingError, quoted
 
 MOST_FAILED = 0.1
-PROGRESS_DELAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -115,14 +113,6 @@ class Resampling(Covariance):
                 "row. With two proxies, lower `lam`. Or use a sandwich covariance."
             )
         return solved
-
-    def progress(self, steps: range) -> Iterable[int]:
-        """Show a bar once the work has proved slow, and only where a person is watching."""
-        from tqdm import tqdm
-
-        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-        hidden = False if in_notebook else None
-        return tqdm(steps, self.name.title(), leave=False, delay=PROGRESS_DELAY, disable=hidden)
 
 
 def whole_levels(problem: Problem, clusters: Ints | None) -> Bools:

@@ -1,7 +1,6 @@
 """Whether the worst-case risk held on groups that the fit had not seen."""
 
 import textwrap
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,13 +16,13 @@ from anchorstats.data.labels import number_groups
 from anchorstats.data.targets import TargetSample
 from anchorstats.errors import (
     AnchorStatsError,
-    AnchorStatsWarning,
     DataError,
     OptionError,
     SmallSampleWarning,
     counted,
     quoted,
     warn,
+    withholding_warnings,
 )
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, fit_design, verified
@@ -86,9 +85,8 @@ def backtest(fit: Fit, groups: Any) -> Backtest:
     for code, level in enumerate(levels):
         held = labels.keys[0] == code
         try:
-            with warnings.catch_warnings():
-                # The whole fit has given these warnings, and they would come again for each group.
-                warnings.simplefilter("ignore", AnchorStatsWarning)
+            # The whole fit has given these warnings, and they would come again for each group.
+            with withholding_warnings():
                 row, is_doubtful = _test_group(fit, design, held)
         except AnchorStatsError as error:
             row, is_doubtful = [held.sum(), *[np.nan] * (len(COLUMNS) - 1)], False
