@@ -15,6 +15,12 @@ from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
 
 # The second holds if the anchors vary only between clusters, so that each shows one shift.
 FEW_CLUSTERS, FEW_SITES = 30, 100
+# What the jackknife refuses, and how to get round it. Saved files hold the keys.
+_JACKKNIFE_NEEDS = {
+    "dask": "on a pandas data frame",
+    "dummies": "with `absorb=` in place of the clusters' dummies",
+    "debias": "without `debias`",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,8 @@ class Dependence:
 
     For each way of clustering, `n_groups` counts the clusters, and `effective` is 1 / Σ share² over
     their shares of the weight. `anchors_between` says that the anchors vary only between clusters,
-    and `lone_regressors` get nearly all of their variation from one.
+    and `lone_regressors` owe nearly all of their variation to one. `jackknife_obstacles` names
+    whatever the jackknife would refuse in this fit.
     `df` is set where the intervals of both coefficients and risks use t. If the covariance
     `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower limit for the highest of
     the estimates' scores, from one period to the next.
@@ -36,6 +43,7 @@ class Dependence:
     df: float | None = None
     is_wishart: bool = False
     autocorrelation: float = 0.0
+    jackknife_obstacles: tuple[str, ...] = ()
 
 
 class Inference(Protocol):
@@ -123,8 +131,13 @@ class Covariance(ABC):
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Say where the intervals are known to fail."""
-        remedy = "Use `cov_type='jackknife'`" + ", by that column" * (len(self.labels.names) > 1)
-        result, least = f"intervals are too narrow. {remedy}", FEW_CLUSTERS
+        result, least = "intervals are too narrow", FEW_CLUSTERS
+        # The jackknife cannot leave out a cluster that a coefficient rests on.
+        if not dependence.lone_regressors:
+            needs = [_JACKKNIFE_NEEDS[obstacle] for obstacle in dependence.jackknife_obstacles]
+            if len(self.labels.names) > 1:
+                needs.insert(0, "by that column")
+            result += ", ".join([". Use `cov_type='jackknife'`", *needs])
         if dependence.anchors_between:
             result, least = f"and anchors that vary only between them, {result}", FEW_SITES
         return self.few_clusters(dependence, least, result)
@@ -146,12 +159,14 @@ class Covariance(ABC):
         return [*few, *map(FewClustersWarning, self.lone_regressors(found))]
 
     def lone_regressors(self, dependence: Dependence) -> list[str]:
+        if not dependence.lone_regressors:
+            return []
         return [
-            f"One cluster of {quoted(self.labels.names)} holds over 90% of the variation in "
+            f"One cluster of {quoted(self.labels.names)} accounts for over 90% of the variation in "
             f"{quoted(dependence.lone_regressors)}, as when one unit is treated. No clustered "
             "error can measure the uncertainty of such a coefficient, and this one may be far too "
             "small."
-        ] * bool(dependence.lone_regressors)
+        ]
 
     def list_clusters(self, dependence: Dependence) -> str:
         counts = zip_longest(dependence.n_groups, dependence.effective)

@@ -19,7 +19,8 @@ from anchorstats.core.influence import (
 )
 from anchorstats.core.problem import Problem
 from anchorstats.core.risk import Risk, corrected, growth
-from anchorstats.core.rows import Floats
+from anchorstats.core.rows import Floats, Rows
+from anchorstats.core.shifts import Ball
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.nesting import Nesting
 
@@ -76,11 +77,26 @@ class DeltaMethod:
         if found.n_groups:
             nesting = self.nesting[problem := self.estimands.all[-1].problem]
             lone = tuple(problem.names.regressors[column] for column in nesting.lone)
-            return Dependence(found.n_groups, nesting.effective, nesting.between, lone)
+            return Dependence(
+                n_groups=found.n_groups,
+                effective=nesting.effective,
+                anchors_between=nesting.between,
+                lone_regressors=lone,
+                jackknife_obstacles=self._jackknife_obstacles(problem),
+            )
         if (serial := self.covariance.serial["scores"]) is None:
             return found
         risks = [risk_influence(o, self._fixed(o), self._fit).risk for o in self.estimands.all]
         return replace(found, autocorrelation=serial.highest(np.vstack([*self._fit, *risks])))
+
+    def _jackknife_obstacles(self, problem: Problem) -> tuple[str, ...]:
+        shifts = [objective.shift for objective in self.estimands.all]
+        applies = {
+            "dask": not isinstance(problem.source, Rows),
+            "dummies": bool(self.nesting[problem].regressors),
+            "debias": any(isinstance(shift, Ball) and shift.debias for shift in shifts),
+        }
+        return tuple(obstacle for obstacle in applies if applies[obstacle])
 
     def covers(self, objective: Objective) -> bool:
         return self.estimands.scored_like(objective) is not None

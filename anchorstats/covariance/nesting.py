@@ -9,28 +9,47 @@ import pandas as pd
 from anchorstats.core.basis import Basis
 from anchorstats.core.problem import Problem
 from anchorstats.core.projections.base import Projection
-from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_code
+from anchorstats.core.rows import Bools, Floats, Ints, Job, KeyedSums, Rows, add_by_code
+from anchorstats.covariance.lone_regressors import SUSPECT_SHARE, Suspect, find_lone
+
+# A column is constant within clusters if they explain this much of it, which allows for rounding.
+ALL_BETWEEN = 0.9999
 
 
 class Nesting(NamedTuple):
     """Some clusters that the regressors single out, and whether the anchors single out most.
 
     `effective` is 1 / Σ share² for each way of clustering. The anchors are `between` clusters if
-    they are nested in them, or hardly vary within them. `lone` lists the regressors that get nearly
-    all of their variation, given the others, from one cluster.
+    they are nested in them, or hardly vary within them. `suspects` are the clusters with much of a
+    regressor's variation, and `lone` lists the regressors that prove to rest on one of them.
     """
 
     regressors: tuple[int, ...] = ()
     anchors: bool = False
     effective: tuple[float, ...] = ()
     between: bool = False
+    suspects: tuple[Suspect, ...] = ()
     lone: tuple[int, ...] = ()
+
+    def with_lone(self, problem: Problem) -> "Nesting":
+        """Try the suspects, which may take further passes over the rows."""
+        return self._replace(lone=find_lone(problem, self.suspects))
 
 
 def nesting_job(problem: Problem) -> Job:
     """Plan the pass that finds the `Nesting` of a problem whose rows have labels."""
-    scan, finish = partial(_scan, problem.basis), partial(_finish, problem.projection)
+    scan, finish = (
+        partial(_scan, problem.basis),
+        partial(_finish, problem.projection, _covariances(problem)),
+    )
     return Job((problem.source,), scan, finish)
+
+
+def _covariances(problem: Problem) -> tuple[Floats, Floats]:
+    """Give each raw regressor's covariances with the working ones, and its variance."""
+    matrix = problem.basis.regressors.matrix[:, :-1]
+    square = problem.raw_square[: len(matrix), : len(matrix)]
+    return square @ matrix, square.diagonal()
 
 
 def _scan(basis: Basis, rows: Rows) -> list[tuple[KeyedSums, Floats]]:
@@ -59,10 +78,30 @@ def _on_circle(labels: Ints) -> Floats:
     return np.array([np.ones(len(labels)), np.cos(angles), np.sin(angles)])
 
 
-def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> Nesting:
+def _constant_within(covariances: tuple[Floats, Floats], means: Floats, shares: Floats) -> Bools:
+    """Mark the regressors that vary only between clusters, from the working ones' sums."""
+    loadings, variances = covariances
+    between = ((loadings @ means) ** 2 / shares).sum(axis=1)
+    return np.asarray(between > ALL_BETWEEN * variances)
+
+
+def _suspects(squares: Floats, read: Bools, way: int, clusters: Ints) -> list[Suspect]:
+    """List the regressors, of those that are `read`, that get much variation from one cluster."""
+    largest, totals = squares.max(axis=1), squares.sum(axis=1)
+    return [
+        Suspect(largest[column] / totals[column], column, way, clusters[squares[column].argmax()])
+        for column in np.flatnonzero(read & (largest > SUSPECT_SHARE * totals)).tolist()
+    ]
+
+
+def _finish(
+    projection: Projection,
+    covariances: tuple[Floats, Floats],
+    tallies: list[tuple[KeyedSums, Floats]],
+) -> Nesting:
     regressors, anchors, effective, between = list[int](), False, [], False
-    lone = set[int]()
-    for keyed, (weight, *point) in tallies:
+    suspects: list[Suspect] = []
+    for way, (keyed, (weight, *point)) in enumerate(tallies):
         sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
         (shares,), means, squares = np.split(sums, [1, 1 + projection.roles[-1].stop])
         # Rounded, so that equal clusters give their number.
@@ -74,13 +113,16 @@ def _finish(projection: Projection, tallies: list[tuple[KeyedSums, Floats]]) -> 
         )
         W = np.any(sets[: projection.n_shifted], axis=0)
         inside = projection.shares[np.hypot(*point) > (1 - 1e-10) * weight].sum()
-        regressors += keyed.keys[keyed.sums[0] > 0][X & (len(shares) > 1)][:3].tolist()
-        if X.sum() < len(X) / 2:
-            # Otherwise the clusters have dummies, whose errors nobody reads.
-            lone.update(np.flatnonzero(squares.max(axis=1) > 0.9 * squares.sum(axis=1)).tolist())
+        clusters = keyed.keys[keyed.sums[0] > 0]
+        regressors += clusters[X & (len(shares) > 1)][:3].tolist()
+        read = np.ones(len(squares), dtype=bool)
+        if X.sum() >= len(X) / 2:
+            # The clusters have dummies, whose errors nobody reads.
+            read = ~_constant_within(covariances, means[: projection.d - 1], shares)
+        suspects += _suspects(squares, read, way, clusters)
         anchors = anchors or bool(max(shares[W].sum(), inside) > 0.5)
         explained = (means[projection.W] ** 2 / shares).sum()
         between = between or bool(explained > 0.9 * len(means[projection.W]))
     return Nesting(
-        tuple(regressors), anchors, tuple(effective), anchors or between, tuple(sorted(lone))
+        tuple(regressors), anchors, tuple(effective), anchors or between, tuple(suspects)
     )

@@ -76,7 +76,8 @@ class Sandwich(Covariance):
         jobs = [self.job(problems, score_function(batch), k) for batch in batches]
         labelled = problems if self.labels.names else []
         found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
-        nesting = dict(zip(labelled, found[len(jobs) :], strict=True))
+        surveys = zip(labelled, found[len(jobs) :], strict=True)
+        nesting = {problem: survey.with_lone(problem) for problem, survey in surveys}
         return [
             DeltaMethod(member, covariances.named(position), nesting)
             for batch, covariances in zip(batches, found, strict=False)
