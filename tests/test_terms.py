@@ -283,3 +283,37 @@ def test_a_released_fit_predicts_as_saved_and_warns_if_its_term_has_changed(name
             assert_close(released_terms.answers(fit), expected, 1e-7)
     warned = any("changed its meaning" in str(warning.message) for warning in caught)
     assert warned == (name in released_terms.CHANGED)
+
+
+@pytest.mark.parametrize(
+    "term",
+    listed("""
+    I(x.interpolate() / x.max()); I(x.diff() / x.std()); I(lag(x) - x.mean()); lag(x / x.max())
+    I((x - lag(x)) / x.max()); I((k - lag(k)) / k.max()); I(x.ffill().rank()); x.shift().cumsum()
+    I(x.rolling(3).std() / p.max()); x.shift().fillna(x.mean()); x.shift(fill_value=x.median())
+    I(x.groupby(g).diff() / x.groupby(g).transform('std')); I(lag(x) > x.median())
+    x.groupby(g).transform(lambda v: v.shift() - v.mean()); demeaned(x.shift())
+    """),
+)
+def test_a_term_that_reads_neighbours_and_the_whole_table_refuses_new_rows(term):
+    d = plain()
+    res = model(term, d, context={"demeaned": lambda v: v - v.mean()}).fit(0)
+    with pytest.raises(errors.FormulaError, match="depends on other rows"):
+        res.predict(d[:30])
+
+
+@pytest.mark.parametrize(
+    "term",
+    listed("""
+    lag(x); x.interpolate(); I(x - lag(x, 2)); np.log(p / lag(p)); x.diff().fillna(0); C(lag(k))
+    x.rolling(3).mean(); I(x / p.rolling(3, min_periods=1).max()); x.groupby(g).shift(); lag(g)
+    x.groupby(g).transform(lambda v: v.rolling(2).mean()); center(lag(x)); bs(lag(x), df=4)
+    p.pct_change(); flag.diff(); I(lag(k).fillna(1).astype(int)); x.shift(fill_value=0.5)
+    I((when - when.shift(2)).dt.days * x); I(g == g.shift()); x.rolling(3).quantile(0.5)
+    I(x.groupby(g).rolling(2).mean().reset_index(level=0, drop=True).sort_index())
+    """),
+)
+def test_a_term_that_reads_only_neighbours_predicts_the_first_rows(term):
+    d = plain()
+    res = model(term, d).fit(0)
+    assert_close(res.predict(d[:30]).dropna(), res.fittedvalues.loc[:29])

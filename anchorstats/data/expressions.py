@@ -15,6 +15,7 @@ import pandas as pd
 
 from anchorstats.core.rows import Bools
 from anchorstats.data import columns
+from anchorstats.data.neighbours import STAND_INS, RowWise
 from anchorstats.data.operations import Evaluation
 from anchorstats.data.syntax import parse
 from anchorstats.data.values import Numbers, Value, as_value, factor
@@ -37,7 +38,8 @@ class Expression:
     `constants` and `modules` can be saved, and `objects`, such as the caller's functions, cannot.
     `state` is what each transform learnt, by call number, and is None before training. `pooled`
     says that a row's value depends on other rows in a way that no state records. `categories`
-    holds each categorical column's levels in training, and whether they are ordered.
+    holds each categorical column's levels in training, and whether they are ordered. Only a copy
+    that is on trial has a `stand_in` for the calls that read neighbouring rows.
     """
 
     text: str
@@ -49,6 +51,7 @@ class Expression:
     state: dict[int, Any] | None = None
     pooled: bool = False
     categories: dict[str, tuple[list[Any], bool]] = field(default_factory=dict)
+    stand_in: RowWise | None = None
 
     @property
     def shifts(self) -> bool:
@@ -79,7 +82,9 @@ class Expression:
         value = self._run(variables, n, state, np.ones(n, bool) if rows is None else rows)
         learnt = replace(self.with_categories(variables), state=state)
         masked = self._masked(value, variables, n)
-        if not self.shifts and learnt.pools(variables, masked):
+        if self.shifts:
+            return replace(learnt, pooled=learnt.pools_beyond_neighbours(variables, n)), masked
+        if learnt.pools(variables, masked):
             return replace(learnt, pooled=True), value
         return learnt, masked
 
@@ -119,6 +124,21 @@ class Expression:
                 return True
         return False
 
+    def pools_beyond_neighbours(self, variables: Variables, n: int) -> bool:
+        """Find out whether a term that reads neighbouring rows reads the rest of the table too."""
+        if parse(self.text).fills:
+            # A lag leaves a gap for the term to fill, and a stand-in does not. So make one.
+            variables = {name: _with_gap(variables[name]) for name in self.variables}
+        for stand_in in STAND_INS:
+            trial = replace(self, stand_in=stand_in)
+            try:
+                value = trial.evaluate(variables, n)
+            except AnchorStatsError:
+                continue  # This stand-in does not suit the term, so it shows nothing.
+            if trial.pools(variables, value):
+                return True
+        return False
+
     def _masked(self, value: Value, variables: Variables, n: int) -> Value:
         """Make a row missing where its own input is, whatever a function made of that."""
         if self.is_name or (syntax := parse(self.text)).shifts or syntax.fills:
@@ -132,7 +152,7 @@ class Expression:
         if self.is_name:
             return as_value(variables[self.text], self.text, n)
         syntax = parse(self.text)
-        run = Evaluation(n, state, rows, syntax.fills)
+        run = Evaluation(n, state, rows, syntax.fills, self.stand_in)
         scope: dict[str, Any] = {"_call": run.route, "_operator": operator}
         for key, name in (syntax.functions | syntax.values).items():
             if name not in self.variables or key in syntax.functions:
@@ -216,6 +236,12 @@ def capture(
         else:
             expression.objects[name] = item
     return expression
+
+
+def _with_gap(column: pd.Series) -> pd.Series:
+    if columns.kind_of(column) != "number" or column.dtype.kind == "b":
+        return column
+    return column.mask(np.arange(len(column)) == 0)
 
 
 def _is_plain(item: Any) -> bool:

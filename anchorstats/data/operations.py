@@ -12,6 +12,7 @@ import pandas as pd
 
 from anchorstats.core.rows import Bools
 from anchorstats.data import columns
+from anchorstats.data.neighbours import RowWise, in_place_of
 from anchorstats.data.syntax import SELECTING, SHIFTING
 
 ARRAYS = (pd.Series, np.ndarray)
@@ -22,19 +23,23 @@ LARGEST = {"degree": 100, "df": 1000}
 class Evaluation:
     """One run of a term on n rows. Transforms keep `state`, which they learn from `rows`.
 
-    `spoilt` holds the values that hide missing rows, as `x > 0` does, each with those rows.
+    `spoilt` holds the values that hide missing rows, as `x > 0` does, each with those rows. A
+    `stand_in` replaces the calls that read neighbouring rows.
     """
 
     n: int
     state: dict[int, Any]
     rows: Bools | None
     fills: bool
+    stand_in: RowWise | None = None
     spoilt: dict[int, tuple[Any, Bools]] = field(default_factory=dict)
 
     def route(self, number: int, function: Any) -> Any:
+        name, owner = getattr(function, "__name__", ""), getattr(function, "__self__", None)
+        if self.stand_in is not None and name in SHIFTING:
+            return partial(in_place_of, function, self.stand_in)
         if getattr(function, "__is_stateful_transform__", False):
             return partial(transform, function, self.state.setdefault(number, {}), self.rows)
-        name, owner = getattr(function, "__name__", ""), getattr(function, "__self__", None)
         if isinstance(owner, ARRAYS):
             return partial(self.apply, name, lambda x, *a, **k: getattr(x, name)(*a, **k), owner)
         return partial(self.apply, name, function)
