@@ -67,3 +67,27 @@ def test_a_dask_frame_drops_the_same_columns():
 def test_an_unknown_way_is_refused(data):
     with pytest.raises(errors.OptionError, match="Unknown `collinear`"):
         build("anchor", data, collinear=True)
+
+
+def arrays(seed, zero=None):
+    """Unnamed columns, of which the one at `zero` has no variation."""
+    rng = np.random.default_rng(seed)
+    exog, anchor = np.column_stack([np.ones(300), rng.normal(size=(300, 3))]), rng.normal(size=300)
+    if zero is not None:
+        exog[:, zero] = 0.0
+    return exog @ [1, 2, -1, 3] + rng.normal(size=300), exog, anchor
+
+
+@pytest.mark.parametrize(("own", "theirs"), [(1, 3), (3, 1), (1, 1), (1, None), (None, 2)])
+def test_a_model_that_drops_another_column_judges_as_predict_does(own, theirs):
+    res = AnchorRegression(*arrays(0, own), collinear="drop").fit(2)
+    y, exog, anchor = arrays(1, theirs)
+    risk = res.mse(on=AnchorRegression(y, exog, anchor, collinear="drop"))
+    assert_close(risk.value, np.mean((y - res.predict(exog)) ** 2))
+
+
+def test_a_loaded_judge_that_lacks_a_column_is_refused():
+    res = AnchorRegression(*arrays(0, 1), collinear="drop").fit(2)
+    judge = AnchorRegression(*arrays(1, 3), collinear="drop").fit(2)
+    with pytest.raises(errors.DataError, match="cannot be rebuilt"):
+        res.mse(on=type(judge).from_dict(judge.to_dict()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anchorstats.core.rows import Floats, Rows
+from anchorstats.core.rows import Bools, Floats, Rows
 from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Schema
@@ -17,26 +17,17 @@ def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> De
     """
     if isinstance(other, RemoteDesign):
         return other.with_predictors_of(schema)
-    rows = other.local("Judging by this model")[1]
     own = training.rows if training is not None and same_outcomes(training, other) else None
     matrices = []
-    for position, (described, columns) in enumerate(
-        zip(schema.roles[:2], other.schema.roles, strict=False)
-    ):
-        theirs = _predictors(rows)[position]
+    for position, described in enumerate(schema.roles[:2]):
         matrix = _rebuilt(described, other)
         if matrix is None:
+            columns, theirs = _as_given(other, position)
             matrix = _by_name(described, columns, theirs)
         if matrix is None and own is not None:
             matrix = _predictors(own)[position]
         if matrix is None:
-            if (described.named and columns.named) or len(described.names) != len(columns.names):
-                raise DataError(
-                    f"The model that judges has the columns {quoted(columns.names)}, from which "
-                    f"this fit's {quoted(described.names)} cannot be rebuilt. Pass a table in "
-                    "`on=`."
-                )
-            matrix = theirs
+            matrix = _by_position(described, columns, theirs)
         matrices.append(matrix)
     return other.with_predictors(schema, matrices[0][:, 0], matrices[1])
 
@@ -48,6 +39,20 @@ def same_outcomes(first: Design, second: Design) -> bool:
 
 def _predictors(rows: Rows) -> list[Floats]:
     return [rows.outcome[:, None], rows.regressors]
+
+
+def _as_given(design: Design, position: int) -> tuple[Columns, Floats]:
+    """Give a role's columns, with any that were dropped as collinear if they are still to hand."""
+    inputs, rows = design.local("Judging by this model")
+    if not design.schema.roles[position].omitted:
+        return design.schema.roles[position], _predictors(rows)[position]
+    part = inputs.roles[position].build(_kept(design), False)
+    return part.columns, part.matrix
+
+
+def _kept(design: Design) -> Bools | None:
+    size = design.local("Judging by this model")[0].table.size
+    return None if design.kept is None else np.isin(np.arange(size), design.kept)
 
 
 def _rebuilt(described: Columns, other: Design) -> Floats | None:
@@ -62,8 +67,7 @@ def _rebuilt(described: Columns, other: Design) -> Floats | None:
         for name in encoder.variables
     }
     own = FormulaRole(encoder, variables, inputs.table.size)
-    keep = None if other.kept is None else np.isin(np.arange(own.n), other.kept)
-    matrix = own.build(keep, False).matrix
+    matrix = own.build(_kept(other), False).matrix
     if np.isnan(matrix).any():
         raise DataError(f"The model that judges keeps rows that miss {quoted(own.gaps())}.")
     return matrix
@@ -78,3 +82,25 @@ def _by_name(described: Columns, other: Columns, matrix: Floats) -> Floats | Non
     if not set(described.names) <= set(other.names):
         return None
     return matrix[:, [other.names.index(name) for name in described.names]]
+
+
+def _by_position(described: Columns, other: Columns, matrix: Floats) -> Floats:
+    """Pick columns by where they stood before either model dropped any as collinear."""
+    wanted, present = _positions(described), _positions(other)
+    if not (described.named and other.named):
+        if _full_width(other) == len(wanted) == len(present):
+            return matrix
+        if _full_width(other) == _full_width(described) and set(wanted) <= set(present):
+            return matrix[:, [present.index(position) for position in wanted]]
+    raise DataError(
+        f"The model that judges has the columns {quoted(other.names)}, from which this fit's "
+        f"{quoted(described.names)} cannot be rebuilt. Pass a table in `on=`."
+    )
+
+
+def _full_width(described: Columns) -> int:
+    return len(described.names) + len(described.omitted)
+
+
+def _positions(described: Columns) -> list[int]:
+    return sorted(set(range(_full_width(described))) - set(described.omitted.values()))
