@@ -1,5 +1,6 @@
 """Figures. Lines differ in dash and in lightness, so that they survive printing in grey."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,13 @@ if TYPE_CHECKING:
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (3, 1))]
+_INTERCEPTS = ("Intercept", "(Intercept)", "const")
+# In inches: a new figure, the widest that it may grow, and what its legend and y axis take.
+_WIDTH, _HEIGHT, _WIDEST, _MARGINS = 7.0, 4.0, 14.0, 2.6
+# In inches: the room for an upright label, and for one of its characters.
+_LINE, _CHARACTER = 0.18, 0.08
+# In points: the smallest type that is still legible in print.
+_SMALLEST_TYPE = 6.0
 
 
 def plot_path(
@@ -33,7 +41,8 @@ def plot_path(
     path : Path
         What a model's `path` returned.
     terms : sequence of str, optional
-        The default is the slopes, or of many slopes the six that move most.
+        The default is the slopes, or of many slopes the six that move most. The legend then
+        says how many there are.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -69,7 +78,10 @@ def plot_path(
         ax.set_ylim(max(ax.get_ylim()[0], low - reach), min(ax.get_ylim()[1], high + reach))
     _lambda_axis(ax, path.risk["lam"])
     unit = " per standard deviation\nof its regressor" * is_scaled
-    return _finish(ax, f"Coefficient{unit}, with {100 * (1 - path.alpha):g}% interval")
+    slopes, note = len(path.spreads.index.difference(_INTERCEPTS)), None
+    if terms is None and len(shown) < slopes:
+        note = f"The {len(shown)} of {slopes:,} slopes\nthat move most"
+    return _finish(ax, f"Coefficient{unit}, with {100 * (1 - path.alpha):g}% interval", note)
 
 
 def plot_risk(
@@ -159,7 +171,9 @@ def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
     >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
     >>> figure = plot_backtest(res.backtest(data["lpi"] > 6))
     """
-    ax, table = _axes(ax), result.table
+    table = result.table
+    names = [_as_text(str(name)) for name in table.index]
+    ax = _axes(ax, _size_for(names))
     x, failed = np.arange(len(table)), table["exceeded"].fillna(False).to_numpy(bool)
     ax.hlines(table["worst_case_risk"], x - 0.35, x + 0.35, color="k", label="Worst-case bound")
     ax.plot(x, table["expected_mse"], "x", color=_COLOURS[1], label="Expected from\nits anchors")
@@ -171,10 +185,40 @@ def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
         if rows.any():
             seen, margin = table["seen_mse"][rows], 2 * table["seen_se"][rows]
             ax.errorbar(x[rows], seen, margin, fmt=marker, color=colour, label=label)
-    names = [_as_text(str(name)) for name in table.index]
-    ax.set_xticks(x, names, rotation=90 if sum(map(len, names)) > 50 else 0)
+    ax.set_xlim(-0.7, len(names) - 0.3)
     ax.set_xlabel(f"{_as_text(str(table.index.name))} left out")
-    return _finish(ax, "MSE")
+    figure = _finish(ax, "MSE")
+    _name_groups(figure, ax, names)
+    return figure
+
+
+def _size_for(names: list[str]) -> tuple[float, float]:
+    """Give a figure room for so many groups, and for their names if those must stand upright."""
+    width = float(np.clip(_MARGINS + _LINE * len(names), _WIDTH, _WIDEST))
+    longest = _CHARACTER * max(map(len, names))
+    is_upright = longest * len(names) > width - _MARGINS
+    return width, _HEIGHT + longest if is_upright else _HEIGHT
+
+
+def _name_groups(figure: "Figure", ax: "Axes", names: list[str]) -> None:
+    """Keep the names apart: turn them upright, then shrink them, and at last skip some."""
+    # The layout decides how wide the axes are.
+    ax.set_xticks([])
+    figure.draw_without_rendering()
+    start, end = ax.transData.transform([(0, 0), (1, 0)])[:, 0]
+    room = (end - start) * 72 / figure.dpi
+    ax.set_xticks(range(len(names)), names)
+    labels = ax.get_xticklabels()
+    size = float(labels[0].get_fontsize())
+    widest = max(label.get_window_extent().width for label in labels) * 72 / figure.dpi
+    if widest + size / 2 <= room:
+        return
+    leading = 1.2  # A line's height, over the size of its type.
+    size = max(min(size, room / leading), _SMALLEST_TYPE)
+    step = 1 if size > _SMALLEST_TYPE else math.ceil(leading * size / room)
+    ax.set_xticks(range(0, len(names), step), names[::step], rotation=90, fontsize=size)
+    if step > 1:
+        ax.set_xlabel(f"{ax.get_xlabel()} ({len(names):,} groups, of which 1 in {step} is named)")
 
 
 def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) -> "Figure":
@@ -284,14 +328,14 @@ def _label_plainly(axis: Any) -> None:
     axis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def _axes(ax: "Axes | None", size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> "Axes":
     if ax is not None:
         return ax
     try:
         from matplotlib import pyplot
     except ImportError:
         raise MissingDependencyError("Plots need matplotlib: `pip install matplotlib`.") from None
-    return pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def _band(ax: "Axes", table: pd.DataFrame, x: str, y: str, label: str, style: int) -> None:
@@ -322,9 +366,9 @@ def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
     ax.set_xlabel(r"$\lambda$ (0 is OLS)")
 
 
-def _finish(ax: "Axes", label: str) -> "Figure":
+def _finish(ax: "Axes", label: str, note: str | None = None) -> "Figure":
     ax.set_ylabel(label)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
+    ax.legend(title=note, frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
     figure: Any = ax.figure
     return figure.figure
