@@ -64,3 +64,10 @@ def assert_same_fit(actual, expected, rtol=1e-9):
 
 def assert_same_risk(actual, expected, rtol=1e-9):
     assert_close(*([r.plug_in, r.value, r.se] for r in (actual, expected)), rtol)
+
+
+def sites(n=600, seed=0):
+    """Six sites of equal size, each seen in ten periods."""
+    data = pd.DataFrame(np.random.default_rng(seed).normal(size=(n, 4)), columns=list("xuwe"))
+    site = np.repeat(list("abcdef"), n // 6)
+    return data.assign(y=data.x + data.w + data.e, site=site, t=np.arange(n) % 10)

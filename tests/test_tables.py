@@ -142,7 +142,14 @@ def test_clusters_as_one_column_of_a_matrix(data):
     )
 
 
-@pytest.mark.parametrize("way", ["subset", "missing", "zero weight"])
+@pytest.mark.parametrize(
+    "way",
+    [
+        "subset",
+        "zero weight",
+        pytest.param("missing", marks=pytest.mark.filterwarnings("ignore:The factor 'g' lost")),
+    ],
+)
 def test_an_emptied_level_is_gone(data, kind, way):
     north = data["g"] == "north"
     data["g"] = data["g"].astype("category")

@@ -10,7 +10,8 @@ import pandas as pd
 from anchorstats.core.factors import Factors
 from anchorstats.core.rows import Bools, Ints
 from anchorstats.data import columns
-from anchorstats.data.schema import Absorbed
+from anchorstats.data.losses import without_lost_levels
+from anchorstats.data.schema import Absorbed, Schema
 from anchorstats.data.table import Table
 from anchorstats.data.values import used_levels
 from anchorstats.errors import DataError, OptionError
@@ -28,8 +29,8 @@ def read_absorbed(table: Table, given: Any) -> Coded:
         raise OptionError("`absorb=` is empty. For no fixed effects, leave it out.")
     arguments = ["absorb"] if len(parts) == 1 else [f"absorb[{i}]" for i in range(len(parts))]
     coded = tuple(map(_read_factor, [table] * len(parts), parts, arguments))
-    names = [factor.name for factor, _ in coded]
-    if twice := [name for name in names if names.count(name) > 1]:
+    keys = [factor.key for factor, _ in coded]
+    if twice := [factor.name for factor, _ in coded if keys.count(factor.key) > 1]:
         raise OptionError(f"`absorb=` has {twice[0]!r} twice.")
     return coded
 
@@ -60,10 +61,10 @@ def _read_factor(table: Table, given: Any, argument: str) -> tuple[Absorbed, Int
 
 def _in_order_of(trained: Sequence[Absorbed], coded: Coded) -> Coded:
     """Match factors with training's by name. Under other names, they go by position."""
-    by_name = {factor.name: (factor, codes) for factor, codes in coded}
-    if set(by_name) != {factor.name for factor in trained}:
+    by_key = {factor.key: (factor, codes) for factor, codes in coded}
+    if set(by_key) != {factor.key for factor in trained}:
         return coded
-    return tuple(by_name[factor.name] for factor in trained)
+    return tuple((by_key[old.key][0].spelt_as(old), by_key[old.key][1]) for old in trained)
 
 
 def singletons(coded: Coded, keep: Bools, known: Sequence[Absorbed]) -> Bools:
@@ -95,11 +96,9 @@ def on_rows(coded: Coded, keep: Bools) -> tuple[tuple[Absorbed, ...], Factors]:
     return tuple(described), Factors(tuple(kept), tuple(len(f.levels) for f in described))
 
 
-def as_trained(
-    trained: Sequence[Absorbed], frame: pd.DataFrame, given: Any
-) -> tuple[Bools, Factors]:
+def as_trained(schema: Schema, frame: pd.DataFrame, given: Any) -> tuple[Bools, Factors]:
     """Mark the new rows that have all their levels, and give their codes among training's."""
-    table = Table(len(frame), frame.index, frame)
+    trained, table = schema.absorb, Table(len(frame), frame.index, frame)
     for factor in trained if given is None else ():
         if absent := [name for name in factor.variables if not table.has_column(name)]:
             raise DataError(
@@ -110,10 +109,10 @@ def as_trained(
     coded = _in_order_of(trained, coded)
     if len(coded) != len(trained):
         raise OptionError(f"`absorb=` needs a column for each of the {len(trained)} factors.")
-    codes = [
-        columns.recode(old.name, codes, new.levels, old.levels)
-        for old, (new, codes) in zip(trained, coded, strict=True)
-    ]
+    codes = []
+    for old, (new, own) in zip(trained, coded, strict=True):
+        present = without_lost_levels(old.name, new.levels, own, schema.losses.levels)
+        codes.append(columns.recode(old.name, present, new.levels, old.levels))
     complete = np.min(codes, axis=0) >= 0
     return complete, Factors(tuple(codes), tuple(len(f.levels) for f in trained)).take(complete)
 

@@ -10,6 +10,7 @@ from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs
 from anchorstats.data.encoder import Encoder, Term
 from anchorstats.data.expressions import Expression
+from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Columns, Part
 from anchorstats.data.table import Table
@@ -30,7 +31,9 @@ def design_from_arrays(
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
     inputs = Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays, collinear=collinear)
-    return inputs.with_extras(weights, absorb).design()
+    design = inputs.with_extras(weights, absorb).design()
+    warn_of_lost_levels(design.schema.losses)
+    return design
 
 
 def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:

@@ -17,6 +17,7 @@ from anchorstats.data.checksum import column_sums
 from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.data.encoder import Encoder
 from anchorstats.data.formula import parse_formula
+from anchorstats.data.losses import Losses, warn_of_lost_levels
 from anchorstats.data.partitions import Reader, Survey, Work, check_row_wise, group_key
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Extra, Schema, check_outcome
@@ -86,16 +87,21 @@ def _finish_each(finishes: list[Callable[[Any], Any]], totals: list[Any]) -> lis
 
 @dataclass(frozen=True, eq=False)
 class DaskDesign(RemoteDesign):
-    """A design whose dropped rows are counted during the pass for the moments."""
+    """A design whose dropped rows and gaps are counted during the pass for the moments."""
 
     source: Partitions
 
     @cached_property
     def moments(self) -> Moments:
         self.check_size(np.inf)
-        moments, dropped = self.source.total(self.source.reader.census)
+        moments, dropped, gaps = self.source.total(self.source.reader.census)
         self.dropped.update(dropped)
+        self.schema.losses.gaps.update(gaps)
         return moments
+
+    def count_dropped(self) -> dict[str, int]:
+        _ = self.moments  # Its pass counts them.
+        return self.dropped
 
     def has_column(self, name: str) -> bool:
         return columns.has_column(self.source.frame._meta, name)
@@ -141,7 +147,8 @@ class DaskDesign(RemoteDesign):
 
     def _with(self, schema: Schema, **changes: Any) -> "DaskDesign":
         source = replace(self.source, reader=replace(self.source.reader, **changes))
-        return DaskDesign(schema, source, {}, None)
+        losses = replace(schema.losses, gaps={})
+        return DaskDesign(replace(schema, losses=losses), source, {}, None)
 
 
 def dask_design(
@@ -172,9 +179,9 @@ def dask_design(
     }
     for own in (encoder.expressions for encoder in encoders):
         own.update({text: item.with_categories(known) for text, item in own.items()})
-    return _design(
-        data, Reader(tuple(encoders), missing, weights), formula, n_parts is None
-    ).resolve(collinear)
+    design = _design(data, Reader(tuple(encoders), missing, weights), formula, n_parts is None)
+    warn_of_lost_levels(design.schema.losses)
+    return design.resolve(collinear)
 
 
 def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
@@ -210,10 +217,11 @@ def _design(frame: Any, reader: Reader, formula: str | None, pooled: bool) -> Da
     kinds = {name: columns.get_column(frame._meta, name).dtype.kind for name in reader.variables}
     made_up = {name: pd.Series(1 + np.sin(np.arange(9.0) + i) ** 2) for i, name in enumerate(kinds)}
     values, levels, n = _without_rows(reader, kinds, made_up), {}, PARTITION_ROWS
-    source = Partitions(frame, reader)
+    source, losses = Partitions(frame, reader), Losses()
     if values is None:
         survey = _survey(source)
         values, n = survey.values, min(n, survey.count)
+        losses = Losses(survey.losses.gaps, survey.lost_levels())
         for text, value in values.items():
             if isinstance(value, Levels):
                 levels[text] = used_levels(text, *survey.levels(text), value.declared)
@@ -238,7 +246,9 @@ def _design(frame: Any, reader: Reader, formula: str | None, pooled: bool) -> Da
             sample[name] = [known[row % len(known)] for row in range(9)]
     weights = None if reader.weights is None else Extra(reader.weights, True)
     roles = outcome, regressors, tuple(proxies)
-    schema = Schema(*roles, formula, reader.missing, weights, sample=sample, pooled=pooled)
+    schema = Schema(
+        *roles, formula, reader.missing, weights, sample=sample, pooled=pooled, losses=losses
+    )
     widths = tuple(len(role.names) for role in schema.roles)
     source = replace(source, reader=replace(reader, encoders=tuple(encoders), widths=widths))
     return DaskDesign(schema, source, {}, None)

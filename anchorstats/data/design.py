@@ -13,14 +13,13 @@ from anchorstats.core.collinearity import redundant_columns
 from anchorstats.core.factors import Factors
 from anchorstats.core.fixed_effects import FixedEffects, demean
 from anchorstats.core.moments import Moments, raw_moments
-from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, run
+from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, add, run
 from anchorstats.data import absorbed, columns, memory
+from anchorstats.data.losses import ALONE, MISSING, WEIGHTLESS, Losses, lost_levels
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.schema import Absorbed, Extra, Part, Schema, check_outcome
 from anchorstats.data.table import Table
 from anchorstats.errors import DataError, OptionError, counted, quoted
-
-MISSING, WEIGHTLESS, ALONE = "missing values", "zero weight", "alone in their absorbed level"
 
 
 def read_weights(series: pd.Series, name: str) -> Floats:
@@ -48,7 +47,7 @@ class Inputs:
     """Everything that a design is made from, kept so that more rows can be dropped later.
 
     `excluded` marks rows that miss other columns. For rows that only judge a fit, `known` are the
-    factors whose levels' effects it has.
+    factors whose levels' effects it has. `dropped` and `losses` are from before this table.
     """
 
     table: Table
@@ -62,6 +61,7 @@ class Inputs:
     excluded: dict[str, Bools] = field(default_factory=dict)
     pooled: bool = False
     collinear: str = "raise"
+    losses: Losses = field(default_factory=Losses)
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
         """Read the weights and the fixed effects, each a column's name or its values."""
@@ -81,13 +81,15 @@ class Inputs:
         gaps |= {factor.name: codes < 0 for factor, codes in self.absorb}
         return gaps | {name: mask | gaps.get(name, False) for name, mask in self.excluded.items()}
 
-    def choose_rows(self) -> tuple[Bools, dict[str, int]]:
-        """Mark the rows to keep, and count the others by cause."""
-        keep, dropped = np.ones(self.table.size, dtype=bool), dict(self.dropped)
+    @cached_property
+    def _chosen(self) -> tuple[Bools, dict[str, Bools]]:
+        """The rows to keep, and the others by the first cause that applies to them."""
+        keep = np.ones(self.table.size, dtype=bool)
+        dropped: dict[str, Bools] = {}
 
         def drop(rows: Bools, cause: str) -> None:
-            if count := int((rows & keep).sum()):
-                dropped[cause] = dropped.get(cause, 0) + count
+            if (rows := rows & keep).any():
+                dropped[cause] = rows | dropped.get(cause, False)
                 keep[rows] = False
 
         for name, mask in self._gaps.items():
@@ -102,6 +104,28 @@ class Inputs:
         if self.absorb:
             drop(absorbed.singletons(self.absorb, keep, self.known or ()), ALONE)
         return keep, dropped
+
+    def choose_rows(self) -> tuple[Bools, dict[str, int]]:
+        """Mark the rows to keep, and count the others by cause."""
+        keep, dropped = self._chosen
+        return keep, add(self.dropped, {cause: int(rows.sum()) for cause, rows in dropped.items()})
+
+    def find_losses(self) -> Losses:
+        """Count each column's gaps, and find the levels that went with the dropped rows."""
+        keep, dropped = self._chosen
+        if not dropped:
+            return self.losses
+        factors = {
+            text: (value.labels, value.codes)
+            for role in self.roles
+            for text, value in role.factors().items()
+        }
+        factors |= {factor.name: (list(factor.levels), codes) for factor, codes in self.absorb}
+        levels = list(self.losses.levels)
+        for name, (labels, codes) in factors.items():
+            levels += lost_levels(name, labels, codes, keep, dropped)
+        gaps = {name: int(mask.sum()) for name, mask in self._gaps.items() if mask.any()}
+        return Losses(add(self.losses.gaps, gaps), tuple(levels))
 
     def design(self) -> "Design":
         check_choice("missing", self.missing, ["raise", "drop"])
@@ -156,6 +180,7 @@ class Inputs:
             weights=None if self.weights is None else self.weights[0],
             sample=sample,
             pooled=self.pooled,
+            losses=self.find_losses(),
         )
 
     def rows(self, parts: list[Part], keep: Bools | None) -> Rows:
@@ -271,6 +296,21 @@ class Design:
         return replace(
             self, source=rows, kept=kept, absorbed=factors, whole=self.whole or self.rows
         )
+
+    def drop(self, rows: Bools, cause: str, gaps: dict[str, int] | None = None) -> "Design":
+        """Leave out some rows as they are encoded, and count them, with any further `gaps`."""
+        if not rows.any():
+            return self
+        losses = replace(self.schema.losses, gaps=(gaps or {}) | self.schema.losses.gaps)
+        return replace(
+            self.take(~rows),
+            schema=replace(self.schema, losses=losses),
+            dropped=add(self.dropped, {cause: int(rows.sum())}),
+        )
+
+    def count_dropped(self) -> dict[str, int]:
+        """Count the rows that were dropped, by cause."""
+        return self.dropped
 
     def with_predictors(self, schema: Schema, outcome: Floats, regressors: Floats) -> "Design":
         """Keep the rows and proxies, with another model's outcome and regressors."""

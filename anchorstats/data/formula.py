@@ -13,6 +13,7 @@ from anchorstats.data.design import Design, Inputs
 from anchorstats.data.encoder import INTERCEPT, Encoder, Term
 from anchorstats.data.expressions import capture
 from anchorstats.data.grammar import expand
+from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.table import Table
 from anchorstats.errors import DataError, FormulaError, FormulaWarning, warn
@@ -122,7 +123,9 @@ def design_from_formula(
         for position, encoder in enumerate(encoders)
     ]
     inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None, collinear=collinear)
-    return inputs.with_extras(weights, absorb).design()
+    design = inputs.with_extras(weights, absorb).design()
+    warn_of_lost_levels(design.schema.losses)
+    return design
 
 
 def _positions(subset: Any, frame: pd.DataFrame) -> Ints | None:

@@ -11,6 +11,7 @@ from anchorstats.core.periods import count_dates, count_numbers
 from anchorstats.core.rows import Ints, Labels
 from anchorstats.data import columns
 from anchorstats.data.design import Design, RemoteDesign
+from anchorstats.data.losses import ALONE, MISSING, warn_of_lost_levels
 from anchorstats.errors import DataError, OptionError
 
 
@@ -37,7 +38,13 @@ def read(
             inputs = replace(inputs, excluded=dict(gaps))
     if inputs is design.inputs:
         return design, labels, [column for _, column in found]
-    design = inputs.design() if relearn else design.take(inputs.choose_rows()[0][before])
+    if relearn:
+        told, design = design.schema.losses.levels, inputs.design()
+        warn_of_lost_levels(design.schema.losses, told)
+    else:
+        unlabelled = np.any([column.isna() for _, column in found], axis=0)
+        design = design.drop(unlabelled, MISSING, inputs.find_losses().gaps)
+        design = design.drop(~inputs.choose_rows()[0][design.positions], ALONE)
     return design, labels, [column[np.isin(before, design.positions)] for _, column in found]
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 from anchorstats.data import columns
 from anchorstats.data.arrays import as_columns, as_matrix, is_labelled
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.losses import LostLevels, without_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role, check_values
 from anchorstats.data.schema import Columns, Part, Schema
 from anchorstats.data.table import Table
+from anchorstats.data.values import Levels
 from anchorstats.errors import DataError, OptionError, counted, quoted
 
 
@@ -48,12 +50,21 @@ def as_named_frame(described: Columns, data: Any, argument: str, by_position: bo
     return frame.set_axis(wanted, axis=1) if wanted else frame
 
 
-def read_part(described: Columns, frame: pd.DataFrame, argument: str | None = None) -> Part:
-    """Encode a role on new rows, with NaN, or a code of -1, where a value is missing."""
+def read_part(
+    described: Columns,
+    frame: pd.DataFrame,
+    argument: str | None = None,
+    lost: tuple[LostLevels, ...] = (),
+) -> Part:
+    """Encode a role on new rows, with NaN, or a code of -1, where a value is missing or `lost`."""
     variables = _variables(described, frame, argument)
     if described.encoder is not None:
         values = described.encoder.evaluate(variables, len(frame))
         check_values(values)
+        for text, value in values.items():
+            if isinstance(value, Levels):
+                present = without_lost_levels(text, value.labels, value.codes, lost)
+                values[text] = replace(value, codes=present)
         return Part(described, *described.encoder.encode(values, len(frame)))
     codes = None
     if described.factor is not None:

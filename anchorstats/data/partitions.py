@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.moments import Moments, raw_moments
-from anchorstats.core.rows import Bools, Ints, Rows
+from anchorstats.core.rows import Bools, Ints, Rows, add
 from anchorstats.data import columns
 from anchorstats.data.design import Inputs
 from anchorstats.data.encoder import Encoder
 from anchorstats.data.expressions import Expression
+from anchorstats.data.losses import Losses, LostLevels
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.table import Table
 from anchorstats.data.values import Levels, Value, factor
@@ -22,15 +23,21 @@ from anchorstats.errors import FormulaError
 
 @dataclass(frozen=True)
 class Survey:
-    """For each expression: an empty value of its kind, and for a factor its levels' counts."""
+    """For each expression: an empty value of its kind, and for a factor its levels' counts.
+
+    `losses` lists the levels that any one partition has only in its dropped rows.
+    """
 
     count: int
     values: dict[str, Value]
     counts: dict[str, Counter[Any]]
+    losses: Losses
 
     def __add__(self, other: "Survey") -> "Survey":
+        gaps = add(self.losses.gaps, other.losses.gaps)
+        losses = Losses(gaps, self.losses.levels + other.losses.levels)
         if not self.count or not other.count:
-            return self if self.count else other
+            return replace(self if self.count else other, losses=losses)
         values, counts = dict(self.values), {}
         for text, theirs in other.values.items():
             mine = values[text]
@@ -39,7 +46,21 @@ class Survey:
             elif isinstance(theirs, Levels) and isinstance(mine, Levels):
                 values[text] = replace(mine, ordered=mine.ordered and mine.labels == theirs.labels)
             counts[text] = self.counts[text] + other.counts[text]
-        return Survey(self.count + other.count, values, counts)
+        return Survey(self.count + other.count, values, counts, losses)
+
+    def lost_levels(self) -> tuple[LostLevels, ...]:
+        """Give the levels that no partition keeps a row of."""
+        causes: dict[tuple[str, Any], set[str]] = {}
+        for lost in self.losses.levels:
+            for level in lost.levels:
+                if not self.counts[lost.factor][level]:
+                    causes.setdefault((lost.factor, level), set()).update(lost.causes)
+        grouped: dict[tuple[str, tuple[str, ...]], list[Any]] = {}
+        for (name, level), own in causes.items():
+            grouped.setdefault((name, tuple(sorted(own))), []).append(level)
+        return tuple(
+            LostLevels(name, tuple(levels), own) for (name, own), levels in grouped.items()
+        )
 
     def levels(self, text: str) -> tuple[list[Any], Ints]:
         """Give a factor's levels in order, and their counts."""
@@ -74,8 +95,9 @@ class Reader:
     def survey(self, frame: pd.DataFrame) -> Survey:
         """Find the kinds of the expressions and the levels of the factors and of the groups."""
         inputs, keep, _ = self._choose(frame)
+        losses = inputs.find_losses()
         if not keep.any():
-            return Survey(0, {}, {})
+            return Survey(0, {}, {}, losses)
         values: dict[str, Value] = {}
         for role in inputs.roles:
             assert isinstance(role, FormulaRole)
@@ -89,21 +111,25 @@ class Reader:
             for text, v in values.items()
         }
         empty = {text: value.take([]) for text, value in values.items()}
-        return Survey(int(keep.sum()), empty, {text: +count for text, count in counts.items()})
+        used = {text: +count for text, count in counts.items()}
+        return Survey(int(keep.sum()), empty, used, losses)
 
-    def census(self, frame: pd.DataFrame) -> tuple[Moments, dict[str, int]]:
-        """Give the raw moments, and the rows dropped by cause."""
-        rows, dropped = self.read(frame)
-        return raw_moments(rows), dropped
-
-    def read(self, frame: pd.DataFrame) -> tuple[Rows, dict[str, int]]:
+    def census(self, frame: pd.DataFrame) -> tuple[Moments, dict[str, int], dict[str, int]]:
+        """Give the raw moments, the rows dropped by cause, and the gaps by column."""
         inputs, keep, dropped = self._choose(frame)
+        return raw_moments(self._rows(frame, inputs, keep)), dropped, inputs.find_losses().gaps
+
+    def read(self, frame: pd.DataFrame) -> Rows:
+        inputs, keep, _ = self._choose(frame)
+        return self._rows(frame, inputs, keep)
+
+    def _rows(self, frame: pd.DataFrame, inputs: Inputs, keep: Bools) -> Rows:
         if not keep.any():
-            return self._no_rows(), dropped
+            return self._no_rows()
         chosen = None if keep.all() else keep
         rows = inputs.rows([role.build(chosen, True) for role in inputs.roles], chosen)
         keys = (self._keys(columns.get_column(frame, name)[keep], name) for name in self.groups)
-        return replace(rows, labels=tuple(keys)), dropped
+        return replace(rows, labels=tuple(keys))
 
     def _choose(self, frame: pd.DataFrame) -> tuple[Inputs, Bools, dict[str, int]]:
         table = Table(len(frame), frame.index, frame)
@@ -116,7 +142,8 @@ class Reader:
                 check_row_wise(role.encoder.expressions[text], learnt)
         inputs = Inputs(table, list(roles), self.missing).with_extras(self.weights)
         gaps = {name: variables[name].isna().to_numpy() for name in self.groups}
-        return inputs, *replace(inputs, excluded=gaps).choose_rows()
+        inputs = replace(inputs, excluded=gaps)
+        return inputs, *inputs.choose_rows()
 
     def _no_rows(self) -> Rows:
         _, regressors, *sets = (np.empty((0, width)) for width in self.widths)
@@ -179,7 +206,7 @@ class Work:
 
         def rows_of(reader: Reader, changes: tuple[Callable[[Rows], Rows], ...]) -> Rows:
             if id(reader) not in read:
-                read[id(reader)] = reader.read(frame)[0]
+                read[id(reader)] = reader.read(frame)
             rows = read[id(reader)]
             for change in changes:
                 rows = change(rows)

@@ -12,7 +12,7 @@ from anchorstats.data.checksum import Checksum
 from anchorstats.data.encoder import Encoder, Values
 from anchorstats.data.expressions import Expression, Variables
 from anchorstats.data.schema import Columns, Part
-from anchorstats.data.values import Numbers, Value
+from anchorstats.data.values import Levels, Numbers, Value
 from anchorstats.errors import (
     DataChangedError,
     DataError,
@@ -27,6 +27,9 @@ from anchorstats.errors import (
 class Role(Protocol):
     def gaps(self) -> dict[str, Bools]:
         """Mark the missing rows of each column that has any."""
+
+    def factors(self) -> dict[str, Levels]:
+        """Give the factors on all rows, those that will be dropped too."""
 
     def build(self, keep: Bools | None, sparse: bool) -> Part:
         """Give the rows in `keep`, or all. With `sparse`, a large factor may stay as codes."""
@@ -52,6 +55,9 @@ class ArrayRole:
             return {}
         masks = zip(self.part.columns.names, np.isnan(self.part.matrix).T, strict=True)
         return {name: mask for name, mask in masks if mask.any()}
+
+    def factors(self) -> dict[str, Levels]:
+        return {}
 
     def build(self, keep: Bools | None, sparse: bool) -> Part:
         described, matrix, codes = self.part
@@ -111,6 +117,10 @@ class FormulaRole:
                     UndefinedValuesWarning,
                 )
         return gaps
+
+    def factors(self) -> dict[str, Levels]:
+        values = self._on_all_rows.items()
+        return {text: value for text, (_, value) in values if isinstance(value, Levels)}
 
     def values(self, keep: Bools | None) -> tuple[Encoder, Values]:
         """Give the rows that are kept. Transforms run again, to learn from those rows alone."""

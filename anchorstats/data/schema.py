@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from anchorstats.core.problem import Names
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.encoder import Encoder, Values
+from anchorstats.data.losses import Losses
 from anchorstats.errors import DataError, quoted
 
 
@@ -115,12 +116,26 @@ class Absorbed(Extra):
     def variables(self) -> tuple[str, ...]:
         return self.crossed or (self.name,)
 
+    @property
+    def key(self) -> tuple[str, ...]:
+        """What tells factors apart: `site:t` and `t:site` are one."""
+        return tuple(sorted(self.variables))
+
+    def spelt_as(self, other: "Absorbed") -> "Absorbed":
+        """Cross the columns in another factor's order, if it is the same factor."""
+        if self.key != other.key or self.crossed == other.crossed:
+            return self
+        order = [self.crossed.index(name) for name in other.crossed]
+        levels = tuple(tuple(cell[position] for position in order) for cell in self.levels)
+        return replace(self, name=other.name, levels=levels, crossed=other.crossed)
+
 
 @dataclass(frozen=True)
 class Schema:
     """All the roles. `sample` holds a few values of each variable, to check a loaded formula.
 
-    If the sets of proxies are `pooled`, their factors are always dummies.
+    If the sets of proxies are `pooled`, their factors are always dummies. `losses` says what went
+    with the rows that were dropped.
     """
 
     outcome: Columns
@@ -132,6 +147,7 @@ class Schema:
     absorb: tuple[Absorbed, ...] = ()
     sample: dict[str, list[Any]] | None = None
     pooled: bool = False
+    losses: Losses = field(default_factory=Losses)
 
     @property
     def anchors(self) -> Columns:
@@ -147,6 +163,10 @@ class Schema:
     def absorbed_names(self) -> tuple[str, ...]:
         """The factors whose fixed effects are taken out."""
         return tuple(factor.name for factor in self.absorb)
+
+    @property
+    def absorbed_keys(self) -> list[tuple[str, ...]]:
+        return [factor.key for factor in self.absorb]
 
     @property
     def roles(self) -> list[Columns]:

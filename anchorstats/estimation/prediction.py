@@ -21,7 +21,7 @@ def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, 
     if not transform:
         described = Columns.plain(list(described.names), described.labelled, described.named)
     frame = as_named_frame(described, data, "exog", by_position=described.encoder is None)
-    return read_part(described, frame).matrix, frame
+    return read_part(described, frame, lost=schema.losses.levels).matrix, frame
 
 
 def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
@@ -29,7 +29,7 @@ def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
     matrix, frame = new_regressors(record.schema, data, transform)
     values = matrix @ record.coefficients.params
     if record.effects is not None:
-        complete, factors = absorbed.as_trained(record.schema.absorb, frame, levels)
+        complete, factors = absorbed.as_trained(record.schema, frame, levels)
         check_identified(factors, record.null_vector, record.schema.absorbed_names)
         values[complete] += factors.sum_of(record.effects)
         values[~complete] = np.nan

@@ -6,6 +6,7 @@ from typing import Any
 
 from anchorstats.data.encoder import Block, Encoder, Term
 from anchorstats.data.expressions import Expression
+from anchorstats.data.losses import Losses, LostLevels
 from anchorstats.data.schema import Absorbed, Columns, Extra, Schema
 from anchorstats.errors import SavedFileError, quoted
 from anchorstats.storage.files import Record
@@ -14,6 +15,7 @@ from anchorstats.storage.released import ReleasedExpression
 _ROLES = ("outcome", "regressors", "anchors", "second")
 _SCHEMA = ("formula", "missing", "sample")
 _COLUMNS = ("names", "terms", "sources", "labelled", "named", "factor", "levels")
+_LOST = ("factor", "levels", "causes")
 _EXPRESSION = ("text", "is_name", "variables", "constants", "modules", "state", "pooled")
 
 
@@ -29,6 +31,8 @@ def write_schema(schema: Schema) -> Record:
     ]
     record = fields(schema, _SCHEMA) | dict(zip_longest(_ROLES, roles[:4]))
     record |= {"further": roles[4:], "pooled": schema.pooled}
+    record["gaps"] = schema.losses.gaps
+    record["lost_levels"] = [fields(lost, _LOST) for lost in schema.losses.levels]
     record["weights"] = schema.weights and fields(schema.weights, ("name", "is_column"))
     # The first absorbed factor keeps the place that format 1 gave its only one.
     first, *further = [dict(vars(factor)) for factor in schema.absorb] or [{"levels": ()}]
@@ -50,6 +54,13 @@ def read_schema(record: Record, context: Mapping[str, Any] | None) -> Schema:
         for role in filter(None, [*(record[name] for name in _ROLES), *record.get("further", ())])
     )
     parts["pooled"] = record.get("pooled", False)
+    parts["losses"] = Losses(
+        {name: int(count) for name, count in record.get("gaps", {}).items()},
+        tuple(
+            LostLevels(lost["factor"], tuple(lost["levels"]), tuple(lost["causes"]))
+            for lost in record.get("lost_levels", ())
+        ),
+    )
     return Schema(outcome, regressors, tuple(proxies), **parts, **fields(record, _SCHEMA))
 
 
