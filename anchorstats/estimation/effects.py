@@ -15,15 +15,22 @@ from anchorstats.estimation.fit import Fit
 
 
 def with_effects_of(fit: Fit, design: Design) -> Design:
-    """Put the factors of the rows that judge a fit in the fit's own order."""
+    """Put the factors of the rows that judge a fit in the fit's own order and spelling."""
     if (order := _order(fit.record.schema, design.schema)) is None:
         raise different_effects([fit.record.schema, design.schema])
-    if design.absorbed is None or order == sorted(order):
+    pairs = zip(order, fit.record.schema.absorb, strict=True)
+    absorb = tuple(design.schema.absorb[position].spelt_as(own) for position, own in pairs)
+    if design.absorbed is None or absorb == design.schema.absorb:
         return design
-    schema = replace(design.schema, absorb=tuple(design.schema.absorb[i] for i in order))
+    schema = replace(design.schema, absorb=absorb)
     codes, sizes = design.absorbed.codes, design.absorbed.sizes
     factors = Factors(tuple(codes[i] for i in order), tuple(sizes[i] for i in order))
     return replace(design, schema=schema, absorbed=factors)
+
+
+def without_effects(design: Design) -> Design:
+    """Keep a design's rows, to judge a fit that absorbs nothing."""
+    return replace(design, schema=replace(design.schema, absorb=()), absorbed=None)
 
 
 def differ_in_effects(fits: Sequence[Fit]) -> bool:
@@ -40,10 +47,10 @@ def different_effects(schemas: Sequence[Schema]) -> OptionError:
 
 def _order(own: Schema, other: Schema) -> list[int] | None:
     """Find each factor among another model's. Those that came as values may go by any name."""
-    if sorted(own.absorbed_names) == sorted(other.absorbed_names):
-        return list(map(other.absorbed_names.index, own.absorbed_names))
+    if sorted(own.absorbed_keys) == sorted(other.absorbed_keys):
+        return list(map(other.absorbed_keys.index, own.absorbed_keys))
     may_agree = len(own.absorb) == len(other.absorb) and all(
-        a.name == b.name or not (a.is_column and b.is_column)
+        a.key == b.key or not (a.is_column and b.is_column)
         for a, b in zip(own.absorb, other.absorb, strict=True)
     )
     return list(range(len(own.absorb))) if may_agree else None
@@ -56,7 +63,7 @@ def _differ(first: Fit, second: Fit) -> bool:
     a, b = first.design, second.design
     if a and b and a.absorbed and b.absorbed and np.array_equal(a.rows.outcome, b.rows.outcome):
         theirs = (b.absorbed.codes[position] for position in order)
-        return not all(map(_same_groups, a.absorbed.codes, theirs))
+        return not all(map(same_groups, a.absorbed.codes, theirs))
     for own, position in zip(first.record.schema.absorb, order, strict=True):
         other = second.record.schema.absorb[position]
         shared = len({*own.levels} & {*other.levels})
@@ -67,6 +74,6 @@ def _differ(first: Fit, second: Fit) -> bool:
     return False
 
 
-def _same_groups(first: Ints, second: Ints) -> bool:
+def same_groups(first: Ints, second: Ints) -> bool:
     """Two codings group the rows alike if they agree once numbered in order of appearance."""
     return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])

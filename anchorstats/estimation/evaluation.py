@@ -13,11 +13,13 @@ from anchorstats.core.rows import Ints
 from anchorstats.data import columns
 from anchorstats.data.borrowing import borrow_anchors, same_outcomes
 from anchorstats.data.design import Design
+from anchorstats.data.losses import OTHER_FIT
 from anchorstats.data.new_rows import design_like
 from anchorstats.data.schema import NO_PROXIES, Extra, Schema
 from anchorstats.data.targets import Target, read_target, shifted_columns
 from anchorstats.errors import OptionError, TargetError, quoted
 from anchorstats.estimation.cautions import about_target, warn_of
+from anchorstats.estimation.effects import differ_in_effects, different_effects, without_effects
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import Family, Shifts, check_one_set
 from anchorstats.estimation.overlap import training_positions
@@ -65,10 +67,11 @@ def evaluation_sets(
     """Give, for each fit, the same rows and proxies with its own outcome and regressors.
 
     `on` is a table, or an `EvaluationSet` for another model, or None for the last fit's model.
-    Unless the risks are `shifted`, a table needs no proxies. R sends `EncodedSets`.
+    Unless the risks are `shifted`, a table needs no proxies, and the fits may differ in their fixed
+    effects. R sends `EncodedSets`.
     """
     if isinstance(on, EncodedSets):
-        return on
+        return _with_own_effects(fits, on)
     for fit in fits:
         if on is None or fit.design is not None:
             verified(fit.design)
@@ -83,9 +86,23 @@ def evaluation_sets(
     if isinstance(on, EvaluationSet):
         _check_positions(fits, on.design)
         sets = [for_fit(fit, with_own_options(on, fits[-1])) for fit in fits]
+        sets = _with_own_effects(fits, sets)
     else:
         sets = _on_table(fits, on, shifted)
     return [replace(evaluation, labels=cov_kwds or {}) for evaluation in sets]
+
+
+def _with_own_effects(fits: Sequence[Fit], sets: list[EvaluationSet]) -> list[EvaluationSet]:
+    """Take one model's factors away from the fits that absorb nothing, if others absorb them."""
+    absorbing = [fit for fit in fits if fit.record.schema.absorb]
+    if differ_in_effects(absorbing):
+        raise different_effects([fit.record.schema for fit in fits])
+    if len(absorbing) in (0, len(fits)):
+        return sets
+    return [
+        rows if fit in absorbing else replace(rows, design=without_effects(rows.design))
+        for fit, rows in zip(fits, sets, strict=True)
+    ]
 
 
 def with_own_options(other: EvaluationSet, fit: Fit) -> EvaluationSet:
@@ -127,10 +144,16 @@ def on_common_rows(fits: Sequence[Fit], designs: Sequence[Design]) -> list[Evalu
     common = reduce(np.intersect1d, [design.positions for design in designs])
     if not len(common):
         raise OptionError("No row in `on=` has the values that all the fits need.")
-    designs = [design.take(np.isin(design.positions, common)) for design in designs]
-    last = designs[-1]
-    merged = (last.with_predictors(d.schema, d.rows.outcome, d.rows.regressors) for d in designs)
-    return [EvaluationSet.of(fits[-1], design) for design in merged]
+    gaps = {name: n for design in designs for name, n in design.schema.losses.gaps.items()}
+    designs = [d.drop(~np.isin(d.positions, common), OTHER_FIT, gaps) for d in designs]
+    last, sets = designs[-1], []
+    for own in designs:
+        design = last.with_predictors(own.schema, own.rows.outcome, own.rows.regressors)
+        schema = replace(design.schema, absorb=own.schema.absorb)
+        sets.append(
+            EvaluationSet.of(fits[-1], replace(design, schema=schema, absorbed=own.absorbed))
+        )
+    return sets
 
 
 def for_fit(fit: Fit, other: EvaluationSet) -> EvaluationSet:
@@ -155,15 +178,20 @@ def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet
     if columns.library_of(on) == "dask":
         from anchorstats.data.dask import dask_design_like
 
-        design = dask_design_like(last, on, _column(last.weights, "weights"))
+        # One that absorbs is refused.
+        read = next((schema for schema in schemas if schema.absorb), last)
+        design = dask_design_like(read, on, _column(last.weights, "weights"))
         return [for_fit(fit, EvaluationSet.of(fits[-1], design)) for fit in fits]
     if not columns.is_table(on):
         raise OptionError(f"`on=` takes a table of rows or a model, not {type(on).__name__}.")
     frame = columns.as_frame(on, "on")
-    for factor in last.absorb:
-        _column(factor, "absorb", frame)
-    extras = _column(last.weights, "weights", frame), last.absorb or None
-    return on_common_rows(fits, [design_like(schema, frame, *extras) for schema in schemas])
+    weights, differ, designs = _column(last.weights, "weights", frame), differ_in_effects(fits), []
+    for schema in schemas:
+        absorb = schema.absorb if differ else last.absorb
+        for factor in absorb:
+            _column(factor, "absorb", frame)
+        designs.append(design_like(schema, frame, weights, absorb or None))
+    return on_common_rows(fits, designs)
 
 
 def _column(extra: Extra | None, argument: str, frame: Any = None) -> str | None:

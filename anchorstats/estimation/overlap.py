@@ -1,21 +1,39 @@
 """The rule that says which rows are a fit's training rows.
 
-They are if their values agree with the training rows one by one, or if they are as many and have
-the very same mean squared error. Short of that, some are if more of them repeat training rows than
-chance allows.
+All are if their values agree with the training rows one by one, or if they are as many, are varied
+and have the very same mean squared error. Some are if pairing them with training rows, by their
+labels, regressors or proxies, gives identical rows without exception. Short of that, rows that
+repeat training rows more often than chance suggests are only suspected, as that guess can be wrong.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Ints
+from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.design import Design
+from anchorstats.estimation.effects import same_groups
 from anchorstats.estimation.fit import Fit
 
 # Discrete rows repeat by chance, but so many in a row do not.
 RUN = 32
+# Two tables with few kinds of rows can have as many of each kind, and so the same MSE, by chance.
+MANY_KINDS = 20
+# Outcomes that are rare or sorted agree by chance, but not through so many changes of value.
+MANY_CHANGES = 10
+
+SUSPICION = (
+    "Some of the rows that judge a fit repeat its training rows more often than chance suggests. "
+    "They are treated as held out. If they are training rows, the risk is too low."
+)
+
+
+class Overlap(NamedTuple):
+    """A number of rows that surely are training rows, and whether some only seem to be."""
+
+    shared: int
+    is_suspected: bool = False
 
 
 def in_training_order(fit: Fit, design: Design) -> bool:
@@ -23,24 +41,59 @@ def in_training_order(fit: Fit, design: Design) -> bool:
     training = fit.design
     if training is None or design is training:
         return training is not None
-    mine, theirs = design.absorbed, training.absorbed
-    return design.same_rows(training) and (mine.same_as(theirs) if mine else theirs is None)
+    if not design.same_rows(training):
+        return False
+    mine, theirs = (d.absorbed.codes if d.absorbed else () for d in (design, training))
+    return len(mine) == len(theirs) and all(map(same_groups, mine, theirs))
 
 
-def count_training_rows(fit: Fit, design: Design, n: int, mse: float) -> int:
-    """Give a number of training rows that are surely among n rows with this MSE."""
+def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
+    """Look for training rows among n rows with this MSE."""
     training = fit.design
-    if n == fit.record.nobs and np.isclose(mse, fit.record.training.plug_in, 1e-11, 0.0):
-        return n
-    if training is None or training.inputs is None or design.inputs is None:
-        return 0
-    old, new = (_hashed(np.hstack(d.rows.blocks[:2])) for d in (training, design))
-    old_labels, new_labels = (_hashed(d.index) for d in (training, design))
-    labelled = int(np.isin(new + 3 * new_labels, old + 3 * old_labels).sum())
-    if labelled >= max(0.9 * np.isin(new_labels, old_labels).sum(), 3):
-        return labelled
-    runs = _copies(*((np.cumsum(x)[RUN:] - np.cumsum(x)[:-RUN]) for x in (old, new)))
-    return max(_copies(old, new), runs and runs + RUN)
+    same_error = n == fit.record.nobs and np.isclose(mse, fit.record.training.plug_in, 1e-11, 0.0)
+    if design.inputs is None:
+        return Overlap(n if same_error else 0)
+    new = _hashed(np.hstack(design.rows.blocks[:2]))
+    if same_error and len(np.unique(new)) >= MANY_KINDS:
+        return Overlap(n)
+    if training is None or training.inputs is None:
+        return Overlap(0, is_suspected=bool(same_error))
+    old = _hashed(np.hstack(training.rows.blocks[:2]))
+    keys = [
+        (training.index, design.index),
+        (training.rows.regressors, design.rows.regressors),
+        (training.rows.proxies[0], design.rows.proxies[0]),
+    ]
+    pairs = (_paired(_hashed(a), _hashed(b)) for a, b in keys if a.size and b.size)
+    if sure := max(_count_identical(old, new, training.rows.outcome, *pair) for pair in pairs):
+        return Overlap(sure)
+    runs = _varied_runs(old, training.rows.outcome), _varied_runs(new, design.rows.outcome)
+    return Overlap(0, is_suspected=_repeat_too_often(old, new) or _repeat_too_often(*runs))
+
+
+def _varied_runs(hashes: np.ndarray, outcome: Floats) -> np.ndarray:
+    """Give a hash of each run of consecutive rows in which the outcome changes often."""
+    sums, changes = np.cumsum(hashes), np.cumsum(np.diff(outcome, prepend=outcome[0]) != 0)
+    is_varied = changes[RUN:] - changes[:-RUN] >= MANY_CHANGES
+    return np.asarray((sums[RUN:] - sums[:-RUN])[is_varied])
+
+
+def _paired(old: np.ndarray, new: np.ndarray) -> tuple[Ints, Ints]:
+    """Give the positions, among the old and the new, of the keys that the old have just once."""
+    values, first, counts = np.unique(old, return_index=True, return_counts=True)
+    _, among_once, in_new = np.intersect1d(values[counts == 1], new, return_indices=True)
+    in_old = first[counts == 1][among_once]
+    order = np.argsort(in_old)
+    return in_old[order], in_new[order]
+
+
+def _count_identical(
+    old: np.ndarray, new: np.ndarray, outcome: Floats, in_old: Ints, in_new: Ints
+) -> int:
+    """Count some pairs of rows if all agree, and their outcomes vary too much for it to be luck."""
+    changes = np.count_nonzero(np.diff(outcome[in_old]))
+    agree = np.array_equal(old[in_old], new[in_new])
+    return len(in_old) if agree and changes >= MANY_CHANGES else 0
 
 
 def training_positions(fit: Fit, design: Design, told: Any = None) -> Ints | None:
@@ -58,12 +111,12 @@ def training_positions(fit: Fit, design: Design, told: Any = None) -> Ints | Non
     positions = np.asarray(told, np.int64)
     found = positions >= 0
     agree = np.array_equal(training.rows.outcome[positions[found]], design.rows.outcome[found])
-    same_effects = {*training.schema.absorbed_names} == {*design.schema.absorbed_names}
+    same_effects = {*training.schema.absorbed_keys} == {*design.schema.absorbed_keys}
     return positions if agree and same_effects and found.sum() >= 20 else None
 
 
-def _copies(old: np.ndarray, new: np.ndarray) -> int:
-    """Count the new values that occur once among the old, if that is too many for chance.
+def _repeat_too_often(old: np.ndarray, new: np.ndarray) -> bool:
+    """Say whether more of the new values occur once among the old than chance suggests.
 
     By Good and Turing's rule, a fresh value matches one of the f₁ that occur once 2 f₂ / f₁ times
     as often as it matches none, where f₂ occur twice.
@@ -72,7 +125,7 @@ def _copies(old: np.ndarray, new: np.ndarray) -> int:
     once, twice = values[counts == 1], (counts == 2).sum()
     matches, unseen = int(np.isin(once, new).sum()), (~np.isin(np.unique(new), values)).sum()
     by_chance = 2 * (twice + 3) / max(len(once), 1) * (unseen + 3)
-    return matches if matches >= 3 + 2 * by_chance + 4 * np.sqrt(by_chance) else 0
+    return bool(matches >= 3 + 2 * by_chance + 4 * np.sqrt(by_chance))
 
 
 def _hashed(values: np.ndarray | pd.Index) -> np.ndarray:
