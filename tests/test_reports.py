@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 
 import anchorstats
 from anchorstats import AnchorRegression, Target, errors, summary_table
+from anchorstats.report.tables import number
 from tests.helpers import assert_close, build, table
 
 
@@ -157,3 +160,63 @@ def test_a_plot_without_matplotlib_says_how_to_get_it(fits, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(errors.MissingDependencyError, match="pip install matplotlib"):
         anchorstats.plot_risk(fits)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", ' =HYPERLINK("a","b")'])
+def test_csv_has_no_formula(fits, text):
+    shown = summary_table({text: fits[0]}, labels={"x1": text}, caption=text, stars=True)
+    shown.add_extra_txt(text)
+    for written, count in ((shown.as_csv(), 4), (shown.tables[0].as_csv(), 2)):
+        cells = [cell.strip() for row in csv.reader(io.StringIO(written)) for cell in row]
+        assert cells.count(f"'{text}") == count and text.strip() not in cells
+        assert f"{fits[0].params['x2']:.4f}***" in cells and fits[0].params["x2"] < 0
+
+
+def test_names_stay_text_in_each_of_the_tables(data):
+    name = r"<b>\input{x}_&"
+    res = AnchorRegression(data["y"].rename(name), data["x1"].rename(name + "x"), data["a"]).fit()
+    for part in (*res.summary().tables[:2], *summary_table({name: res}).tables):
+        assert "<b>" not in part.as_html() and "&lt;b&gt;" in part._repr_html_()
+        assert r"\textbackslash{}input\{x\}\_\&" in part.as_latex_tabular()
+        assert r"\input" not in part.as_latex_tabular()
+        assert name in part.as_text()
+
+
+def test_numbers_on_both_sides_of_ten_thousand_have_the_same_decimals(data):
+    scale = np.sqrt(1e4 / build("anchor", data).fit(2).worst_case_risk().value)
+    res = build("anchor", data.assign(y=data["y"] * scale)).fit(2)
+    for shown in (res.summary(), summary_table([res])):
+        lines = [line for line in str(shown).splitlines() if re.match("(Train|Worst|95%)", line)]
+        assert {len(decimals) for decimals in re.findall(r"\.(\d+)", " ".join(lines))} == {1}
+
+
+def test_zero_has_no_sign():
+    assert [number(-0.0), number(-1e-9, 4)] == ["0.0000", "0.0000"]
+
+
+def test_summary_col_says_which_r_squared_is_within(data):
+    fits = [build("anchor", data, absorb=absorb).fit(2) for absorb in (None, "site")]
+    assert summary_col(fits).tables[0].loc["R-squared type"].tolist() == ["", "within"]
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize(("count", "name"), [(3, "a"), (15, "WW"), (56, "Province "), (150, "")])
+def test_a_backtests_labels_do_not_overprint(count, name, own_axes):
+    data = table(900)
+    result = build("anchor", data).fit(2).backtest([f"{name}{i % count}" for i in range(900)])
+    ax = pyplot.subplots(figsize=(5, 3), layout="constrained")[1] if own_axes else None
+    figure = anchorstats.plot_backtest(result, ax=ax)
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert all(left.x1 <= right.x0 for left, right in pairwise(boxes))
+    assert len(boxes) == count or (count > 15 and "is named" in figure.axes[0].get_xlabel())
+    pyplot.close(figure)
+
+
+def test_a_path_says_when_slopes_are_left_out(data):
+    path = build("anchor", data, "x1 + x2 + g + b + v + u + z").path([0, 1])
+    for terms, note in ((None, "The 6 of 8 slopes\nthat move most"), (["x1"], "")):
+        figure = anchorstats.plot_path(path, terms)
+        assert figure.axes[0].get_legend().get_title().get_text() == note
+        pyplot.close(figure)

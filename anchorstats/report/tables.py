@@ -4,31 +4,74 @@ import csv
 import html
 import io
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
-from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.table import Cell, SimpleTable, get_output_format
 
 from anchorstats.errors import OptionError
 from anchorstats.report.latex import escape, warn_of_lacking
 
 WIDTH = 80
+# From these sizes on, a number has room for only one decimal, and then for none.
+LARGE, HUGE = 1e4, 1e7
+# A spreadsheet evaluates a cell that starts so, in narrow or in wide characters.
+_FORMULA = re.compile(r"[\t\r]|\s*[-+=@－＋＝＠]")
+_NEGATIVE_NUMBER = re.compile(r"-(inf|\d+(\.\d*)?(e[-+]\d+)?)[*+.†‡]*")
 
 
-def number(value: float, digits: int | None = None) -> str:
-    """Write `digits` decimals, or else at least three significant digits in ten characters."""
+def number(value: float, digits: int | None = None, largest: float = 0.0) -> str:
+    """Write `digits` decimals, or else at least three significant digits in ten characters.
+
+    It takes the form of the `largest` number beside it, if that leaves it three such digits.
+    """
     if not math.isfinite(value):
         return str(value)
     if digits is not None:
         return f"{value:z.{digits}f}"
     size = abs(value)
-    if size == 0 or 0.01 <= size < 1e4:
-        return f"{value:.4f}"
-    if 1e4 <= size < 1e7:
+    largest = max(largest, size)
+    if largest >= HUGE and size >= LARGE:
+        return f"{value:.3e}"
+    if largest >= LARGE and size >= 10:
         return f"{value:.1f}"
-    return f"{value:#.3g}" if 1e-4 <= size < 1 else f"{value:.3e}"
+    if size == 0 or size >= 0.01:
+        return f"{value:z.4f}"
+    return f"{value:#.3g}" if size >= 1e-4 else f"{value:.3e}"
+
+
+def largest_of(values: Iterable[float]) -> float:
+    """Give the size of the largest finite value, for `number`."""
+    return max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+
+
+def _inert(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    is_formula = _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+class _TextCell(Cell):
+    """A cell of statsmodels' `SimpleTable` that stays text in each of its formats."""
+
+    def format(self, width: int, output_format: str = "txt", **options: Any) -> str:
+        text = self.data
+        # `SimpleTable.as_csv` renders as text, and only its options say that it is CSV.
+        kind = "csv" if options.get("fmt") == "csv" else get_output_format(output_format)
+        if isinstance(text, str) and kind == "csv":
+            text = _inert(text)
+            if re.search('[,"\r\n]', text):
+                # It goes unpadded, since a space outside the quotes would undo them.
+                return '"' + text.replace('"', '""') + '"'
+        elif isinstance(text, str) and kind == "html":
+            text = html.escape(text)
+        elif isinstance(text, str) and kind == "latex":
+            text, options = escape(text), options | {"replacements": {}}
+        return Cell(text, self.datatype, self.row).format(width, output_format, **options)
 
 
 @dataclass(frozen=True)
@@ -111,7 +154,10 @@ class Summary(StatsmodelsSummary):
     ) -> None:
         super().__init__()
         self.title, self.notes, self._grids, self._caption = title, list(notes), grids, caption
-        self.tables = [SimpleTable(list(g.rows), list(g.header) or None) for g in grids]
+        self.tables = [
+            SimpleTable(list(grid.rows), list(grid.header) or None, celltype=_TextCell)
+            for grid in grids
+        ]
 
     def add_extra_txt(self, etext: str | Iterable[str]) -> None:
         """Add notes of your own after those that are there, in every format.
@@ -162,11 +208,11 @@ class Summary(StatsmodelsSummary):
         return "\n".join([*title, *tables, *notes])
 
     def as_csv(self) -> str:
-        """Render the title, the tables and the notes as rows of one length."""
+        """Render the title, the tables and the notes as rows of one length, with no formula."""
         rows, text = self._all_rows(), io.StringIO()
         width = max(map(len, rows))
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        writer.writerows([*row, *[""] * (width - len(row))] for row in rows)
+        writer.writerows([*map(_inert, row), *[""] * (width - len(row))] for row in rows)
         return text.getvalue()
 
     def __repr__(self) -> str:

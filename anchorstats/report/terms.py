@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations
 
-from anchorstats.data.schema import Columns
+from anchorstats.data.schema import Absorbed, Columns
+from anchorstats.estimation.record import FitRecord
 
 _INTERCEPTS = ("Intercept", "(Intercept)")
 _AS_FACTOR = re.compile(r"(?:C|factor|as\.factor|ordered)\((`[^`]+`|[^,()]+)(?:,.*)?\)")
 _PYTHON_LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]", re.DOTALL)
+# A longer product has too many orders to list.
+MOST_REORDERED = 4
 
 
 @dataclass(frozen=True)
@@ -37,22 +41,58 @@ class Name:
     @property
     def selectors(self) -> list[str]:
         """What selects it in `keep` and `drop`."""
-        return [*_spellings(self.text), *_spellings(self.term)]
+        return [spelling for text in [*self.texts, *self.terms] for spelling in _spellings(text)]
+
+    @property
+    def texts(self) -> list[str]:
+        """The name, and then the same product in every other order."""
+        return _orders(self.text, [part.text for part in self.parts])
+
+    @property
+    def terms(self) -> list[str]:
+        """The term, and then the same product in every other order."""
+        return _orders(self.term, [part.variable for part in self.parts])
 
     @property
     def label_keys(self) -> list[str]:
         """The keys of `labels` that bear on it."""
-        own = [self.text, *(text for part in self.parts for text in (part.text, part.variable))]
-        return [spelling for text in [*own, self.term] for spelling in _spellings(text)]
+        own = [*self.texts, *(text for part in self.parts for text in (part.text, part.variable))]
+        return [spelling for text in [*own, *self.terms] for spelling in _spellings(text)]
 
     def labelled(self, labels: Mapping[str, str]) -> str:
         """Use the most specific label: for the whole name, for its term, or else for its parts."""
-        if (label := _label(self.text, labels)) is not None:
-            return label
-        if len(self.parts) > 1 and (label := _label(self.term, labels)) is not None:
-            return f"{label} [{', '.join(part.level for part in self.parts if part.level)}]"
+        for text in self.texts:
+            if (label := _label(text, labels)) is not None:
+                return label
+        for term in self.terms:
+            if len(self.parts) > 1 and (label := _label(term, labels)) is not None:
+                return f"{label} [{', '.join(part.level for part in self.parts if part.level)}]"
         shown = [part.labelled(labels) for part in self.parts]
         return self.text if shown == [part.text for part in self.parts] else " × ".join(shown)
+
+
+def spelt_alike(records: Mapping[str, FitRecord]) -> dict[str, FitRecord]:
+    """Give a product such as `u:x`, in the regressors or the effects, its first fit's order."""
+    names: dict[tuple[str, ...], Name] = {}
+    factors: dict[tuple[str, ...], Absorbed] = {}
+    respelt = {}
+    for heading, record in records.items():
+        schema = record.schema
+        own = coefficient_names(schema.regressors)
+        keys = [tuple(sorted(part.text for part in name.parts)) for name in own]
+        # Columns that the user named `a:b` and `b:a` in one fit are two.
+        if len(set(keys)) == len(keys):
+            firsts = map(names.setdefault, keys, own)
+            own = [a if a.text == b.text else b for a, b in zip(own, firsts, strict=True)]
+        regressors = replace(
+            schema.regressors,
+            names=tuple(name.text for name in own),
+            terms=tuple(name.term for name in own),
+        )
+        absorb = tuple(f.spelt_as(factors.setdefault(f.key, f)) for f in schema.absorb)
+        schema = replace(schema, regressors=regressors, absorb=absorb)
+        respelt[heading] = replace(record, schema=schema)
+    return respelt
 
 
 def coefficient_names(regressors: Columns) -> list[Name]:
@@ -81,6 +121,12 @@ def read_name(text: str, term: str, variables: Sequence[str] = ()) -> Name:
         else:
             parts.append(Part(piece, variable, piece.removeprefix(variable)))
     return Name(text, term, tuple(parts))
+
+
+def _orders(product: str, factors: list[str]) -> list[str]:
+    if ":".join(factors) != product or len(factors) > MOST_REORDERED:
+        return [product]
+    return [":".join(order) for order in permutations(factors)]
 
 
 def _factors(text: str, variables: Sequence[str]) -> list[str]:
