@@ -167,9 +167,10 @@ def summary_table(
     """
     from anchorstats.report.layout import read_layout
     from anchorstats.report.summary import side_by_side
+    from anchorstats.report.terms import spelt_alike
 
     named, alpha = name_fits(fits), check_alpha(alpha)
-    records = {name: fit.record for name, fit in named.items()}
+    records = spelt_alike({name: fit.record for name, fit in named.items()})
     layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
     is_plain = all(x is None for x in (lam, on, target, cov_kwds, folds)) and rng == 0
     if is_plain and np.isclose(alpha, 0.05) and differ_in_effects([*named.values()]):

@@ -1,7 +1,7 @@
 """What a fit returns."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -113,6 +113,11 @@ class AnchorResults(MaketablesPlugin):
         """The R², adjusted for the number of slopes, or NaN under a penalty."""
         adjusted = self._record.adjusted(self.rsquared)
         return np.nan if adjusted is None else adjusted
+
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
+        """Rows that statsmodels' `summary_col` adds. It calls any R² "R-squared"."""
+        return {"R-squared type": lambda _: "within"} if self._record.schema.absorb else {}
 
     @property
     def fittedvalues(self) -> Any:

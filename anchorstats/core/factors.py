@@ -31,9 +31,6 @@ class Factors:
     def take(self, rows: Ints | Bools) -> "Factors":
         return replace(self, codes=tuple(codes[rows] for codes in self.codes))
 
-    def same_as(self, other: "Factors | None") -> bool:
-        return other is not None and np.array_equal(self.codes, other.codes)
-
     def split(self, by_level: np.ndarray) -> list[np.ndarray]:
         """Give each factor's part of some values for all levels."""
         return np.split(by_level, np.cumsum(self.sizes)[:-1])

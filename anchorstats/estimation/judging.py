@@ -48,7 +48,8 @@ def judge(
         )
     if folds is None and not (isinstance(rng, int) and rng == 0):
         raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
-    if differ_in_effects(fits):
+    is_held_out_mse = list(sets) == [None] and on is not None and folds is None
+    if differ_in_effects(fits) and not is_held_out_mse:
         raise different_effects([fit.record.schema for fit in fits])
     rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
     sets = sets or [choose_shifts(fits, rows[-1], lam, target)]

@@ -17,8 +17,9 @@ from anchorstats.core.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.core.solve import Predictor
 from anchorstats.covariance.base import Covariance, Inference
 from anchorstats.data.absorbed import positions_among
-from anchorstats.data.design import ALONE, Design, check_variation
+from anchorstats.data.design import Design, check_variation
 from anchorstats.data.labels import attach
+from anchorstats.data.losses import ALONE, describe_rows_scored
 from anchorstats.data.schema import NO_PROXIES
 from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
 from anchorstats.estimation.cautions import about_risk, warn_of
@@ -26,7 +27,7 @@ from anchorstats.estimation.effects import with_effects_of
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, check_rows
 from anchorstats.estimation.options import Shifts
-from anchorstats.estimation.overlap import count_training_rows, in_training_order
+from anchorstats.estimation.overlap import SUSPICION, find_overlap, in_training_order
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.solution import Solution, check_covariance, problem_of, shift_set
 
@@ -187,7 +188,10 @@ def _residuals(fit: Fit, on: EvaluationSet, shifted: bool) -> _Residuals:
     other = replace(on, design=design, centred=record.centred)
     own = _on_other_rows(rows, known, other, covariance, shifted)
     mse = _residual_objective(own.errors or own.problem, NO_SHIFT).plug_in
-    shared = count_training_rows(fit, design, own.n, mse)
+    shared, is_suspected = find_overlap(fit, design, own.n, mse)
+    if is_suspected:
+        warn(SUSPICION, OverlapWarning)
+        return replace(own, note=f"{own.note} {SUSPICION}".strip())
     if shared == own.n == record.nobs:
         if fit.design is not None and (not shifted or _same_proxies(fit, on, own, mse)):
             return _on_training_rows(fit, on, True)
@@ -285,6 +289,7 @@ def _on_other_rows(
         if alone := design.dropped.get(ALONE):
             where = "a new level" if on.is_table else "a level of the model that judges"
             notes.append(f"Left out for being alone in {where}: {counted(alone, 'row')}.")
+    notes[:0] = describe_rows_scored(problem.n, design.count_dropped(), design.schema.losses)
     predictor = _residual_objective(problem, NO_SHIFT).predictor
     return _Residuals(problem, predictor, covariance, problem.n, 0, None, errors, " ".join(notes))
 

@@ -1,6 +1,7 @@
 """Lays out the summary of one fit, and the table of several."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from anchorstats.core.risk import Risk, risk_row
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.risk import Risks
 from anchorstats.report.layout import Layout
-from anchorstats.report.tables import Grid, Summary, number
+from anchorstats.report.tables import Grid, Summary, largest_of, number
 from anchorstats.report.wording import facts, judged_by, method, notes, risk_label, title
 
 MOST_SHOWN = 30
@@ -24,16 +25,20 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
     found, limits = record.coefficients, [f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]"]
     statistic = "t" if found.use_t else "z"
     columns = [found.params, found.se(), found.tvalues, found.pvalues, *found.limits(alpha).T]
+    shown = partial(number, largest=largest_of(np.ravel([*columns[:2], *columns[4:]])))
     coefficients = [
-        [name, number(b), number(se), _statistic(z), f"{p:.3f}", number(low), number(high)]
+        [name, shown(b), shown(se), _statistic(z), f"{p:.3f}", shown(low), shown(high)]
         for name, (b, se, z, p, low, high) in zip(record.names, np.transpose(columns), strict=True)
     ]
+    ols = [record.context.ols_risk] if record.context else []
+    own = (risk_row(risk, alpha).values() for risk in (record.training, record.risk))
+    largest = largest_of([*ols, *(x for values in own for x in values)])
     risks = [
-        _risk_row("Training MSE", record.training, alpha),
-        _risk_row(risk_label(record.options.lam is None), record.risk, alpha),
+        _risk_row("Training MSE", record.training, alpha, largest),
+        _risk_row(risk_label(record.options.lam is None), record.risk, alpha, largest),
     ]
     if record.context and record.options.lam != 0:
-        risks.append(["  the same for OLS", number(record.context.ols_risk), *[""] * 4])
+        risks.append(["  the same for OLS", number(ols[0], None, largest), *[""] * 4])
     grids = [
         Grid(facts(record)),
         Grid(coefficients, ["", "coef", "std err", statistic, f"P>|{statistic}|", *limits]),
@@ -46,10 +51,12 @@ def _summarise_penalised(record: FitRecord) -> Summary:
     params = record.coefficients.params
     shown = np.flatnonzero(params)[:MOST_SHOWN] if len(params) > MOST_SHOWN else range(len(params))
     risks = {"Training MSE": record.training, risk_label(record.options.lam is None): record.risk}
+    coef = partial(number, largest=largest_of(params[shown]))
+    mse = partial(number, largest=largest_of(risk.plug_in for risk in risks.values()))
     grids = [
         Grid(facts(record)),
-        Grid([[record.schema.regressors.names[i], number(params[i])] for i in shown], ["", "coef"]),
-        Grid([[label, number(risk.plug_in)] for label, risk in risks.items()], ["", "in sample"]),
+        Grid([[record.schema.regressors.names[i], coef(params[i])] for i in shown], ["", "coef"]),
+        Grid([[label, mse(risk.plug_in)] for label, risk in risks.items()], ["", "in sample"]),
     ]
     count = f"{np.count_nonzero(params):,} of the {len(params):,} coefficients are not zero"
     cut = f", and the first {len(shown)} of those are shown" * (len(shown) < len(params))
@@ -57,11 +64,12 @@ def _summarise_penalised(record: FitRecord) -> Summary:
 
 
 def _statistic(value: float) -> str:
-    return f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}"
+    return f"{value:z.3f}" if abs(value) < 1e4 else f"{value:.2e}"
 
 
-def _risk_row(label: str, risk: Risk, alpha: float) -> list[str]:
-    return [label, *map(number, (risk.plug_in, risk.value, risk.se, *risk.conf_int(alpha)))]
+def _risk_row(label: str, risk: Risk, alpha: float, largest: float) -> list[str]:
+    values = (risk.plug_in, risk.value, risk.se, *risk.conf_int(alpha))
+    return [label, *(number(value, None, largest) for value in values)]
 
 
 class SummaryTable(Summary):
@@ -88,7 +96,11 @@ def side_by_side(
 
     def cells(row: str, kind: str, form: str = "{}") -> list[str]:
         values = (column[row, kind] for column in columns.values())
-        return ["" if np.isnan(x) else form.format(number(x, layout.digits)) for x in values]
+        # A coefficient shares its form with its errors, and a risk with all the other risks.
+        alike = {row} if row in terms else {"Training MSE", *(name for name, _ in judged[0])}
+        largest = largest_of(x for c in columns.values() for key, x in c.items() if key[0] in alike)
+        write = partial(number, digits=layout.digits, largest=largest)
+        return ["" if np.isnan(x) else form.format(write(x)) for x in values]
 
     rows, stars = [], [_stars(record, layout.stars) for record in records]
     for term, shown in layout.terms.items():

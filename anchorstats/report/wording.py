@@ -50,6 +50,8 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         shifts += _reach(record, options.lam) if options.lam > 0 else ""
     causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
     dropped = f"{sum(record.dropped.values()):,} dropped ({causes})" if causes else "none dropped"
+    if schema.losses.gaps:
+        dropped += f"; values are missing in {schema.losses.describe_gaps()}"
     weights = "" if schema.weights is None else f"; weighted by {schema.weights.name}"
     kind = "" if record.centred or schema.absorb else " (uncentred)"
     return [
@@ -57,7 +59,7 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         ("Shifts", shifts),
         ("Rows", f"{record.nobs:,} used, {dropped}{weights}"),
         ("Penalty" if options.penalty else "Covariance", method(record)),
-        ("Within " * bool(schema.absorb) + "R-squared", f"{record.rsquared:.4f}{kind}"),
+        ("Within " * bool(schema.absorb) + "R-squared", f"{record.rsquared:z.4f}{kind}"),
     ]
 
 
@@ -118,6 +120,7 @@ def notes(record: FitRecord) -> list[str]:
             f"Dropped as collinear: {', '.join(schema.regressors.omitted)}. Predictions take their "
             "coefficients as zero, which is arbitrary for rows unlike any in training."
         )
+    said += [f"The factor {lost.describe()}." for lost in schema.losses.levels if lost.is_surprise]
     if record.shared_anchors:
         shared = ", ".join(record.shared_anchors)
         sets = "both sets" if len(schema.proxies) == 2 else "all sets"

@@ -238,5 +238,6 @@ def _read_rows(rows: Record, schema: Schema, dropped: dict[str, int]) -> Design:
         None if schema.weights is None else (schema.weights, rows["weights"]),
         tuple(zip(schema.absorb, codes, strict=False)),
         dropped,
+        losses=schema.losses,
     )
     return replace(inputs.design(), schema=schema)
