@@ -118,6 +118,7 @@ def test_cross_proxies_that_make_it_not_convex_are_refused():
         model.fit_regularized(100, alpha=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     data, exog = many(60, 50)
     monkeypatch.setattr(elastic_net, "MOST_SWEEPS", 1)

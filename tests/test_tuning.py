@@ -1,10 +1,14 @@
 """The path, cross-validation, reliability and sensitivity."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import model_selection
 
 from anchorstats import AnchorRegression, ProxyAnchorRegression, errors
+from anchorstats.estimation import held_out, refitting
 from anchorstats.simulate import LinearSCM
 from replication.models import three_anchors
 from tests.helpers import assert_close, build, table
@@ -203,3 +207,110 @@ def test_cross_validation_scores_the_fits_with_the_stated_reliability(data, debi
     assert_close(np.ravel(found.group_mse), expected)
     with pytest.raises(errors.OptionError, match="does not go with `alphas`"):
         model.cross_validate("g", [2], alphas=[0.1], **options)
+
+
+def with_a_level_in_one_group(data, level="aaa"):
+    data = data.assign(group=data["site"] % 4)
+    data.loc[(data["group"] == 0) & (data["site"] < 9), "g"] = level
+    return data
+
+
+@pytest.mark.parametrize("level", ["aaa", "zzz"])
+@pytest.mark.parametrize(
+    ("regressors", "absorb"),
+    [("x1 + g", None), ("0 + g + x1", None), ("g * I(x1 / 1e8)", None), ("x1 + g", "day")],
+)
+def test_a_splitter_treats_a_level_of_one_group_as_the_default_does(
+    data, level, regressors, absorb
+):
+    data = with_a_level_in_one_group(data, level)
+    model = build("anchor", data, regressors, weights="weight", absorb=absorb)
+    found = model.cross_validate("group", LAMS, folds=model_selection.LeaveOneGroupOut())
+    assert_close(found.group_mse, model.cross_validate("group", LAMS).group_mse)
+
+
+def test_debias_treats_a_level_of_one_group_as_the_default_does(data):
+    model = build("anchor", with_a_level_in_one_group(data), "x1 + g")
+    found, expected = (model.cross_validate("group", [0], debias=flag) for flag in (True, False))
+    assert_close(found.group_mse, expected.group_mse)
+
+
+def test_cross_fitting_gives_a_level_of_one_fold_the_mean_effect_whatever_its_name(data):
+    clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}
+    risks = []
+    for level in ("aaa", "zzz"):
+        renamed = data.assign(g=data["g"].mask(data["site"] == 0, level))
+        with errors.withholding_warnings():
+            res = build("anchor", renamed, "x1 + g").fit(2, **clustered)
+        risks.append(res.worst_case_risk(folds=5))
+    assert_close(*([risk.value, risk.se] for risk in risks))
+    held = (data["site"] == 0).to_numpy()
+    (params,) = refitting.without_folds(res._fit, np.where(held, 0, -1), np.array([[True]]))
+    train = build("anchor", data[~held], "x1 + g").fit(2).params
+    shares = data["g"][~held].value_counts(normalize=True)
+    mean_effect = shares["south"] * train["g[T.south]"] + shares["west"] * train["g[T.west]"]
+    assert_close(params, [*train, mean_effect])
+
+
+@pytest.mark.parametrize(
+    ("splitter", "independent"),
+    [
+        (model_selection.KFold(5), 5),
+        (model_selection.TimeSeriesSplit(4), 4),
+        # Five folds vary about their mean with 4 degrees of freedom in each of the 10 repeats.
+        (model_selection.RepeatedKFold(n_splits=5, n_repeats=10, random_state=0), 40 * 5 / 49),
+        # A tenth of the rows varies nine times as much about their mean as that mean does itself.
+        (model_selection.ShuffleSplit(200, random_state=0), 9 / (1 + 9 / 200)),
+    ],
+)
+def test_splits_that_share_test_rows_count_as_fewer(data, splitter, independent):
+    found = build("anchor", data).cross_validate(splitter, [-0.2, -0.1, -0.05, 0, 2])
+    assert_close(found.scores["se"], found.group_mse.std() / np.sqrt(independent), 0.01)
+    gaps = found.group_mse.sub(found.group_mse[found.best_lam], axis=0)
+    assert found.lam_1se == gaps.columns[gaps.mean() <= gaps.std() / np.sqrt(independent)][0]
+
+
+def test_splits_that_all_test_the_same_rows_have_no_standard_error(data):
+    class SameTestRows:
+        def get_n_splits(self, *_):
+            return 2
+
+        def split(self, *_):
+            return [(np.arange(size), np.arange(200, 300)) for size in (100, 200)]
+
+    found = build("anchor", data).cross_validate(SameTestRows(), LAMS)
+    assert found.scores["se"].isna().all() and np.isnan(found.lam_1se)
+
+
+@pytest.mark.parametrize(
+    ("absorb", "options"),
+    [
+        (None, {"alphas": [0.1], "folds": 2}),
+        (None, {"folds": model_selection.GroupKFold(150)}),
+        (["g", "site"], {"folds": 2}),
+    ],
+)
+def test_memory_does_not_grow_as_rows_times_groups(absorb, options):
+    data = table(10_000).assign(pair=lambda d: d.index // 2)
+    model = build("anchor", data, absorb=absorb)
+    tracemalloc.start()
+    model.cross_validate("pair", [1], **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 800 * len(data)
+
+
+def test_long_loops_report_their_progress(data, monkeypatch):
+    steps = []
+
+    def record(items, title, total=None):
+        for item in items:
+            steps.append(title)
+            yield item
+
+    for module in (held_out, refitting):
+        monkeypatch.setattr(module, "progress", record)
+    model = build("anchor", data)
+    model.cross_validate("g", [1], alphas=[0.1, 0.2], l1_ratio=1)
+    model.fit_regularized(alpha=0.1).mse(folds=4)
+    assert steps == ["Cross-validation", "Penalties", "Penalties"] * 3 + ["Cross-fitting"] * 10

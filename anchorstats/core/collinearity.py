@@ -3,21 +3,32 @@
 import numpy as np
 
 from anchorstats.core.moments import Moments
-from anchorstats.core.rows import Source
+from anchorstats.core.rows import Floats, Source
 from anchorstats.core.whitening import whiten
+
+# A sum of columns is zero if its mean is under this share of its terms' sizes.
+ZERO_SUM = 1e-7
 
 
 def redundant_columns(source: Source, raw: Moments, roles: list[slice]) -> list[int]:
-    """Give the positions of the regressors that R's `lm` would leave out.
+    """Give the positions of the regressors that R's `lm` would leave out."""
+    return list(zero_sums(source, raw, roles))
+
+
+def zero_sums(source: Source, raw: Moments, roles: list[slice]) -> dict[int, Floats]:
+    """Give, by each redundant regressor's position, weights under which the regressors sum to zero.
 
     Each relation is a weighted sum of columns that does not vary. The first that is not zero is
     the model's constant, and its column stays.
     """
     root, k = whiten(source, raw, roles, True).roots[0], roles[0].stop - 1
-    mean = (raw.origin + raw.mean)[: k + 1]
-    size = np.hypot(mean, np.linalg.norm(root.matrix, axis=0))
+    mean = (raw.origin + raw.mean)[:k]
+    size = np.hypot(mean, np.linalg.norm(root.matrix[:, :k], axis=0))
     dependent = sorted(set(range(k)).difference(root.kept))
-    for column, relation in zip(dependent, root.relations.T, strict=False):
-        if abs(relation @ mean) > 1e-7 * (np.abs(relation) @ size):
-            return [other for other in dependent if other != column]
-    return dependent
+    relations = dict(zip(dependent, root.relations[:k].T, strict=False))
+    for column, relation in relations.items():
+        if abs(relation @ mean) > ZERO_SUM * (np.abs(relation) @ size):
+            constant = relation / (relation @ mean)
+            others = {other: sums for other, sums in relations.items() if other != column}
+            return {other: sums - constant * (sums @ mean) for other, sums in others.items()}
+    return relations

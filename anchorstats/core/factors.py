@@ -9,6 +9,12 @@ import scipy
 from anchorstats.core.lsmr import Dummies, regress_on_dummies
 from anchorstats.core.rows import Bools, Floats, Ints, add_by_code
 
+# The dummies fit a column exactly if they leave under this share of it. The solver's own tolerance
+# is a hundredth of that.
+EXACT_FIT = 1e-11
+# The solver's error is relative to its input, so a column that shrinks below this share goes again.
+MUCH_SMALLER = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Factors:
@@ -70,12 +76,15 @@ class Factors:
             redundant[j] = max(redundant[j], count - len(incomplete))
         return int(chosen.sum() - redundant.sum())
 
-    def regress(self, values: Floats, weights: Floats | None, chosen: Bools) -> Floats:
+    def regress(
+        self, values: Floats, weights: Floats | None, chosen: Bools, rounding: Floats | float = 0.0
+    ) -> Floats:
         """Replace columns by their residuals on some levels' dummies, and give the coefficients.
 
-        A column that is left with only rounding error becomes zero.
+        A column that is left with only rounding error becomes zero. `rounding` is the error that
+        each column has already.
         """
-        before = np.abs(values).max(axis=0, initial=0.0)
+        negligible = EXACT_FIT * np.abs(values).max(axis=0, initial=0.0) + rounding
         coefficients = np.zeros((len(chosen), values.shape[1]))
         own, codes = self.split(coefficients)[self.largest], self.codes[self.largest]
         totals = np.bincount(codes, weights, len(own))
@@ -84,14 +93,13 @@ class Factors:
         for column, means in zip(values.T, own.T, strict=True):
             column -= means[codes]
         after = np.abs(values).max(axis=0, initial=0.0)
-        # The solver's error is relative to its input, so a column that shrinks much goes again.
-        again = (after > 1e-11 * before) & (len(self) > 1)
+        again = (after > negligible) & (len(self) > 1)
         while again.any():
             values[:, again], step = self._solve(values[:, again], weights, chosen)
             coefficients[:, again] += step
             last, after = after, np.abs(values).max(axis=0)
-            again &= (after < 1e-3 * last) & (after > 1e-11 * before)
-        values[:, after <= 1e-11 * before] = 0.0
+            again &= (after < MUCH_SMALLER * last) & (after > negligible)
+        values[:, after <= negligible] = 0.0
         return coefficients
 
     def _solve(

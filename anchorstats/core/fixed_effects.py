@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from anchorstats.core.factors import Factors
-from anchorstats.core.rows import Bools, Floats, Rows
+from anchorstats.core.rows import ROUNDING, Bools, Floats, Rows
 from anchorstats.errors import DataError, counted, quoted
 
 
@@ -77,7 +77,7 @@ def demean(
     blocks = np.split(values, edges[:-1], axis=1)
     for block, start, out in zip(rows.blocks, np.split(origin, edges[:-1]), blocks, strict=True):
         np.subtract(block, start, out=out)
-    coefficients = factors.regress(values, rows.weights, estimated)
+    coefficients = factors.regress(values, rows.weights, estimated, ROUNDING * np.abs(origin))
     factors.split(coefficients)[0][:] += origin
     regressors, outcome, *proxies = blocks
     demeaned = replace(rows, regressors=regressors, outcome=outcome[:, 0], proxies=tuple(proxies))

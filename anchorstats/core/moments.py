@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from anchorstats.core.rows import Floats, Ints, Rows, add_by_code, outer, transposed
+from anchorstats.core.rows import ROUNDING, Floats, Ints, Rows, add_by_code, outer, transposed
 
 # Writes the columns of one chunk into the rows of a buffer.
 Reader = Callable[[Rows, slice, Floats], None]
@@ -69,6 +69,16 @@ class Moments:
         totals = np.append(totals, self.total - totals.sum())
         return replace(self, totals=totals, sums=np.vstack([sums, self.sum - sums.sum(axis=0)]))
 
+    def without_rounding(self) -> "Moments":
+        """Make constant each column that differs from its origin by rounding alone."""
+        lengths = np.sqrt(np.abs(self.cross.diagonal(axis1=-2, axis2=-1)))
+        constant = lengths < ROUNDING * np.abs(self.origin) * np.sqrt(self.total)[..., None]
+        if not constant.any():
+            return self
+        sums = np.where(constant[..., None, :], 0.0, self.sums)
+        cross = np.where(constant[..., None, :] | constant[..., :, None], 0.0, self.cross)
+        return replace(self, sums=sums, cross=cross)
+
     def __add__(self, other: "Moments") -> "Moments":
         if not self.count or not other.count:
             return self if self.count else other
@@ -79,7 +89,7 @@ class Moments:
             self.totals + other.totals,
             self.sums + other.sums,
             self.cross + other.cross,
-        )
+        ).without_rounding()
 
     def __sub__(self, part: "Moments") -> "Moments":
         """Take out a stack of parts that share this origin."""
@@ -114,7 +124,7 @@ def raw_moments(rows: Rows) -> Moments:
     """Sum the columns as given, each shifted by a middling value of its own.
 
     The shift prevents cancellation. Since it is a value that occurs, a constant column comes out
-    with a variance of exactly zero.
+    with a variance of exactly zero. So does one that is constant but for rounding.
     """
     origin = np.zeros(rows.width)
     if len(rows):
@@ -132,4 +142,5 @@ def raw_moments(rows: Rows) -> Moments:
     # Copying is quickest in the order that the regressors have.
     by_row = rows.regressors.shape[1] > 8 and rows.regressors.flags.c_contiguous
     with np.errstate(over="ignore", invalid="ignore"):
-        return accumulate(rows, read, origin, "F" if by_row and rows.levels is None else "C")
+        moments = accumulate(rows, read, origin, "F" if by_row and rows.levels is None else "C")
+        return moments.without_rounding()

@@ -5,15 +5,21 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from anchorstats.core.basis import Basis
-from anchorstats.core.elastic_net import ElasticNet
+from anchorstats.core.elastic_net import ZERO_EIGENVALUE, ElasticNet, Spectrum
 from anchorstats.core.moments import Moments, raw_moments
 from anchorstats.core.problem import Problem
 from anchorstats.core.projections.base import Projection
-from anchorstats.core.rows import Floats, Job, Rows, Source, run
+from anchorstats.core.rows import ROUNDING, Floats, Job, Rows, Source, run
 from anchorstats.core.shifts import NO_SHIFT, Shift
 from anchorstats.core.solve import Predictor, plug_in_risk
+
+# A variance under this share of the mean square that it was computed from is lost to cancellation.
+CANCELLED = 1e-12
+# Columns whose lengths are within this factor lose under five digits in their common Gram matrix.
+ALIKE = 300.0
 
 
 class PenalisedSolution(NamedTuple):
@@ -45,6 +51,14 @@ class TallProblem:
         projection = replace(anchors.projection, moments=raw.moved(origin - raw.origin), d=d)
         return cls(anchors, projection, origin, constant)
 
+    @property
+    def constant_is_a_sum(self) -> bool:
+        """Whether it takes several columns, such as all a factor's dummies, to make a constant.
+
+        A penalty then leaves no intercept free, so the mean error counts in the objective.
+        """
+        return bool(np.count_nonzero(self.constant) > 1)
+
     def moments(self, rows: Rows) -> Moments:
         """Sum some of the rows, in the same coordinates."""
         raw = _moments(self.anchors.basis, rows)
@@ -52,18 +66,20 @@ class TallProblem:
 
     def scales(self, penalty: ElasticNet) -> Floats:
         """Give the unit of each slope, which is infinite for a regressor that does not vary."""
-        moments = self.projection.moments
-        return _scales(moments.cov.diagonal(), moments.second.diagonal(), penalty)[
-            : len(self.constant)
-        ]
+        moments, k = self.projection.moments, len(self.constant)
+        variances = moments.cov.diagonal()[:k]
+        cancelled = variances <= CANCELLED * moments.second.diagonal()[:k]
+        means = (self.origin + moments.mean)[:k]
+        return _scales(np.where(cancelled, 0.0, variances), means, penalty)
 
     def gradient(self, shift: Shift, penalty: ElasticNet) -> Floats:
         """Give the objective's gradient at zero slopes, up to its sign."""
-        return self._objective(shift)[:-1, -1] / self.scales(penalty)
+        return self._objective(shift, self.constant_is_a_sum)[:-1, -1] / self.scales(penalty)
 
     def solve(self, shift: Shift, penalty: ElasticNet) -> PenalisedSolution | None:
         """Minimise the penalised objective, or give None if it is not convex."""
-        Q, scales = self._objective(shift), self.scales(penalty)
+        no_intercept = self.constant_is_a_sum and penalty.alpha > 0
+        Q, scales = self._objective(shift, no_intercept), self.scales(penalty)
         used = np.flatnonzero(np.isfinite(scales))
         scaled = Q[np.ix_(used, used)] / scales[used] / scales[used, None]
         found = penalty.from_moments(scaled, Q[used, -1] / scales[used])
@@ -72,6 +88,8 @@ class TallProblem:
         slopes = np.zeros(len(scales))
         slopes[used] = found[0] / scales[used]
         intercept, mse, risk = self.complete(shift, slopes)
+        if no_intercept:
+            return PenalisedSolution(slopes, mse + intercept**2, risk + intercept**2, found[1])
         return PenalisedSolution(slopes + self.constant * intercept, mse, risk, found[1])
 
     def complete(self, shift: Shift, slopes: Floats) -> tuple[float, float, float]:
@@ -81,13 +99,18 @@ class TallProblem:
         mse, risk = (float(plug_in_risk(projection, s, predictor)) for s in (NO_SHIFT, shift))
         return float(predictor.intercept + v @ self.origin[: len(v)]), mse, risk
 
-    def _objective(self, shift: Shift) -> Floats:
-        return self.projection.S + shift.strength * shift.form(self.projection).excess
+    def _objective(self, shift: Shift, no_intercept: bool) -> Floats:
+        form = shift.form(self.projection)
+        Q = self.projection.S + shift.strength * form.excess
+        if no_intercept:
+            mean = form.mean + self.origin[: len(Q)]
+            return Q + np.outer(mean, mean)
+        return Q
 
 
 @dataclass(frozen=True, eq=False)
 class WideProblem:
-    """More regressors than rows. Their principal components, which are no more, stand in.
+    """More regressors than rows. Their components, which are no more, stand in.
 
     The components are the scaled regressors times `axes`, whose columns are orthonormal.
     """
@@ -106,16 +129,14 @@ class WideProblem:
         mean = shares @ X
         scaled = (X - mean) * np.sqrt(shares)[:, None]
         variances = np.einsum("ij,ij->j", scaled, scaled)
-        scales = _scales(variances, 1e-12 * mean**2, penalty)
+        scales = _scales(variances, mean, penalty)
         if not anchors.projection.centred:
             scaled, mean = X * np.sqrt(shares)[:, None], 0 * mean
         scaled /= scales
-        values, vectors = np.linalg.eigh(scaled @ scaled.T)
-        kept = values > 1e-12 * values[-1]
-        lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
-        reduced = replace(rows, regressors=vectors * lengths / np.sqrt(shares)[:, None])
-        components = TallProblem.of(reduced, anchors, np.zeros(len(lengths)))
-        return cls(components, scaled.T @ (vectors / lengths), mean, scales, constant)
+        scores, axes = _components(scaled)
+        reduced = replace(rows, regressors=scores / np.sqrt(shares)[:, None])
+        components = TallProblem.of(reduced, anchors, np.zeros(axes.shape[1]))
+        return cls(components, axes, mean, scales, constant)
 
     @cached_property
     def anchors(self) -> Problem:
@@ -133,13 +154,11 @@ class WideProblem:
         projection = self.components.projection
         Q = projection.S + shift.strength * shift.form(projection).excess
         if penalty.lasso:
-            values, vectors = np.linalg.eigh(Q[:-1, :-1])
-            if values[0] < -1e-10 * values[-1]:
+            if (spectrum := Spectrum.of(Q[:-1, :-1])) is None:
                 return None
-            kept = values > 1e-14 * values[-1]
-            lengths, vectors = np.sqrt(values[kept]), vectors[:, kept]
-            rows = (self.axes @ (vectors * lengths)).T
-            scaled, converged = penalty.from_rows(rows, Q[-1, :-1] @ vectors / lengths)
+            units, lengths, vectors = spectrum.units, np.sqrt(spectrum.values), spectrum.vectors
+            rows = (self.axes @ (units[:, None] * vectors * lengths)).T
+            scaled, converged = penalty.from_rows(rows, (Q[-1, :-1] / units) @ vectors / lengths)
         elif found := penalty.from_moments(Q[:-1, :-1], Q[:-1, -1]):
             scaled, converged = self.axes @ found[0], found[1]
         else:
@@ -154,14 +173,37 @@ def penalised_problem(
     source: Source, anchors: Problem, constant: Floats, penalty: ElasticNet
 ) -> TallProblem | WideProblem:
     """Choose the route that needs the smaller square matrix."""
-    if isinstance(source, Rows) and len(constant) > len(source) + 1:
+    is_wide = isinstance(source, Rows) and len(constant) > len(source) + 1
+    # A constant that is a sum was found among more rows than columns, and these are a part of them.
+    if isinstance(source, Rows) and is_wide and np.count_nonzero(constant) <= 1:
         return WideProblem.of(source, anchors, constant, penalty)
     return TallProblem.of(source, anchors, constant)
 
 
-def _scales(variances: Floats, squares: Floats, penalty: ElasticNet) -> Floats:
-    varies = variances > 1e-12 * squares
-    return np.where(varies, np.sqrt(np.abs(variances)) if penalty.standardize else 1.0, np.inf)
+def _components(X: Floats) -> tuple[Floats, Floats]:
+    """Write a wide X as scores times the transpose of orthonormal axes, and give those two."""
+    sizes = np.sqrt(np.einsum("ij,ij->j", X, X))
+    if sizes.max() <= ALIKE * sizes.min(where=sizes > 0, initial=np.inf):
+        lengths, vectors = _left_singular(X)
+        return vectors * lengths, X.T @ (vectors / lengths)
+    # A huge column would swamp the others in X Xᵀ, so the span comes from columns of one length.
+    span = _left_singular(X / np.where(sizes > 0, sizes, 1.0))[1]
+    # With pivoting and the largest rows first, QR keeps each row's own digits.
+    order = np.argsort(-sizes)
+    axes, upper, pivots = scipy.linalg.qr((X.T @ span)[order], mode="economic", pivoting=True)
+    return span[:, pivots] @ upper.T, axes[np.argsort(order)]
+
+
+def _left_singular(X: Floats) -> tuple[Floats, Floats]:
+    """Give the singular values that are not zero, with their left vectors."""
+    values, vectors = np.linalg.eigh(X @ X.T)
+    kept = values > ZERO_EIGENVALUE * values[-1]
+    return np.sqrt(values[kept]), vectors[:, kept]
+
+
+def _scales(variances: Floats, means: Floats, penalty: ElasticNet) -> Floats:
+    varies = np.sqrt(variances) > ROUNDING * np.abs(means)
+    return np.where(varies, np.sqrt(variances) if penalty.standardize else 1.0, np.inf)
 
 
 def _moments(basis: Basis, rows: Rows) -> Moments:

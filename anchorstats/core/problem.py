@@ -185,7 +185,7 @@ def prepare(
         centred = like is not None and like.projection.centred
     white = whiten(source, raw, names.roles, centred is not False)
     if centred is None:
-        constant = _find_constant(white.roots[0], raw)
+        constant = find_constant(white.roots[0], raw)
         if not (centred := bool(constant.any())):
             white = whiten(source, raw, names.roles, False)
     if like is None:
@@ -239,7 +239,8 @@ def _regressor_relations(root: Root) -> list[Floats]:
     return [relation[:-1] for relation in root.relations.T if not relation[-1]]
 
 
-def _find_constant(root: Root, raw: Moments) -> Floats:
+def find_constant(root: Root, raw: Moments) -> Floats:
+    """Weight the regressors to a column of ones, or give zeros, from the centred root of D."""
     k = root.matrix.shape[1] - 1
     mean = (raw.origin + raw.mean)[:k]
     for relation in sorted(_regressor_relations(root), key=np.count_nonzero):

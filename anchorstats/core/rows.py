@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import pairwise
+from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +20,10 @@ Bools = NDArray[np.bool_]
 CHUNK_CELLS = 300_000
 # From this size on, rows are cut into so many parts, however many threads there are to read them.
 PARALLEL_CELLS, PARTS = 4_000_000, 8
+# Values that differ by under this share of their size differ by rounding alone. It allows for a few
+# hundred roundings, as in a sum of shares that should be 1.
+ROUNDING = 1e-13
+_limiting_blas = Lock()
 
 
 @dataclass(frozen=True)
@@ -129,9 +134,16 @@ def _scan_in_parts(job: Job) -> Any:
 
 def in_threads(function: Callable[..., Any], *parts: Sequence[Any]) -> list[Any]:
     """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
-    threads = min((library["num_threads"] for library in _blas().info()), default=1)
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, *parts))
+    # BLAS has one limit for the whole process. A second caller would take the first one's limit
+    # for the user's setting, and might restore it last. So it works through its parts by itself.
+    if not _limiting_blas.acquire(blocking=False):
+        return list(map(function, *parts))
+    try:
+        threads = min((library["num_threads"] for library in _blas().info()), default=1)
+        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(function, *parts))
+    finally:
+        _limiting_blas.release()
 
 
 @cache
@@ -178,6 +190,11 @@ def add_by_code(totals: Floats, codes: Ints, columns: Floats) -> None:
     """Add `columns[:, i]` to `totals[:, codes[i]]` for each i."""
     for total, column in zip(totals, columns, strict=True):
         np.add.at(total, codes, column)
+
+
+def is_constant(values: Floats) -> Bools:
+    """Say whether a column is constant but for rounding, or mark such columns of a matrix."""
+    return np.ptp(values, axis=0) <= ROUNDING * np.abs(values[0])
 
 
 def transposed(matrices: Floats) -> Floats:

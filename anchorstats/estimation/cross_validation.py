@@ -1,5 +1,6 @@
 """Chooses lambda, and perhaps a penalty, by the error on groups that the fit has not seen."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,17 +10,20 @@ import scipy
 
 from anchorstats.checks import check_count, is_number
 from anchorstats.core.rows import Floats, Ints, Labels
-from anchorstats.core.shifts import Ball
 from anchorstats.data.design import Design
 from anchorstats.data.labels import number_groups
 from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, warn
 from anchorstats.estimation.held_out import Split, held_out_errors, refitted_errors
 from anchorstats.estimation.options import Family, FitOptions
-from anchorstats.estimation.regularized import check_penalised, parse_penalty, penalised_problem_of
+from anchorstats.estimation.penalty_grid import automatic_alphas
+from anchorstats.estimation.regularized import check_penalised, parse_penalty
 from anchorstats.estimation.roles import check_roles
 from anchorstats.estimation.solution import problem_of
 
 MOST_SINGLE_GROUPS, FOLDS = 20, 10
+# A relative difference that is only rounding in a sum over rows.
+NO_DIFFERENCE = 1e-12
+CANNOT_SPLIT = "The splitter cannot split these rows"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +38,8 @@ class CrossValidation:
         The smallest lambda whose score is within one standard error of the least. That error is
         the paired difference's, so how much the groups differ from each other plays no part.
     scores : DataFrame
-        `lam`, any `alpha`, `score` and `se`.
+        `lam`, any `alpha`, `score` and `se`. If a splitter tests a row more than once, `se` and
+        `lam_1se` allow for that. If all its splits test the same rows, they are NaN.
     group_mse : DataFrame
         A row for each group, and a column for each point of the grid.
     folds : Series
@@ -118,25 +123,25 @@ def cross_validate(
         asked = [replace(options, shifts=lam, penalty=p) for lam in lams for p in penalties]
 
     if _is_splitter(folds):
-        errors = refitted_errors(design, family, asked, _splits(design, folds, labels))
+        errors, inflation = _errors_of_splitter(design, family, asked, folds, labels)
         fold_of, index = np.arange(len(errors)), pd.RangeIndex(len(errors), name="split")
     else:
-        fold_of = _deal(len(levels), folds)
+        fold_of, inflation = _deal(len(levels), folds), 1.0
         index = pd.Index(levels, name=labels.names[0], tupleize_cols=False)
         if options.penalty is None and not options.debias and len(design.schema.absorb) < 2:
             strengths = np.array(lams) / options.reliability
             errors = held_out_errors(problem, fold_of, strengths, design.schema.regressors.terms)
         else:
             design.local("`debias` in `cross_validate`")
-            (codes,), errors = labels.keys, np.empty((len(levels), len(asked)))
-            for fold in range(fold_of.max() + 1):
-                tests = [codes == group for group in np.flatnonzero(fold_of == fold)]
-                split = (fold_of[codes] != fold, tests)
-                errors[fold_of == fold] = refitted_errors(design, family, asked, [split])
+            count, errors = int(fold_of.max()) + 1, np.empty((len(levels), len(asked)))
+            splits = (Split.leaving_out(fold_of == fold, *labels.keys) for fold in range(count))
+            by_fold = np.argsort(fold_of, kind="stable")
+            errors[by_fold] = refitted_errors(design, family, asked, splits, count)
     points = pd.DataFrame({"lam": [each.lam for each in asked]})
     if options.penalty is not None:
         points["alpha"] = [each.penalty and each.penalty.alpha for each in asked]
-    return _choose(points, errors, pd.Series(fold_of, index, name="fold"), quantile, description)
+    folds = pd.Series(fold_of, index, name="fold")
+    return _choose(points, errors, folds, quantile, description, inflation)
 
 
 def _is_splitter(given: Any) -> bool:
@@ -151,43 +156,79 @@ def _deal(n_groups: int, folds: Any) -> Ints:
     return np.arange(n_groups) % folds
 
 
-def _splits(design: Design, splitter: Any, labels: Labels) -> list[Split]:
+@dataclass
+class _Overlap:
+    """Running sums of the test sets, each as the vector a of its rows' shares of its weight."""
+
+    shares: Floats
+    squares: float = 0.0
+    count: int = 0
+
+    def add(self, weights: Floats) -> None:
+        shares = weights / weights.sum()
+        self.shares += shares
+        self.squares += float(shares @ shares)
+        self.count += 1
+
+    @property
+    def inflation(self) -> float:
+        """The factor by which shared rows raise the standard error of the splits' mean score.
+
+        If the rows' losses are independent with variance σ², that mean has variance σ² ‖ā‖², and
+        the scores' sample variance has expectation σ² Σ‖a - ā‖²/(count - 1). So the factor is 1
+        for disjoint test sets, and repeats of K folds give about the error of K folds.
+        """
+        of_mean = float(self.shares @ self.shares) / self.count**2
+        between = self.squares - self.count * of_mean
+        if between <= NO_DIFFERENCE * self.squares:
+            return np.nan
+        return float(np.sqrt(self.count * (self.count - 1) * of_mean / between))
+
+
+def _errors_of_splitter(
+    design: Design, family: Family, asked: list[FitOptions], splitter: Any, labels: Labels
+) -> tuple[Floats, float]:
+    """Give each split's errors, and the factor by which their overlap raises a standard error."""
     inputs, rows = design.local("A splitter")
-    try:
-        found = list(splitter.split(rows.regressors, rows.outcome, *labels.keys))
-    except ValueError as error:
-        raise OptionError(f"The splitter cannot split these rows: {error}") from None
+    arguments = rows.regressors, rows.outcome, *labels.keys
     # A splitter that was told each row's fold counts the rows that the model has dropped too.
     size = len(getattr(splitter, "test_fold", rows))
     if size not in (len(rows), inputs.table.size):
         raise OptionError(f"The splitter is for {size:,} rows, and the model has {len(rows):,}.")
     every = np.arange(size) if size == len(rows) else design.positions
-    splits = [(np.isin(every, train), [np.isin(every, test)]) for train, test in found]
-    if not all(train.any() and test.any() for train, (test,) in splits):
-        raise OptionError("A split has no training rows or no test rows that the model can use.")
-    if len(splits) < 2:
-        raise OptionError("The splitter must give two or more splits.")
-    return splits
+    overlap = _Overlap(np.zeros(len(rows)))
+
+    def splits() -> Iterator[Split]:
+        try:
+            for positions in splitter.split(*arguments):
+                train, test = (np.isin(every, some) for some in positions)
+                if not train.any() or not test.any():
+                    raise ValueError("a split has no training rows or no test rows to use.")
+                overlap.add(np.where(test, rows.row_weights, 0.0))
+                yield Split(train, test, np.zeros(test.sum(), np.int64))
+        except ValueError as error:
+            raise OptionError(f"{CANNOT_SPLIT}: {error}") from None
+        if overlap.count < 2:
+            raise OptionError("The splitter must give two or more splits.")
+
+    try:
+        count = splitter.get_n_splits(*arguments)
+    except ValueError as error:
+        raise OptionError(f"{CANNOT_SPLIT}: {error}") from None
+    errors = refitted_errors(design, family, asked, splits(), count)
+    return errors, overlap.inflation
 
 
 def _penalties(
     design: Design, family: Family, options: FitOptions, lams: list[float], alphas: Any
 ) -> list[Any]:
-    """Check the strengths, or choose 20 that run from almost no slopes to almost no penalty."""
+    """Check the strengths, or choose them."""
     penalty = options.penalty
     assert penalty is not None
     if isinstance(alphas, str):
         if alphas != "auto":
             raise OptionError(f"`alphas` must be some numbers or 'auto', not {alphas!r}.")
-        problem = penalised_problem_of(design, family, penalty)
-        variances = design.rows.regressors.var(axis=0) if not penalty.standardize else np.ones(1)
-        low, high = 1e-3 * variances.mean(), 1e3 * variances.mean()
-        if penalty.l1_ratio:
-            # From this strength on, every slope is zero.
-            ends = [abs(problem.gradient(Ball(lam), penalty)).max() for lam in (lams[0], lams[-1])]
-            is_wide = len(design.schema.regressors.names) >= len(design.rows)
-            low, high = min(ends) / (100 if is_wide else 1000), max(ends) / penalty.l1_ratio
-        alphas = [float(f"{alpha:.3g}") for alpha in np.geomspace(low, high, 20)]
+        alphas = automatic_alphas(design, family, penalty, lams)
     checked = {
         parse_penalty(a, penalty.l1_ratio, penalty.standardize) for a in np.ravel(alphas).tolist()
     }
@@ -197,8 +238,14 @@ def _penalties(
 
 
 def _choose(
-    points: pd.DataFrame, errors: Floats, folds: pd.Series, quantile: float | None, description: str
+    points: pd.DataFrame,
+    errors: Floats,
+    folds: pd.Series,
+    quantile: float | None,
+    description: str,
+    inflation: float,
 ) -> CrossValidation:
+    """Find the best point. `inflation` multiplies the standard errors of independent groups."""
     solved = ~np.isnan(errors).any(axis=0)
     if not solved.any():
         raise NoMinimiserError(
@@ -213,7 +260,7 @@ def _choose(
             GridWarning,
         )
     scores, se = _score(errors, quantile)
-    best = int(np.argmax(scores <= scores.min() * (1 + 1e-12)))
+    best = int(np.argmax(scores <= scores.min() * (1 + NO_DIFFERENCE)))
     at_edge = bool(lams[best] == lams[-1] > lams[0])
     if at_edge:
         warn(
@@ -228,12 +275,12 @@ def _choose(
         and alpha in points["alpha"].agg(["min", "max"]).array
     ):
         warn(f"The best `alpha`, {alpha:g}, is at an edge of its grid.", GridWarning)
-    close = scores <= scores[best] + _paired_errors(errors, best, quantile)
+    close = scores <= scores[best] + inflation * _paired_errors(errors, best, quantile)
     index = pd.Index(lams, name="lam") if alpha is None else pd.MultiIndex.from_frame(points)
     return CrossValidation(
         float(lams[best]),
-        float(lams[np.argmax(close)]),
-        points.assign(score=scores, se=se),
+        float(lams[np.argmax(close)]) if close.any() else np.nan,
+        points.assign(score=scores, se=inflation * se),
         pd.DataFrame(errors, folds.index, index),
         folds,
         at_edge,

@@ -1,8 +1,9 @@
 """The errors of a grid of fits on groups that they have not seen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,31 @@ from anchorstats.core.fixed_effects import FixedEffects, check_identified, demea
 from anchorstats.core.groups import GroupedRows, lacks_precision
 from anchorstats.core.moments import Moments
 from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Bools, Floats, Ints, Job, Labels, Rows, run
+from anchorstats.core.rows import Bools, Floats, Ints, Job, Labels, Rows, add_by_code, run
 from anchorstats.core.shifts import Ball
 from anchorstats.core.solve import Predictor, solve
 from anchorstats.core.whitening import ABSENT, inverse_root
 from anchorstats.data.design import Design
 from anchorstats.errors import NoMinimiserError
 from anchorstats.estimation.options import Family, FitOptions
+from anchorstats.estimation.refitting import identified_part
 from anchorstats.estimation.regularized import penalised_problem_of, solve_penalised
 from anchorstats.estimation.solution import problem_of, shift_set
+from anchorstats.progress import progress
 
-# The training rows, and the rows of each group that their fit is tested on.
-Split = tuple[Bools, list[Bools]]
+
+class Split(NamedTuple):
+    """The training rows and the test rows, with the group of each test row."""
+
+    train: Bools
+    test: Bools
+    groups: Ints
+
+    @classmethod
+    def leaving_out(cls, held: Bools, groups: Ints) -> "Split":
+        """Test on the groups that `held` marks. `groups` has each row's."""
+        test = held[groups]
+        return cls(~test, test, groups[test])
 
 
 def held_out_errors(
@@ -63,18 +77,16 @@ def _scan(
     return folds.parts(slice(0, n_folds)), by_group.parts(slice(0, len(fold_of)))
 
 
-def _refit(problem: Problem, held: np.ndarray, lams: Floats, errors: Floats) -> None:
+def _refit(problem: Problem, held: Bools, lams: Floats, errors: Floats) -> None:
     """Compute again, from the rows, the errors of a fold that holds an outlier."""
-    groups = problem.rows.labels[0]
-    if (fresh := problem.refitted(1.0 * ~held[groups])) is None:
+    split = Split.leaving_out(held, problem.rows.labels[0])
+    if (fresh := problem.refitted(split.train.astype(float))) is None:
         return
     projection, effects = fresh.projection, problem.fixed_effects
     v = _solve_grid(projection.S, projection.penalty, lams, projection.S).T
     params = fresh.params(Predictor(v, v @ projection.mean[projection.D]))
     factors = None if effects is None else effects.factors
-    residuals = _residuals(problem.rows, factors, problem.names.absorbed, params, ~held[groups])
-    tests = [groups == group for group in np.flatnonzero(held)]
-    errors[held] = _mean_squares(residuals, problem.rows, tests)
+    errors[held] = _test_errors(problem.rows, factors, problem.names.absorbed, params, split)
 
 
 def _solve_grid(S: Floats, penalty: Floats, lams: Floats, spread: Floats) -> Floats:
@@ -99,43 +111,62 @@ def _solve_grid(S: Floats, penalty: Floats, lams: Floats, spread: Floats) -> Flo
 
 
 def refitted_errors(
-    design: Design, family: Family, grid: Sequence[FitOptions], splits: Sequence[Split]
+    design: Design, family: Family, grid: Sequence[FitOptions], splits: Iterable[Split], count: int
 ) -> Floats:
-    """Give each test set's MSE under each of the options, from refits on the training rows."""
-    errors, rows = [], design.rows
-    for train, tests in splits:
-        params = np.array(list(_solve_each(design.take(train), family, grid)))
-        residuals = _residuals(rows, design.absorbed, design.schema.absorbed_names, params, train)
-        errors += _mean_squares(residuals, rows, tests)
-    return np.array(errors)
+    """Give each test group's MSE under each of the options, from refits on the training rows.
+
+    The groups are listed split by split. Only one of the `count` splits is held at a time.
+    """
+    errors, absorbed = [], design.schema.absorbed_names
+    for split in progress(splits, "Cross-validation", count):
+        params = np.array(list(_solve_each(design, split.train, family, grid)))
+        errors.append(_test_errors(design.rows, design.absorbed, absorbed, params, split))
+    return np.vstack(errors)
 
 
-def _solve_each(design: Design, family: Family, grid: Sequence[FitOptions]) -> Iterator[Floats]:
+def _solve_each(
+    design: Design, train: Bools, family: Family, grid: Sequence[FitOptions]
+) -> Iterator[Floats]:
     """Yield the parameters for each of the options, or NaN where there is no minimiser."""
     unsolved = np.full(len(design.schema.regressors.names), np.nan)
     if (penalty := grid[0].penalty) is not None:
-        penalised = penalised_problem_of(design, family, penalty)
-        for options in grid:
+        penalised = penalised_problem_of(design.take(train), family, penalty)
+        for options in progress(grid, "Penalties"):
             assert options.lam is not None and options.penalty is not None
             try:
                 yield solve_penalised(penalised, Ball(options.lam), options.penalty).params
             except NoMinimiserError:
                 yield unsolved
         return
-    problem = problem_of(design, family, Labels())
+    part = identified_part(design, train)
+    problem = problem_of(part.design, family, Labels())
     for options in grid:
         shift = shift_set(options.lam, problem, design.schema, options.reliability, options.debias)
         predictor, solved = solve(problem.projection, shift)
-        yield problem.params(predictor) if solved else unsolved
+        yield part.to_full @ problem.params(predictor) if solved else unsolved
 
 
-def _residuals(
-    rows: Rows, factors: Factors | None, names: Sequence[str], params: Floats, train: Bools
+def _test_errors(
+    rows: Rows, factors: Factors | None, names: Sequence[str], params: Floats, split: Split
 ) -> Floats:
-    """A level's effect comes from the training rows, or from its own if those lack it."""
-    residuals = rows.outcome - params @ rows.regressors.T
+    """Give the MSE of each test group, in their order, under each row of `params`."""
+    tested = rows.take(split.test)
     if factors is None:
-        return residuals
+        residuals = tested.outcome - params @ tested.regressors.T
+    else:
+        residuals = _less_effects(rows, factors, names, params, split.train)[:, split.test]
+    codes = np.unique(split.groups, return_inverse=True)[1]
+    totals = np.bincount(codes, tested.row_weights)
+    squares = np.zeros((len(params), len(totals)))
+    add_by_code(squares, codes, residuals**2 * tested.row_weights)
+    return (squares / totals).T
+
+
+def _less_effects(
+    rows: Rows, factors: Factors, names: Sequence[str], params: Floats, train: Bools
+) -> Floats:
+    """Give residuals. A level's effect is from the training rows, or its own if those lack it."""
+    residuals = rows.outcome - params @ rows.regressors.T
     solved = ~np.isnan(residuals).any(axis=1)
     rows = replace(rows, regressors=residuals[solved].T, proxies=())
     fitted = demean(rows.take(train), factors.take(train))[1]
@@ -143,7 +174,3 @@ def _residuals(
     rows = replace(rows, regressors=rows.regressors - factors.sum_of(fitted.coefficients[:, :-1]))
     residuals[solved] = demean(rows, factors, ~fitted.estimated)[0].regressors.T
     return residuals
-
-
-def _mean_squares(residuals: Floats, rows: Rows, tests: Sequence[Bools]) -> list[Floats]:
-    return [np.average(residuals[:, test] ** 2, 1, rows.row_weights[test]) for test in tests]

@@ -2,20 +2,64 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from anchorstats.core.collinearity import zero_sums
 from anchorstats.core.groups import lacks_precision
 from anchorstats.core.moments import Moments
 from anchorstats.core.penalised import TallProblem
+from anchorstats.core.problem import find_constant
 from anchorstats.core.rows import Bools, Floats, Ints, Labels, Rows
 from anchorstats.core.solve import solve
+from anchorstats.core.whitening import whiten
 from anchorstats.data.design import Design
 from anchorstats.errors import NoMinimiserError
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import Family, FitOptions
-from anchorstats.estimation.regularized import penalised_problem_of, solve_penalised
+from anchorstats.estimation.regularized import (
+    keeping_regressors,
+    penalised_problem_of,
+    solve_penalised,
+)
 from anchorstats.estimation.solution import problem_of, shift_set, why_unsolved
+from anchorstats.progress import progress
+
+
+class IdentifiedPart(NamedTuple):
+    """Some of a model's rows, with only the regressors that they identify.
+
+    `to_full` times the coefficients of a fit to `design` gives those of all the regressors.
+    """
+
+    design: Design
+    to_full: Floats
+
+
+def identified_part(design: Design, keep: Bools) -> IdentifiedPart:
+    """Take some rows for a fit with no penalty, although they may lack a regressor's level.
+
+    Coefficients that they leave open take the values that minimise the summed variances, on all
+    the rows, of the terms' contributions. So a level that they never show gets the mean effect of
+    the other levels, whichever is the baseline.
+    """
+    part, terms = design.take(keep), np.array(design.schema.regressors.terms)
+    k = len(terms)
+    sums = zero_sums(part.within[0], part.moments, part.schema.names.roles)
+    # With too few rows nothing is identified, and the fit says so.
+    if not sums or len(part.rows) <= k:
+        return IdentifiedPart(part, np.eye(k))
+    kept, null = np.setdiff1d(np.arange(k), list(sums)), np.column_stack(list(sums.values()))
+    whole = design.moments
+    root = whiten(design.within[0], whole, design.schema.names.roles, True).roots[0]
+    is_centred = find_constant(root, whole).any()
+    square = whole.cov if is_centred else whole.moved(-whole.origin).second
+    spread = np.where(terms[:, None] == terms, square[:k, :k], 0.0)
+    to_full = np.eye(k) - null @ np.linalg.solve(null.T @ spread @ null, null.T @ spread)
+    schema, rows = keeping_regressors(part.schema, kept), part.rows
+    reduced = part.with_predictors(schema, rows.outcome, rows.regressors[:, kept])
+    return IdentifiedPart(reduced, to_full[:, kept])
 
 
 def coefficients_of(design: Design, family: Family, options: FitOptions) -> Floats:
@@ -41,13 +85,20 @@ def without_folds(fit: Fit, folds: Ints, left_out: Bools) -> Floats:
     """
     design, family, options = verified(fit.design), fit.record.family, fit.record.options
     kept = np.column_stack([~left_out, np.ones(len(left_out), dtype=bool)])
-    quick = _from_moments(fit, folds, kept)
+    quick = progress(_from_moments(fit, folds, kept), "Cross-fitting", len(kept))
     return np.array(
         [
-            coefficients_of(design.take(keep[folds]), family, options) if params is None else params
+            _from_rows(design, keep[folds], family, options) if params is None else params
             for keep, params in zip(kept, quick, strict=True)
         ]
     )
+
+
+def _from_rows(design: Design, keep: Bools, family: Family, options: FitOptions) -> Floats:
+    if options.penalty is not None:
+        return coefficients_of(design.take(keep), family, options)
+    part = identified_part(design, keep)
+    return part.to_full @ coefficients_of(part.design, family, options)
 
 
 def _from_moments(fit: Fit, folds: Ints, kept: Bools) -> Iterator[Floats | None]:

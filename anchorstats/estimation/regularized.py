@@ -16,11 +16,12 @@ from anchorstats.core.penalised import (
     WideProblem,
     penalised_problem,
 )
-from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.problem import Problem, find_constant, prepare
 from anchorstats.core.projections.cross import CrossProjection
 from anchorstats.core.risk import Risk
-from anchorstats.core.rows import Floats, Ints, Job, Labels, Rows, run
+from anchorstats.core.rows import Floats, Ints, Job, Labels, Rows, is_constant, run
 from anchorstats.core.shifts import Shift
+from anchorstats.core.whitening import whiten
 from anchorstats.covariance.base import Dependence
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
@@ -55,7 +56,11 @@ def penalised_problem_of(
 ) -> TallProblem | WideProblem:
     """Choose working coordinates for the proxies alone, and then read the regressors."""
     constant = _constant(design)
-    anchors, _ = _with_few_regressors(design, family, np.flatnonzero(constant))
+    if constant.any():
+        anchors, _ = _with_few_regressors(design, family, np.flatnonzero(constant))
+    else:
+        constant, none = _constant_sum(design), np.zeros(0, np.int64)
+        anchors, _ = _with_few_regressors(design, family, none, centred=bool(constant.any()))
     return penalised_problem(design.within[0], anchors, constant, penalty)
 
 
@@ -64,6 +69,9 @@ def solve_penalised(
 ) -> PenalisedSolution:
     """Solve, and say so if there is no minimiser or it was not reached."""
     if (found := problem.solve(shift, penalty)) is None:
+        tall = problem if isinstance(problem, TallProblem) else problem.components
+        if not shift.form(tall.projection).supported:
+            raise NoMinimiserError("The `target` has anchor values that these rows never show.")
         remedy = "Use a `lam` nearer to zero, or a `target` with more variance."
         if problem.anchors.projection.is_indefinite:
             remedy = (
@@ -92,7 +100,7 @@ def fit_regularized(design: Design, family: Family, options: FitOptions) -> Fit:
     problem, schema = penalised_problem_of(design, family, options.penalty), design.schema
     anchors, effects = problem.anchors, design.within[1]
     strength, shared = check_penalised(design, family)
-    if not anchors.projection.centred and effects is None and _spans_constant(problem):
+    if options.penalty.alpha and isinstance(problem, TallProblem) and problem.constant_is_a_sum:
         raise DataError(
             "The regressors add up to a constant but have no constant column, so no intercept can "
             "be left free of the penalty. Add one."
@@ -133,21 +141,39 @@ def _constant(design: Design) -> Floats:
         constant[:1] = names[0] == "Intercept"
     elif design.absorbed is None:
         X = rows.regressors
-        for column in np.flatnonzero((X[0] != 0) & (X[0] == X[-1]) & (X[0] == X[len(X) // 2])):
-            if (X[:, column] == X[0, column]).all():
+        # Three rows rule out nearly all columns, which spares reading them.
+        for column in np.flatnonzero((X[0] != 0) & is_constant(X[[0, len(X) // 2, -1]])):
+            if is_constant(X[:, column]):
                 constant[column] = 1 / X[0, column]
                 break
     return constant
 
 
-def _with_few_regressors(design: Design, family: Family, kept: Ints) -> tuple[Problem, Schema]:
-    """Give the unpenalised problem that has only these regressors, and its schema."""
-    (source, effects), described = design.within, design.schema.regressors
+def _constant_sum(design: Design) -> Floats:
+    """Weight several regressors to a column of ones, as `fit` would, or give zeros."""
+    k, rows = len(design.schema.regressors.names), design.whole or design.source
+    # As many columns as rows span a constant by chance.
+    if design.absorbed is not None or (isinstance(rows, Rows) and k >= len(rows)):
+        return np.zeros(k)
+    raw = run(Job((rows,), raw_moments, splits=True))
+    return find_constant(whiten(rows, raw, design.schema.names.roles, True).roots[0], raw)
+
+
+def keeping_regressors(schema: Schema, kept: Ints) -> Schema:
+    """Describe only these regressors, for rows that are already encoded."""
+    described = schema.regressors
     names, terms = (tuple(labels[i] for i in kept) for labels in (described.names, described.terms))
-    schema = replace(design.schema, regressors=replace(described, names=names, terms=terms))
+    return replace(schema, regressors=replace(described, names=names, terms=terms))
+
+
+def _with_few_regressors(
+    design: Design, family: Family, kept: Ints, centred: bool | None = None
+) -> tuple[Problem, Schema]:
+    """Give the unpenalised problem that has only these regressors, and its schema."""
+    (source, effects), schema = design.within, keeping_regressors(design.schema, kept)
     source = source.mapped(partial(_select, kept))
     raw = run(Job((source,), raw_moments))
-    return prepare(source, raw, schema.names, family.project, effects), schema
+    return prepare(source, raw, schema.names, family.project, effects, centred=centred), schema
 
 
 def _select(columns: Ints, rows: Rows) -> Rows:
@@ -165,14 +191,6 @@ def _copies_of_other_roles(design: Design) -> Ints:
     sizes = np.outer(np.einsum("ij,ij->j", X, X), np.einsum("ij,ij->j", others, others))
     copies = (X.T @ others) ** 2 > (1 - 1e-10) * sizes
     return np.unique(copies.argmax(axis=0)[copies.any(axis=0)])
-
-
-def _spans_constant(problem: TallProblem | WideProblem) -> bool:
-    if not isinstance(problem, TallProblem) or len(problem.constant) >= problem.anchors.n:
-        return False
-    k, moments = len(problem.constant), problem.projection.moments
-    mean = moments.mean[:k]
-    return bool(mean @ np.linalg.lstsq(moments.second[:k, :k], mean, rcond=None)[0] > 1 - 1e-12)
 
 
 def working_problem(fit: Fit) -> Problem:
