@@ -2,6 +2,8 @@
 
 import json
 import multiprocessing
+import subprocess
+import sys
 from itertools import islice
 
 import numpy as np
@@ -14,7 +16,7 @@ import statsmodels.formula.api as smf
 import anchorstats
 from anchorstats import AnchorRegression, AnchorResults, errors, summary_table
 from anchorstats.core import lsmr
-from tests.helpers import ALL_MODELS, MODELS, assert_close, assert_same_fit, build, table
+from tests.helpers import ALL_MODELS, MODELS, ROOT, assert_close, assert_same_fit, build, table
 
 TWO = ["firm", "year"]
 
@@ -37,7 +39,7 @@ def disconnected(seed=0):
 @pytest.fixture(params=["within", "scipy"])
 def solver(request, monkeypatch):
     if request.param == "scipy":
-        monkeypatch.setattr(lsmr, "_first_process", lambda: -1)
+        monkeypatch.setattr(lsmr, "_can_use_within", lambda process: False)
 
 
 def slope(seed):
@@ -49,6 +51,32 @@ def test_a_forked_process_fits_after_its_parent_has():
     expected = slope(1)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_close(pool.apply_async(slope, [1]).get(60), expected)
+
+
+FORKING_PROGRAM = """
+import multiprocessing
+import numpy as np
+import within
+{first}
+
+rng = np.random.default_rng(0)
+codes, values = rng.integers(50, size=(20_000, 2)), rng.normal(size=(20_000, 3))
+within.solve_batch(np.asfortranarray(codes, np.uint32), values)
+
+def slope():
+    from anchorstats import AnchorRegression
+    return AnchorRegression(*values.T, absorb=codes).fit(2).params[0]
+
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(slope).get(60), slope())
+"""
+
+
+@pytest.mark.parametrize("first", ["import anchorstats", ""])
+def test_a_forked_process_fits_after_its_parent_has_called_within_itself(first):
+    command = [sys.executable, "-c", FORKING_PROGRAM.format(first=first)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert_close(*done.stdout.split())
 
 
 def feols(absorb, data, cluster, weights):

@@ -1,6 +1,8 @@
 """Iterative least squares on the dummies of several factors, by within-py's LSMR or SciPy's."""
 
+import multiprocessing
 import os
+import sys
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from anchorstats.errors import ConvergenceError
 
 # Collinear columns are only found if their residuals are this accurate.
 TOLERANCE, MOST_ITERATIONS = 1e-13, 10_000
-_first_process = cache(os.getpid)
+_IMPORTING_PROCESS = os.getpid()
 
 
 class Dummies(NamedTuple):
@@ -27,8 +29,7 @@ def regress_on_dummies(
     terms: Sequence[Dummies], values: Floats, weights: Floats | None
 ) -> tuple[Floats, Floats]:
     """Give each column's residuals, and its coefficients for all levels."""
-    # A fork, as in multiprocessing or R's mclapply, loses within-py's threads and would hang on it.
-    solve = _by_within if _first_process() == os.getpid() else _by_scipy
+    solve = _by_within if _can_use_within(os.getpid()) else _by_scipy
     residuals, coefficients, converged = solve(terms, values, weights)
     if not converged:
         raise ConvergenceError(
@@ -37,6 +38,19 @@ def regress_on_dummies(
             "factors, or keep the best connected rows."
         )
     return residuals, coefficients
+
+
+@cache
+def _can_use_within(process: int) -> bool:
+    """Say whether within-py's threads can run here. It is settled at each process's first solve.
+
+    A fork, as in multiprocessing or R's mclapply, loses the threads that anyone started in the
+    parent, and within-py would wait for them for ever.
+    """
+    if "within" not in sys.modules:
+        return True
+    # A worker may import this package only after the fork, and then its id shows nothing.
+    return process == _IMPORTING_PROCESS and multiprocessing.parent_process() is None
 
 
 def _by_within(
