@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from anchorstats.checks import check_choice, check_count, check_flag, check_lam
-from anchorstats.core.rows import Floats
+from anchorstats.core.rows import Floats, is_constant
 from anchorstats.covariance.hc import HC1
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
@@ -18,6 +18,7 @@ from anchorstats.errors import DataError, NoAnchorsWarning, OptionError, warn
 from anchorstats.estimation.options import FAMILIES, Family, FitOptions
 from anchorstats.estimation.refitting import coefficients_of
 from anchorstats.estimation.regularized import parse_penalty
+from anchorstats.estimation.roles import check_identifiers
 
 __all__ = ["AnchorRegressor"]
 
@@ -33,7 +34,8 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     alpha, l1_ratio, standardize : optional
         The penalty, as in `fit_regularized`.
     fit_intercept : bool
-        Whether to add a free intercept.
+        Whether to add a free intercept. Without one, the anchors are still centred if columns of
+        X add up to a constant, as in `fit`.
     anchor_columns : list of str, optional
         Columns of X that are anchors and not regressors, in place of `anchors=` in `fit`.
     proxy_sets : list of list, optional
@@ -79,6 +81,11 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.anchor_columns, self.proxy_sets = anchor_columns, proxy_sets
         self.method, self.rank = method, rank
 
+    @property
+    def penalty(self) -> str:
+        """The kind of penalty, by which `SelectFromModel` knows to keep all a lasso's slopes."""
+        return {0.0: "l2", 1.0: "l1"}.get(self.l1_ratio, "elasticnet")
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, anchors: Any = None) -> Self:
         """Find the coefficients.
 
@@ -119,7 +126,7 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         checks = {"multi_output": True, "y_numeric": True, "ensure_min_samples": 2}
         X, y = validate_data(self, self._regressors(X), y, dtype=np.float64, **checks)
         has_intercept = check_flag("fit_intercept", self.fit_intercept)
-        if not has_intercept and ((X[0] != 0) & ~np.ptp(X, axis=0).astype(bool)).any():
+        if not has_intercept and ((X[0] != 0) & is_constant(X)).any():
             raise DataError("A constant column of X is an intercept. Use `fit_intercept=True`.")
         exog = np.column_stack([np.ones(len(X)), X]) if has_intercept else X
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
@@ -140,6 +147,7 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                     design, schema=replace(design.schema, proxies=NO_PROXIES), source=rows
                 )
             params.append(coefficients_of(design, family, options))
+        check_identifiers(design.rows, design.schema)
         found = np.reshape(params, (*y.shape[1:], -1))
         self.coef_ = found[..., int(has_intercept) :]
         self.intercept_ = found[..., : int(has_intercept)].sum(axis=-1)
@@ -172,16 +180,26 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _regressors(self, X: Any) -> Any:
         if self.anchor_columns is None or not columns.is_table(X):
             return X
-        return columns.as_frame(X).drop(columns=self.anchor_columns, errors="ignore")
+        frame, anchors = columns.as_frame(X), self._anchor_names()
+        return frame.loc[:, [str(label) not in anchors for label in frame.columns]]
+
+    def _anchor_names(self) -> list[str]:
+        """Give `anchor_columns` as text, which is how columns are looked up."""
+        given = self.anchor_columns
+        return [str(name) for name in (given if pd.api.types.is_list_like(given) else [given])]
 
     def _sets(self, X: Any, anchors: Any) -> list[Any]:
         if self.anchor_columns is not None:
             if anchors is not None:
                 raise OptionError("Give `anchor_columns` or `anchors=`, not both.")
-            frame, names = columns.as_frame(X, "X"), np.atleast_1d(self.anchor_columns)
-            anchors = pd.concat([columns.get_column(frame, str(name)) for name in names], axis=1)
+            frame, names = columns.as_frame(X, "X"), self._anchor_names()
+            if not names:
+                raise OptionError("`anchor_columns` is empty. For no anchors, leave it out.")
+            anchors = pd.concat([columns.get_column(frame, name) for name in names], axis=1)
         if self.proxy_sets is not None:
-            table = pd.DataFrame(anchors)
+            table = (
+                columns.as_frame(anchors) if columns.is_table(anchors) else pd.DataFrame(anchors)
+            )
             try:
                 return [_select(table, list(members)) for members in self.proxy_sets]
             except (LookupError, TypeError):
@@ -210,4 +228,7 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 
 def _select(table: pd.DataFrame, members: list[Any]) -> pd.DataFrame:
-    return table[members] if all(isinstance(m, str) for m in members) else table.iloc[:, members]
+    """Take columns by name if all the members are text, and else by position."""
+    if all(isinstance(member, str) for member in members):
+        return table.rename(columns=str)[members]
+    return table.iloc[:, members]

@@ -34,7 +34,7 @@ def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | 
     """
     _check_outcome(problem, schema)
     if isinstance(problem.source, Rows):
-        _check_identifiers(problem.source, schema)
+        check_identifiers(problem.source, schema)
         _check_leverage(problem, schema)
     shared, is_shared = _shared_anchors(problem, schema)
     names = [quoted(described.term_names) for described in schema.proxies]
@@ -128,18 +128,27 @@ def _check_outcome(problem: Problem, schema: Schema) -> None:
         start += len(described.names) + (not is_proxy)
 
 
-def _check_identifiers(rows: Rows, schema: Schema) -> None:
-    """Warn of a bare anchor that numbers a panel's units or periods, as fixest would read it."""
-    for name, column in zip(schema.anchors.names, rows.proxies[0].T, strict=True):
-        if schema.anchors.sources.get(name) != (name,) or (column[:50] % 1).any():
+def check_identifiers(rows: Rows, schema: Schema) -> None:
+    """Warn of an anchor that seems to number sites, units or periods, and counts as a number."""
+    anchors = schema.anchors
+    from_arrays = schema.formula is None
+    remedy = (
+        "Wrap it in `C()` for a factor, use `absorb=` for a fixed effect, or wrap it in `I()` if "
+        "it is a number."
+    )
+    if from_arrays:
+        remedy = "For a factor, pass it as text or as a categorical column."
+    for name, term, column in zip(anchors.names, anchors.terms, rows.proxies[0].T, strict=True):
+        is_bare = name == term if from_arrays else anchors.sources.get(name) == (name,)
+        # Fractions and dummies are ruled out first, which spares sorting them.
+        if not is_bare or (column[:50] % 1).any() or np.ptp(column) <= 1:
             continue
         counts = np.unique(column, return_counts=True)[1]
         is_balanced = len(counts) > 4 and np.mean(counts == counts.max()) > 0.5
         if len(counts) > 2 and counts.max() > 1 and (is_balanced or _IDENTIFIER.search(name)):
             warn(
                 f"The anchor or proxy {name!r} looks like an identifier, but counts as a number. "
-                "Wrap it in `C()` for a factor, use `absorb=` for a fixed effect, or wrap it in "
-                "`I()` if it is a number.",
+                + remedy,
                 FormulaWarning,
             )
             return
