@@ -1,7 +1,7 @@
 """A broad program of public calls, whose answers every release must repeat.
 
-Running this file prints the answers as JSON. ``tests/data/answers/`` holds what each released
-commit printed, and those files are never written again.
+With release 3f29aa2, running this file printed ``tests/data/answers/3f29aa2.json``, which is never
+written again.
 """
 
 import json
