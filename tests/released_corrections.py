@@ -53,3 +53,5 @@ SINCE_3F29AA2 = [
 
 # For the steps of released_program_6b06f90.py.
 SINCE_6B06F90 = []
+# For the files in tests/data/pickles_6b06f90. A step is a file's name, such as "results-proxy".
+SINCE_PICKLED = []

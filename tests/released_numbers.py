@@ -28,8 +28,12 @@ def limits(estimate):
 def parts_of(answer):
     """Split an answer into its parts, each with its label."""
     if isinstance(answer, Risk):
-        bound = {"upper_bound": answer.upper_bound(0.1)}
-        return fields(answer, "value plug_in se df doubtful") | limits(answer) | bound
+        parts = fields(answer, "value plug_in se doubtful") | limits(answer)
+        # A risk of 3f29aa2 had no `df`, as its intervals were always normal.
+        return parts | {
+            "df": getattr(answer, "df", math.inf),
+            "upper_bound": answer.upper_bound(0.1),
+        }
     if isinstance(answer, RiskDifference):
         risks = {"first": answer.first.value, "second": answer.second.value}
         return fields(answer, "value se df pvalue") | limits(answer) | risks
@@ -44,6 +48,8 @@ def named_numbers(answer, path=()):
     """Flatten an answer to names such as ``risk.value`` and ``curve.se.2``, leaving out text."""
     if answer is None or isinstance(answer, str):
         return {}
+    if answer is pd.NA:
+        answer = math.nan
     if np.isscalar(answer) or getattr(answer, "shape", None) == ():
         return {".".join(map(str, path)): float(answer)}
     parts = list(parts_of(answer).items())
