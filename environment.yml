@@ -18,15 +18,16 @@ dependencies:
   - r-formula
   - r-future
   - r-generics
-  - r-ggeffects
+  - r-ggeffects>=2.0
   - r-ggplot2
   - r-ivreg
   - r-jsonlite
   - r-knitr
   - r-lintr
   - r-lmtest
-  - r-marginaleffects
+  - r-marginaleffects>=0.29
   - r-mice
+  - r-mitml
   - r-modelsummary
   - r-parameters
   - r-performance

@@ -9,6 +9,9 @@ find_aliases <- function(x, weights, absorbed) {
   if (has_constant || !is.null(absorbed)) {
     request <- list(x = x, weights = send_numbers(weights), absorb = absorbed)
     centred[] <- ask_python("demean", request)
+    # qr() judges each column by its own size, so it would keep one that is rounding alone.
+    is_rounding <- sqrt(colSums(centred^2)) <= 1e-13 * sqrt(colSums(x^2))
+    centred[, is_rounding] <- 0
     centred[, seq_len(has_constant)] <- 1
   }
   decomposition <- qr(centred * sqrt(weights))

@@ -17,8 +17,8 @@
 #'   moment is at most `1 + lambda` times that in training. Zero gives OLS. The default is 1.
 #' @param target One shift, in place of `lambda`: `list(mean = , cov = )` for the proxy columns, or
 #'   a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
-#'   `list(mean = )` keeps the training covariance. If `weights` names a column that the data frame
-#'   has too, that weights its rows. The result of [worst_shift()] is a target.
+#'   `list(mean = )` keeps the training covariance. `weights` is evaluated in a data frame that has
+#'   its columns, and any other is unweighted. The result of [worst_shift()] is a target.
 #' @param observed `TRUE` if `w` is the anchor itself, and not a noisy proxy.
 #' @param cov_type `"HC1"`, `"HC0"`, `"HC3"`, `"cluster"`, `"jackknife"`, `"EWC"`, `"HAC"` or
 #'   `"bootstrap"`. The default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, `"EWC"` with
@@ -112,6 +112,7 @@ anchor_lm <- function(
   time <- bare_or_value(time, substitute(time), data, caller)
   absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
   formula <- expand_dot(Formula::Formula(stats::as.formula(formula, caller)), data, absorb)
+  refuse_random_effects(formula, data)
   terms <- split_formula(formula, !is.null(absorb))
   pooled <- pooled %||% (length(terms) > 4)
   model <- model_class(length(terms) - 2, observed, pooled, rank)
@@ -177,14 +178,14 @@ anchor_lm <- function(
   reader <- target_reader(
     shifted_sets(parts[-(1:2)], pooled),
     column_names(shifted_sets(learnt[-(1:2)], pooled)),
-    given$weights
+    weights_rule(list(given = given, formula = formula, data = data, n_rows = nrow(frames[[1]])))
   )
   sent <- send_extras(extras, chosen$rows)
   design <- list(
     parts = lapply(learnt, function(item) send_part(item$encoded)),
     weights = sent$weights,
     absorb = sent$absorb,
-    formula = enc2utf8(deparse1(stats::formula(formula))),
+    formula = as_utf8(deparse1(stats::formula(formula))),
     dropped = chosen$dropped,
     pooled = pooled
   )
@@ -223,6 +224,8 @@ anchor_lm <- function(
     contrasts = parts[[2]]$contrasts
   )
   fit[names(own)] <- own
+  fit$facts[] <- name_baseline(fit$facts, fit)
+  fit$notes <- name_baseline(fit$notes, fit)
   fit
 }
 

@@ -58,7 +58,7 @@ nested_row <- function(a, b, test) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")
   }
   shared <- match(colnames(small), colnames(large))
-  is_within <- isTRUE(all.equal(c(small), c(large[, shared, drop = FALSE])))
+  is_within <- !anyNA(shared) && same_columns(small, large[, shared, drop = FALSE], small)
   if (ncol(small) == ncol(large) || !is_within) {
     option_error("The fits are not nested: one must have the other's columns, and more.")
   }

@@ -1,9 +1,32 @@
 # Checks of single arguments, in R's own terms.
 
-# Refuse whatever is in a method's `...`, but for the names in `.unused`, which change nothing, and
-# those in `.passed`, which go on to a function that also knows them by their first letters.
+# What other packages pass to every model, in case it is a mixed, additive or two-part one. Each
+# has the values under which a linear model's answer is the same.
+neutral_arguments <- list(
+  effects = list("fixed", "all"),
+  component = list("all", "conditional", "cond"),
+  parametric = list(TRUE),
+  fixed.only = list(TRUE, FALSE),
+  re.form = list(NULL, NA),
+  allow.new.levels = list(TRUE, FALSE),
+  na.rm = list(FALSE),
+  verbose = list(TRUE, FALSE)
+)
+
+is_neutral <- function(name, value) {
+  any(vapply(neutral_arguments[[name]], identical, NA, value))
+}
+
+# Refuse whatever is in a method's `...`, but for the neutral arguments, the names in `.unused`,
+# which change nothing, and those in `.passed`, which go on to a function that also knows them by
+# their first letters.
 refuse_dots <- function(..., .unused = NULL, .passed = NULL) {
   given <- (...names() %||% character(...length()))
+  neutral <- Filter(
+    function(i) is_neutral(given[i], ...elt(i)),
+    which(given %in% names(neutral_arguments))
+  )
+  given <- given[!seq_along(given) %in% neutral]
   given <- given[!given %in% .unused & is.na(pmatch(given, .passed, duplicates.ok = TRUE))]
   if (!length(given) || are_table_options(given)) {
     return(invisible())
@@ -71,6 +94,9 @@ check_single <- function(...) {
         ".",
         if (name == "lambda") " For several, use `anchor_path()`. 1e8 stands for infinity."
       )
+    }
+    if (is.character(value)) {
+      as_utf8(value)
     }
     is_flag <- name %in% c("use_t", "debias", "standardize", "shift")
     if (!is.null(value) && is.logical(value) != is_flag) {

@@ -35,7 +35,18 @@ backtest <- function(fit, groups) {
 #' @export
 print.anchor_backtest <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("row.names", print_options(...)))
-  print_table(x$table[names(x$table) != "seen_se"], digits, ...)
+  # Under the columns' full names, the table would not fit in 80 characters.
+  shown <- x$table[names(x$table) != "seen_se"]
+  short <- c(
+    lambda_needed = "lambda",
+    expected_mse = "expected",
+    worst_case_risk = "bound",
+    seen_mse = "seen"
+  )
+  names(shown)[match(names(short), names(shown))] <- short
+  shown$z <- round(shown$z, 2)
+  writeLines("The lambda that each group needs, and its MSE: expected, at worst, and seen.")
+  print_table(shown, digits, ...)
   writeLines(c("", strwrap(x$verdict, 80)))
   invisible(x)
 }

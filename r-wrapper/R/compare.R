@@ -52,6 +52,8 @@ summary_table <- function(
   caption = NULL
 ) {
   fits <- as_fits(fits)
+  lapply(fits, check_fit)
+  lapply(fits, check_distinct_names, data_error)
   check_single(lambda = lambda)
   layout <- send_layout(labels, keep, drop, digits, stars, caption)
   groups <- list(cluster = cluster, time = time)
@@ -79,6 +81,18 @@ as_fits <- function(fits) {
     option_error("`fits` must be a list of fits.")
   }
   fits
+}
+
+# R joins a factor's name to its level, so level 11 of `q` and level 1 of `q1` are both "q11".
+check_distinct_names <- function(fit, signal) {
+  names <- names(estimates(fit))
+  if (anyDuplicated(names)) {
+    signal(paste0(
+      "More than one coefficient is named ",
+      quoted(unique(names[duplicated(names)])),
+      ", so a table or a plot cannot tell them apart. Rename a column or a level."
+    ))
+  }
 }
 
 send_names <- function(fits) {

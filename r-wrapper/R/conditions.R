@@ -9,6 +9,17 @@ warn <- function(message, classes = NULL, fields = NULL) {
   warning(do.call(warningCondition, c(message, fields, class = list(classes))))
 }
 
+# Evaluate code, and let each of its distinct warnings through once.
+warning_once <- function(code) {
+  seen <- character()
+  withCallingHandlers(code, warning = function(problem) {
+    if (conditionMessage(problem) %in% seen) {
+      tryInvokeRestart("muffleWarning")
+    }
+    seen <<- c(seen, conditionMessage(problem))
+  })
+}
+
 data_error <- function(...) abort(paste0(...), "anchorstats_data_error")
 
 formula_error <- function(...) abort(paste0(...), "anchorstats_formula_error")

@@ -32,6 +32,32 @@ split_formula <- function(formula, absorbs) {
   terms
 }
 
+# R would evaluate lme4's `(1 | site)` as a logical or, which is sound only between truth values.
+refuse_random_effects <- function(formula, data) {
+  holds_truths <- function(side) {
+    values <- tryCatch(eval(side, data, environment(formula)), error = function(e) NULL)
+    length(values) > 1 && all(values %in% c(0, 1, NA))
+  }
+  for (term in unlist(lapply(attr(formula, "rhs"), terms_with_bars))) {
+    if (identical(term[[1]], quote(`||`)) || !all(vapply(term[-1], holds_truths, NA))) {
+      formula_error(
+        "There are no random effects such as ",
+        quoted(paste0("(", deparse1(term), ")")),
+        ". For fixed effects use `absorb`, and for clustered errors `cluster`. An anchor goes ",
+        "after a bar with no brackets, as in `y ~ x | w`."
+      )
+    }
+  }
+}
+
+terms_with_bars <- function(code) {
+  operator <- if (is.call(code)) deparse1(code[[1]]) else ""
+  if (operator %in% c("|", "||")) {
+    return(list(code))
+  }
+  if (operator %in% c("+", "-", "*", ":", "(")) unlist(lapply(code[-1], terms_with_bars))
+}
+
 # Make a plain formula of one side or two, in the environment of `model`.
 formula_like <- function(..., model) {
   tilde <- as.call(list(quote(`~`), ...))
@@ -49,7 +75,7 @@ expand_dot <- function(formula, data, absorb) {
   }
   absorbed <- if (are_names(absorb, data)) absorb else if (is.language(absorb)) all.vars(absorb)
   used <- unlist(lapply(c(attr(formula, "lhs"), sides[-1]), all.vars))
-  others <- setdiff(names(data), c(used, absorbed))
+  others <- as_utf8(setdiff(names(data), c(used, absorbed)))
   join <- function(operator, items) Reduce(function(a, b) call(operator, a, b), items)
   dot <- call("(", join("+", lapply(others, as.name)) %||% 1)
   whole <- stats::as.formula(call("~", do.call(substitute, list(sides[[1]], list(. = dot)))))
@@ -62,10 +88,10 @@ expand_dot <- function(formula, data, absorb) {
 }
 
 # Give a column for each term. `a:b` and fixest's `a^b` stand for the cells that a and b make.
-label_columns <- function(formula, data, keeps_nested = FALSE) {
+label_columns <- function(formula, data, are_labels, keeps_nested) {
   formula[[length(formula)]] <- carets_as_colons(formula[[length(formula)]])
   terms <- stats::terms(formula, keep.order = keeps_nested)
-  columns <- as.list(evaluate_part(terms, data, FALSE))
+  columns <- as.list(evaluate_part(terms, data, FALSE, are_labels = are_labels))
   uses <- attr(terms, "factors") > 0
   if (!length(uses) || attr(terms, "response")) {
     return(columns)
@@ -103,9 +129,9 @@ carets_as_colons <- function(term) {
 }
 
 cells <- function(columns) {
-  labels <- lapply(unname(columns), function(x) {
-    x <- as_levels(x)
-    gsub("([:\\\\])", "\\\\\\1", levels(x))[x]
+  labels <- lapply(seq_along(columns), function(i) {
+    x <- as_levels(columns[[i]])
+    gsub("([:\\\\])", "\\\\\\1", as_utf8(levels(x), names(columns)[i]))[x]
   })
   factor(replace(do.call(paste, c(labels, sep = ":")), Reduce(`|`, lapply(labels, is.na)), NA))
 }

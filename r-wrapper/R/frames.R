@@ -1,11 +1,11 @@
 # Model frames: one for the outcome, one for the regressors, and one for each set of proxies.
 
 # Evaluate a part's variables on every row. For new rows, `numeric` names the columns that held
-# numbers in training.
-evaluate_part <- function(terms, data, training, numeric = NULL) {
-  data <- widen_integers(data, terms)
+# numbers in training. The variables `are_labels` if they name clusters or fixed effects.
+evaluate_part <- function(terms, data, training, numeric = NULL, are_labels = FALSE) {
+  widened <- widen_integers(data, terms, are_labels)
   tryCatch(
-    stats::model.frame(terms, data, na.action = stats::na.pass),
+    stats::model.frame(terms, widened, na.action = stats::na.pass),
     error = function(e) {
       used <- as.list(data)[intersect(all.vars(terms), names(data))]
       text <- Filter(is.character, used)
@@ -63,24 +63,6 @@ check_contrasts <- function(contrasts, frames) {
   }
 }
 
-# Products of integers overflow to NA, and model.matrix reads a 64-bit integer's bits as a double.
-widen_integers <- function(data, terms) {
-  known <- names(data)
-  in_arithmetic <- unlist(lapply(attr(terms, "variables"), function(variable) {
-    if (is.call(variable) && any(c("*", "+", "-") %in% all.names(variable))) all.vars(variable)
-  }))
-  for (name in all.vars(terms)) {
-    if (sum(known == name, na.rm = TRUE) > 1) {
-      data_error("The data have more than one column named ", quoted(name), ". Rename them.")
-    }
-    x <- if (name %in% known) .subset2(data, name)
-    if (inherits(x, "integer64") || (is.integer(x) && !is.object(x) && name %in% in_arithmetic)) {
-      data[[name]] <- as.double(x)
-    }
-  }
-  data
-}
-
 refuse_absent <- function(names, data, argument = NULL) {
   unsplit <- length(data) == 1 && grepl(names[1], names(data), fixed = TRUE)
   data_error(
@@ -125,7 +107,7 @@ is_number_like <- function(x) is.numeric(x) || inherits(x, c("yearmon", "yearqtr
 # A factor of the levels that occur. NA stays a level where it is one, as after `addNA()`.
 used_levels <- function(x) {
   if (!is.factor(x)) {
-    return(factor(x))
+    return(factor(long_as_levels(x)))
   }
   used <- tabulate(x, nlevels(x)) > 0
   structure(cumsum(used)[x], levels = levels(x)[used], class = "factor")
@@ -151,6 +133,14 @@ read_columns <- function(given, data, argument) {
   if (is.null(given)) {
     return(NULL)
   }
+  are_labels <- argument %in% c("cluster", "absorb", "groups")
+  columns <- given_columns(given, data, argument, are_labels)
+  lapply(columns, function(x) {
+    if (are_labels) exact_labels(x) else if (is_integer64(x)) as.double(x) else x
+  })
+}
+
+given_columns <- function(given, data, argument, are_labels) {
   if (are_names(given, data)) {
     if (!all(given %in% names(data))) {
       refuse_absent(setdiff(given, names(data)), data)
@@ -161,7 +151,7 @@ read_columns <- function(given, data, argument) {
     if (argument == "absorb") {
       check_absorb_formula(given, data)
     }
-    return(label_columns(given, data, argument == "absorb"))
+    return(label_columns(given, data, are_labels, keeps_nested = argument == "absorb"))
   }
   if (is.matrix(given)) {
     given <- as.data.frame(given)
@@ -206,11 +196,7 @@ pooled_variable <- function(frame, data, rows) {
     if (is.null(alone) || nrow(alone) != length(few)) {
       next
     }
-    agrees <- mapply(
-      function(a, b) isTRUE(all.equal(as.vector(unclass_levels(a)), as.vector(unclass_levels(b)))),
-      alone,
-      frame[few, , drop = FALSE]
-    )
+    agrees <- mapply(same_columns, alone, frame[few, , drop = FALSE], take(frame, rows))
     if (!all(agrees)) {
       return(names(frame)[!agrees][1])
     }
@@ -218,4 +204,17 @@ pooled_variable <- function(frame, data, rows) {
   NULL
 }
 
-unclass_levels <- function(x) if (is.factor(x)) as.character(x) else unclass(x)
+# Say whether two vectors or matrices are equal but for rounding. Each column is judged against its
+# own values in `whole`, so that neither its units nor its origin matter.
+same_columns <- function(a, b, whole) {
+  if (is_factor_like(a) || is_factor_like(b)) {
+    return(identical(as.character(a), as.character(b)))
+  }
+  as_columns <- function(x) matrix(as.double(x), NROW(x))
+  gaps <- if (length(a) == length(b)) abs(as_columns(a) - as_columns(b)) else NA
+  limits <- apply(as_columns(whole), 2, function(x) {
+    # Half the digits of the column's range, as in all.equal(), and the last few of its size.
+    sqrt(.Machine$double.eps) * diff(range(x)) + 16 * .Machine$double.eps * max(abs(x))
+  })
+  !anyNA(gaps) && all(t(gaps) <= limits)
+}

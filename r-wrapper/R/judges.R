@@ -19,11 +19,13 @@ judging_request <- function(fits, on, target, labels, folding, own_target = FALS
   if (!is.null(on) && !is.data.frame(on) && !inherits(on, "anchor_lm")) {
     option_error("`on` takes a data frame or a fit from `anchor_lm()`.")
   }
-  judge <- if (is.data.frame(on)) {
-    table_judge(fits, as.data.frame(on), labels, !isFALSE(shift))
-  } else {
-    fit_judge(fits, on, labels)
-  }
+  judge <- warning_once(
+    if (is.data.frame(on)) {
+      table_judge(fits, as.data.frame(on), labels, !isFALSE(shift))
+    } else {
+      fit_judge(fits, on, labels)
+    }
+  )
   state <- function(reader) lapply(unname(reader$parts), function(p) attr(p$terms, "predvars"))
   own_target <- own_target && !isFALSE(shift) && is.null(last$lambda)
   if (own_target && !identical(state(judge$reader), state(target_reader_of(last)))) {
@@ -66,7 +68,7 @@ extras_on <- function(fit, data, labels, wanted) {
     } else if (is.language(item)) {
       all.vars(item)
     }
-    if (!any(named %in% names(data)) || "$" %in% all.names(if (is.language(item)) item)) {
+    if (!any(named %in% names(data)) || uses_dollar(item)) {
       option_error(
         "The fit's `",
         name,
@@ -143,7 +145,7 @@ table_judge <- function(fits, data, labels, shifted) {
   reader <- target_reader(
     shifted_sets(parts, design$pooled),
     column_names(shifted_sets(learnt, design$pooled)),
-    last$given$weights
+    weights_rule(last)
   )
   list(sent = list(design = design, encoded = encoded), reader = reader)
 }

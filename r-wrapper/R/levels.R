@@ -40,7 +40,9 @@ send_shape <- function(frame, role, factors, grows) {
     names = send_text(names(frame)),
     widths = send_numbers(vapply(frame, NCOL, 0)),
     factors = unname(Map(
-      function(x, name) list(enc2utf8(name), send_text(x$levels), send_numbers(x$counts), x$text),
+      function(x, name) {
+        list(as_utf8(name), send_text(x$levels, name), send_numbers(x$counts), x$text)
+      },
       factors,
       names(factors)
     )),

@@ -2,8 +2,17 @@
 #'
 #' None of these needs Python except `update()`. Intervals are of the fit's own kind, so under the
 #' bootstrap they need not be symmetric. With clusters, `df.residual()` gives the degrees of freedom
-#' of the tests. An argument that a method does not take is an error, and so is asking a
-#' penalised fit for anything that rests on standard errors or degrees of freedom.
+#' of the tests. It is an error to ask a penalised fit for anything that rests on standard errors or
+#' degrees of freedom.
+#'
+#' A method lets by what other packages pass to every model, where that changes nothing: `effects`,
+#' `component`, `parametric`, `fixed.only`, `re.form`, `allow.new.levels`, `na.rm` and `verbose`.
+#' Any other argument that it does not take is an error.
+#'
+#' As for an `lm`, `update()` looks the call's data up where it is called, and it warns if the
+#' columns that were fitted have changed. Where they are not to be found, as after [readRDS()] or a
+#' pipe, it takes the data that the fit keeps. The same goes for the formula, `lambda`, `cluster`,
+#' `time` and `absorb`.
 #'
 #' @param object,x,formula A fit from [anchor_lm()].
 #' @param parm The coefficients' names or positions. The default is all.
@@ -17,8 +26,8 @@
 #' @param evaluate Whether to refit, or to return the call.
 #' @param digits The number of significant digits.
 #' @param ... For `update()`, arguments of [anchor_lm()] to change. For printing a summary,
-#'   those of [printCoefmat()]. `print()` lets the options of [print.default()] by. Otherwise it
-#'   must be empty.
+#'   those of [printCoefmat()]. `print()` lets the options of [print.default()] by. Otherwise see
+#'   Details.
 #' @return What the same method gives for an `lm`. A summary has no `fstatistic`, `df` or
 #'   `cov.unscaled`, and with dummies that add up to a constant its R-squared is centred.
 #' @examplesIf python_ready()
@@ -201,31 +210,13 @@ formula.anchor_lm <- function(x, part = c("regressors", "complete"), ...) {
   if (match.arg(part) == "complete") whole else stats::formula(whole, lhs = 1, rhs = 1)
 }
 
+# insight reads the kind of model off its family, and ggeffects, performance and parameters ask it.
 #' @rdname anchor_lm-methods
+#' @importFrom stats family
 #' @export
-update.anchor_lm <- function(
-  object,
-  formula. = NULL, # nolint: object_name_linter.
-  ...,
-  evaluate = TRUE
-) {
-  call <- as.list(made_in_r(object)$call)
-  if (!is.null(formula.)) {
-    call$formula <- stats::formula(stats::update(object$formula, formula.))
-  }
-  changes <- match.call(expand.dots = FALSE)$...
-  if (length(changes) && !all(nzchar(names(changes) %||% ""))) {
-    option_error("Name each argument that `update()` is to change.")
-  }
-  known <- names(formals(anchor_lm))
-  for (name in names(changes)[is.na(pmatch(names(changes), known, duplicates.ok = TRUE))]) {
-    closest <- in_backticks(known[which.min(utils::adist(name, known))])
-    option_error("`anchor_lm()` does not take `", name, "`. Did you mean ", closest, "?")
-  }
-  for (name in names(changes)) {
-    call[[name]] <- changes[[name]]
-  }
-  if (evaluate) eval(as.call(call), parent.frame()) else as.call(call)
+family.anchor_lm <- function(object, ...) {
+  refuse_dots(...)
+  stats::gaussian()
 }
 
 made_in_r <- function(fit) {

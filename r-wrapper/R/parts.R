@@ -126,7 +126,7 @@ as_trained <- function(x, name, part) {
     if (!is_number_like(x) && !is.logical(x) && !all(is.na(x))) {
       refuse_kind(x, name)
     }
-    x <- if (is.numeric(x)) unclass(x) else as.double(x)
+    x <- if (is.numeric(x) && !is_integer64(x)) unclass(x) else as.double(x)
     if (is.double(x) && any(is.infinite(x))) {
       data_error(
         "Column ",
@@ -180,7 +180,7 @@ send_part <- function(encoded) {
     values = encoded$x,
     names = send_text(colnames(encoded$x)),
     terms = send_text(encoded$terms),
-    sources = lapply(encoded$sources, function(s) list(enc2utf8(s[[1]]), send_text(s[[2]]))),
+    sources = lapply(encoded$sources, function(s) list(as_utf8(s[[1]]), send_text(s[[2]]))),
     categorical = send_text(encoded$categorical),
     factor = encoded[["factor"]],
     levels = send_text(encoded$levels),

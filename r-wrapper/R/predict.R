@@ -12,7 +12,7 @@
 #'   they may not. They are the same whatever a row's weight.
 #' @param level The confidence level.
 #' @param type Only `"response"`.
-#' @param ... Must be empty.
+#' @param ... See [anchor_lm-methods]. `na.action` may be `na.pass`, which is what happens anyway.
 #' @return As for [predict.lm()].
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
@@ -27,7 +27,8 @@ predict.anchor_lm <- function(
   ...,
   type = "response"
 ) {
-  refuse_dots(...)
+  keeps_gaps <- identical(list(...)[["na.action"]], stats::na.pass)
+  refuse_dots(..., .unused = if (keeps_gaps) "na.action")
   if (!identical(pmatch(type, "response"), 1L)) {
     option_error("`type` must be \"response\". For terms, use `model.matrix()` and `coef()`.")
   }

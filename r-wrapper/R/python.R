@@ -6,9 +6,8 @@ call_python <- function(name, request) {
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
   reply <- without_new_seed(python_entry()(name, request))
   own <- if (name %in% c("cross_validate", "backtest")) c(groups = "groups")
-  for (problem in reply$warnings) {
-    signal_problem(problem, warn, own)
-  }
+  # Each of several fits or folds may give the same warning.
+  warning_once(lapply(reply$warnings, signal_problem, warn, own))
   if (!is.null(reply$error)) {
     signal_problem(reply$error, abort, own)
   }

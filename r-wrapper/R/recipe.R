@@ -69,7 +69,7 @@ expression_values <- function(expression, data) {
   match_python_levels(x, expression$levels, expression$text)
 }
 
-column_of <- function(data, name) read_columns(name, data, name)[[1]]
+column_of <- function(data, name) given_columns(name, data, name, FALSE)[[1]]
 
 tree_values <- function(tree, data) {
   operation <- tree[[1]]
@@ -102,5 +102,9 @@ match_python_levels <- function(x, levels, name) {
   if (is.factor(x)) {
     x <- utils::type.convert(as.character(x), as.is = TRUE)
   }
-  match_levels(as_levels(x), sprintf("%.17g", as.double(unlist(levels))), name)
+  known <- sprintf("%.17g", as.double(unlist(levels)))
+  if (anyDuplicated(known)) {
+    formula_error("R cannot tell the levels of ", quoted(name), " apart. Fit them as text.")
+  }
+  match_levels(as_levels(x), known, name)
 }

@@ -1,4 +1,4 @@
-# Methods for the packages that print tables: modelsummary, parameters and texreg.
+# Methods for the packages that print tables: modelsummary, parameters, performance and texreg.
 # nolint start: object_name_linter, object_length_linter.
 
 # modelsummary hands its table's options to every method. They pass, unless they would change what
@@ -9,16 +9,45 @@ are_table_options <- function(names) {
 }
 
 # For "classical" errors modelsummary takes `vcov(x)`, and tells no method that it was asked for
-# them. Only the labels in its loop over the models show it.
+# them. Only the labels in its loop over the models show it, or, under a label of the user's own,
+# the call.
 #' @exportS3Method modelsummary::tidy_custom
 tidy_custom.anchor_lm <- function(x, ...) {
+  asked <- vcov_as_written(modelsummary::get_estimates, 1)
   for (frame in frames_of("modelsummary")) {
-    label <- if (is.numeric(frame$i)) names(parent.env(frame)$vcov)[frame$i]
-    if (any(tolower(label) %in% c("iid", "classical", "constant"))) {
-      option_error("A fit has no classical covariance. Leave out `vcov` for its own robust one.")
+    covariances <- if (is.numeric(frame$i)) parent.env(frame)$vcov
+    if (is.list(covariances) && length(names(covariances)) && is.null(covariances[[frame$i]])) {
+      asked <- c(names(covariances)[frame$i], vcov_as_written(modelsummary::modelsummary, frame$i))
     }
   }
+  if (any(tolower(asked) %in% c("iid", "classical", "constant"))) {
+    option_error("A fit has no classical covariance. Leave out `vcov` for its own robust one.")
+  }
   NULL
+}
+
+# Give the text that the innermost call to `f` had as its `vcov` for one column, if it had any.
+vcov_as_written <- function(f, column) {
+  calls <- Filter(function(i) identical(sys.function(i), f), seq_len(sys.nframe()))
+  if (!length(calls)) {
+    return(NULL)
+  }
+  position <- max(calls)
+  # `get_estimates()` holds the result by now, and only a NULL can have been a name for `vcov(x)`.
+  if (is.matrix(sys.frame(position)$vcov) || is.data.frame(sys.frame(position)$vcov)) {
+    return(NULL)
+  }
+  caller <- sys.frame(sys.parents()[position])
+  written <- match.call(f, sys.call(position), envir = caller)[["vcov"]]
+  # Another column's code may be a bootstrap, which must not run again.
+  if (is.call(written) && identical(written[[1]], quote(list))) {
+    written <- written[[column + 1]]
+  }
+  asked <- eval(written, caller)
+  if (is.vector(asked) && length(asked) > 1) {
+    asked <- asked[column]
+  }
+  unlist(Filter(is.character, if (is.vector(asked)) as.list(asked)))
 }
 
 #' @exportS3Method modelsummary::glance_custom
@@ -50,11 +79,8 @@ model_parameters.anchor_lm <- function(
   vcov_args = NULL,
   ...
 ) {
-  refuse_dots(..., .unused = c("verbose", "effects"))
-  given <- if (!is.null(vcov)) insight::get_varcov(model, vcov = vcov, vcov_args = vcov_args)
-  if (!is.null(given)) {
-    model <- with_covariance(model, given)
-  }
+  refuse_dots(..., .unused = "effects")
+  model <- with_asked_covariance(model, vcov, vcov_args)
   found <- tidy.anchor_lm(model, TRUE, ci %||% 0.95, exponentiate = exponentiate)
   out <- data.frame(
     Parameter = found$term,
@@ -74,11 +100,59 @@ model_parameters.anchor_lm <- function(
     ci = ci,
     exponentiate = exponentiate,
     model_class = "anchor_lm",
+    pretty_labels = pretty_labels(model),
     title = "",
     digits = 2,
     ci_digits = 2,
     p_digits = 3
   )
+}
+
+# modelsummary's `coef_rename` matches rows by names such as "g [west]". parameters makes those only
+# for the classes that it lists, so they come from an lm, which is fitted only when they are wanted.
+pretty_labels <- function(fit) {
+  is_renaming <- function(frame) isTRUE(frame$coef_rename)
+  if (is_from_python(fit) || !any(vapply(frames_of("modelsummary"), is_renaming, NA))) {
+    return(NULL)
+  }
+  # insight looks the data up by name, in the formula's environment.
+  formula <- stats::formula(fit)
+  env <- list2env(list(fitted_rows = rows_used(fit)), parent = environment(formula))
+  environment(formula) <- env
+  arguments <- list(formula, quote(fitted_rows), contrasts = fit$contrasts)
+  ols <- do.call(stats::lm, arguments, envir = env)
+  attr(parameters::model_parameters(ols, ci = NULL, verbose = FALSE), "pretty_labels")
+}
+
+# The default would give symmetric limits under the bootstrap.
+#' @exportS3Method parameters::ci
+ci.anchor_lm <- function(x, ci = 0.95, vcov = NULL, vcov_args = NULL, method = NULL, ...) {
+  refuse_dots(...)
+  if (!is.null(method) && !identical(tolower(method), "wald")) {
+    option_error("A fit's intervals are of its own kind. For another, refit with `cov_type`.")
+  }
+  x <- with_asked_covariance(x, vcov, vcov_args)
+  tables <- lapply(ci, function(level) {
+    found <- tidy.anchor_lm(x, TRUE, level)[!is_aliased(x), ]
+    data.frame(
+      Parameter = found$term,
+      CI = level,
+      CI_low = found$conf.low,
+      CI_high = found$conf.high
+    )
+  })
+  do.call(rbind, tables)
+}
+
+# The default would ignore the weights.
+#' @exportS3Method performance::r2
+r2.anchor_lm <- function(model, ...) {
+  refuse_dots(..., .unused = "model_info")
+  found <- list(
+    R2 = c(R2 = overall_r_squared(model)),
+    R2_adjusted = c("adjusted R2" = adjusted_r_squared(model))
+  )
+  structure(found, model_type = "Linear", class = "r2_generic")
 }
 
 texreg_table <- function(

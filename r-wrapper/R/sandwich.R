@@ -76,11 +76,12 @@ clustered_as_lm <- function(fit, cluster = NULL, type = "HC1", ...) {
 
 clusters_of <- function(fit, cluster) {
   if (!inherits(cluster, "formula")) {
-    return(cluster)
+    return(long_as_levels(cluster))
   }
   # sandwich reads each variable as one way of clustering, even in `a:b`.
-  frame <- evaluate_part(stats::terms(cluster), made_in_r(fit)$data, FALSE)
+  frame <- evaluate_part(stats::terms(cluster), made_in_r(fit)$data, FALSE, are_labels = TRUE)
   check_lengths(frame, fit$n_rows)
+  frame[] <- lapply(frame, long_as_levels)
   droplevels(take(frame, fit$rows))
 }
 

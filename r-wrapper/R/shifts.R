@@ -32,12 +32,22 @@ worst_shift <- function(fit, lambda = NULL) {
     dimnames(found$cov) <- list(found$table$column, found$table$column)
     return(structure(found, class = "anchor_shift"))
   }
-  # Python sees only the dummies, so it cannot name the level that has none.
-  baseline <- setdiff(unlist(fit$parts[[3]]$levels), found$table$level)
-  if (length(baseline) == 1) {
-    found$table$level[found$table$level == "(baseline)"] <- baseline
-  }
+  found$table$level <- name_baseline(found$table$level, fit)
   structure(found, class = "anchor_levels")
+}
+
+# Python sees only a factor's dummies, so it calls the level that has none "(baseline)".
+name_baseline <- function(text, fit) {
+  levels <- fit$parts[[3]]$levels
+  if (length(levels) != 1 || !length(text)) {
+    return(text)
+  }
+  has_dummy <- function(term) paste0(term, levels[[1]]) %in% fit$proxy_columns
+  baseline <- levels[[1]][!has_dummy(names(levels)) & !has_dummy(in_backticks(names(levels)))]
+  if (length(baseline) == 1) {
+    regmatches(text, gregexpr("(baseline)", text, fixed = TRUE)) <- baseline
+  }
+  text
 }
 
 #' @rdname worst_shift

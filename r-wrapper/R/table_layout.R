@@ -25,7 +25,7 @@ send_labels <- function(labels) {
   if (!all(are_strings) || !has_own_names(labels)) {
     option_error('`labels` must be text with distinct names, as in `c(x1 = "Income")`.')
   }
-  stats::setNames(send_text(unlist(labels)), enc2utf8(names(labels)))
+  stats::setNames(send_text(unlist(labels)), as_utf8(names(labels)))
 }
 
 send_terms <- function(terms, option) {
@@ -51,7 +51,7 @@ send_stars <- function(stars) {
   if (!has_own_names(stars)) {
     option_error("Give every threshold in `stars` a mark of its own, or name none.")
   }
-  stats::setNames(as.list(stars), enc2utf8(names(stars)))
+  stats::setNames(as.list(stars), as_utf8(names(stars)))
 }
 
 is_text <- function(x) is.character(x) && !anyNA(x)

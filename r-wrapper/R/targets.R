@@ -5,15 +5,36 @@ shifted_sets <- function(sets, pooled) if (isTRUE(pooled)) sets else utils::head
 
 # What it takes to read a target. A Python formula has no `parts`, and encodes a table itself.
 target_reader <- function(parts, columns, weights) {
-  if (is.call(weights) && identical(weights[[1]], quote(`~`)) && length(weights) == 2) {
-    weights <- weights[[2]]
-  }
-  is_column <- is.name(weights) || is.character(weights)
-  list(parts = parts, columns = columns, weights = if (is_column) as.character(weights))
+  list(parts = parts, columns = columns, weights = weights)
 }
 
 target_reader_of <- function(fit) {
-  target_reader(shifted_sets(fit$parts[-(1:2)], fit$pooled), fit$proxy_columns, fit$given$weights)
+  target_reader(shifted_sets(fit$parts[-(1:2)], fit$pooled), fit$proxy_columns, weights_rule(fit))
+}
+
+# Say how a fit's weights are made, and which `columns` a table needs for that: all the variables
+# of their expression but for constants, such as `k` in `pw / k`.
+weights_rule <- function(fit) {
+  given <- fit$given$weights
+  if (!is.language(given)) {
+    return(if (is.character(given)) list(given = given, columns = given))
+  }
+  env <- environment(fit$formula)
+  is_constant <- function(name) {
+    !name %in% names(fit$data) && exists(name, env) && NROW(get(name, env)) != fit$n_rows
+  }
+  list(given = given, columns = Filter(Negate(is_constant), all.vars(given)), env = env)
+}
+
+# Give a target table's weights, or NULL if it lacks what they are made from.
+target_weights <- function(rule, table) {
+  if (!length(rule$columns) || !all(rule$columns %in% names(table))) {
+    return(NULL)
+  }
+  name <- if (is.language(rule$given)) deparse1(rule$given) else rule$given
+  weights <- read_weights(eval(rule$given, table, rule$env), table, name)
+  check_lengths(weights, nrow(table))
+  weights
 }
 
 send_target <- function(target, reader) {
@@ -44,9 +65,7 @@ send_target_table <- function(table, reader) {
     return(list(table = send_columns(Filter(is.atomic, table))))
   }
   parts <- Map(encode_frame, reader$parts, lapply(reader$parts, new_frame, table, "target"))
-  weights <- if (isTRUE(reader$weights %in% names(table))) {
-    read_weights(reader$weights, table, "weights")
-  }
+  weights <- target_weights(reader$weights, table)
   list(parts = unname(lapply(parts, send_part)), weights = send_columns(weights)[[1]])
 }
 

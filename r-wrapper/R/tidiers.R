@@ -28,7 +28,7 @@ generics::augment
 #' @param se_fit,interval As `se.fit` and `interval` in [predict.anchor_lm()].
 #' @param row.names As in [as.data.frame()].
 #' @param optional Has no effect, since the names are already syntactic.
-#' @param ... Must be empty.
+#' @param ... Only what other packages pass to every model: see [anchor_lm-methods].
 #' @return A data frame. `tidy()` of a path has a row for each lambda and term. With `absorb`,
 #'   `glance()` counts the fixed effects in `r.squared`, and adds `within.r.squared`. `augment()`
 #'   has no leverage columns, since a fit has no hat matrix. For a penalised fit, `tidy()` gives

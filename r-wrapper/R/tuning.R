@@ -17,7 +17,7 @@
 #'   default is the fit's choice. Its `reliability` is always kept.
 #' @param reliabilities Shares of the proxy's variance that are signal.
 #' @param level The confidence level.
-#' @param x A path, or the result of cross-validation.
+#' @param x A path, a sensitivity table, or the result of cross-validation.
 #' @param digits The number of significant digits.
 #' @param ... For a table, `row.names` and the options of [print.default()]. Others are refused.
 #' @return A path has the data frames `coefficients` and `risk`. Cross-validation gives
@@ -33,6 +33,7 @@
 anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
   check_fit(fit)
   needs_errors(fit)
+  check_distinct_names(fit, warn)
   request <- list(fits = list(send_fit(fit)), lams = send_grid(lambdas), alpha = alpha_of(level))
   path <- ask_python("path", request)
   path[c("coefficients", "risk")] <- lapply(path[c("coefficients", "risk")], read_frame)
@@ -44,7 +45,7 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
 #' @export
 print.anchor_path <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("row.names", print_options(...)))
-  terms <- unique(x$coefficients$term)
+  terms <- utils::head(x$coefficients$term, nrow(x$coefficients) / nrow(x$risk))
   wide <- matrix(
     x$coefficients$coef,
     ncol = length(terms),
@@ -129,4 +130,29 @@ sensitivity <- function(fit, reliabilities = NULL, level = 0.95) {
     )
   ))
   structure(table, class = c("anchor_sensitivity", "data.frame"), level = level)
+}
+
+#' @rdname anchor_path
+#' @export
+print.anchor_sensitivity <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("row.names", print_options(...)))
+  table <- as.data.frame(x)
+  risk <- c("value", "se", "conf_low", "conf_high", "plug_in")
+  leading <- c("reliability", "proxy_lambda", risk, paste0("fitted_", risk))
+  # A choice of columns keeps the class, and prints as it is.
+  if (!identical(utils::head(names(table), length(leading)), leading)) {
+    print_table(table, digits, ...)
+    return(invisible(x))
+  }
+  fitted <- stats::setNames(table[paste0("fitted_", risk)], risk)
+  blocks <- list(
+    "Worst-case MSE of the fit for each reliability:" = table[c("proxy_lambda", risk)],
+    "\nThe same for this fit's coefficients (the `fitted_` columns):" = fitted,
+    "\nCoefficients of the fit for each reliability:" = as.list(table)[-seq_along(leading)]
+  )
+  for (heading in names(blocks)) {
+    writeLines(heading)
+    print_table(list2DF(c(table["reliability"], blocks[[heading]])), digits, ...)
+  }
+  invisible(x)
 }

@@ -43,10 +43,25 @@ send_numbers <- function(x) {
   }
 }
 
-send_text <- function(x) {
+send_text <- function(x, column = NULL) {
   text <- as.character(x)
   text[is.na(x)] <- "<NA>"
-  as.vector(enc2utf8(text), "list")
+  as.vector(as_utf8(text, column), "list")
+}
+
+# Text that is not valid, as from a Latin-1 file that was read as UTF-8, can crash reticulate.
+as_utf8 <- function(text, column = NULL) {
+  text <- enc2utf8(text)
+  invalid <- text[!validUTF8(text)]
+  if (length(invalid)) {
+    data_error(
+      if (is.null(column)) "The text " else paste("In column", quoted(column), "the text "),
+      quoted(iconv(invalid[1], "UTF-8", "UTF-8", sub = "byte")),
+      " is not valid UTF-8. If it is from a file, give the file's encoding, as in ",
+      "`read.csv(fileEncoding = \"latin1\")`, or convert it with `iconv()`."
+    )
+  }
+  text
 }
 
 send_fit <- function(fit) {
@@ -61,7 +76,7 @@ send_column <- function(x, name) {
   if (inherits(x, "POSIXt") && length(unique(stats::na.omit(format(x, "%H:%M:%S")))) == 1) {
     x <- as.Date(format(x, "%Y-%m-%d"))
   }
-  column <- list(name = enc2utf8(name))
+  column <- list(name = as_utf8(name))
   if (inherits(x, c("Date", "POSIXt"))) {
     return(c(column, list(kind = "date", values = send_numbers(as.POSIXct(x)))))
   }
@@ -71,7 +86,7 @@ send_column <- function(x, name) {
   levels <- used_levels(x)
   codes <- send_numbers(replace(as.integer(levels), is.na(levels), 0) - 1)
   kind <- if (is.factor(x)) "factor" else "text"
-  c(column, list(kind = kind, values = codes, levels = send_text(levels(levels))))
+  c(column, list(kind = kind, values = codes, levels = send_text(levels(levels), name)))
 }
 
 send_columns <- function(columns) {
@@ -80,6 +95,7 @@ send_columns <- function(columns) {
 
 # Name each value the same whether it is stored as an integer, a double or a level.
 as_levels <- function(x) {
+  x <- exact_labels(x)
   if (!is.numeric(x) && !is.logical(x)) {
     x <- used_levels(x)
     return(`levels<-`(x, replace(levels(x), is.na(levels(x)), "<NA>")))

@@ -11,6 +11,8 @@ signal_problem <- function(problem, signal, own = NULL) {
   } else {
     wording(fields)
   }
+  # A resample's or a fold's problem may quote a collinearity error. R's remedy is to drop the term.
+  message <- sub(', or build the model with `collinear = "drop"`', "", message, fixed = TRUE)
   signal(message, classes, fields)
 }
 

@@ -66,7 +66,7 @@ backtest.}
 
 \item{conf.level}{The confidence level.}
 
-\item{...}{Must be empty.}
+\item{...}{Only what other packages pass to every model: see \link{anchor_lm-methods}.}
 
 \item{exponentiate}{Whether to exponentiate the estimates and their limits.}
 

@@ -47,8 +47,8 @@ moment is at most \code{1 + lambda} times that in training. Zero gives OLS. The 
 
 \item{target}{One shift, in place of \code{lambda}: \code{list(mean = , cov = )} for the proxy columns, or
 a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
-\code{list(mean = )} keeps the training covariance. If \code{weights} names a column that the data frame
-has too, that weights its rows. The result of \code{\link[=worst_shift]{worst_shift()}} is a target.}
+\code{list(mean = )} keeps the training covariance. \code{weights} is evaluated in a data frame that has
+its columns, and any other is unweighted. The result of \code{\link[=worst_shift]{worst_shift()}} is a target.}
 
 \item{observed}{\code{TRUE} if \code{w} is the anchor itself, and not a noisy proxy.}
 

@@ -6,6 +6,7 @@
 \alias{cross_validate}
 \alias{print.anchor_cv}
 \alias{sensitivity}
+\alias{print.anchor_sensitivity}
 \title{Choose lambda, and judge a proxy}
 \usage{
 anchor_path(fit, lambdas = NULL, level = 0.95)
@@ -27,6 +28,8 @@ cross_validate(
 \method{print}{anchor_cv}(x, ...)
 
 sensitivity(fit, reliabilities = NULL, level = 0.95)
+
+\method{print}{anchor_sensitivity}(x, digits = 4, ...)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
@@ -35,7 +38,7 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 
 \item{level}{The confidence level.}
 
-\item{x}{A path, or the result of cross-validation.}
+\item{x}{A path, a sensitivity table, or the result of cross-validation.}
 
 \item{digits}{The number of significant digits.}
 

@@ -28,7 +28,7 @@ they may not. They are the same whatever a row's weight.}
 
 \item{level}{The confidence level.}
 
-\item{...}{Must be empty.}
+\item{...}{See \link{anchor_lm-methods}. \code{na.action} may be \code{na.pass}, which is what happens anyway.}
 
 \item{type}{Only \code{"response"}.}
 }

@@ -23,7 +23,7 @@ registered <- stats::setNames(list2DF(lapply(registered, unlist)), c("generic", 
 # insight, marginaleffects, emmeans and modelsummary hand all of a call's arguments to these.
 hooks <- c(
   "get_data", "get_varcov", "get_vcov", "get_predict", "recover_data", "emm_basis", "tidy_custom",
-  "glance_custom", "get_df"
+  "glance_custom", "get_df", "get_predicted_ci", "find_formula", "find_statistic"
 )
 
 drawing <- function(x, ...) {
@@ -71,7 +71,7 @@ test_that("every object prints with R's own options, alone, in a list and in a d
 
 test_that("printing honours what it takes", {
   shown <- function(...) capture.output(print(...))
-  tables <- c("anchor_path", "anchor_backtest", "anchor_shift", "anchor_levels")
+  tables <- paste0("anchor_", c("path", "backtest", "shift", "levels", "sensitivity"))
   for (object in objects[c(tables, "anchor_lm", "summary.anchor_lm", "anchor_risk")]) {
     expect_false(identical(shown(object, digits = 2), shown(object, digits = 7)))
   }
@@ -101,4 +101,18 @@ test_that("a plot honours a style or refuses it", {
       }
     }
   }
+})
+
+test_that("a backtest and a sensitivity table print each row on one line of 80 characters", {
+  large <- update(fit, data = transform(d, y = 1000 * y, g = paste(g, "of the river")))
+  shown <- capture.output(backtest(large, ~g))
+  expect_lte(max(nchar(shown)), 80)
+  expect_match(shown, "^ *west of the river .* FALSE$", all = FALSE)
+  table <- sensitivity(large, c(0.5, 1))
+  shown <- capture.output(table)
+  expect_lte(max(nchar(shown)), 80)
+  expect_length(grep("^ *reliability ", shown), 3)
+  expect_length(shown, 14)
+  expect_match(shown, format(table$fitted_value, digits = 4)[1], all = FALSE, fixed = TRUE)
+  expect_length(capture.output(table[c("reliability", "value")]), 3)
 })

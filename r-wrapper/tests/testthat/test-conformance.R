@@ -239,6 +239,43 @@ conforms("parameters and texreg", quote({
   expect_match(texreg::screenreg(list(ols, fit)), "Worst-case MSE")
 }))
 
+conforms("survey", quote({
+  # With aliased columns, survey takes the wrong coefficients of an lm too.
+  tested <- if (anyNA(coef(fit))) "x1" else "x2"
+  found <- survey::regTermTest(fit, tested, df = df)
+  expect_close(found$p, lmtest::coeftest(ols, v, df)[tested, 4])
+}))
+
+conforms("mice", quote({
+  # Two equal imputations add nothing to the fit's own variance.
+  pooled <- mice::pool(list(fit, fit))$pooled
+  pooled <- pooled[match(k, pooled$term), ]
+  expect_close(c(pooled$estimate, pooled$t, pooled$dfcom[1]), c(coef(ols)[k], diag(v)[k], df))
+}))
+
+conforms("ggeffects", refuses = no_errors, quote({
+  found <- ggeffects::ggpredict(fit, c("x2 [-2, 0]", "g"), ci_level = 0.9)
+  expected <- suppressWarnings(ggeffects::ggpredict(ols, c("x2 [-2, 0]", "g"), ci_level = NA))
+  expect_close(found$predicted, expected$predicted)
+  grid <- data.frame(x1 = attr(expected, "constant.values")$x1, x2 = found$x, g = found$group)
+  x <- model.matrix(delete.response(terms(ols)), grid)[, k]
+  se <- sqrt(diag(x %*% v %*% t(x)))
+  expect_close(found$conf.high, found$predicted + qt(0.95, df) * se)
+  doubled <- ggeffects::ggpredict(fit, c("x2 [-2, 0]", "g"), vcov = 4 * v)
+  expect_close(doubled$std.error, 2 * se)
+}))
+
+conforms("performance and parameters' parts", quote({
+  expect_close(unlist(performance::r2(fit)), unlist(performance::r2(ols)))
+  expect_close(performance::rmse(fit), performance::rmse(ols))
+  expect_true(insight::model_info(fit)$is_linear)
+  limits <- parameters::ci(fit, ci = 0.9)
+  expect_close(as.matrix(limits[c("CI_low", "CI_high")]), lmtest::coefci(ols, k, 0.9, v, df))
+  found <- merge(parameters::standard_error(fit), parameters::p_value(fit))
+  found <- found[match(k, found$Parameter), c("SE", "p")]
+  expect_close(as.matrix(found), lmtest::coeftest(ols, v, df)[k, c(2, 4)])
+}))
+
 conforms("modelsummary", quote({
   clustered <- sandwich::vcovCL(ols, ~site)
   for (asked in list(~site, clustered, function(m) clustered, "HC1")) {
@@ -276,7 +313,7 @@ test_that("an argument is honoured or refused, and never ignored", {
     variable.names, model.matrix, model.frame, formula, predict, summary, anova, tidy, glance,
     augment, sandwich::vcovHC, sandwich::vcovCL, sandwich::vcovBS, sandwich::vcovJK,
     lmtest::coeftest, lmtest::coefci, car::Anova, car::vif, car::linearHypothesis,
-    parameters::model_parameters, texreg::extract
+    parameters::model_parameters, parameters::ci, performance::r2, texreg::extract
   )
   for (method in methods) {
     expect_error(method(fit, misspelt = 1), class = "anchorstats_option_error")

@@ -56,6 +56,36 @@ test_that("a target table is weighted by the fit's weight column", {
   expect_refusal(risk_under(weighted, transform(other, weight = -1)), "'weight'")
 })
 
+test_that("an expression for the weights is evaluated in a target table that has its columns", {
+  found <- cov.wt(other["w"], other$weight^2, method = "ML")
+  moments <- list(mean = found$center, cov = found$cov)
+  plain <- list(mean = mean(other$w), cov = spread(other$w))
+  power <- 2
+  # A vector of this name must not stand in for the column that a table lacks.
+  weight <- d$weight
+  for (weights in alist(weight^2 / mean(weight^2), weight^power, ~ I(weight * weight))) {
+    weighted <- eval(bquote(anchor_lm(y ~ x1 | w, d, weights = .(weights), target = other)))
+    expect_close(coef(weighted), coef(update(weighted, target = moments)))
+    risk <- function(target, ...) suppressWarnings(risk_under(weighted, target, ...))$plug_in
+    expect_close(risk(other), risk(moments))
+    expect_close(risk(other, on = other), risk(moments, on = other))
+    expect_close(risk(other["w"]), risk(plain))
+  }
+  weighted <- anchor_lm(y ~ x1 | w, d, weights = d$weight)
+  expect_close(risk(other), risk(plain))
+})
+
+test_that("the worst level is named when it is the baseline", {
+  d$y <- d$y + 9 * (d$g == "north")
+  d[["my g"]] <- d$g
+  for (formula in c(y ~ x1 | g, y ~ x1 | `my g`, y ~ x1 | factor(g))) {
+    by_level <- anchor_lm(formula, d, observed = TRUE)
+    expect_match(by_level$facts[["Shifts"]], "north")
+    expect_no_match(capture.output(summary(by_level)), "baseline")
+    expect_equal(worst_shift(by_level)$table$level[1], "north")
+  }
+})
+
 test_that("a backtest leaves out each group in turn", {
   rows <- transform(d, y = y + 12 * (g == "west") * other$a, x1 = replace(x1, 1, NA))
   result <- backtest(update(fit, data = rows), g)

@@ -204,3 +204,86 @@ test_that("a caption cannot close the code block that holds its table", {
   table <- summary_table(anchor_lm(y ~ x1 | w, d, 2), caption = strrep("`", 79))
   expect_equal(anchorstats:::as_markup(table)[c(2, 4)], rep(strrep("`", 80), 2))
 })
+
+test_that("text that is not valid UTF-8 is refused, and Latin-1 that says so is read", {
+  text <- rawToChar(as.raw(c(0x63, 0x61, 0x66, 0xe9)))
+  Encoding(text) <- "UTF-8"
+  fit <- anchor_lm(y ~ x1 | w, d)
+  d$g[d$g == "west"] <- text
+  in_column <- alist(
+    anchor_lm(y ~ g | w, d),
+    anchor_lm(y ~ x1 | g, d),
+    anchor_lm(y ~ x1 | w, d, cluster = ~g),
+    anchor_lm(y ~ x1 | w, d, absorb = ~g),
+    anchor_lm(y ~ x1 | w, d, absorb = ~ g:site)
+  )
+  for (call in in_column) {
+    expect_refusal(eval(call), "In column 'g' the text 'caf<e9>' is not valid UTF-8")
+  }
+  elsewhere <- alist(
+    summary_table(fit, caption = text),
+    summary_table(fit, labels = c(x1 = text)),
+    summary_table(setNames(list(fit), text)),
+    anchor_lm(y ~ . | w, setNames(d[c("y", "w", "x1")], c("y", "w", text)))
+  )
+  for (call in elsewhere) {
+    expect_refusal(eval(call), "'caf<e9>' is not valid UTF-8")
+  }
+  Encoding(d$g) <- "latin1"
+  expect_equal(anchor_lm(y ~ g | w, d)$xlevels$g[1], "caf\u00e9")
+})
+
+test_that("two coefficients of one name are refused in a table, and warned of in a path", {
+  d$q <- factor(1 + 10 * (d$site %% 2))
+  d$q1 <- factor(d$unit %% 2)
+  fit <- anchor_lm(y ~ q + q1 | w, d)
+  expect_refusal(summary_table(fit), "More than one coefficient is named 'q11'")
+  expect_warning(path <- anchor_path(fit, 0:1), "named 'q11'")
+  expect_output(print(path), "q11 +q11")
+  expect_close(parameters::model_parameters(fit)$Coefficient, coef(fit))
+})
+
+test_that("a table gives each warning once", {
+  fits <- lapply(0:2, function(lambda) {
+    suppressWarnings(anchor_lm(y ~ x1 + a + b | w, transform(d, b = a), lambda, cluster = ~g))
+  })
+  warnings <- capture_warnings(summary_table(fits, on = other))
+  expect_length(grep("3 clusters", warnings), 1)
+  expect_length(grep("not estimable", warnings), 1)
+})
+
+test_that("advice names only what R has", {
+  fit <- anchor_lm(y ~ x1 + I(site == 3) | w, d)
+  expect_error(sandwich::vcovJK(fit, ~site), "zero in every row. Drop it.$")
+  for (formula in c(y ~ x1 + (1 | site), y ~ (1 + x1 | g) | w, y ~ x1 + (x2 || site) | w)) {
+    expect_refusal(anchor_lm(formula, d), "There are no random effects")
+  }
+  either <- anchor_lm(y ~ x1 + (a > 0 | b > 0) | w, d, 0)
+  expect_equal(coef(either), coef(lm(y ~ x1 + (a > 0 | b > 0), d)))
+})
+
+test_that("neither a column's units nor its origin hide that it differs", {
+  for (move in c(function(x) x / 1e10, function(x) x + 1e9)) {
+    rows <- transform(d, v = move(x1))
+    small <- anchor_lm(y ~ v | w, rows)
+    expect_equal(anova(small, anchor_lm(y ~ v + a | w, rows))$Df[2], 1)
+    unrelated <- anchor_lm(y ~ v + a | w, transform(d, v = move(x2)))
+    expect_refusal(anova(small, unrelated), "not nested")
+    pooling <- anchor_lm(y ~ I(move(x1 - mean(x1))) | w, d)
+    expect_refusal(predict(pooling, other), "depends on other rows")
+    learning <- anchor_lm(y ~ poly(v, 3) | w, rows)
+    expect_close(predict(learning, rows[1:3, ]), fitted(learning)[1:3], 1e-5)
+  }
+})
+
+test_that("a column that is constant but for rounding is aliased", {
+  x <- cbind("(Intercept)" = 1, x1 = d$x1, total = (d$weight + 0.1) - d$weight, far = 1e9 + d$x2)
+  expect_gt(sd(x[, "total"]), 0)
+  expect_equal(names(which(find_aliases(x, NULL, NULL)$columns)), "total")
+})
+
+test_that("an environment that holds the data is left as it was", {
+  rows <- list2env(transform(d, n = as.integer(site)))
+  anchor_lm(y ~ I(n * n) | w, rows)
+  expect_type(rows$n, "integer")
+})
