@@ -6,6 +6,7 @@ from anchorstats.core.risk import Risk, RiskDifference
 from anchorstats.data.targets import Target
 from anchorstats.estimation.agreement import ProxyTest
 from anchorstats.estimation.invariance import InvarianceTest
+from anchorstats.estimation.variance import VarianceTest
 from anchorstats.models import (
     AnchorRegression,
     CrossProxyAnchorRegression,
@@ -37,6 +38,7 @@ __all__ = [
     "Risk",
     "RiskDifference",
     "Target",
+    "VarianceTest",
     "__version__",
     "compare_risk",
     "errors",

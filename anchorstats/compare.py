@@ -1,6 +1,7 @@
 """Fits set against each other, on the same rows and over the same shifts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from anchorstats.errors import OptionError
 from anchorstats.estimation.effects import differ_in_effects
 from anchorstats.estimation.fit import Fit
 from anchorstats.estimation.judging import judge
-from anchorstats.estimation.risk import NEEDS_HELD_OUT
+from anchorstats.estimation.risk import NEEDS_HELD_OUT, Risks
 from anchorstats.report.wording import judged_by
 from anchorstats.results import AnchorResults, fit_of, read_on
 
@@ -56,7 +57,8 @@ def compare_risk(
     Returns
     -------
     RiskDifference
-        The difference with its paired error, and the two risks.
+        The difference with its paired error, and the two risks. Under shifts, `plain` has the same
+        for the MSEs on those rows as they are, which may favour the other fit.
 
     Raises
     ------
@@ -68,11 +70,11 @@ def compare_risk(
     >>> from anchorstats import AnchorRegression, compare_risk
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data[::2])
     >>> print(compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2], shift=False))
-    Risk of the first fit:  20.48 (std err 1.28, 95% interval 18.12 to 23.14)
-    Risk of the second fit: 20.22 (std err 1.29, 95% interval 17.84 to 22.93)
-    Difference: 0.2516 (95% interval 0.05713 to 0.446, p = 0.0112)
+    Risk of the first fit:  0.7135 (std err 0.00933, 95% interval 0.6954 to 0.732)
+    Risk of the second fit: 0.6983 (std err 0.00877, 95% interval 0.6813 to 0.7157)
+    Difference: 0.01519 (95% interval 0.009605 to 0.02078, p = 9.88e-08)
     Every fit is judged by its plain MSE on 10,095 held-out rows.
     """
     if on is None and folds is None:
@@ -80,9 +82,20 @@ def compare_risk(
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
     shifts: dict[str, Any] = {"lam": lam, "target": target} if shift else {"sets": [None]}
-    risks = judge([fit_of(a), fit_of(b)], read_on(on), cov_kwds, folds, rng, paired=True, **shifts)
-    (one,), (two,) = risks.values
-    return RiskDifference(*risks.differences[0], one, two, judged_by(risks), min(one.df, two.df))
+    fits = [fit_of(a), fit_of(b)]
+    risks = judge(fits, read_on(on), cov_kwds, folds, rng, paired=True, with_mse=shift, **shifts)
+    plain = _difference(risks, 0)
+    return replace(_difference(risks, 1), plain=plain) if shift else plain
+
+
+def _difference(risks: Risks, position: int) -> RiskDifference:
+    """Give the difference over one of the sets that judged two fits."""
+    first, second = (own[position] for own in risks.values)
+    one_set = replace(risks, values=[[first], [second]], sets=[risks.sets[position]])
+    sentence = judged_by(one_set, ["the first fit", "the second fit"])
+    return RiskDifference(
+        *risks.differences[position], first, second, sentence, min(first.df, second.df)
+    )
 
 
 def summary_table(
@@ -154,16 +167,16 @@ def summary_table(
     >>> from anchorstats import AnchorRegression, summary_table
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> summary_table([model.fit(lam=0), model.fit(lam=5)]).to_frame().loc["idp"].round(3)
                  OLS     AR
     statistic
-    coef      -0.522 -0.444
-    se         0.068  0.105
+    coef      -0.152 -0.135
+    se         0.013  0.021
     >>> fits, labels = [model.fit(lam=0), model.fit(lam=5)], {"idp": "Deductible"}
     >>> table = summary_table(fits, labels=labels, keep="idp", digits=2, stars=True)
     >>> print(table.as_text().splitlines()[3])
-    Deductible    -0.52***    -0.44***
+    Deductible                                         -0.15***             -0.14***
     """
     from anchorstats.report.layout import read_layout
     from anchorstats.report.summary import side_by_side
@@ -208,7 +221,7 @@ def difference_curves(
     """Tabulate each fit's worst-case risk less that of OLS."""
     named = name_fits(fits)
     grid, last = _grid(lams, [*named.values()]), [*named.values()][-1]
-    base = next((name for name, fit in named.items() if fit.record.short_name == "OLS"), None)
+    base = next((name for name, fit in named.items() if fit.record.is_least_squares), None)
     if base is None or len(named) < 2:
         raise OptionError("A `difference` needs OLS, the fit with `lam=0`, and another beside it.")
     ols, rows = named.pop(base), []

@@ -5,6 +5,7 @@ differs there. Any other keeps its message, in which code stands in backticks fo
 own way, and the user's text stands in quotes.
 """
 
+import contextlib
 import os
 import sys
 import warnings
@@ -213,15 +214,26 @@ def withholding_warnings() -> Iterator[list[AnchorStatsWarning]]:
         _withheld.reset(token)
 
 
+@contextmanager
+def recording_warnings() -> Iterator[list[AnchorStatsWarning]]:
+    """List this thread's warnings from the package, and give them once the block ends."""
+    try:
+        with withholding_warnings() as given:
+            yield given
+    finally:
+        for warning in given:
+            warn(str(warning), type(warning), **warning.fields)
+
+
 def warn(message: str, category: type[AnchorStatsWarning], **fields: Any) -> None:
     """Warn at the line of the first caller outside the package."""
     if (withheld := _withheld.get()) is not None:
         withheld.append(category(message, **fields))
         return
-    package = os.path.dirname(__file__) + os.sep
+    own_code = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(own_code):
         frame, level = frame.f_back, level + 1
     warnings.warn(category(message, **fields), stacklevel=level)
 

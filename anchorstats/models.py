@@ -14,11 +14,12 @@ from anchorstats.data.design import Design
 from anchorstats.data.formula import design_from_formula
 from anchorstats.errors import OptionError
 from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
-from anchorstats.estimation.fit import Fit, fit_design, verified, with_labels
+from anchorstats.estimation.fit import verified, with_labels
+from anchorstats.estimation.fitting import fit_model
 from anchorstats.estimation.judging import risk_of_predictions
 from anchorstats.estimation.options import FitOptions, parse_options
 from anchorstats.estimation.path import Path, fit_path
-from anchorstats.estimation.regularized import fit_regularized, parse_penalty, problem_for_proxies
+from anchorstats.estimation.regularized import parse_penalty, problem_for_proxies
 from anchorstats.estimation.shift_sizes import lam_for
 from anchorstats.results import AnchorResults
 from anchorstats.specification import Specification, model_of
@@ -82,7 +83,7 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> model.exog_names
         ['Intercept', 'idp', 'hlthp']
         """
@@ -153,12 +154,13 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> model.fit(lam=5).params.round(3).to_dict()
-        {'Intercept': 2.864, 'idp': -0.444, 'hlthp': 7.492}
+        {'Intercept': 0.976, 'idp': -0.135, 'hlthp': 1.401}
         """
-        design, options = self._options(lam, target, cov_type, cov_kwds, use_t, debias, reliability)
-        return self._results(fit_design(design, self._family, options))
+        asked = lam, target, cov_type, cov_kwds, use_t, debias, reliability
+        options, labels = parse_options(self._family, self._schema, *asked)
+        return self._fit(options, labels)
 
     @explains_unknown_options
     def fit_regularized(
@@ -208,15 +210,13 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> model.fit_regularized(lam=5, alpha=0.5).params.round(3).tolist()
-        [2.86, -0.294, 5.129]
+        [0.971, -0.09, 0.959]
         """
         penalty = parse_penalty(alpha, l1_ratio, standardize)
-        design, options = self._options(lam, target, cov_type, cov_kwds)
-        return self._results(
-            fit_regularized(design, self._family, replace(options, penalty=penalty))
-        )
+        options, labels = parse_options(self._family, self._schema, lam, target, cov_type, cov_kwds)
+        return self._fit(replace(options, penalty=penalty), labels)
 
     @explains_unknown_options
     def path(
@@ -253,9 +253,9 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> model.path([0, 5]).risk["value"].round(2).tolist()
-        [20.11, 23.91]
+        [0.69, 0.86]
         """
         grid, shared = check_lams(lams), (cov_type, cov_kwds, use_t, debias, reliability)
         design, options = self._options(grid[0], None, *shared)
@@ -305,7 +305,7 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> model.cross_validate(data["disea"] // 12, [0, 1, 50]).best_lam
         1.0
         """
@@ -337,13 +337,14 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression, Target
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
         >>> round(model.lam_for(Target(mean=25)), 2)
         4.16
         """
         design, options = self._options(0, reliability=reliability)
         problem = problem_for_proxies(design, self._family)
-        return lam_for(problem, design.schema, target, options.reliability)
+        signal_cov = problem.projection.signal_cov()
+        return lam_for(problem, design.schema, target, signal_cov, options.reliability)
 
     def risk_of(
         self,
@@ -377,14 +378,15 @@ class Model(Specification):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
-        >>> round(model.risk_of([3.0] * len(data), lam=5).value, 2)
-        25.51
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
+        >>> round(model.risk_of([1.0] * len(data), lam=5).value, 2)
+        0.93
         """
         design, options = self._options(lam, target, cov_type, cov_kwds, None, debias, reliability)
         return risk_of_predictions(predictions, design, self._family, options)
 
-    def _results(self, fit: Fit) -> AnchorResults:
+    def _fit(self, options: FitOptions, labels: Any) -> AnchorResults:
+        fit = fit_model(verified(self._design), self._family, options, labels)
         if fit.design is self._design:
             return AnchorResults(self, fit)
         return AnchorResults(model_of(self._family, fit.record.schema, fit.design, type(self)), fit)
@@ -432,9 +434,9 @@ class AnchorRegression(Model):
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> exog = data[["idp", "hlthp"]].assign(const=1.0)
-    >>> AnchorRegression(data["mdvis"], exog, data["disea"]).fit(lam=5).params.round(3).tolist()
-    [-0.444, 7.492, 2.864]
+    >>> y, exog = data["mdvis"].clip(upper=3), data[["idp", "hlthp"]].assign(const=1.0)
+    >>> AnchorRegression(y, exog, data["disea"]).fit(lam=5).params.round(3).tolist()
+    [-0.223, 1.696, 1.579]
     """
 
     _arguments = ("anchors",)
@@ -475,7 +477,7 @@ class ProxyAnchorRegression(Model):
     >>> from anchorstats import ProxyAnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = ProxyAnchorRegression.from_formula("mdvis ~ hlthp | disea", data).fit(lam=5)
+    >>> res = ProxyAnchorRegression.from_formula("np.log1p(mdvis) ~ hlthp | disea", data).fit(lam=5)
     >>> res.model.fit(lam=2.5, reliability=0.5).params.equals(res.params)
     True
     """
@@ -518,7 +520,8 @@ class CrossProxyAnchorRegression(Model):
     >>> from anchorstats import CrossProxyAnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = CrossProxyAnchorRegression.from_formula("mdvis ~ idp | disea | physlm", data)
+    >>> formula = "np.log1p(mdvis) ~ idp | disea | physlm"
+    >>> model = CrossProxyAnchorRegression.from_formula(formula, data)
     >>> round(model.fit(lam=5).proxy_strength)
     2154
     """
@@ -568,7 +571,8 @@ class PooledProxyAnchorRegression(Model):
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
     >>> exog, sets = data[["idp"]].assign(const=1.0), [data["disea"], data["physlm"], data["hlthp"]]
-    >>> PooledProxyAnchorRegression(data["mdvis"], exog, sets).fit(lam=5).reliability.round(2)
+    >>> y = data["mdvis"].clip(upper=3)
+    >>> PooledProxyAnchorRegression(y, exog, sets).fit(lam=5).reliability.round(2)
     array([0.45])
     """
 
@@ -629,10 +633,10 @@ class PooledProxyAnchorRegression(Model):
         >>> from anchorstats import PooledProxyAnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> formula = "mdvis ~ idp + hlthp | disea | physlm"
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea | physlm"
         >>> model = PooledProxyAnchorRegression.from_formula(formula, data)
-        >>> model.fit(lam=5).params.round(3).tolist()
-        [2.811, -0.62, 14.057]
+        >>> model.fit(lam=1).params.round(3).tolist()
+        [0.988, -0.157, 1.022]
         """
         context = _callers_variables() if context is None else context
         model = super().from_formula(

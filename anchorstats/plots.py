@@ -56,8 +56,8 @@ def plot_path(
     >>> from anchorstats import AnchorRegression, plot_path
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
-    >>> figure = plot_path(model.path())
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
+    >>> figure = plot_path(model.path([0, 1, 2, 5]))
     """
     shown, ax = terms_to_plot(path, terms), _axes(ax)
     ax.axhline(0, color="0.6", linewidth=0.6)
@@ -124,7 +124,7 @@ def plot_risk(
     >>> from anchorstats import AnchorRegression, plot_risk
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> figure = plot_risk([model.fit(lam=0), model.fit(lam=5)])
     """
     tabulate = difference_curves if check_flag("difference", difference) else risk_curves
@@ -168,7 +168,8 @@ def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
     >>> from anchorstats import AnchorRegression, plot_backtest
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> figure = plot_backtest(res.backtest(data["lpi"] > 6))
     """
     table = result.table
@@ -243,7 +244,7 @@ def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) 
     >>> from anchorstats import AnchorRegression, plot_cross_validation
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> figure = plot_cross_validation(model.cross_validate(data["disea"] // 12, [0, 1, 50]))
     """
     ax, scores = _axes(ax), result.scores
@@ -286,7 +287,7 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
     >>> from anchorstats import ProxyAnchorRegression, plot_sensitivity
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = ProxyAnchorRegression.from_formula("mdvis ~ hlthp | disea", data).fit(lam=5)
+    >>> res = ProxyAnchorRegression.from_formula("np.log1p(mdvis) ~ hlthp | disea", data).fit(lam=5)
     >>> figure = plot_sensitivity(res.sensitivity())
     """
     ax = _axes(ax)

@@ -38,7 +38,8 @@ def to_r(results: AnchorResults) -> Any:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> tuple(to_r(res).rclass)
     ('anchor_lm',)
     """
@@ -67,7 +68,8 @@ def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> save_rds(res, "fit.rds")
     """
     fit = to_r(results)
@@ -94,7 +96,8 @@ def r_summary(results: AnchorResults) -> str:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> "Std. Error" in r_summary(res)
     True
     """

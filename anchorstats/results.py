@@ -19,12 +19,13 @@ from anchorstats.estimation.backtest import Backtest, backtest
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.fitting import exposure_of, fitted_set, residuals_of
 from anchorstats.estimation.invariance import InvarianceTest, invariance_test
 from anchorstats.estimation.judging import judge
 from anchorstats.estimation.path import sensitivity
 from anchorstats.estimation.prediction import Prediction, new_regressors, predict
-from anchorstats.estimation.regularized import working_problem
-from anchorstats.estimation.shift_sizes import WorstLevels, WorstShift, worst_shift
+from anchorstats.estimation.variance import VarianceTest
+from anchorstats.estimation.worst_shift import WorstLevels, WorstShift, worst_shift
 from anchorstats.maketables import MaketablesPlugin
 from anchorstats.specification import Specification, evaluation_set_of, model_of
 from anchorstats.storage import files, record
@@ -51,9 +52,10 @@ class AnchorResults(MaketablesPlugin):
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> res
-    <AR, lambda = 5: mdvis ~ idp + hlthp | disea>
+    <AR, lambda = 5: np.log1p(mdvis) ~ idp + hlthp | disea>
     """
 
     def __init__(self, model: Any, fit: Fit) -> None:
@@ -188,7 +190,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> "Worst-case MSE" in res.summary().as_latex()
         True
         """
@@ -216,9 +219,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.conf_int().loc["idp"].round(3).tolist()
-        [-0.649, -0.239]
+        [-0.177, -0.094]
         """
         return self._by_parameter(self._coefficients.limits(alpha))
 
@@ -240,9 +244,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.cov_params([[0, 1, 1]]).round(3)
-        array([[0.45]])
+        array([[0.012]])
         """
         if r_matrix is None:
             return self._by_parameter(self._coefficients.cov, self._record.names)
@@ -277,9 +282,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.predict({"idp": 0, "hlthp": 1}).round(3).tolist()
-        [10.356]
+        [2.377]
         """
         if absorb is not None and (exog is None or self._record.effects is None):
             raise OptionError("`absorb=` is for new rows, in a model with fixed effects.")
@@ -303,9 +309,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.get_prediction({"idp": 0, "hlthp": 1}).conf_int().round(2)
-        array([[ 9.05, 11.66]])
+        array([[2.16, 2.59]])
         """
         if self._record.effects is not None:
             raise OptionError("Absorbed effects have no standard errors. Use `predict`.")
@@ -334,9 +341,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.t_test("hlthp = 2 * idp").effect.round(2)
-        array([8.38])
+        array([1.67])
         """
         from anchorstats.estimation.wald import t_test
 
@@ -366,9 +374,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> round(res.wald_test("idp = 0, hlthp = 0").statistic, 1)
-        139.4
+        201.4
         """
         from anchorstats.estimation.wald import wald_test
 
@@ -393,9 +402,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> round(res.f_test("idp = 0, hlthp = 0").fvalue, 1)
-        69.7
+        100.7
         """
         return self.wald_test(r_matrix, use_f=True)
 
@@ -429,7 +439,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.wald_test_terms(combine_terms=["p"]).table["df_constraint"].tolist()
         [1, 1, 1, 3]
         """
@@ -451,6 +462,9 @@ class AnchorResults(MaketablesPlugin):
         rng: Any = 0,
     ) -> Risk:
         """Estimate the largest MSE over a set of shifts.
+
+        That assumes equal noise at all values of the anchor. The risk's `note` says if the rows
+        contradict this by enough to matter.
 
         Parameters
         ----------
@@ -477,9 +491,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> round(res.worst_case_risk(lam=10).value, 2)
-        27.41
+        1.01
         """
         return self._risk(on, cov_kwds, folds, rng, lam=lam)
 
@@ -492,7 +507,7 @@ class AnchorResults(MaketablesPlugin):
         folds: int | None = None,
         rng: Any = 0,
     ) -> Risk:
-        """Estimate the MSE under one shift.
+        """Estimate the MSE under one shift, which is assumed to leave the noise as it is.
 
         Parameters
         ----------
@@ -511,9 +526,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> round(res.risk_under(data[data["disea"] > 20]).value, 2)
-        23.5
+        0.84
         """
         if target is None:
             raise OptionError("`target` must be `Target(mean, cov)` or a table of proxy values.")
@@ -539,9 +555,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data[::2])
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> model = AnchorRegression.from_formula(formula, data[::2])
         >>> round(model.fit(lam=5).mse(on=data[1::2]).value, 2)
-        20.48
+        0.71
         """
         return self._risk(on, cov_kwds, folds, rng, sets=[None])
 
@@ -576,9 +593,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.risk_curve([0, 5])["value"].round(2).tolist()
-        [20.41, 23.91]
+        [0.7, 0.86]
         """
         found = judge([self._fit], read_on(on), cov_kwds, folds, rng, sets=check_lams(lams))
         risks = zip(found.sets, found.values[0], strict=True)
@@ -595,7 +613,8 @@ class AnchorResults(MaketablesPlugin):
         Returns
         -------
         WorstShift or WorstLevels
-            A `Target` that prints each column's move. For a factor, the levels from the worst down.
+            A `Target` that prints each column's move. For a factor, each level's MSE, and the
+            highest MSE that a change in their shares can give.
 
         Raises
         ------
@@ -607,19 +626,18 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
-        >>> res.worst_shift()
-        The worst shift moves the mean so far, or as far the other way:
-               mean  move  in_sd
-        disea 11.24 15.07  2.236
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
+        >>> res.worst_shift().table.round(2)
+                mean   move  in_sd
+        disea  11.24  15.07   2.24
         """
         verified(self._fit.design)
         options = self._record.options
         if lam is None and options.lam is None:
             raise OptionError("This fit is for one target. Say which set of shifts, with `lam`.")
         ball = Ball(check_lam(options.lam if lam is None else lam), options.reliability)
-        v = np.ones(1) if options.penalty else self._fit.solution.objective.predictor.v
-        return worst_shift(working_problem(self._fit), self._record.schema, ball, v)
+        return worst_shift(exposure_of(self._fit), ball)
 
     def backtest(self, groups: Any) -> Backtest:
         """Check the worst-case risk against what happened, by leaving out each group in turn.
@@ -639,7 +657,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.backtest(data["lpi"] > 6).table["exceeded"].tolist()
         [False, False]
         """
@@ -658,11 +677,39 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.invariance_test().pvalue < 0.001
         True
         """
         return invariance_test(self._fit)
+
+    def variance_test(self) -> VarianceTest:
+        """Test the assumption that the noise is equally large at all values of the anchors.
+
+        Returns
+        -------
+        VarianceTest
+            The test under the fit's covariance, or the nearest sandwich if that resamples, and
+            about how much the noise adds to the MSE over the fitted set of shifts.
+
+        Raises
+        ------
+        DataError
+            If the rows leave no noise to test.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> test = AnchorRegression.from_formula(formula, data).fit(lam=5).variance_test()
+        >>> test.df, test.pvalue < 0.001
+        (2, True)
+        """
+        verified(self._fit.design)
+        return residuals_of(self._fit).variance_test(fitted_set(self._fit))
 
     def proxy_test(self) -> ProxyTest:
         """Test that two or more sets of proxies measure one anchor, with independent noise.
@@ -682,9 +729,9 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import PooledProxyAnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> formula = "mdvis ~ idp + hlthp | disea | physlm"
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea | physlm"
         >>> model = PooledProxyAnchorRegression.from_formula(formula, data)
-        >>> model.fit(lam=5).proxy_test().df
+        >>> model.fit(lam=1).proxy_test().df
         2
         """
         verified(self._fit.design)
@@ -711,9 +758,10 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import ProxyAnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = ProxyAnchorRegression.from_formula("mdvis ~ hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ hlthp | disea"
+        >>> res = ProxyAnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.sensitivity([0.5, 1])["fitted_value"].round(2).tolist()
-        [27.44, 23.95]
+        [1.01, 0.86]
         """
         return sensitivity(self._fit, reliabilities, check_alpha(alpha))
 
@@ -725,7 +773,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.remove_data()
         >>> len(res.predict(data))
         20190
@@ -747,7 +796,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.to_dict()["report"]["names"]
         ['Intercept', 'idp', 'hlthp']
         """
@@ -774,7 +824,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> type(res).from_dict(res.to_dict()).params.equals(res.params)
         True
         """
@@ -795,7 +846,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.save("fit.anchor", remove_data=True)
         """
         files.write(path, record.write(self._fit.without_rows() if remove_data else self._fit))
@@ -826,7 +878,8 @@ class AnchorResults(MaketablesPlugin):
         >>> from anchorstats import AnchorRegression, load
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.save("fit.anchor")
         >>> load("fit.anchor").bse.equals(res.bse)
         True

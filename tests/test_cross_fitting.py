@@ -1,5 +1,6 @@
 """Risks by `folds=`, against their definition in plain refits."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -85,7 +86,9 @@ def test_each_pair_of_folds_is_a_plain_refit(data, kind, name, shift):
     risk = FITS[name](build(kind, data), shift).worst_case_risk(folds=5)
     value, se = by_definition(data, kind, FITS[name], shift)
     assert_close([risk.value, risk.se], [value, se], 1e-8)
-    assert_close(risk.conf_int(), value * np.exp(stats.t.ppf([0.025, 0.975], 4) * se / value), 1e-8)
+    limits = value * np.exp(stats.t.ppf([0.025, 0.975], 4) * se / value)
+    # Those are the limits before the floor, which test_floor.py checks.
+    assert_close(replace(risk, nested=None).conf_int(), limits, 1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")

@@ -102,7 +102,7 @@ def test_the_path_and_cross_validation_equal_pandas(both):
     )
 
 
-def test_a_fit_reads_each_partition_twice_and_only_on_the_workers(tmp_path):
+def test_a_fit_reads_each_partition_three_times_and_only_on_the_workers(tmp_path):
     def read(seed):
         with open(tmp_path / "reads", "a") as log:
             print(os.getpid(), file=log)
@@ -110,7 +110,7 @@ def test_a_fit_reads_each_partition_twice_and_only_on_the_workers(tmp_path):
 
     build("cross", dd.from_map(read, range(3), meta=table()[:0])).fit(2, **CLUSTERED).summary()
     readers = (tmp_path / "reads").read_text().split()
-    assert len(readers) == 6 and str(os.getpid()) not in readers
+    assert len(readers) == 9 and str(os.getpid()) not in readers
 
 
 def test_a_saved_dask_fit_predicts(both, tmp_path):

@@ -11,7 +11,7 @@ from anchorstats.estimation.backtest import Backtest
 from anchorstats.estimation.cross_validation import CrossValidation
 from anchorstats.estimation.path import Path
 from anchorstats.estimation.prediction import Prediction
-from anchorstats.estimation.shift_sizes import WorstLevels, WorstShift
+from anchorstats.estimation.worst_shift import WorstLevels, WorstShift
 
 # A summary may start on the first line, and needs no longer text and no "See Also".
 STYLE = {"GL01", "GL02", "ES01", "SA01"}

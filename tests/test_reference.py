@@ -7,6 +7,7 @@ import pytest
 
 import anchorstats
 from anchorstats import Target
+from anchorstats.core.floor import FLOORED
 from tests.helpers import RAND_FORMULA, ROOT, assert_close
 
 CASES = json.loads((ROOT / "r-wrapper/tests/testthat/reference.json").read_text())
@@ -15,6 +16,7 @@ CASES = json.loads((ROOT / "r-wrapper/tests/testthat/reference.json").read_text(
 @pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.ProxyDisagreementWarning")
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AutocorrelationWarning")
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.UnequalVarianceWarning")
 def test_reference_values(case, rand):
     rows, asked = rand.iloc[:: case["step"]], case["fit"]
     formula = RAND_FORMULA if "Cross" in case["model"] else RAND_FORMULA.removesuffix(" | physlm")
@@ -36,5 +38,10 @@ def test_reference_values(case, rand):
     }
     for name, expected in case["risks"].items():
         risk = calls[name]()
+        if FLOORED in risk.note:
+            # The reference lies below the plain MSE. The floor keeps the relative error.
+            assert expected["value"] < risk.value == res.mse().value
+            expected = expected | {"value": risk.value}
+            expected["se"] = case["risks"][name]["se"] * risk.value / case["risks"][name]["value"]
         found = {**vars(risk), "relative_se": risk.se / risk.value}
         assert_close([found[key] for key in expected], list(expected.values()), 1e-7, 0)

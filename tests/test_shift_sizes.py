@@ -85,12 +85,13 @@ def test_a_factor_names_its_worst_levels(data, most, monkeypatch):
     monkeypatch.setattr(encoder, "MOST_DUMMIES", most)
     model = AnchorRegression.from_formula("y ~ x1 | g", data)
     res = model.fit(1)
-    means = res.resid.groupby(data["g"]).mean().sort_values(key=abs, ascending=False)
+    mses = (res.resid**2).groupby(data["g"]).mean().sort_values(ascending=False)
     found = res.worst_shift().table
-    assert list(found.index) == list(means.index)
-    assert_close(found["mean_error"], means)
-    assert_close(found["largest_share"], 2 * data["g"].value_counts(normalize=True)[means.index])
-    assert f"2-fold, and the worst is {means.index[0]}" in " ".join(str(res.summary()).split())
+    assert list(found.index) == list(mses.index)
+    assert_close(found["mse"], mses)
+    assert_close(found["mean_error"], res.resid.groupby(data["g"]).mean()[mses.index])
+    assert_close(found["largest_share"], 2 * data["g"].value_counts(normalize=True)[mses.index])
+    assert f"the highest MSE is {mses.index[0]}" in " ".join(str(res.summary()).split())
     share = (data["g"] == "west").mean()
     assert_close(model.lam_for(data[data["g"] == "west"]), (1 - share) / share - 1)
     assert model.lam_for(data.assign(g="east")) == np.inf
@@ -147,7 +148,11 @@ def test_a_target_table_is_weighted_by_the_fits_weight_column(data):
     sample["weight"] = 1.0 * (sample.index % 4)
     repeated = sample.loc[sample.index.repeat(sample["weight"]), ["a"]]
     res = model.fit(target=sample)
-    assert_close(res.params, model.fit(target=repeated).params)
+    with pytest.warns(errors.UnweightedTargetWarning, match="no column 'weight'"):
+        unweighted = model.fit(target=repeated)
+    assert_close(res.params, unweighted.params)
+    assert "300 weighted rows" in str(res.summary())
+    assert "600 unweighted rows" in str(unweighted.summary())
     assert_same_fit(type(res).from_dict(res.to_dict()), res)
     assert_close(model.fit(target=sample, cov_type="jackknife").bse, res.bse, 0.05)
 

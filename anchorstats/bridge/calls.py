@@ -30,8 +30,8 @@ from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.judging import risk_of_predictions
 from anchorstats.estimation.options import FAMILIES, check_one_set
 from anchorstats.estimation.path import fit_path, terms_to_plot
-from anchorstats.estimation.shift_sizes import WorstLevels
 from anchorstats.estimation.solution import problem_of, solve_all
+from anchorstats.estimation.worst_shift import WorstLevels
 from anchorstats.results import AnchorResults, fit_of, results_of
 from anchorstats.specification import model_of
 from anchorstats.storage.record import RISK, write_with_report
@@ -238,7 +238,7 @@ def _reweigh(request: Spec) -> Any:
     options = replace(fit.record.options, covariance=HC0())
     try:
         problem = problem_of(design, fit.record.family, options.covariance.labels)
-        return solve_all(problem, design.schema, [options], True)[0].coefficients.params
+        return solve_all(problem, design.schema, [options])[0].coefficients.params
     except AnchorStatsError as error:
         raise ResamplingError(f"A resample cannot be fitted. {error}") from error
 
@@ -248,7 +248,7 @@ def _named(request: Spec, fits: list[AnchorResults]) -> Any:
 
 
 def _plain_risk(risk: Risk) -> Any:
-    return fields(risk, (*RISK, "note"))
+    return fields(risk, RISK)
 
 
 def _plain_frame(frame: pd.DataFrame) -> Any:

@@ -18,8 +18,10 @@ from anchorstats.core.problem import Problem
 from anchorstats.core.projections.base import Chunk, Projection, RowProduct
 from anchorstats.core.rows import Floats, Rows, outer
 from anchorstats.core.shifts import EffectsOfRows, Shift, TargetShift
-from anchorstats.core.solve import Predictor, plug_in_risk
+from anchorstats.core.solve import Predictor, RiskParts, risk_parts
 
+# A mean error under this share of the errors' spread is rounding.
+NO_OFFSET = 1e-12
 # For each chunk of some partitions: its rows, a name for some row terms, and those terms.
 RowProducts = Iterator[tuple[slice, Any, RowProduct]]
 
@@ -43,20 +45,28 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A predictor's risk over one set of shifts, as one problem's rows measure it.
-
-    With `fixed_strength`, the scores serve this set alone and are half as many: their `gradient`
-    has the `excess` in it.
-    """
+    """A predictor's risk over one set of shifts, as one problem's rows measure it."""
 
     problem: Problem
     shift: Shift
     predictor: Predictor
-    fixed_strength: bool = False
+
+    @cached_property
+    def parts(self) -> RiskParts:
+        return risk_parts(self.problem.projection, self.shift, self.predictor)
 
     @cached_property
     def plug_in(self) -> float:
-        return float(plug_in_risk(self.problem.projection, self.shift, self.predictor))
+        return float(self.parts.risk(self.shift))
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether the predictor's mean error is more than rounding."""
+        return bool(abs(self.parts.offset) > NO_OFFSET * np.sqrt(abs(self.parts.variance)))
+
+    def over(self, shift: Shift) -> "Objective":
+        """Give the same predictor's risk over another set."""
+        return Objective(self.problem, shift, self.predictor)
 
     @cached_property
     def effects(self) -> tuple[EffectsOfRows, Floats]:
@@ -64,15 +74,13 @@ class Objective:
 
     @property
     def n_scores(self) -> int:
-        return 5 + (self.problem.basis.d - 1) * (1 if self.fixed_strength else 2)
+        return 5 + 2 * (self.problem.basis.d - 1)
 
     @property
     def sample_key(self) -> int | None:
         return self.shift.sample_key if isinstance(self.shift, TargetShift) else None
 
     def shares_scores(self, other: "Objective") -> bool:
-        if self.fixed_strength or other.fixed_strength:
-            return self is other
         same = self.problem is other.problem and self.predictor is other.predictor
         return same and self.shift.shares_effects(other.shift)
 
@@ -160,13 +168,10 @@ def _read_chunk(
 
 
 def _score_writer(objective: Objective) -> Callable[[Chunk, Floats], list[RowProduct]]:
-    strength = objective.shift.strength if objective.fixed_strength else None
-    return partial(write_scores, objective.effects[0], objective.predictor.v, strength)
+    return partial(write_scores, objective.effects[0], objective.predictor.v)
 
 
-def write_scores(
-    effects: EffectsOfRows, v: Floats, strength: float | None, chunk: Chunk, out: Floats
-) -> list[RowProduct]:
+def write_scores(effects: EffectsOfRows, v: Floats, chunk: Chunk, out: Floats) -> list[RowProduct]:
     """Write a chunk's `Scores` into `out`, and give its noise terms."""
     scores, unweighted = Scores.of(out, len(v)), v @ chunk.D
     r = chunk.weighted(unweighted)
@@ -174,16 +179,15 @@ def write_scores(
     scores.weight[:] = 1.0 if chunk.weights is None else chunk.weights
     scores.residual[:], scores.square[:], scores.mean[:] = r, r * unweighted, on_mean
     scores.penalty[:] = unweighted * along_D + (v if loadings is None else v @ loadings) @ terms
-    X, into, scale = chunk.D[:-1], scores.excess, 1.0
-    if strength is not None:
-        into, scale, along_D = scores.gradient, strength, r + strength * along_D
+    X = chunk.D[:-1]
+    # `gradient` is not filled yet, so it serves as scratch space.
+    np.multiply(X, along_D, out=scores.gradient)
     if loadings is None:
-        np.multiply(terms[:-1], scale, out=into)
+        np.add(terms[:-1], scores.gradient, out=scores.excess)
     else:
-        np.dot(scale * loadings[:-1], terms, out=into)
-    into += np.multiply(X, along_D, out=scores.gradient if strength is None else None)
-    if strength is None:
-        np.multiply(X, r, out=scores.gradient)
+        np.dot(loadings[:-1], terms, out=scores.excess)
+        np.add(scores.excess, scores.gradient, out=scores.excess)
+    np.multiply(X, r, out=scores.gradient)
     return noise
 
 
@@ -227,8 +231,7 @@ def objective_influence(objective: Objective, pick: Floats) -> ObjectiveInfluenc
     (excess, mean, _), centre = objective.shift.form(projection), objective.effects[1]
     mean_gradient = (projection.S @ v + strength * centre)[:-1]
     on_gradient = scores.gradient - outer(mean_gradient, scores.weight)
-    if not objective.fixed_strength:
-        on_gradient += strength * scores.excess
+    on_gradient += strength * scores.excess
     on_penalty = scores.penalty - v @ centre * scores.weight
     on_value = scores.square - v @ projection.S @ v * scores.weight + strength * on_penalty
     on_means = (projection.centred * score for score in (scores.mean, scores.residual))
@@ -254,7 +257,7 @@ def risk_influence(
     on_penalty = fixed.on_penalty - 2 * (fixed.excess @ v)[:-1] @ fit.slopes
     on_risk = fixed.on_value - 2 * (fixed.Q @ v)[:-1] @ fit.slopes + 2 * offset * on_offset
     penalty, reach = float(v @ fixed.excess @ v), objective.shift.reach
-    if penalty > 0 and reach > 0 and abs(offset) > 1e-12 * np.sqrt(abs(v @ fixed.Q @ v)):
+    if penalty > 0 and reach > 0 and objective.has_offset:
         on_risk = on_risk + 2 * np.sign(offset) * np.sqrt(reach * penalty) * on_offset
         on_risk = on_risk + abs(offset) * np.sqrt(reach / penalty) * on_penalty
     return RiskInfluence(on_risk, on_offset, on_penalty)

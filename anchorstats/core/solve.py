@@ -39,16 +39,36 @@ def convex_limit(excess: Floats, S: Floats) -> float:
     return -1 / least if least < -1e-14 else np.inf
 
 
-def plug_in_risk(projection: Projection, shift: Shift, predictor: Predictor) -> Floats:
-    """Compute vᵀQv + c² + 2 |c| √(reach * P), or NaN where the rows cannot speak for the set.
+class RiskParts(NamedTuple):
+    """What a predictor's plug-in risk is made of, for sets that differ only in their strength.
 
-    The offset c = vᵀm - intercept is zero for the fitted set. A ball also shifts the mean
-    residual, by up to √(reach * P) with P the penalty, and the worst such shift adds to c.
+    The `offset` c = vᵀm - intercept is the mean error, which is zero for the fitted set. The
+    `variance` is NaN where the rows cannot speak for the set. All may be stacks.
     """
+
+    variance: Floats
+    penalty: Floats
+    offset: Floats
+
+    def risk(self, shift: Shift) -> Floats:
+        """Compute vᵀQv + c² + 2 |c| √(reach * P), with P the penalty.
+
+        A ball also shifts the mean error, by up to √(reach * P), and at worst that adds to c.
+        """
+        risk = self.variance + shift.strength * self.penalty + self.offset**2
+        largest_move = np.sqrt(shift.reach * np.maximum(self.penalty, 0.0))
+        return risk + 2 * np.abs(self.offset) * largest_move
+
+
+def risk_parts(projection: Projection, shift: Shift, predictor: Predictor) -> RiskParts:
     excess, mean, supported = shift.form(projection)
-    penalty = quadratic_form(excess, predictor.v)
-    offset = (predictor.v * mean).sum(axis=-1) - predictor.intercept
-    risk = quadratic_form(projection.S, predictor.v) + shift.strength * penalty + offset**2
-    if shift.reach:
-        risk = risk + 2 * np.abs(offset) * np.sqrt(shift.reach * np.maximum(penalty, 0.0))
-    return np.where(supported, risk, np.nan)
+    return RiskParts(
+        variance=np.where(supported, quadratic_form(projection.S, predictor.v), np.nan),
+        penalty=quadratic_form(excess, predictor.v),
+        offset=(predictor.v * mean).sum(axis=-1) - predictor.intercept,
+    )
+
+
+def plug_in_risk(projection: Projection, shift: Shift, predictor: Predictor) -> Floats:
+    """Give the risk that the rows' own moments imply, with no correction for bias."""
+    return risk_parts(projection, shift, predictor).risk(shift)

@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import Any, ClassVar, Protocol, Self
 
 from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.floor import CurveFunction
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Labels
@@ -61,6 +62,9 @@ class Inference(Protocol):
 
     def risk(self, objective: Objective) -> Risk:
         """Estimate a risk, less its second-order bias."""
+
+    def curve(self, objective: Objective) -> CurveFunction:
+        """Give the function for that predictor's risks over balls of many strengths."""
 
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         """Give the standard error of a weighted sum of risks."""

@@ -149,7 +149,7 @@ class Bootstrap(Resampling):
         if self.block_length:
             groups = np.arange(fitted.problem.n) // self.block_length
         (left_out,) = jackknife.replicate(Resampler([Estimands(fitted, [])], groups))
-        left_out = jackknife.solved(left_out, slice(None))
+        left_out = jackknife.solved(left_out, slice(len(coefficients.params)))
         values = np.vstack([(s.mean(axis=0) - s) * (1 - 1 / len(s)) for s in left_out])
         return replace(coefficients, influence_values=values)
 

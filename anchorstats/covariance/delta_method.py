@@ -1,13 +1,14 @@
 """Inference for coefficients and risks from the covariance of the rows' scores."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from anchorstats.core.coefficients import Coefficients, covariance_root
+from anchorstats.core.floor import CurveFunction, RiskCurve
 from anchorstats.core.influence import (
     Estimands,
     FitInfluence,
@@ -70,6 +71,7 @@ class DeltaMethod:
     estimands: Estimands
     covariance: ScoreCovariance
     nesting: dict[Problem, Nesting]
+    _known: dict[tuple[Objective, float, float], tuple[float, Floats]] = field(default_factory=dict)
 
     @cached_property
     def dependence(self) -> Dependence:
@@ -126,6 +128,40 @@ class DeltaMethod:
         risk = corrected(objective.plug_in, value, self._error(influence), share)
         return replace(risk, df=self.covariance.dependence.df or np.inf)
 
+    def curve(self, objective: Objective) -> CurveFunction:
+        return partial(self._curve, objective)
+
+    def _curve(self, objective: Objective, ball: Ball, lams: Floats) -> RiskCurve:
+        """Combine the risks over three sets, of which any ball's is a weighted sum.
+
+        Those are no shift, a shift of the spread alone, and a shift of the mean alone. The same
+        weights combine their plug-in values, their corrections and their influence functions.
+        """
+        assert isinstance(objective.shift, Ball)
+        unshifted = Ball(0.0, debias=ball.debias, moves_mean=False)
+        # With a large lambda the penalty is tiny, and at a strength of one it would be rounded off.
+        spread = replace(unshifted, lam=max(objective.shift.strength, 1.0))
+        weights = {spread: lams / ball.reliability / spread.strength}
+        if not ball.moves_spread:
+            weights = {}
+        if objective.has_offset:
+            weights[replace(unshifted, moves_mean=True)] = np.sqrt((1 + lams) / ball.reliability)
+        weights[unshifted] = np.ones(len(lams)) - sum(weights.values())
+
+        matrix = np.transpose([*weights.values()])
+        values, influences = zip(
+            *(self._less_bias(objective.over(s)) for s in weights), strict=True
+        )
+        value = matrix @ values
+        plug_in = matrix @ [objective.parts.risk(shift) for shift in weights]
+        has_estimate = (value > 0) & (plug_in > 0)
+        se = self._errors(matrix @ influences)
+        return RiskCurve(
+            value=np.where(has_estimate, value, 0.0) / (1 - objective.problem.absorbed_leverage),
+            relative_se=np.divide(se, plug_in, out=np.full(len(se), np.inf), where=has_estimate),
+            df=np.full(len(lams), self.covariance.dependence.df or np.inf),
+        )
+
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         scales = {o: weight / (1 - o.problem.absorbed_leverage) for o, weight in weights.items()}
         return self._error(sum(scale * self.corrected_risk(o)[1] for o, scale in scales.items()))
@@ -135,6 +171,20 @@ class DeltaMethod:
 
     def corrected_risk(self, objective: Objective) -> tuple[float, Floats]:
         """Give the plug-in risk less its bias of order 1/n, and the influence function of that."""
+        value, influence = self._less_bias(objective)
+        return value, influence * growth(objective.plug_in, value)
+
+    def _less_bias(self, objective: Objective) -> tuple[float, Floats]:
+        """Give the corrected risk, and the influence function of the plug-in risk."""
+        shift = objective.shift
+        # Without a mean error the reach plays no part, so sets that differ in it share an answer.
+        reach = shift.reach if objective.has_offset else 0.0
+        key = self._scored(objective), shift.strength, reach
+        if key not in self._known:
+            self._known[key] = self._correct(objective)
+        return self._known[key]
+
+    def _correct(self, objective: Objective) -> tuple[float, Floats]:
         fixed, slopes = self._fixed(objective), self._fit.slopes
         influence = risk_influence(objective, fixed, self._fit)
         cov = self._for_bias(objective)["scores"] + self._sample_cov
@@ -147,7 +197,7 @@ class DeltaMethod:
             - influence.offset @ cov @ influence.offset
             - self.noise(objective)
         )
-        return value, influence.risk * growth(objective.plug_in, value)
+        return value, influence.risk
 
     def noise(self, objective: Objective) -> float:
         """Give what the anchors add to the risk by fitting noise."""
@@ -201,8 +251,17 @@ class DeltaMethod:
         return self.covariance.chosen["scores"] + self._sample_cov
 
     def _error(self, influence: Any) -> float:
-        variance, one_way = float(influence @ self._cov @ influence), self.covariance.one_way
-        if variance <= 0 and one_way:
+        return float(self._errors(influence[None])[0])
+
+    def _errors(self, influences: Floats) -> Floats:
+        """Give the standard error that goes with each row's influence function."""
+
+        def variances(cov: Floats) -> Floats:
+            return ((influences @ cov) * influences).sum(axis=1)
+
+        variance = variances(self._cov)
+        if self.covariance.one_way:
             # A two-way variance can be negative. The larger one-way variance cannot.
-            variance = max(float(influence @ way["scores"] @ influence) for way in one_way)
-        return float(np.sqrt(max(variance, 0.0)))
+            one_way = np.max([variances(way["scores"]) for way in self.covariance.one_way], axis=0)
+            variance = np.where(variance > 0, variance, one_way)
+        return np.sqrt(np.maximum(variance, 0.0))

@@ -1,7 +1,7 @@
 """What the bootstrap and the jackknife share: replicates that are solved from moments alone."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.floor import CurveFunction, one_by_one
 from anchorstats.core.groups import GroupedRows, lacks_precision
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.problem import Problem
@@ -16,7 +17,7 @@ from anchorstats.core.projections.base import Projection
 from anchorstats.core.risk import Risk, corrected
 from anchorstats.core.rows import Bools, Floats, Ints
 from anchorstats.core.shifts import NO_SHIFT, Shift, TargetShift
-from anchorstats.core.solve import plug_in_risk, solve
+from anchorstats.core.solve import RiskParts, risk_parts, solve
 from anchorstats.covariance.base import Covariance, Dependence
 from anchorstats.covariance.cluster import Cluster
 from anchorstats.covariance.delta_method import DeltaMethod
@@ -31,8 +32,9 @@ MOST_FAILED = 0.1
 class Resampling(Covariance):
     """A covariance from replicates of the whole fit.
 
-    A replicate is a row: the parameters, if they were fitted on these rows, and then each plug-in
-    risk. What has no solution is NaN. Replicates come in one or more independent samples.
+    A replicate is a row: the parameters, if they were fitted on these rows, and then the
+    `RiskParts` of each scored objective. What has no solution is NaN. Replicates come in one or
+    more independent samples.
     """
 
     resamples = True
@@ -99,7 +101,7 @@ class Resampling(Covariance):
         """Each row's cluster, numbered in order of appearance."""
         return pd.factorize(self.labels.keys[0])[0] if self.labels.keys else None
 
-    def solved(self, samples: list[Floats], columns: slice | list[int]) -> list[Floats]:
+    def solved(self, samples: list[Floats], columns: slice) -> list[Floats]:
         """Keep some quantities, and the replicates in which they all have a value."""
         samples = [sample[:, columns] for sample in samples]
         solved = [sample[~np.isnan(sample).any(axis=1)] for sample in samples]
@@ -236,7 +238,8 @@ def _replicates(
         predictor, solved = solve(*resampled(fitted))
         problem = (bases or {}).get(fitted.problem, fitted.problem)
         columns = list(np.atleast_2d(problem.params(predictor)).T)
-    columns += [plug_in_risk(*resampled(o), predictor or o.predictor) for o in estimands.objectives]
+    for objective in estimands.scored:
+        columns += risk_parts(*resampled(objective), predictor or objective.predictor)
     return np.column_stack([np.broadcast_to(np.where(solved, c, np.nan), size) for c in columns])
 
 
@@ -254,7 +257,7 @@ class Replicates:
         return replace(found, df=self.covariance.degrees_of_freedom(found))
 
     def covers(self, objective: Objective) -> bool:
-        return objective in self.sandwich.estimands.objectives
+        return self.sandwich.covers(objective)
 
     def coefficients(self, use_t: bool) -> Coefficients:
         normal, fitted = self.sandwich.coefficients(use_t), self.sandwich.estimands.fitted
@@ -270,6 +273,9 @@ class Replicates:
         risk = self._risk(objective)[0]
         return replace(risk, df=min(risk.df, self.dependence.df or np.inf))
 
+    def curve(self, objective: Objective) -> CurveFunction:
+        return one_by_one(lambda ball: self.risk(objective.over(ball)))
+
     def standard_error(self, weights: Mapping[Objective, float]) -> float:
         scales = [weight * self._risk(objective)[1] for objective, weight in weights.items()]
         plug_ins = np.array([objective.plug_in for objective in weights])
@@ -279,18 +285,33 @@ class Replicates:
     def penalty_error(self, objective: Objective) -> float:
         return self.sandwich.penalty_error(objective)
 
-    def _risks(self, objectives: Iterable[Objective]) -> list[Floats]:
-        asked = self.sandwich.estimands.objectives
-        columns = [asked.index(objective) - len(asked) for objective in objectives]
-        return self.covariance.solved(self.samples, columns)
+    def _risks(self, objectives: Collection[Objective]) -> list[Floats]:
+        """Give the replicates of some plug-in risks, one in each column."""
+        estimands = self.sandwich.estimands
+        scored, n_parts = list(estimands.scored), len(RiskParts._fields)
+        samples = []
+        for sample in self.samples:
+            by_objective = np.split(sample[:, -n_parts * len(scored) :].T, len(scored))
+            parts = dict(zip(scored, map(RiskParts._make, by_objective), strict=True))
+            risks = [parts[estimands.scored_like(o) or o].risk(o.shift) for o in objectives]
+            samples.append(np.column_stack(risks))
+        return self.covariance.solved(samples, slice(None))
+
+    @cached_property
+    def _shares(self) -> dict[Problem, float]:
+        """The part of a risk that is left by the fixed effects that no resample changes."""
+        shares = dict.fromkeys(self.sandwich.estimands.problems, 1.0)
+        for problem in shares:
+            if problem.fixed_effects is not None:
+                whole = whole_levels(problem, self.covariance.clusters)
+                shares[problem] -= float(problem.fixed_effects.leverages[whole].sum())
+        return shares
 
     def _risk(self, objective: Objective) -> tuple[Risk, float]:
-        problem, share = objective.problem, 1.0
+        problem = objective.problem
+        share = self._shares[problem]
         nesting = self.sandwich.nesting.get(problem)
         unseen = self.sandwich.noise(objective) if nesting and nesting.anchors else 0.0
-        if problem.fixed_effects is not None:
-            whole = whole_levels(problem, self.covariance.clusters)
-            share -= float(problem.fixed_effects.leverages[whole].sum())
         samples, plug_in = self._risks([objective]), objective.plug_in
         risk, scale = self.covariance.risk(samples, plug_in, unseen, share)
         is_mean_square = self.sandwich.estimands.fitted is None and objective.shift is NO_SHIFT

@@ -15,7 +15,7 @@ import pandas as pd
 
 from anchorstats.core.influence import Estimands, RowProducts, score_function
 from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, add_by_code
+from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, Source, add_by_code
 from anchorstats.covariance.base import Covariance, Dependence
 from anchorstats.covariance.delta_method import Autocovariances, DeltaMethod, ScoreCovariance
 from anchorstats.covariance.nesting import nesting_job
@@ -73,7 +73,8 @@ class Sandwich(Covariance):
         problems, fitted = estimands[0].problems, estimands[0].fitted
         k = 0 if fitted is None else self.count_parameters(fitted.problem)
         batches = [estimands[start : start + BATCH] for start in range(0, len(estimands), BATCH)]
-        jobs = [self.job(problems, score_function(batch), k) for batch in batches]
+        sources = [problem.source for problem in problems]
+        jobs = [self.job(sources, score_function(batch), k) for batch in batches]
         labelled = problems if self.labels.names else []
         found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
         surveys = zip(labelled, found[len(jobs) :], strict=True)
@@ -84,10 +85,11 @@ class Sandwich(Covariance):
             for position, member in enumerate(batch)
         ]
 
-    def job(self, problems: list[Problem], score: Callable[..., RowProducts], k: int) -> Job:
+    def job(self, sources: Sequence[Source], score: Callable[..., RowProducts], k: int) -> Job:
         """Plan the pass that gives the `ScoreCovariance` of the terms that `score` yields."""
-        sources = tuple(problem.source for problem in problems)
-        return Job(sources, partial(self._tally, score), partial(self._finish, k), self.is_additive)
+        return Job(
+            tuple(sources), partial(self._tally, score), partial(self._finish, k), self.is_additive
+        )
 
     def _tally(self, score: Callable[..., RowProducts], *partitions: Rows) -> Tally:
         keys = self.groupings(partitions[0])

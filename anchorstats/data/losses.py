@@ -50,6 +50,9 @@ class Losses:
         return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
 
 
+NO_LOSSES = Losses()
+
+
 def lost_levels(
     factor: str, labels: Sequence[Any], codes: Ints, keep: Bools, dropped: Mapping[str, Bools]
 ) -> list[LostLevels]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from anchorstats.core.problem import Names
 from anchorstats.core.rows import Floats, Ints
 from anchorstats.data.encoder import Encoder, Values
-from anchorstats.data.losses import Losses
+from anchorstats.data.losses import NO_LOSSES, Losses
 from anchorstats.errors import DataError, quoted
 
 
@@ -147,7 +147,7 @@ class Schema:
     absorb: tuple[Absorbed, ...] = ()
     sample: dict[str, list[Any]] | None = None
     pooled: bool = False
-    losses: Losses = field(default_factory=Losses)
+    losses: Losses = NO_LOSSES
 
     @property
     def anchors(self) -> Columns:

@@ -14,7 +14,14 @@ from anchorstats.data import columns
 from anchorstats.data.design import read_weights
 from anchorstats.data.new_rows import as_named_frame, read_part, variables_of
 from anchorstats.data.schema import Columns, Schema
-from anchorstats.errors import TargetError, UnseenShiftError, counted, quoted
+from anchorstats.errors import (
+    TargetError,
+    UnseenShiftError,
+    UnweightedTargetWarning,
+    counted,
+    quoted,
+    warn,
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -47,9 +54,9 @@ class Target:
     >>> from anchorstats import AnchorRegression, Target
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> model.fit(target=Target(mean=14, cov=60)).params.round(3).tolist()
-    [3.315, -0.517, 3.289]
+    [1.07, -0.151, 0.524]
     """
 
     mean: Floats
@@ -158,6 +165,12 @@ def target_sample(
         raise TargetError(
             f"The target table has missing values of {names} in {counted((~keep).sum(), 'row')}. "
             "To drop those rows, build the model with `missing='drop'`."
+        )
+    if weights is None and schema.weights is not None:
+        warn(
+            f"The fit is weighted, but the target table has no column {schema.weights.name!r}, so "
+            "its rows count equally. Add that column, with ones if they should.",
+            UnweightedTargetWarning,
         )
     codes = None if codes is None else codes[used]
     weights = None if weights is None else weights[used]

@@ -32,7 +32,7 @@ class ProxyTest:
     Parameters
     ----------
     statistic : float
-        The Wald statistic for the part of that covariance beyond that rank.
+        The rank statistic, for the part of that covariance beyond that rank.
     df : int
         The number of restrictions.
     pvalue : float
@@ -51,10 +51,10 @@ class ProxyTest:
     >>> from anchorstats import PooledProxyAnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> formula = "mdvis ~ idp + hlthp | disea | physlm"
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea | physlm"
     >>> model = PooledProxyAnchorRegression.from_formula(formula, data)
-    >>> round(model.fit(lam=5).proxy_test().disagreement, 3)
-    0.074
+    >>> round(model.fit(lam=1).proxy_test().disagreement, 3)
+    0.097
     """
 
     statistic: float
@@ -108,7 +108,7 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
         scale = problem.n / float(projection.moments.total)
         products = partial(_products, problem.basis, left, right, means, scale)
         # The products are no regression's residuals, so the fit's parameters do not count.
-        found = run(sandwich.job([problem], products, 0))
+        found = run(sandwich.job([problem.source], products, 0))
         n = min([*found.dependence.n_groups, *(len(np.unique(k)) for k in sandwich.labels.keys), n])
         n = int(found.dependence.df or n - 1) + 1
         values, vectors = np.linalg.eigh(found.chosen[0])
@@ -143,7 +143,7 @@ def warn_of_disagreement(solutions: Sequence[Solution]) -> None:
         return
     pooled = PooledProjection(cross.moments, cross.d, cross.widths, cross.centred, False)
     for solution in filter(lambda solution: (solution.options.lam or 0) > 0, solutions):
-        fitted, own = solution.objective, solution.inference.risk(solution.objective)
+        fitted, own = solution.objective, solution.risk
         risk = float(plug_in_risk(pooled, fitted.shift, fitted.predictor))
         risk /= 1 - problem.absorbed_leverage
         if not risk > own.conf_int()[1]:

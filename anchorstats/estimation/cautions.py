@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from anchorstats import errors
+from anchorstats.core.floor import FLOORED
 from anchorstats.core.risk import Risk, is_estimate
 from anchorstats.core.shifts import Ball
 from anchorstats.core.solve import solve
@@ -114,6 +115,13 @@ def about_risk(risk: Risk) -> Cautions:
             f"The risk's bias correction leaves no positive estimate, so {risk.plug_in:.4g} is the "
             "optimistic value before it. Either `lam` or the model is too large for the sample. "
             "Use `folds=10`, or held-out rows in `on=`."
+        )
+    elif risk.doubtful and FLOORED in risk.note:
+        yield errors.SmallSampleWarning(
+            f"The risk is {risk.plug_in:.4g} before its bias correction, which would take it below "
+            f"the plain MSE, so it is held at {risk.value:.4g}. Either `lam` or the model is too "
+            "large for the sample, and the interval may not hold. Use `folds=10`, or held-out rows "
+            "in `on=`."
         )
     elif risk.doubtful:
         yield errors.SmallSampleWarning(

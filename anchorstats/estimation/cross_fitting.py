@@ -6,19 +6,21 @@ two are independent, so the product has no noise to correct for. docs/influence.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from functools import cached_property
+from itertools import combinations, product
 from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from anchorstats.checks import check_count
+from anchorstats.core.floor import floored, one_by_one
 from anchorstats.core.moments import raw_moments
 from anchorstats.core.problem import Problem, prepare
 from anchorstats.core.projections.base import Projection
 from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Floats, Ints, Labels, Rows, add_by_code, run
-from anchorstats.core.shifts import Ball, Shift, TargetShift
+from anchorstats.core.shifts import NO_SHIFT, Ball, Shift, TargetShift
 from anchorstats.covariance.nesting import nesting_job
 from anchorstats.data.schema import NO_PROXIES
 from anchorstats.errors import (
@@ -31,6 +33,7 @@ from anchorstats.errors import (
 )
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit
+from anchorstats.estimation.guarantee import Residuals, checked
 from anchorstats.estimation.options import Shifts
 from anchorstats.estimation.overlap import in_training_order
 from anchorstats.estimation.refitting import without_folds
@@ -38,6 +41,9 @@ from anchorstats.estimation.risk import Risks, check_comparable
 from anchorstats.estimation.solution import shift_set
 
 MOST_FOLDS = 30
+UNIT_BALL = Ball(1.0)
+# A mean error under this share of the root mean square is rounding in the user's units.
+NO_OFFSET = 1e-7
 
 
 class ResidualMeans(NamedTuple):
@@ -86,7 +92,8 @@ def cross_fitted_risks(
     check_comparable([fit.record for fit in fits], paired)
     last, shifted = on[-1], any(shifts is not None for shifts in sets)
     last.design.local("`folds=`")
-    anchors = _anchor_problem(last, _labels_on(fits[-1], last))
+    residuals = [_residuals(fit, rows) for fit, rows in zip(fits, on, strict=True)]
+    anchors = residuals[-1].problem
     folds = _assign_folds(fits[-1], anchors, check_count("folds", n_folds, 4), rng, shifted)
     count = int(folds.max()) + 1
     parts = [anchors.basis.moments(anchors.rows.take(folds == fold)) for fold in range(count)]
@@ -97,22 +104,23 @@ def cross_fitted_risks(
     )
     means = [_fold_means(fit, rows, anchors, folds) for fit, rows in zip(fits, on, strict=True)]
     kept = 1 - anchors.absorbed_leverage
+    folding = _Folding(whole, others, shares, kept)
+    curves = [_Curve(own, folding) for own in means]
     values: list[list[Risk]] = [[] for _ in fits]
     differences = []
     for shifts in sets:
         shift = shift_set(shifts, anchors, last.design.schema, last.reliability, False)
-        found = [_estimate(own, whole, others, shares, shift) for own in means]
-        deviations = [_deviations(own.full, shares) for own in means]
-        for risks, own, moved in zip(values, found, deviations, strict=True):
-            se = _standard_error([own], [moved], whole, shift) / kept
-            risks.append(_as_risk(own, se, kept, count))
+        for risks, curve, own in zip(values, curves, residuals, strict=True):
+            risks.append(checked(curve.floored_risk(shift), own, shift))
         if paired:
-            se = hypot(_standard_error(found, deviations, whole, shift), _training_bias(*found))
-            differences.append(((found[0].value - found[1].value) / kept, se / kept))
+            first, second = (curve.estimate(shift) for curve in curves)
+            se = _standard_error([first, second], _quadratic(curves, shift))
+            se = hypot(se, _training_bias(first, second))
+            differences.append((values[0][-1].value - values[1][-1].value, se / kept))
     if any(risk.doubtful for risks in values for risk in risks):
         warn(
             "The cross-fitted risk is not positive, so the out-of-fold MSE stands in, with no "
-            "interval. The shifts are too large for the sample to measure.",
+            "upper limit. The shifts are too large for the sample to measure.",
             SmallSampleWarning,
         )
     n = anchors.n
@@ -128,11 +136,12 @@ def _labels_on(fit: Fit, on: EvaluationSet) -> Labels:
     return replace(labels, keys=tuple(keys[positions] for keys in labels.keys))
 
 
-def _anchor_problem(on: EvaluationSet, labels: Labels) -> Problem:
-    """Give the problem of the proxies alone, centred if the regressors span a constant."""
+def _anchor_problem(on: EvaluationSet, labels: Labels, params: Floats) -> Problem:
+    """Give the problem of a predictor's errors and the proxies, centred if the model is."""
     (rows, effects), schema = on.design.within, replace(on.design.schema, regressors=NO_PROXIES[0])
     assert isinstance(rows, Rows)
-    rows = replace(rows, regressors=rows.regressors[:, :0], labels=labels.keys)
+    errors = rows.outcome - rows.regressors @ params
+    rows = replace(rows, regressors=rows.regressors[:, :0], outcome=errors, labels=labels.keys)
     project = on.family.project
     return prepare(rows, raw_moments(rows), schema.names, project, effects, None, on.centred)
 
@@ -235,14 +244,14 @@ def _anchor_fit(means: ResidualMeans, projection: Projection) -> tuple[Floats, F
 def _excess(
     first: ResidualMeans, second: ResidualMeans, projection: Projection, shift: Shift, means: bool
 ) -> Floats:
-    """Give what the shifts add to the MSE, as a symmetric product of two residuals' means.
+    """Give what shifts of strength one add to the MSE, as a product of two residuals' means.
 
     A target also moves the mean residual, which counts only with `means`.
     """
     (a, g, b), (c, h, e) = (_anchor_fit(x, projection) for x in (first, second))
     between = (a * c) @ projection.shares
     if isinstance(shift, Ball):
-        return shift.strength * (between + (g * e + h * b).sum(axis=-1) / 2)
+        return between + (g * e + h * b).sum(axis=-1) / 2
     total, gram, (shares, gaps) = (
         shift.moments.total,
         shift.gram(projection),
@@ -258,37 +267,124 @@ def _excess(
     return excess
 
 
-def _mean_risk(pairs: ResidualMeans, projection: Projection, shift: Shift) -> float:
-    first, second = pairs.at(0), pairs.at(1)
-    return float(pairs.square.mean() + _excess(first, second, projection, shift, True).mean())
+def _parts(
+    means: ResidualMeans, other: ResidualMeans, projection: Projection, shift: Shift
+) -> Floats:
+    """Give the mean square, what the shifts add at a strength of one, and the mean error."""
+    square = (means.square + other.square) / 2
+    error = (means.by_level + other.by_level).sum(axis=-1) / 2
+    return np.array(
+        [square.mean(), _excess(means, other, projection, shift, True).mean(), error.mean()]
+    )
 
 
-def _estimate(
-    means: _FoldMeans, whole: Projection, others: list[Projection], shares: Floats, shift: Shift
-) -> _Estimate:
-    pairs = np.array(list(combinations(range(len(others)), 2)))
-    replicates = [
-        [
-            _mean_risk(means.pairs.at(slice(None), (pairs != fold).all(axis=1)), without, shift),
-            _mean_risk(means.triples.at(fold), without, shift),
-        ]
-        for fold, without in enumerate(others)
-    ]
-    overall = ResidualMeans(*(np.tensordot(shares, x, 1) for x in means.full))
-    of_sample = np.zeros(1)
-    if isinstance(shift, TargetShift) and shift.sample_key is not None:
-        (effects, slopes, _), centres = _anchor_fit(overall, whole), whole.mean + whole.level_means
-        by_level = overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
+@dataclass(frozen=True)
+class _Folding:
+    """The proxies' projection on all rows and without each fold, and the folds' shares.
+
+    `kept` is the share of a mean square that estimating the fixed effects leaves.
+    """
+
+    whole: Projection
+    others: list[Projection]
+    shares: Floats
+    kept: float
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One predictor's cross-fitted risks. All balls share one set of `_parts`."""
+
+    means: _FoldMeans
+    folding: _Folding
+
+    @cached_property
+    def overall(self) -> ResidualMeans:
+        """The means of the full fit's residuals over all rows."""
+        return ResidualMeans(*(np.tensordot(self.folding.shares, x, 1) for x in self.means.full))
+
+    @cached_property
+    def deviations(self) -> ResidualMeans:
+        return _deviations(self.means.full, self.folding.shares)
+
+    @cached_property
+    def offset_sign(self) -> float:
+        """The sign of the fit's mean error, or zero if it has none, as only a targeted fit does."""
+        offset = self.overall.by_level.sum() * self.folding.whole.centred
+        return float(np.sign(offset)) if abs(offset) > NO_OFFSET * self.overall.square**0.5 else 0.0
+
+    @cached_property
+    def _of_balls(self) -> tuple[Floats, Floats, Floats]:
+        return self._all_parts(UNIT_BALL)
+
+    @cached_property
+    def _quadratic_of_balls(self) -> float:
+        return _quadratic([self], UNIT_BALL)
+
+    def _all_parts(self, shift: Shift) -> tuple[Floats, Floats, Floats]:
+        """Give the parts across folds, those in sample, and those of the two jackknives."""
+        whole, others, pairs = self.folding.whole, self.folding.others, self.means.pairs
+        members = np.array(list(combinations(range(len(others)), 2)))
+        replicates = []
+        for fold, without in enumerate(others):
+            same_fits = pairs.at(slice(None), (members != fold).all(axis=1))
+            refitted = self.means.triples.at(fold)
+            replicates.append(
+                [_parts(x.at(0), x.at(1), without, shift) for x in (same_fits, refitted)]
+            )
+        across_folds = _parts(pairs.at(0), pairs.at(1), whole, shift)
+        return across_folds, _parts(self.overall, self.overall, whole, shift), np.array(replicates)
+
+    def _total(self, parts: Floats, shift: Shift) -> Floats:
+        """Add up a risk. The worst shift of the mean in a ball adds to any mean error."""
+        square, excess, error = np.moveaxis(parts, -1, 0)
+        offset = np.maximum(self.offset_sign * error, 0.0)
+        largest_move = np.sqrt(shift.reach * np.maximum(excess, 0.0))
+        return square + shift.strength * excess + 2 * offset * largest_move
+
+    def estimate(self, shift: Shift) -> _Estimate:
+        parts = self._of_balls if isinstance(shift, Ball) else self._all_parts(shift)
+        value, plug_in, replicates = (self._total(each, shift) for each in parts)
+        out_of_fold = float(self.means.pairs.square.mean())
+        return _Estimate(
+            float(value), float(plug_in), out_of_fold, replicates, self._of_sample(shift)
+        )
+
+    def _of_sample(self, shift: Shift) -> Floats:
+        """Give each row of a target's sample its effect on the risk."""
+        if not isinstance(shift, TargetShift) or shift.sample_key is None:
+            return np.zeros(1)
+        whole = self.folding.whole
+        effects, slopes, _ = _anchor_fit(self.overall, whole)
+        centres = whole.mean + whole.level_means
+        by_level = self.overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
         levels = 0 if shift.given.levels is None else shift.given.levels
         squares = (by_level[levels] + slopes @ shift.columns) ** 2
-        of_sample = (squares - np.average(squares, weights=shift.weights)) * shift.weights
-    return _Estimate(
-        _mean_risk(means.pairs, whole, shift),
-        float(overall.square + _excess(overall, overall, whole, shift, True)),
-        float(means.pairs.square.mean()),
-        np.array(replicates),
-        of_sample,
-    )
+        return (squares - np.average(squares, weights=shift.weights)) * shift.weights
+
+    def risk(self, shift: Shift) -> Risk:
+        found, kept = self.estimate(shift), self.folding.kept
+        if isinstance(shift, Ball):
+            quadratic = shift.strength**2 * self._quadratic_of_balls
+        else:
+            quadratic = _quadratic([self], shift)
+        se = _standard_error([found], quadratic) / kept
+        return _as_risk(found, se, kept, len(self.folding.others))
+
+    def floored_risk(self, shift: Shift) -> Risk:
+        risk = self.risk(shift)
+        if not isinstance(shift, Ball):
+            return risk
+        mse, curve = self.risk(NO_SHIFT), one_by_one(self.risk)
+        return floored(risk, mse, shift, curve, has_offset=bool(self.offset_sign))
+
+
+def _residuals(fit: Fit, on: EvaluationSet) -> Residuals:
+    """Give the fit's errors beside the proxies that judge it, so that their noise is checked."""
+    labels = _labels_on(fit, on)
+    problem = _anchor_problem(on, labels, fit.record.coefficients.params)
+    covariance = replace(fit.record.options.covariance, labels=labels)
+    return Residuals(problem, np.zeros(0), on.design.schema, covariance)
 
 
 def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:
@@ -297,25 +393,24 @@ def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:
     return ResidualMeans(*(((x - np.tensordot(shares, x, 1)).T * scale).T for x in full))
 
 
-def _standard_error(
-    found: list[_Estimate], deviations: list[ResidualMeans], whole: Projection, shift: Shift
-) -> float:
+def _standard_error(found: list[_Estimate], quadratic: float) -> float:
     """Give the error of one risk, or of the first less the second."""
     signs = [1, -1][: len(found)]
-    replicates, of_sample = (
-        np.tensordot(signs, [getattr(own, key) for own in found], 1)
-        for key in ("replicates", "of_sample")
-    )
-    variance = (len(replicates) - 1) * replicates.var(axis=0).max() + of_sample.var() / len(
-        of_sample
-    )
-    # The variance of the quadratic term, 2 tr(HVHV), which is all there is if the penalty is zero.
-    quadratic = sum(
-        2 * s * t * (_excess(x.at(slice(None), None), y, whole, shift, False) ** 2).sum()
-        for s, x in zip(signs, deviations, strict=True)
-        for t, y in zip(signs, deviations, strict=True)
-    )
-    return float(np.sqrt(variance + max(quadratic, 0.0)))
+    replicates = np.tensordot(signs, [own.replicates for own in found], 1)
+    of_sample = np.tensordot(signs, [own.of_sample for own in found], 1)
+    of_folds = (len(replicates) - 1) * replicates.var(axis=0).max()
+    return float(np.sqrt(of_folds + of_sample.var() / len(of_sample) + max(quadratic, 0.0)))
+
+
+def _quadratic(curves: Sequence[_Curve], shift: Shift) -> float:
+    """Give 2 tr(HVHV) for one risk or a difference. With no penalty, that is all the variance."""
+    signed = list(zip((1, -1), curves, strict=False))
+    total = 0.0
+    for (sign, first), (other_sign, second) in product(signed, signed):
+        rows, columns = first.deviations.at(slice(None), None), second.deviations
+        products = shift.strength * _excess(rows, columns, first.folding.whole, shift, False)
+        total += 2 * sign * other_sign * (products**2).sum()
+    return float(total)
 
 
 def _training_bias(first: _Estimate, second: _Estimate) -> float:

@@ -56,7 +56,7 @@ class CrossValidation:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> model.cross_validate(data["disea"] // 12, [0, 1, 50])
     Mean of the held-out MSEs of 5 groups, in 5 folds
     Best lambda: 1

@@ -14,10 +14,10 @@ from anchorstats.data.labels import attach
 from anchorstats.errors import DataError, OptionError, TimeGapsWarning, warn
 from anchorstats.estimation.agreement import disagreement, warn_of_disagreement
 from anchorstats.estimation.cautions import about_solution, warn_of
+from anchorstats.estimation.guarantee import Residuals
 from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.roles import check_roles
-from anchorstats.estimation.shift_sizes import shift_context
 from anchorstats.estimation.solution import Solution, check_covariance, problem_of, solve_all
 
 
@@ -28,6 +28,11 @@ class Fit:
     record: FitRecord
     design: Design | None
     solved: Solution | None = None
+    residuals: Residuals | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Solve again when needed, since another release may have pickled other working values."""
+        self.record, self.design = state["record"], state["design"]
 
     @property
     def solution(self) -> Solution:
@@ -105,7 +110,7 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         schema,
         options,
         coefficients,
-        risk=inference.risk(solution.objective),
+        risk=solution.risk,
         training=inference.risk(solution.unshifted),
         nobs=problem.n,
         df_resid=problem.n - problem.n_parameters,
@@ -120,7 +125,6 @@ def fit_design(design: Design, family: Family, options: FitOptions) -> Fit:
         shared_anchors=tuple(shared),
         reliability=problem.projection.reliabilities,
         disagreement=disagreement(problem),
-        context=shift_context(solution.objective, schema),
     )
     warn_of(about_solution(solution, schema))
     warn_of_disagreement([solution])

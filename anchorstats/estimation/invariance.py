@@ -42,9 +42,10 @@ class InvarianceTest:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> round(res.invariance_test().statistic, 1)
-    385.4
+    815.7
     """
 
     statistic: float
@@ -92,7 +93,7 @@ def invariance_test(fit: Fit) -> InvarianceTest:
     on_block[:, : projection.d - 1], on_block[:, W] = -directions @ slopes, directions[:, levels:]
     scale = problem.n / float(projection.moments.total)
     scores = partial(_scores, problem.basis, v * scale, on_block, by_level, directions @ centre)
-    found = run(sandwich.job([problem], scores, sandwich.count_parameters(problem)))
+    found = run(sandwich.job([problem.source], scores, sandwich.count_parameters(problem)))
 
     mean, df = directions @ with_D @ v, len(directions)
     values, vectors = np.linalg.eigh(found.chosen[0])

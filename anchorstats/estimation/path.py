@@ -8,16 +8,23 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_reliability
-from anchorstats.core.influence import Estimands, Objective
+from anchorstats.core.influence import Objective
 from anchorstats.core.risk import is_estimate, risk_row
 from anchorstats.data.design import Design
 from anchorstats.errors import GridWarning, OptionError, quoted, warn
 from anchorstats.estimation.agreement import warn_of_disagreement
 from anchorstats.estimation.cautions import about_risk, about_solution, warn_of
 from anchorstats.estimation.fit import Fit, verified
+from anchorstats.estimation.guarantee import Residuals, warn_of_unequal_noise
 from anchorstats.estimation.options import Family, FitOptions
 from anchorstats.estimation.roles import check_roles, least_reliability
-from anchorstats.estimation.solution import largest_lam, problem_of, shift_set, solve_all
+from anchorstats.estimation.solution import (
+    estimated_risk,
+    largest_lam,
+    problem_of,
+    shift_set,
+    solve_all,
+)
 
 # Where the grid of reliabilities starts if the data allow any at all.
 LEAST_RELIABILITY = 0.05
@@ -35,6 +42,7 @@ class Path:
     risk : DataFrame
         A row for each lambda: `lam`, `training_mse`, `penalty`, and that fit's worst-case risk
         over its own set as `value`, `se`, `conf_low`, `conf_high`, `plug_in` and `doubtful`.
+        It assumes equal noise at all values of the anchor.
     largest_lam : float
         The lambda past which the objective has no minimiser, or infinity.
     alpha : float
@@ -47,12 +55,12 @@ class Path:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data)
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> model.path([0, 5])
          Intercept     idp  hlthp  training_mse  worst_case_mse
     lam
-    0.0      2.952 -0.5221  2.976         20.11           20.11
-    5.0      2.864 -0.4436  7.492         20.41           23.91
+    0.0     0.9947 -0.1518 0.4587        0.6914          0.6915
+    5.0     0.9763 -0.1355  1.401        0.7045          0.8571
     """
 
     coefficients: pd.DataFrame
@@ -80,7 +88,7 @@ def fit_path(
     # If no lambda is left, fitting the first raises the error that explains why.
     kept = [lam for lam in lams if lam <= limit] or lams[:1]
     asked = [replace(options, shifts=lam) for lam in kept]
-    solutions = solve_all(problem, schema, asked, own_set_only=True)
+    solutions = solve_all(problem, schema, asked)
     if len(kept) < len(lams):
         warn(
             f"The path stops at `lam` = {kept[-1]:g}: above {limit:g} the objective is not convex "
@@ -89,7 +97,7 @@ def fit_path(
         )
     coefficients, risks, failed = [], [], []
     for lam, solution in zip(kept, solutions, strict=True):
-        found, risk = solution.coefficients, solution.inference.risk(solution.objective)
+        found, risk = solution.coefficients, solution.risk
         failed += [risk] * (not is_estimate(risk))
         columns = [schema.regressors.names, found.params, found.se(), *found.limits(alpha).T]
         coefficients += [(lam, *row) for row in zip(*columns, strict=True)]
@@ -97,6 +105,9 @@ def fit_path(
         risks.append({"lam": lam, **fitted, **risk_row(risk, alpha), "doubtful": risk.doubtful})
     warn_of(*(about_solution(solution, schema) for solution in solutions), *map(about_risk, failed))
     warn_of_disagreement(solutions)
+    largest = solutions[-1]
+    residuals = Residuals(problem, largest.coefficients.params, schema, options.covariance)
+    warn_of_unequal_noise(largest.risk, residuals, largest.objective.shift)
     names = ["lam", "term", "coef", "se", "conf_low", "conf_high"]
     terms = list(schema.regressors.names)
     spreads = pd.Series(np.sqrt(np.abs(problem.raw.cov.diagonal()[: len(terms)])), terms)
@@ -139,18 +150,19 @@ def sensitivity(fit: Fit, reliabilities: Any, alpha: float) -> pd.DataFrame:
     if not grid:
         raise OptionError("`reliabilities` is empty.")
     asked = [replace(options, reliability=share) for share in grid]
-    refits = solve_all(fitted.problem, schema, asked, own_set_only=True)
+    refits = solve_all(fitted.problem, schema, asked)
     own = [Objective(fitted.problem, refit.objective.shift, fitted.predictor) for refit in refits]
-    if not all(map(inference.covers, own)):
-        (inference,) = options.covariance.infer([Estimands(fitted, own)])
-    risks = [refit.inference.risk(refit.objective) for refit in refits]
+    risks = [refit.risk for refit in refits]
     warn_of(*map(about_risk, risks))
     table = pd.DataFrame(
         {
             "reliability": share,
             "proxy_lam": options.lam / share,
             **risk_row(risk, alpha),
-            **{f"fitted_{key}": x for key, x in risk_row(inference.risk(objective), alpha).items()},
+            **{
+                f"fitted_{key}": x
+                for key, x in risk_row(estimated_risk(inference, objective), alpha).items()
+            },
         }
         for share, risk, objective in zip(grid, risks, own, strict=True)
     )

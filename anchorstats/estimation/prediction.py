@@ -55,9 +55,10 @@ class Prediction:
     >>> from anchorstats import AnchorRegression
     >>> from statsmodels.datasets import randhie
     >>> data = randhie.load_pandas().data
-    >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
     >>> res.get_prediction(data.head(1)).se_mean.round(3)
-    array([0.082])
+    array([0.017])
     """
 
     def __init__(self, record: FitRecord, matrix: Floats, index: pd.Index) -> None:
@@ -88,9 +89,10 @@ class Prediction:
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.get_prediction(data.head(1)).conf_int().round(2)
-        array([[2.26, 2.58]])
+        array([[0.81, 0.87]])
         """
         if check_flag("obs", obs):
             warn_of(about_risk(self._risk))
@@ -121,15 +123,16 @@ class Prediction:
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> res = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data).fit(lam=5)
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.get_prediction(data.head(1)).summary_frame().round(2).T
-                           0
-        mean            2.42
-        mean_se         0.08
-        mean_ci_lower   2.26
-        mean_ci_upper   2.58
-        obs_ci_lower   -7.17
-        obs_ci_upper   12.01
+                          0
+        mean           0.84
+        mean_se        0.02
+        mean_ci_lower  0.81
+        mean_ci_upper  0.87
+        obs_ci_lower  -0.97
+        obs_ci_upper   2.66
         """
         values = np.column_stack(
             [

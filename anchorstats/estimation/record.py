@@ -16,13 +16,16 @@ class ShiftContext:
 
     `overtakes` is the lambda beyond which the fit has a lower risk than OLS. `moved` holds the
     name, the mean, the move and that in standard deviations of the column that the worst shift
-    moves most, and `worst_level` names a factor's worst level.
+    moves most. A factor's `worst_level` has the highest MSE in sample, `worst_mse`, and
+    `reweighted_mse` is the highest that the levels' shares can give within the set.
     """
 
-    ols_risk: float
+    ols_risk: float | None = None
     overtakes: float | None = None
     moved: tuple[str, float, float, float] | None = None
     worst_level: str | None = None
+    worst_mse: float | None = None
+    reweighted_mse: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,8 @@ class FitRecord:
     `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
     standard error. `effects` are the absorbed levels' own intercepts, and `null_vector` says which
     of their sums are identified. `shared_anchors` are the terms that stand in every set of proxies,
-    and `reliability` is that of each pooled score.
+    and `reliability` is that of each pooled score. `doubts` are the warnings that the fit gave
+    about its own numbers.
     """
 
     family: Family
@@ -56,6 +60,7 @@ class FitRecord:
     converged: bool = True
     context: ShiftContext | None = None
     null_vector: Floats | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def estimator(self) -> str:
@@ -76,8 +81,17 @@ class FitRecord:
         return 1 - (1 - rsquared) * (df_total or self.df_resid + self.df_model) / self.df_resid
 
     @property
+    def is_least_squares(self) -> bool:
+        return self.options.lam == 0 and self.options.penalty is None
+
+    @property
+    def least_squares(self) -> str:
+        """What least squares on these rows is called."""
+        return "OLS" if self.schema.weights is None else "WLS"
+
+    @property
     def short_name(self) -> str:
         """What heads the fit's column in a table."""
         if (penalty := self.options.penalty) is None:
-            return "OLS" if self.options.lam == 0 else self.estimator
+            return self.least_squares if self.options.lam == 0 else self.estimator
         return penalty.name if self.options.lam == 0 else f"{self.estimator} {penalty.name}"

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from anchorstats.core.fixed_effects import FixedEffects, check_identified, demean
+from anchorstats.core.floor import floored, one_by_one
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.moments import raw_moments
 from anchorstats.core.problem import Problem, prepare
 from anchorstats.core.projections.anchor import AnchorProjection
-from anchorstats.core.risk import Risk, corrected, is_estimate
+from anchorstats.core.risk import Risk, corrected, is_estimate, with_note
 from anchorstats.core.rows import Floats, Job, Labels, Rows, Source, quadratic_form, run
 from anchorstats.core.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.core.solve import Predictor
@@ -20,16 +21,24 @@ from anchorstats.data.absorbed import positions_among
 from anchorstats.data.design import Design, check_variation
 from anchorstats.data.labels import attach
 from anchorstats.data.losses import ALONE, describe_rows_scored
-from anchorstats.data.schema import NO_PROXIES
+from anchorstats.data.schema import NO_PROXIES, Schema
 from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
 from anchorstats.estimation.cautions import about_risk, warn_of
 from anchorstats.estimation.effects import with_effects_of
 from anchorstats.estimation.evaluation import EvaluationSet
 from anchorstats.estimation.fit import Fit, check_rows
+from anchorstats.estimation.fitting import residuals_of
+from anchorstats.estimation.guarantee import Residuals, checked
 from anchorstats.estimation.options import Shifts
 from anchorstats.estimation.overlap import SUSPICION, find_overlap, in_training_order
 from anchorstats.estimation.record import FitRecord
-from anchorstats.estimation.solution import Solution, check_covariance, problem_of, shift_set
+from anchorstats.estimation.solution import (
+    Solution,
+    check_covariance,
+    estimated_risk,
+    problem_of,
+    shift_set,
+)
 
 NEEDS_HELD_OUT = (
     "`compare_risk` needs held-out rows in `on=`, or `folds=`. On the training rows each fit is "
@@ -64,6 +73,7 @@ class _Residuals:
     """
 
     problem: Problem
+    schema: Schema
     predictor: Predictor
     covariance: Covariance
     n: int
@@ -71,6 +81,21 @@ class _Residuals:
     solution: Solution | None = None
     errors: Problem | None = None
     note: str = ""
+    fit: Fit | None = None
+
+    @cached_property
+    def to_check(self) -> Residuals:
+        """The residuals whose noise is checked. A fit's own were checked when it was fitted."""
+        if self.fit is not None and self.problem is self.fit.solution.problem:
+            return residuals_of(self.fit)
+        params = self.problem.params(self.predictor)
+        return Residuals(self.problem, params, self.schema, self.covariance)
+
+    @cached_property
+    def zero(self) -> Predictor:
+        """The predictor of `errors`."""
+        assert self.errors is not None
+        return _residual_objective(self.errors, NO_SHIFT).predictor
 
 
 def estimate_risks(
@@ -82,9 +107,13 @@ def estimate_risks(
     residuals = [_residuals(fit, rows, shifted) for fit, rows in zip(fits, on, strict=True)]
     if paired and any(own.n_training for own in residuals):
         raise DataError(f"Some rows in `on=` are training rows. {NEEDS_HELD_OUT}")
-    terms = [
-        [_terms(own, rows, shifts) for shifts in sets]
+    measured = [
+        [_shift(own, rows, shifts) for shifts in sets]
         for own, rows in zip(residuals, on, strict=True)
+    ]
+    terms = [
+        [_terms(own, shift) for shift in own_sets]
+        for own, own_sets in zip(residuals, measured, strict=True)
     ]
     errors = []
     if paired:
@@ -95,8 +124,8 @@ def estimate_risks(
     else:
         inferences = list(map(_infer, residuals, terms))
     values = [
-        [_annotated(_sum_of_risks(inference, risk), own) for risk in risks]
-        for own, inference, risks in zip(residuals, inferences, terms, strict=True)
+        [_risk(inference, own, shift) for shift in own_sets]
+        for own, inference, own_sets in zip(residuals, inferences, measured, strict=True)
     ]
     warn_of(*(about_risk(risk) for risks in values for risk in risks))
     n, n_training = residuals[-1].n, [own.n_training for own in residuals]
@@ -118,14 +147,28 @@ def risk_of_residuals(
     rows = _residual_rows(np.zeros(rows.regressors.shape[1]), shifts is not None, rows)
     known = np.zeros(sum(len(factor.levels) for factor in on.design.schema.absorb))
     own = _on_other_rows(rows, known, on, covariance, shifts is not None)
-    terms = _terms(own, on, shifts)
-    warn_of(about_risk(risk := _annotated(_sum_of_risks(_infer(own, [terms]), terms), own)))
+    shift = _shift(own, on, shifts)
+    risk = _risk(_infer(own, [_terms(own, shift)]), own, shift)
+    warn_of(about_risk(risk))
     return risk
 
 
-def _annotated(risk: Risk, own: _Residuals) -> Risk:
-    """Add the note. One row says nothing of the sampling error."""
-    return replace(risk, note=own.note, se=risk.se if own.n > 1 else np.inf)
+def _risk(inference: Inference, own: _Residuals, shift: Shift) -> Risk:
+    """Estimate one risk, floor it if it is a worst case, and add its notes."""
+    if own.errors is None:
+        risk = estimated_risk(inference, Objective(own.problem, shift, own.predictor))
+    else:
+
+        def risk_over(ball: Ball) -> Risk:
+            return _sum_of_risks(inference, _terms(own, ball))
+
+        assert isinstance(shift, Ball)
+        curve = one_by_one(risk_over)
+        risk = floored(risk_over(shift), risk_over(NO_SHIFT), shift, curve, has_offset=True)
+    if own.n == 1:
+        # One row says nothing of the sampling error.
+        return with_note(replace(risk, se=np.inf, nested=None), own.note)
+    return with_note(checked(risk, own.to_check, shift), own.note)
 
 
 def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
@@ -140,20 +183,25 @@ def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
         raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
 
 
-def _terms(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> dict[Objective, float]:
-    """Write a risk as a weighted sum of objectives, which is nearly always a single one."""
+def _shift(own: _Residuals, on: EvaluationSet, shifts: Shifts) -> Shift:
     debias = on.debias and "debias" in on.family.takes
-    shift = shift_set(shifts, own.problem, on.design.schema, on.reliability, debias)
+    return shift_set(shifts, own.problem, on.design.schema, on.reliability, debias)
+
+
+def _terms(own: _Residuals, shift: Shift) -> dict[Objective, float]:
+    """Write a risk as a weighted sum of objectives, which is nearly always a single one."""
     terms = {Objective(own.problem, shift, own.predictor): 1.0}
     if own.errors is not None:
         terms[Objective(own.problem, NO_SHIFT, own.predictor)] = -1.0
         assert isinstance(shift, Ball)
-        terms[_residual_objective(own.errors, replace(shift, moves_spread=False))] = 1.0
+        terms[Objective(own.errors, replace(shift, moves_spread=False), own.zero)] = 1.0
     return terms
 
 
 def _infer(own: _Residuals, risks: Sequence[Mapping[Objective, float]]) -> Inference:
     objectives, solution = [objective for terms in risks for objective in terms], own.solution
+    # The floor of a worst case is the plain MSE.
+    objectives += [o.over(NO_SHIFT) for o in objectives if isinstance(o.shift, Ball)]
     if solution is not None and all(map(solution.inference.covers, objectives)):
         return solution.inference
     fitted = None if solution is None else solution.objective
@@ -224,7 +272,9 @@ def _on_training_rows(fit: Fit, on: EvaluationSet, own_proxies: bool) -> _Residu
         problem, n = part.padded(on.positions, problem), part.n
     elif not own_proxies:
         problem = problem_of(on.design, on.family, covariance.labels, problem)
-    return _Residuals(problem, solution.objective.predictor, covariance, n, n, solution)
+    return _Residuals(
+        problem, on.design.schema, solution.objective.predictor, covariance, n, n, solution, fit=fit
+    )
 
 
 def _read_labels(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Labels]:
@@ -291,7 +341,9 @@ def _on_other_rows(
             notes.append(f"Left out for being alone in {where}: {counted(alone, 'row')}.")
     notes[:0] = describe_rows_scored(problem.n, design.count_dropped(), design.schema.losses)
     predictor = _residual_objective(problem, NO_SHIFT).predictor
-    return _Residuals(problem, predictor, covariance, problem.n, 0, None, errors, " ".join(notes))
+    return _Residuals(
+        problem, schema, predictor, covariance, problem.n, 0, None, errors, " ".join(notes)
+    )
 
 
 def _residual_objective(problem: Problem, shift: Shift) -> Objective:

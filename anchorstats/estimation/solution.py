@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from anchorstats.core.coefficients import Coefficients
+from anchorstats.core.floor import floored
 from anchorstats.core.influence import Estimands, Objective
 from anchorstats.core.problem import Problem, prepare
+from anchorstats.core.risk import Risk
 from anchorstats.core.rows import Labels, quadratic_form
 from anchorstats.core.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.core.solve import convex_limit, solve
@@ -39,12 +41,26 @@ class Solution:
         return self.inference.coefficients(self.options.use_t)
 
     @cached_property
+    def risk(self) -> Risk:
+        """The risk over the fitted set."""
+        return estimated_risk(self.inference, self.objective)
+
+    @cached_property
     def penalty(self) -> tuple[float, float]:
         """vᵀLv, with its standard error if it can be negative."""
         ball = self.unshifted if self.options.lam is None else self.objective
         projection = self.problem.projection
         value = float(quadratic_form(ball.shift.form(projection).excess, ball.predictor.v))
         return value, self.inference.penalty_error(ball) if projection.is_indefinite else np.nan
+
+
+def estimated_risk(inference: Inference, objective: Objective) -> Risk:
+    """Correct a risk for its bias, and floor it if it is a worst case."""
+    risk = inference.risk(objective)
+    if not isinstance(objective.shift, Ball):
+        return risk
+    mse = inference.risk(objective.over(NO_SHIFT))
+    return floored(risk, mse, objective.shift, inference.curve(objective), objective.has_offset)
 
 
 def problem_of(
@@ -80,13 +96,8 @@ def shift_set(
     return Ball(shifts, reliability, problem.debiasing_factor if debias else 0.0)
 
 
-def solve_all(
-    problem: Problem, schema: Schema, asked: Sequence[FitOptions], own_set_only: bool = False
-) -> list[Solution]:
-    """Solve for options that share their covariance, with one pass for all their scores.
-
-    With `own_set_only`, the pass is quicker, and gives no risk but that over the fitted set.
-    """
+def solve_all(problem: Problem, schema: Schema, asked: Sequence[FitOptions]) -> list[Solution]:
+    """Solve for options that share their covariance, with one pass for all their scores."""
     if problem.n <= problem.n_parameters:
         raise DataError(
             f"The model has {problem.n_parameters:,} parameters, absorbed levels included, but "
@@ -98,9 +109,9 @@ def solve_all(
         predictor, solved = solve(problem.projection, shift)
         if not solved:
             raise NoMinimiserError(why_unsolved(problem, shift))
-        fitted = Objective(problem, shift, predictor, own_set_only)
+        fitted = Objective(problem, shift, predictor)
         pairs.append((fitted, Objective(problem, NO_SHIFT, predictor)))
-    estimands = [Estimands(pair[0], pair[:1] if own_set_only else pair) for pair in pairs]
+    estimands = [Estimands(pair[0], pair) for pair in pairs]
     found = zip(asked, pairs, asked[0].covariance.infer(estimands), strict=True)
     return [Solution(options, *pair, inference) for options, pair, inference in found]
 

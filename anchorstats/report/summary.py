@@ -11,7 +11,7 @@ from anchorstats.estimation.record import FitRecord
 from anchorstats.estimation.risk import Risks
 from anchorstats.report.layout import Layout
 from anchorstats.report.tables import Grid, Summary, largest_of, number
-from anchorstats.report.wording import facts, judged_by, method, notes, risk_label, title
+from anchorstats.report.wording import by_fit, facts, judged_by, method, notes, risk_label, title
 
 MOST_SHOWN = 30
 # One fit's numbers in a table, by row and statistic.
@@ -30,15 +30,16 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
         [name, shown(b), shown(se), _statistic(z), f"{p:.3f}", shown(low), shown(high)]
         for name, (b, se, z, p, low, high) in zip(record.names, np.transpose(columns), strict=True)
     ]
-    ols = [record.context.ols_risk] if record.context else []
+    ols_risk = record.context.ols_risk if record.context else None
     own = (risk_row(risk, alpha).values() for risk in (record.training, record.risk))
-    largest = largest_of([*ols, *(x for values in own for x in values)])
+    largest = largest_of([ols_risk or 0.0, *(x for values in own for x in values)])
     risks = [
         _risk_row("Training MSE", record.training, alpha, largest),
         _risk_row(risk_label(record.options.lam is None), record.risk, alpha, largest),
     ]
-    if record.context and record.options.lam != 0:
-        risks.append(["  the same for OLS", number(ols[0], None, largest), *[""] * 4])
+    if ols_risk is not None and record.options.lam != 0:
+        label = f"  the same for {record.least_squares}"
+        risks.append([label, number(ols_risk, largest=largest), *[""] * 4])
     grids = [
         Grid(facts(record)),
         Grid(coefficients, ["", "coef", "std err", statistic, f"P>|{statistic}|", *limits]),
@@ -130,7 +131,10 @@ def side_by_side(
             if len(named) > 3
             else [[f"{level} interval", *map("[{}, {}]".format, low, high)]]
         )
-    said = [_errors(named), *_legend(layout.stars, records), judged_by(risks)]
+    said = [_errors(named), *_legend(layout.stars, records), judged_by(risks, [*named])]
+    if risks:
+        said += _disagreement(risks, [*named]) + by_fit(_doubtful_risks(risks, [*named]))
+    said += by_fit({name: record.doubts for name, record in named.items()})
     frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
     return SummaryTable(frame, Grid(rows, ["", *named], rules), said, layout.caption)
 
@@ -147,13 +151,37 @@ def _estimates(record: FitRecord, terms: list[str]) -> Column:
     }
 
 
+def _has_unseen(risks: Risks) -> bool:
+    """Say whether the risks start with plain MSEs on rows that some fit has not seen."""
+    return len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
+
+
+def _disagreement(risks: Risks, names: Sequence[str]) -> list[str]:
+    """Say so if the fit with the lowest risk under shifts does not have the lowest plain MSE."""
+    if not _has_unseen(risks):
+        return []
+    mses, shifted = np.array([[own[0].value, own[-1].value] for own in risks.values]).T
+    best_plain, best_shifted = int(mses.argmin()), int(shifted.argmin())
+    if mses[best_shifted] == mses[best_plain] or shifted[best_plain] == shifted[best_shifted]:
+        return []
+    return [
+        f"The two comparisons disagree: {names[best_plain]} has the lowest MSE on these rows, and "
+        f"{names[best_shifted]} has the lowest risk only if the anchor shifts further."
+    ]
+
+
+def _doubtful_risks(risks: Risks, names: Sequence[str]) -> dict[str, list[str]]:
+    doubt = "The risk needs so large a correction for bias that its interval may not hold."
+    pairs = zip(names, risks.values, strict=True)
+    return {name: [doubt] if own[-1].doubtful else [] for name, own in pairs}
+
+
 def _judged(risks: Risks, alpha: float) -> list[Column]:
     """Give each fit's MSE on rows that it has not seen, if there are any, and then its risk."""
     label = risk_label(not isinstance(risks.sets[-1], float))
     unseen = "Out-of-fold MSE" if risks.folds else "Held-out MSE"
-    has_unseen = len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
     return [
-        ({(unseen, "value"): plain[0].value} if has_unseen else {})
+        ({(unseen, "value"): plain[0].value} if _has_unseen(risks) else {})
         | {(label, kind): x for kind, x in risk_row(risk, alpha).items()}
         for *plain, risk in risks.values
     ]

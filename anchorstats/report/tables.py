@@ -172,7 +172,8 @@ class Summary(StatsmodelsSummary):
         >>> from anchorstats import AnchorRegression
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
-        >>> summary = AnchorRegression.from_formula("mdvis ~ idp | disea", data).fit(5).summary()
+        >>> formula = "np.log1p(mdvis) ~ idp | disea"
+        >>> summary = AnchorRegression.from_formula(formula, data).fit(5).summary()
         >>> summary.add_extra_txt(["Source: RAND."])
         >>> summary.as_text().splitlines()[-1]
         '* Source: RAND.'

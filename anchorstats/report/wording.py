@@ -1,16 +1,17 @@
 """The sentences that say what was fitted, and what a number means."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from anchorstats.core.coefficients import Coefficients
 from anchorstats.core.risk import is_estimate
-from anchorstats.data.schema import Columns
+from anchorstats.data.schema import Columns, Schema
 from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import counted
 from anchorstats.estimation.options import Shifts
-from anchorstats.estimation.record import FitRecord
+from anchorstats.estimation.record import FitRecord, ShiftContext
 from anchorstats.estimation.risk import Risks
 
 
@@ -42,10 +43,13 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
     if schema.absorb:
         effects = (f"{factor.name} ({len(factor.levels):,} levels)" for factor in schema.absorb)
         rows.append(("Fixed effects", ", ".join(effects)))
-    shifts = name_shifts(options.shifts)
+    shifts = name_shifts(options.shifts, schema)
     if options.lam is not None:
         shifts += f" (gamma = {1 + options.lam:g}){', the default' * options.is_default}"
-        shifts += ", which is OLS" * (record.short_name == "OLS") + ", debiased" * options.debias
+        if record.is_least_squares:
+            shifts += f", which is {record.least_squares}"
+        if options.debias:
+            shifts += ", debiased"
         shifts += f", at a reliability of {options.reliability:g}" * (options.reliability < 1)
         shifts += _reach(record, options.lam) if options.lam > 0 else ""
     causes = ", ".join(f"{cause}: {count:,}" for cause, count in record.dropped.items())
@@ -65,21 +69,27 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
 
 def _reach(record: FitRecord, lam: float) -> str:
     """Say how far the anchor may move."""
-    context, schema = record.context, record.schema
-    if context and context.worst_level is not None:
-        return (
-            f": any level's share may grow {1 + lam:g}-fold, and the worst is {context.worst_level}"
+    context, schema = record.context or ShiftContext(), record.schema
+    if context.worst_level is not None:
+        times = ((1 + lam) / record.options.reliability) ** 0.5
+        levels = (
+            f": a level's mean error may be up to {times:.3g} times the root mean square of the "
+            "levels' mean errors"
         )
-    if not context or context.moved is None:
-        within = (
-            f" within a level of {' and '.join(schema.absorbed_names)}" if schema.absorb else ""
-        )
-        return f": the anchor may move{within} by up to {lam**0.5:.2g} standard deviations"
-    name, mean, move, in_sd = context.moved
-    distance = f"{move:.3g} ({in_sd:.2g} standard deviations)"
-    if sum(len(described.names) for described in schema.shifted) > 1:
-        return f": the worst shift moves {name} most, from {mean:.3g} by {distance}"
-    return f": the mean of {name}, now {mean:.3g}, may move by up to {distance}"
+        return levels if context.moved is None else f"{levels}; within levels, {_move(record)}"
+    if context.moved is not None:
+        return f": {_move(record)}"
+    within = f" within a level of {' and '.join(schema.absorbed_names)}" if schema.absorb else ""
+    return f": the anchor may move{within} by up to {lam**0.5:.2g} standard deviations"
+
+
+def _move(record: FitRecord) -> str:
+    assert record.context is not None and record.context.moved is not None
+    name, mean, move, in_sd = record.context.moved
+    distance = f"{move:.3g} ({abs(in_sd):.2g} standard deviations)"
+    if sum(len(described.names) for described in record.schema.shifted) > 1:
+        return f"the worst shift moves {name} most, from {mean:.3g} by {distance}"
+    return f"the mean of {name}, now {mean:.3g}, may move by up to {distance}"
 
 
 def method(record: FitRecord) -> str:
@@ -96,6 +106,7 @@ def notes(record: FitRecord) -> list[str]:
     schema, options = record.schema, record.options
     said = [
         _guarantee(record),
+        *filter(None, [_levels(record), record.risk.note]),
         "The coefficients are not causal effects. An MSE in sample is optimistic.",
     ]
     if options.penalty is not None:
@@ -140,6 +151,7 @@ def notes(record: FitRecord) -> list[str]:
             "sites may be, cluster by them."
         )
     said += options.covariance.notes(record.dependence)
+    said += [doubt for doubt in record.doubts if doubt not in said]
     if record.risk.df < record.coefficients.df and options.covariance.resamples:
         said.append(f"The risk's interval uses t with {record.risk.df:.3g} degrees of freedom.")
     if _has_wild_draws(record.coefficients):
@@ -180,7 +192,7 @@ def _guarantee(record: FitRecord) -> str:
         cause = "the hidden cause behind it" if prefix else "it"
         return (
             f"The MSE at the target holds if {anchor} has the target's mean and covariance because "
-            f"{cause} shifted, and all else stays as it was."
+            f"{cause} shifted, and all else stays as it was, the size of the noise included."
         )
     if len(schema.proxies) > 1:
         anchor = f"the hidden cause behind {list_sets(schema.proxies)}"
@@ -190,8 +202,28 @@ def _guarantee(record: FitRecord) -> str:
     elif prefix:
         anchor = f"the part of the hidden cause that {anchor} reveals"
     overtakes = record.context and record.context.overtakes
-    beats = f" In sample, OLS is worse beyond lambda = {overtakes:.2g}." if overtakes else ""
-    return f"The worst-case MSE holds in a linear model where only {anchor} shifts.{beats}"
+    sentence = (
+        f"The worst-case MSE holds in a linear model where only {anchor} shifts, and where the "
+        "noise is equally large at all its values."
+    )
+    if not overtakes:
+        return sentence
+    return f"{sentence} In sample, {record.least_squares} is worse beyond lambda = {overtakes:.2g}."
+
+
+def _levels(record: FitRecord) -> str:
+    """Give what a factor's levels show with no model."""
+    context, lam = record.context, record.options.lam
+    if context is None or context.worst_mse is None or lam is None:
+        return ""
+    beyond = (
+        ", which the worst-case MSE does not cover" if context.worst_mse > record.risk.value else ""
+    )
+    return (
+        f"In sample, the level with the highest MSE is {context.worst_level}, with "
+        f"{context.worst_mse:.4g}{beyond}. If no level's share grows more than {1 + lam:g}-fold, "
+        f"the MSE of these rows is at most {context.reweighted_mse:.4g}."
+    )
 
 
 def listed(described: Columns, most: int = 6) -> str:
@@ -210,11 +242,14 @@ def list_sets(sets: Sequence[Columns]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def name_shifts(shifts: Shifts) -> str:
+def name_shifts(shifts: Shifts, schema: Schema) -> str:
     """Name a set of shifts in a few words."""
     if isinstance(shifts, TargetSample):
         dropped = f" ({shifts.dropped:,} incomplete ones dropped)" if shifts.dropped else ""
-        return f"a target estimated from {counted(len(shifts.matrix), 'row')}{dropped}"
+        rows = "row"
+        if schema.weights is not None:
+            rows = "unweighted row" if shifts.weights is None else "weighted row"
+        return f"a target estimated from {counted(len(shifts.matrix), rows)}{dropped}"
     if not isinstance(shifts, Target):
         return "no shift" if shifts is None else f"lambda = {shifts:g}"
     if len(shifts.mean) > 4:
@@ -226,8 +261,18 @@ def name_shifts(shifts: Shifts) -> str:
     return f"a target with mean {mean} and {variance}{order}"
 
 
-def judged_by(risks: Risks | None) -> str:
-    """Say which set of shifts, which anchors and which rows measured some risks."""
+def by_fit(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """Give each fit's sentences once, with the fits' names unless they hold for all."""
+    said = []
+    for sentence in dict.fromkeys(filter(None, chain(*sentences.values()))):
+        names = [name for name, own in sentences.items() if sentence in own]
+        is_general = len(names) == len(sentences)
+        said.append(sentence if is_general else f"For {', '.join(names)}: {sentence}")
+    return said
+
+
+def judged_by(risks: Risks | None, names: Sequence[str]) -> str:
+    """Say which set of shifts, which anchors and which rows measured these fits' risks."""
     if risks is None:
         return "The fits differ in their fixed effects, so no one set of shifts can judge them all."
     on, shifts, sets = risks.on, risks.sets[-1], risks.on.design.schema.proxies
@@ -240,7 +285,8 @@ def judged_by(risks: Risks | None) -> str:
     else:
         rows = f"{risks.n:,} held-out rows"
     rows += f", cross-fitted in {risks.folds} folds" * bool(risks.folds)
-    notes = "".join(dict.fromkeys(f" {risk.note}" for *_, risk in risks.values if risk.note))
+    by_name = {name: [own[-1].note] for name, own in zip(names, risks.values, strict=True)}
+    notes = "".join(f" {note}" for note in by_fit(by_name))
     if shifts is None:
         return f"Every fit is judged by its plain MSE on {rows}.{notes}"
     through = "the two proxies " * (len(sets) > 1) + list_sets(sets)
@@ -250,6 +296,7 @@ def judged_by(risks: Risks | None) -> str:
         through += f" at a reliability of {on.reliability:g}"
     debiased = ", debiased" * (on.debias and "debias" in on.family.takes)
     return (
-        f"Every fit is judged over the same shifts: {name_shifts(shifts)}, measured through "
-        f"{through}{debiased}, on {rows}.{notes}"
+        f"Every fit is judged over the same shifts: {name_shifts(shifts, on.design.schema)}, "
+        f"measured through {through}{debiased}, on {rows}. Such a risk holds if the shifts leave "
+        f"the size of the noise as it is.{notes}"
     )

@@ -20,7 +20,7 @@ from anchorstats.errors import SavedFileError
 from anchorstats.storage.codec import decode, encode
 from anchorstats.storage.validation import check_record
 
-FORMAT, VERSION = "anchorstats", 2
+FORMAT, VERSION = "anchorstats", 3
 HEADER = "fit.json"
 # `write` does not compress, so these only bound what another program has packed again.
 MOST_INFLATION, ANY_SIZE = 20, 2**25

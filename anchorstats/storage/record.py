@@ -21,6 +21,7 @@ from anchorstats.data.schema import Part, Schema
 from anchorstats.data.table import Table
 from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import AnchorStatsError, SavedFileError
+from anchorstats.estimation.cautions import about_target
 from anchorstats.estimation.fit import Fit, verified
 from anchorstats.estimation.options import FAMILIES, FitOptions
 from anchorstats.estimation.record import FitRecord, ShiftContext
@@ -36,7 +37,7 @@ _COEFFICIENTS = ("params", "df", "use_t", "interval", "draws", "influence_values
 _FAULTS = ("failed", "repaired")
 _NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "effects")
 _POOLING = ("reliability", "disagreement")
-RISK = ("value", "se", "plug_in", "doubtful", "reciprocals", "df")
+RISK = ("value", "se", "plug_in", "doubtful", "reciprocals", "df", "note", "nested")
 # Every covariance is written with these options, whether it has them or not.
 _COVARIANCE = {"maxlags": 0, "reps": 999, "seed": 0, "block_length": None}
 _COVARIANCE |= {"scheme": "pairs", "interval": "percentile"}  # type: ignore[dict-item]
@@ -69,6 +70,7 @@ def write(fit: Fit) -> Record:
             "coefficients": fields(record.coefficients, _COEFFICIENTS)
             | {"root": record.coefficients.known_root},
             "converged": record.converged,
+            "doubts": record.doubts,
             "null_vector": record.null_vector,
             "context": record.context and asdict(record.context),
             "risk": fields(record.risk, RISK),
@@ -142,10 +144,19 @@ def read(saved: Record, context: Mapping[str, Any] | None) -> Fit:
             **fields(found, _NUMBERS),
             **{name: found["proxies"].get(name) for name in _POOLING},
         )
+        record = replace(record, doubts=found["doubts"] if "doubts" in found else _doubts(record))
         design = saved["rows"] and _read_rows(saved["rows"], schema, record.dropped)
         if context is not None and saved["check"] is not None:
             _check_formula(schema, record.coefficients.params, saved["check"])
     return Fit(record, design)
+
+
+def _doubts(record: FitRecord) -> tuple[str, ...]:
+    """Give the warnings that a fit from before format 3 still tells of."""
+    found = list(about_target(record.options.shifts))
+    if record.options.penalty is None:
+        found += record.options.covariance.warnings(record.dependence)
+    return tuple(map(str, found))
 
 
 def _read_coefficients(found: Record) -> Coefficients:

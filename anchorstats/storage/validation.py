@@ -65,6 +65,11 @@ def check_record(record: dict[str, Any]) -> None:
     for name in ("effects", "null_vector"):
         _require(name, (x := found.get(name)) is None or x.shape == (n_levels,))
     _check_form(found.get("effective", ()), [Real], "effective")
+    _check_form(found.get("doubts", ()), [str], "doubts")
+    for risk in (found["risk"], found["training"]):
+        _check_form(risk.get("note", ""), str, "note")
+        nested = risk.get("nested")
+        _require("nested", nested is None or (nested.shape[1:] == (3,) and len(nested) > 1))
     for degrees in (found.get("df"), found["risk"].get("df"), found["training"].get("df")):
         _require("df", degrees is None or degrees > 0)
     if (shifts := record["request"]["shifts"])["kind"] == "target rows":
