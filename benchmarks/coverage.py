@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -152,6 +153,32 @@ def sizes(draws: int) -> dict[str, float]:
     return {name: float(np.mean(values)) for name, values in rejected.items()}
 
 
+def variance_test_sizes(draws: int) -> dict[str, float]:
+    """Give the share of true nulls that `variance_test` rejects at 5%, with 1,000 rows."""
+    rejected = defaultdict(list)
+    scm = designs.confounded()
+    for seed, noise, is_clustered in product(range(draws), ("normal", "t5"), (False, True)):
+        rng = np.random.default_rng(seed)
+        data, options = scm.sample(1000, noise=noise, rng=rng), {}
+        if is_clustered:
+            unit = np.arange(1000) // 5
+            data += scm.sample(200, noise=noise, rng=rng).to_numpy()[unit]
+            options = designs.covariance("cluster", groups=unit)
+        # The noise must not grow with the anchors, so only the outcome's own is kept.
+        errors = data["y"] - data["x1"] - data["a1"] - 2 * data["a2"]
+        exog = data[["x1"]].assign(Intercept=1.0)
+        anchors = {"2 numbers": data[["a1", "a2"]]}
+        for count in (10, 50):
+            anchors[f"{count} levels"] = pd.Series(rng.integers(count, size=1000), dtype="category")
+        rows = "200 clusters" if is_clustered else "independent rows"
+        for name, values in anchors.items():
+            effect = data["a2"] if name == "2 numbers" else values.cat.codes % 3
+            model = anchorstats.AnchorRegression(data["x1"] + effect + errors, exog, values)
+            test = model.fit(0, **options).variance_test()
+            rejected[f"`variance_test`, {name}, {noise}, {rows}"].append(test.pvalue < 0.05)
+    return {name: float(np.mean(values)) for name, values in rejected.items()}
+
+
 def report(position: int) -> tuple[pd.DataFrame, list[str]]:
     """Run one design. Give its rows of the grid, in percent, and of the peers' table."""
     design = DESIGNS[position]
@@ -181,14 +208,16 @@ def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     print(header("design", "λ", "anchorstats", "k-class", "transformed OLS"))
     with get_context("spawn").Pool() as pool:
-        tests = pool.apply_async(sizes, [2000]) if wanted("size") else None
+        studies = [sizes, variance_test_sizes] if wanted("size") else []
+        tests = [pool.apply_async(study, [2000]) for study in studies]
         chosen = [i for i, design in enumerate(DESIGNS) if wanted(design.title)]
         for rows, theirs in pool.imap_unordered(report, chosen):
             store(rows)
             print(*(f"{row}\n" for row in theirs), sep="", end="", flush=True)
         if tests:
             print(header("test", "rejections at 5%"))
-            print(*(line([name, f"{100 * x:.1f}"]) for name, x in tests.get().items()), sep="\n")
+        for test in tests:
+            print(*(line([name, f"{100 * x:.1f}"]) for name, x in test.get().items()), sep="\n")
 
 
 if __name__ == "__main__":

@@ -173,6 +173,7 @@ DESIGNS = [
     Design("50 regressors, 500 rows, held out", confounded(50), 500, held_out=True),
     Design("target from 500 rows", target_rows=500),
     Design("held-out rows", held_out=True),
+    Design("anchors that do not matter", confounded(direct=0)),
     Design("weak proxies", confounded(proxy_sd=(3, 3))),
     LEVELS,
     replace(LEVELS, title="200 levels, debiased", options={"debias": True}),

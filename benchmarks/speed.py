@@ -52,6 +52,10 @@ def fit(y: Any, X: Any, A: Any) -> Any:
     return finish(AnchorRegression(y, X, A))
 
 
+def summary(y: Any, X: Any, A: Any) -> str:
+    return str(AnchorRegression(y, X, A).fit(LAM).summary())
+
+
 def peer(**options: Any) -> Any:
     """Peers are imported late, so that Dask's workers, which import this file, stay lean."""
     from ivmodels.models.anchor_regression import AnchorRegression as Peer
@@ -79,7 +83,13 @@ def wide() -> Iterator[Row]:
     y, X, A = arrays(1_000_000, 20, 20)
     M, slopes, ours = np.column_stack([X, y, A]), X[:, 1:].copy(), partial(fit, y, X, A)
     work = "1,000,000 rows, 20 regressors, 20 anchors"
-    yield work, "time over one `M.T @ M`", ratio(ours, lambda: M.T @ M), "at most", 5
+    yield (
+        work,
+        "time with the summary, over one `M.T @ M`",
+        ratio(partial(summary, y, X, A), lambda: M.T @ M),
+        "at most",
+        5.5,
+    )
     speed = ratio(lambda: peer().fit(slopes, y, Z=A), ours)
     yield work, "speed over ivmodels' coefficients alone", speed, "at least", 3
     speed = ratio(lambda: IVLIML(y, X[:, 0], slopes, A, kappa=LAM / (1 + LAM)).fit().cov, ours)

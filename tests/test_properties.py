@@ -69,6 +69,7 @@ def test_an_inflated_target_gives_the_balls_coefficients(seed, lam):
 
 
 @given(seeds, kinds, shifts)
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.UnequalVarianceWarning")
 def test_integer_weights_give_the_coefficients_of_repeated_rows(seed, kind, shift):
     data = table(seed=seed).assign(weight=np.random.default_rng(seed).integers(0, 4, 300))
     repeated = build(kind, data.loc[data.index.repeat(data["weight"])]).fit(**shift)

@@ -61,6 +61,7 @@ def test_a_positive_lambda_is_ivmodels_elastic_net(l1_ratio):
 
 @pytest.mark.parametrize("l1_ratio", MIXES)
 @pytest.mark.parametrize("k", [10, 200])
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.UnequalVarianceWarning")
 def test_the_optimality_conditions_hold(l1_ratio, k):
     data, exog = many(120, k)
     exog = exog.assign(copy=exog["x1"] + exog["x2"], zero=0.0)

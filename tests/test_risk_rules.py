@@ -24,6 +24,7 @@ def panel():
     return wage_panel.load()
 
 
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.UnequalVarianceWarning")
 def test_levels_that_training_saw_keep_their_fitted_effects(panel):
     early, late = panel[panel["year"] <= 1984], panel[panel["year"] > 1984]
     model = AnchorRegression.from_formula("lwage ~ union + married | hours", early, absorb="nr")

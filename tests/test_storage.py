@@ -79,6 +79,20 @@ def answers(res, penalised=False):
     return np.concatenate([np.ravel(part) for part in parts]).tolist()
 
 
+# The limits of risks that are worked out anew, and that the floor has moved since these releases.
+# The last four answers are the limits at another lambda, and then those on held-out rows.
+FLOORED = {"bca": [-4, -2], "factor": [-4, -3, -2, -1], "ewc": [-2]}
+
+
+def assert_as_saved(name, found, expected):
+    """Compare with what the release answered, and a floored limit with that of a new fit."""
+    expected = list(expected)
+    for position in FLOORED.get(name, []):
+        assert abs(found[position] / expected[position] - 1) > 1e-7
+        expected[position] = answers((FITS | NEW_IN_FORMAT_2)[name](rows()))[position]
+    assert_close(found, expected, 1e-7)
+
+
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_comes_back_whole(name, tmp_path):
@@ -100,7 +114,7 @@ def test_files_of_format_1_still_open(name):
     if name == "absorb":
         # The release that wrote the file estimated the effects anew on held-out rows.
         expected[-2:] = answers(FITS[name](rows()))[-2:]
-    assert_close(found, expected, 1e-7)
+    assert_as_saved(name, found, expected)
 
 
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
@@ -109,7 +123,7 @@ def test_files_of_format_2_still_open(name):
     files = (FIXTURES / "format_2").glob("answers*.json")
     expected = ChainMap(*(json.loads(file.read_text()) for file in files))[name]
     res = anchorstats.load(FIXTURES / f"format_2/{name}.anchor")
-    assert_close(answers(res, name == "penalised"), expected, 1e-7)
+    assert_as_saved(name, answers(res, name == "penalised"), expected)
 
 
 def test_a_dict_of_format_2_still_opens():

@@ -21,9 +21,7 @@ LAMS = np.append(0.0, 2 ** np.arange(-6, 28, 0.5))
 EXTREME_LEVELS = (1e-4, 1 - 1e-4)
 # Two routes to one number differ by this share, from rounding alone.
 ROUNDING = 1e-12
-FLOORED = (
-    "Less its bias, what the shifts add to the MSE comes out negative, so it is taken as zero."
-)
+FLOORED = "Corrected for bias, what the shifts add to the MSE is negative, so it is taken as zero."
 
 
 class RiskCurve(NamedTuple):
@@ -71,15 +69,14 @@ def floored(risk: Risk, mse: Risk, ball: Ball, curve: CurveFunction, has_offset:
     if ball.lam < 0 or not ball.moves_mean or not is_estimate(mse):
         return risk
     n_smaller = int(np.searchsorted(LAMS, ball.lam, side="right"))
-    lams = np.insert(LAMS[: n_smaller + 1], n_smaller, ball.lam)
+    # The smaller sets, the next larger one, and last the ball itself.
+    lams = np.append(LAMS[: n_smaller + 1], ball.lam)
     raw = curve(ball, lams)
     values = np.maximum(raw.value, mse.value)
     if has_offset:
         values = np.maximum(values, curve(replace(ball, moves_spread=False), lams).value)
 
-    # From here on, the ball's own entry is kept apart from those of the fixed lambdas.
-    own = n_smaller
-    value = float(running_maximum(values[own], np.delete(values, own)))
+    value = float(running_maximum(values[-1], values[:-1]))
     if not is_estimate(risk):
         risk = replace(risk, value=value, se=np.inf, note=FLOORED)
     elif abs(value - risk.value) > ROUNDING * value:
@@ -87,8 +84,8 @@ def floored(risk: Risk, mse: Risk, ball: Ball, curve: CurveFunction, has_offset:
         risk = replace(risk, value=value, se=risk.se * value / risk.value, note=note)
 
     if mse.reciprocals is not None and any(draws is not None for draws in raw.reciprocals):
-        return replace(risk, reciprocals=_floored_draws(mse.reciprocals, raw, values, own))
-    others = np.delete(np.column_stack([values, raw.relative_se, raw.df]), own, axis=0)
+        return replace(risk, reciprocals=_floored_draws(mse.reciprocals, raw, values))
+    others = np.transpose([values, raw.relative_se, raw.df])[:-1]
     nested = np.vstack([[mse.value, mse.se / mse.value, mse.df], others])
     return risk if _limits_rise(nested) and not risk.note else replace(risk, nested=nested)
 
@@ -99,7 +96,7 @@ def _limits_rise(nested: Floats) -> bool:
     return all(np.diff(log_limits(nested, level)).min() > -ROUNDING for level in EXTREME_LEVELS)
 
 
-def _floored_draws(of_mse: Floats, raw: RiskCurve, values: Floats, own: int) -> Floats:
+def _floored_draws(of_mse: Floats, raw: RiskCurve, values: Floats) -> Floats:
     """Floor a bootstrap's draws of 1 / risk rank by rank, which floors all their quantiles."""
     # These draws give a risk with no estimate its interval from zero to infinity.
     unknown = np.where(np.arange(len(of_mse)) < len(of_mse) / 2, 0.0, np.inf)
@@ -107,7 +104,7 @@ def _floored_draws(of_mse: Floats, raw: RiskCurve, values: Floats, own: int) -> 
         unknown if reciprocals is None else reciprocals * before / after
         for reciprocals, before, after in zip(raw.reciprocals, raw.value, values, strict=True)
     ]
-    own_draws = draws.pop(own)
+    own_draws = draws.pop()
     ranked = np.sort([of_mse, *draws], axis=1)
     order = np.argsort(own_draws, kind="stable")
     result = np.empty(len(order))

@@ -59,14 +59,18 @@ class Objective:
     def plug_in(self) -> float:
         return float(self.parts.risk(self.shift))
 
-    @property
+    @cached_property
     def has_offset(self) -> bool:
         """Whether the predictor's mean error is more than rounding."""
         return bool(abs(self.parts.offset) > NO_OFFSET * np.sqrt(abs(self.parts.variance)))
 
     def over(self, shift: Shift) -> "Objective":
         """Give the same predictor's risk over another set."""
-        return Objective(self.problem, shift, self.predictor)
+        other = Objective(self.problem, shift, self.predictor)
+        if self.shift.shares_effects(shift):
+            # The two sets differ in strength alone, so these need not be worked out again.
+            vars(other).update(parts=self.parts, has_offset=self.has_offset)
+        return other
 
     @cached_property
     def effects(self) -> tuple[EffectsOfRows, Floats]:

@@ -20,6 +20,8 @@ from anchorstats.core.whitening import block_diagonal, inverse_root
 CONSTANT = 1e-13
 # A square with under this share of its size left, given the columns, is that of a 0/1 column.
 REDUNDANT = 1e-8
+# So many rows give the features' covariance to within a few percent.
+ROUGH_ROWS, ROWS_PER_FEATURE = 20_000, 500
 # Newton's method in `largest_rise` converges from one side, in a handful of steps.
 MOST_STEPS, TOLERANCE = 50, 1e-12
 
@@ -43,7 +45,7 @@ class Features:
     def read(self, rows: Rows, span: slice, out: Floats) -> None:
         """Write a chunk's outcome, and then its features, into the rows of `out`."""
         out[0] = rows.outcome[span]
-        linear, squares = np.split(out[1:], [self.n_linear])
+        linear, squares = out[1 : 1 + self.n_linear], out[1 + self.n_linear :]
         np.concatenate([proxies[span].T for proxies in rows.proxies], out=linear)
         linear -= self.mean[:, None]
         linear *= self.scale[:, None]
@@ -102,7 +104,9 @@ def less_fit(features: Features, fit: LinearFit, rows: Rows) -> Rows:
 
 def less_prediction(params: Floats, unit: float, rows: Rows) -> Rows:
     """Replace the outcome by the error in some unit, and drop the regressors."""
-    errors = (rows.outcome - rows.regressors @ params) / unit
+    errors = rows.regressors @ params
+    np.subtract(rows.outcome, errors, out=errors)
+    errors /= unit
     return replace(rows, regressors=rows.regressors[:, :0], outcome=errors)
 
 
@@ -110,18 +114,52 @@ def _squared(rows: Rows) -> Rows:
     return replace(rows, outcome=rows.outcome**2)
 
 
+def _rough_moments(features: Features, rows: Rows, step: int) -> Moments:
+    """Take the outcome's covariances from all rows, and the features' from a part.
+
+    The first are small and noisy, so they need every row. The second cost most of the time.
+    """
+    part = features.moments(rows.take(slice(None, None, step)))
+    mean, cov = part.mean.copy(), part.cov.copy()
+    mean[0] = np.average(rows.outcome, weights=rows.weights)
+    total = len(rows) if rows.weights is None else rows.weights.sum()
+    scan = partial(_products_with_outcome, features, mean[0])
+    cov[0] = cov[:, 0] = run(Job((rows,), scan, splits=True)) / total
+    return Moments(len(rows), part.origin, np.ones(1), mean[None], cov + np.outer(mean, mean))
+
+
+def _products_with_outcome(features: Features, mean: float, rows: Rows) -> Floats:
+    """Sum the centred outcome times itself and times each feature."""
+    with_itself, linear, squares = 0.0, np.zeros(features.n_linear), np.zeros(features.n_linear)
+    for span in rows.spans():
+        centred = rows.outcome[span] - mean
+        weighted = centred if rows.weights is None else centred * rows.weights[span]
+        with_itself += float(weighted @ centred)
+        start = 0
+        for proxies in rows.proxies:
+            own = slice(start, start + proxies.shape[1])
+            values = proxies[span] - features.mean[own]
+            linear[own] += weighted @ values
+            squares[own] += weighted @ np.square(values, out=values)
+            start = own.stop
+    squares *= features.scale**2
+    return np.concatenate([[with_itself], linear * features.scale, squares[features.squared]])
+
+
 @dataclass(frozen=True, eq=False)
 class NoiseRegression:
     """Rows whose outcome is e, in units of `unit`, with the features that e² is fitted from.
 
     Several proxies of one anchor move together. They then have `scores`: weights, in columns, for
-    the sums of raw proxies along which they can move.
+    the sums of raw proxies along which they can move. With a `step` above one, the regression is
+    rough: it takes the features' own covariance from every so many rows.
     """
 
     noise: Source
     features: Features
     unit: float
     scores: Floats | None = None
+    step: int = 1
 
     @classmethod
     def of(
@@ -149,7 +187,20 @@ class NoiseRegression:
     @cached_property
     def moments(self) -> Moments:
         """Those of e² and the features."""
-        return self.features.moments(self.noise.mapped(_squared))
+        squares = self.noise.mapped(_squared)
+        if self.step == 1:
+            return self.features.moments(squares)
+        assert isinstance(squares, Rows)
+        return _rough_moments(self.features, squares, self.step)
+
+    @cached_property
+    def rough(self) -> "NoiseRegression":
+        """A quicker version for many rows, which tells if the exact one is worth its time."""
+        rows = self.noise
+        if not isinstance(rows, Rows) or rows.levels is not None:
+            return self
+        step = len(rows) // max(ROUGH_ROWS, ROWS_PER_FEATURE * self.features.width)
+        return replace(self, step=step) if step > 1 else self
 
     @property
     def linear(self) -> Ints:
@@ -170,9 +221,8 @@ class NoiseRegression:
     def chance(self) -> float:
         """The p-value of Koenker's n R² for the fit of e². It is rough, but costs no pass."""
         moments, within = self.moments, within_levels(self.moments)
-        columns = np.append(self.linear, self.squares)
-        white = inverse_root(within[np.ix_(columns, columns)])
-        unexplained = within[0, 0] - ((white.T @ within[columns, 0]) ** 2).sum()
+        white = inverse_root(within[1:, 1:])
+        unexplained = within[0, 0] - ((white.T @ within[1:, 0]) ** 2).sum()
         df = white.shape[1] + np.count_nonzero(moments.totals) - 1
         if not df or moments.cov[0, 0] <= 0:
             return 1.0

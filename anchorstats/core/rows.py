@@ -39,6 +39,8 @@ class Job:
     scan: Callable[..., Any]
     finish: Callable[[Any], Any] = lambda total: total
     splits: bool = False
+    # How many times over the job does the work of a plain pass.
+    repeats: int = 1
 
 
 class Source(Protocol):
@@ -115,11 +117,14 @@ class Rows:
         return Rows(regressors, outcome, proxies, weights, levels, self.n_levels, labels)
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
-        is_large = len(self) * self.width >= PARALLEL_CELLS and len(self) >= 100 * self.width
-        return [
-            job.finish(_scan_in_parts(job) if job.splits and is_large else job.scan(*job.sources))
-            for job in jobs
-        ]
+        return [job.finish(self._scan(job)) for job in jobs]
+
+    def _scan(self, job: Job) -> Any:
+        is_large = len(self) * self.width * job.repeats >= PARALLEL_CELLS
+        is_tall = len(self) >= 100 * self.width
+        if job.splits and is_large and is_tall:
+            return _scan_in_parts(job)
+        return job.scan(*job.sources)
 
     def mapped(self, change: Callable[["Rows"], "Rows"]) -> "Rows":
         return change(self)

@@ -6,7 +6,7 @@ Each is a sum of outer products: of the rows themselves, or of some sums over gr
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -74,7 +74,10 @@ class Sandwich(Covariance):
         k = 0 if fitted is None else self.count_parameters(fitted.problem)
         batches = [estimands[start : start + BATCH] for start in range(0, len(estimands), BATCH)]
         sources = [problem.source for problem in problems]
-        jobs = [self.job(sources, score_function(batch), k) for batch in batches]
+        jobs = [
+            replace(self.job(sources, score_function(batch), k), repeats=len(batch))
+            for batch in batches
+        ]
         labelled = problems if self.labels.names else []
         found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
         surveys = zip(labelled, found[len(jobs) :], strict=True)

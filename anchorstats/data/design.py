@@ -42,6 +42,20 @@ def read_weights(series: pd.Series, name: str) -> Floats:
     return weights
 
 
+def _misleads(table: Table, name: str, weights: Floats) -> bool:
+    """Say whether weights bear the name of a column that they are not a multiple of.
+
+    pandas names `1 / data["p"]` after p. Under that name, other tables would be weighted by p.
+    """
+    if not table.has_column(name):
+        return False
+    column = pd.to_numeric(table.column(name, "weights")[1], errors="coerce")
+    values = column.to_numpy(float, na_value=np.nan)
+    return not np.allclose(
+        values * np.nansum(weights), weights * np.nansum(values), atol=0, equal_nan=True
+    )
+
+
 @dataclass(frozen=True)
 class Inputs:
     """Everything that a design is made from, kept so that more rows can be dropped later.
@@ -68,7 +82,10 @@ class Inputs:
         inputs = self
         if weights is not None:
             extra, series = self.table.column(weights, "weights")
-            inputs = replace(inputs, weights=(extra, read_weights(series, extra.name)))
+            values = read_weights(series, extra.name)
+            if not extra.is_column and _misleads(self.table, extra.name, values):
+                extra = Extra("weights", False)
+            inputs = replace(inputs, weights=(extra, values))
         if absorb is not None:
             inputs = replace(inputs, absorb=absorbed.read_absorbed(self.table, absorb))
         return inputs

@@ -376,7 +376,9 @@ class _Curve:
         if not isinstance(shift, Ball):
             return risk
         mse, curve = self.risk(NO_SHIFT), one_by_one(self.risk)
-        return floored(risk, mse, shift, curve, has_offset=bool(self.offset_sign))
+        risk = floored(risk, mse, shift, curve, has_offset=bool(self.offset_sign))
+        # A floored value is an estimate, so nothing need stand in for the plug-in value.
+        return replace(risk, plug_in=self.estimate(shift).plug_in) if risk.note else risk
 
 
 def _residuals(fit: Fit, on: EvaluationSet) -> Residuals:

@@ -28,7 +28,8 @@ from anchorstats.estimation.variance import VarianceTest, equal_noise_test
 LEVEL, NOTED_SHARE = 0.001, 0.1
 # Past this share of the risk, a fit also warns.
 WARNED_SHARE = 0.5
-# The test takes four passes. It is spared if chance would fit e² as well this often.
+# The test takes four passes. It is spared if chance would fit e² as well this often, or if a
+# rough fit of e² adds under half of the share that is noted.
 BY_CHANCE = 0.2
 # An absorbed factor with this many levels has enough of them to serve as clusters.
 MANY_LEVELS = 100
@@ -123,7 +124,10 @@ def checked(risk: Risk, residuals: Residuals, shift: Shift) -> Risk:
 
 def unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> VarianceTest | None:
     """Give the test of equal noise, if it fails by enough to matter to this risk."""
-    if shift.strength <= 0 or residuals.noise.chance > BY_CHANCE:
+    if shift.strength <= 0:
+        return None
+    rough = residuals.noise.rough
+    if rough.chance > BY_CHANCE or rough.change(shift) <= NOTED_SHARE / 2 * risk.value:
         return None
     change = residuals.noise.change(shift)
     if change <= NOTED_SHARE * risk.value or risk.value + change <= _limits(risk)[1]:
