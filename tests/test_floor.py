@@ -78,11 +78,12 @@ def test_a_negative_lambda_is_not_floored(data):
 
 
 def test_the_limits_are_the_running_maxima_of_the_plain_ones():
-    res = build("anchor", idle(), "x1").fit(1)
+    res = build("anchor", idle(1), "x1").fit(1)
     objective, inference = res._fit.solution.objective, res._fit.solution.inference
     lams = np.append(0, np.geomspace(0.01, 1000, 400))
     risks = [inference.risk(objective.over(Ball(lam))) for lam in lams]
-    plain = [risk.conf_int()[0] for risk in risks]
+    values = np.maximum([risk.value for risk in risks], res.mse().value)
+    plain = values * np.exp([-1.959964 * risk.se / risk.value for risk in risks])
     assert np.argmax(plain) < len(plain) - 1
     assert_close(res.risk_curve(lams[::40])["conf_low"], np.maximum.accumulate(plain)[::40], 1e-3)
 
