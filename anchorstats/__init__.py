@@ -2,11 +2,12 @@
 
 from anchorstats import errors, simulate
 from anchorstats.compare import compare_risk, summary_table
-from anchorstats.core.risk import Risk, RiskDifference
 from anchorstats.data.targets import Target
-from anchorstats.estimation.agreement import ProxyTest
-from anchorstats.estimation.invariance import InvarianceTest
-from anchorstats.estimation.variance import VarianceTest
+from anchorstats.diagnostics.invariance import InvarianceTest
+from anchorstats.estimates.risk import Risk, RiskDifference
+from anchorstats.fitting.agreement import ProxyTest
+from anchorstats.guarantee.variance import VarianceTest
+from anchorstats.interop.stargazer import register_with_stargazer
 from anchorstats.models import (
     AnchorRegression,
     CrossProxyAnchorRegression,
@@ -21,7 +22,6 @@ from anchorstats.plots import (
     plot_sensitivity,
 )
 from anchorstats.results import AnchorResults
-from anchorstats.stargazer import register_with_stargazer
 from anchorstats.version import __version__
 
 load = AnchorResults.load

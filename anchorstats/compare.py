@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_alpha, check_flag, check_lams
-from anchorstats.core.risk import RiskDifference, risk_row
 from anchorstats.errors import OptionError
-from anchorstats.estimation.effects import differ_in_effects
-from anchorstats.estimation.fit import Fit
-from anchorstats.estimation.judging import judge
-from anchorstats.estimation.risk import NEEDS_HELD_OUT, Risks
+from anchorstats.estimates.risk import RiskDifference, risk_row
+from anchorstats.fitting.fit import Fit
 from anchorstats.report.wording import judged_by
 from anchorstats.results import AnchorResults, fit_of, read_on
+from anchorstats.risk.absorbed_effects import differ_in_effects
+from anchorstats.risk.judging import judge
+from anchorstats.risk.on_rows import NEEDS_HELD_OUT, Risks
 
 if TYPE_CHECKING:
     from anchorstats.report.summary import SummaryTable
@@ -226,7 +226,7 @@ def difference_curves(
         raise OptionError("A `difference` needs OLS, the fit with `lam=0`, and another beside it.")
     ols, rows = named.pop(base), []
     for name, fit in named.items():
-        if fit.record.family != last.record.family and not isinstance(on, AnchorResults):
+        if fit.record.variant != last.record.variant and not isinstance(on, AnchorResults):
             raise OptionError(
                 "A `difference` needs fits of one kind of model, or one fit in `on=` to judge them."
             )

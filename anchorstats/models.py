@@ -7,22 +7,22 @@ from dataclasses import replace
 from typing import Any, Self
 
 from anchorstats.checks import check_alpha, check_count, check_lams, explains_unknown_options
-from anchorstats.core.risk import Risk
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
 from anchorstats.data.design import Design
 from anchorstats.data.formula import design_from_formula
 from anchorstats.errors import OptionError
-from anchorstats.estimation.cross_validation import CrossValidation, cross_validate
-from anchorstats.estimation.fit import verified, with_labels
-from anchorstats.estimation.fitting import fit_model
-from anchorstats.estimation.judging import risk_of_predictions
-from anchorstats.estimation.options import FitOptions, parse_options
-from anchorstats.estimation.path import Path, fit_path
-from anchorstats.estimation.regularized import parse_penalty, problem_for_proxies
-from anchorstats.estimation.shift_sizes import lam_for
+from anchorstats.estimates.risk import Risk
+from anchorstats.fitting.fit import verified, with_row_keys
+from anchorstats.fitting.options import FitOptions, parse_options
+from anchorstats.fitting.penalised import parse_regularizer, problem_for_proxies
+from anchorstats.fitting.pipeline import fit_model
+from anchorstats.guarantee.least_lambda import lam_for
 from anchorstats.results import AnchorResults
+from anchorstats.risk.judging import risk_of_predictions
 from anchorstats.specification import Specification, model_of
+from anchorstats.tuning.cross_validation import CrossValidation, cross_validate
+from anchorstats.tuning.path import Path, fit_path
 
 
 def _callers_variables() -> Mapping[str, Any]:
@@ -90,7 +90,7 @@ class Model(Specification):
         context = _callers_variables() if context is None else context
         read = design_from_formula
         if columns.library_of(data) == "dask":
-            from anchorstats.data.dask import dask_design as read
+            from anchorstats.data.dask.design import dask_design as read
         options = {"subset": subset, "weights": weights, "absorb": absorb, "missing": missing}
         design = read(
             formula,
@@ -100,7 +100,7 @@ class Model(Specification):
             **options,
             collinear=collinear,
         )
-        return model_of(cls._family, design.schema, design, cls)
+        return model_of(cls._variant, design.schema, design, cls)
 
     @explains_unknown_options
     def fit(
@@ -159,7 +159,7 @@ class Model(Specification):
         {'Intercept': 0.976, 'idp': -0.135, 'hlthp': 1.401}
         """
         asked = lam, target, cov_type, cov_kwds, use_t, debias, reliability
-        options, labels = parse_options(self._family, self._schema, *asked)
+        options, labels = parse_options(self._variant, self._schema, *asked)
         return self._fit(options, labels)
 
     @explains_unknown_options
@@ -214,9 +214,11 @@ class Model(Specification):
         >>> model.fit_regularized(lam=5, alpha=0.5).params.round(3).tolist()
         [0.971, -0.09, 0.959]
         """
-        penalty = parse_penalty(alpha, l1_ratio, standardize)
-        options, labels = parse_options(self._family, self._schema, lam, target, cov_type, cov_kwds)
-        return self._fit(replace(options, penalty=penalty), labels)
+        regularizer = parse_regularizer(alpha, l1_ratio, standardize)
+        options, labels = parse_options(
+            self._variant, self._schema, lam, target, cov_type, cov_kwds
+        )
+        return self._fit(replace(options, regularizer=regularizer), labels)
 
     @explains_unknown_options
     def path(
@@ -259,7 +261,7 @@ class Model(Specification):
         """
         grid, shared = check_lams(lams), (cov_type, cov_kwds, use_t, debias, reliability)
         design, options = self._options(grid[0], None, *shared)
-        return fit_path(design, self._family, options, grid, check_alpha(alpha))
+        return fit_path(design, self._variant, options, grid, check_alpha(alpha))
 
     def cross_validate(
         self,
@@ -309,13 +311,13 @@ class Model(Specification):
         >>> model.cross_validate(data["disea"] // 12, [0, 1, 50]).best_lam
         1.0
         """
-        penalty = parse_penalty(0, l1_ratio, standardize)
-        if alphas is None and penalty != parse_penalty(0, 0, True):
+        regularizer = parse_regularizer(0, l1_ratio, standardize)
+        if alphas is None and regularizer != parse_regularizer(0, 0, True):
             raise OptionError("`l1_ratio` and `standardize` go with `alphas`.")
         design, options = self._options(0, debias=debias, reliability=reliability)
-        options = replace(options, penalty=None if alphas is None else penalty)
+        options = replace(options, regularizer=None if alphas is None else regularizer)
         grid = check_lams(lams), alphas
-        return cross_validate(design, self._family, options, groups, folds, grid, score)
+        return cross_validate(design, self._variant, options, groups, folds, grid, score)
 
     def lam_for(self, target: Any, *, reliability: float | None = None) -> float:
         """Find the least lambda whose set of shifts holds a given one.
@@ -342,7 +344,7 @@ class Model(Specification):
         4.16
         """
         design, options = self._options(0, reliability=reliability)
-        problem = problem_for_proxies(design, self._family)
+        problem = problem_for_proxies(design, self._variant)
         signal_cov = problem.projection.signal_cov()
         return lam_for(problem, design.schema, target, signal_cov, options.reliability)
 
@@ -383,13 +385,15 @@ class Model(Specification):
         0.93
         """
         design, options = self._options(lam, target, cov_type, cov_kwds, None, debias, reliability)
-        return risk_of_predictions(predictions, design, self._family, options)
+        return risk_of_predictions(predictions, design, self._variant, options)
 
     def _fit(self, options: FitOptions, labels: Any) -> AnchorResults:
-        fit = fit_model(verified(self._design), self._family, options, labels)
+        fit = fit_model(verified(self._design), self._variant, options, labels)
         if fit.design is self._design:
             return AnchorResults(self, fit)
-        return AnchorResults(model_of(self._family, fit.record.schema, fit.design, type(self)), fit)
+        return AnchorResults(
+            model_of(self._variant, fit.record.schema, fit.design, type(self)), fit
+        )
 
     def _read(
         self, arrays: list[Any], weights: Any, absorb: Any, missing: str, collinear: str
@@ -400,8 +404,8 @@ class Model(Specification):
         self._schema = self._design.schema
 
     def _options(self, *arguments: Any, **named: Any) -> tuple[Design, FitOptions]:
-        options, labels = parse_options(self._family, self._schema, *arguments, **named)
-        return with_labels(verified(self._design), options, labels)
+        options, labels = parse_options(self._variant, self._schema, *arguments, **named)
+        return with_row_keys(verified(self._design), options, labels)
 
 
 class AnchorRegression(Model):
@@ -654,4 +658,4 @@ class PooledProxyAnchorRegression(Model):
 
     def _set_rank(self, rank: Any) -> None:
         if rank is not None:
-            self._family = replace(self._family, rank=check_count("rank", rank, 1))
+            self._variant = replace(self._variant, rank=check_count("rank", rank, 1))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from anchorstats.checks import check_alpha, check_flag
 from anchorstats.compare import Fits, difference_curves, risk_curves
+from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.errors import MissingDependencyError
-from anchorstats.estimation.backtest import Backtest
-from anchorstats.estimation.cross_validation import CrossValidation
-from anchorstats.estimation.path import Path, terms_to_plot
+from anchorstats.tuning.cross_validation import CrossValidation
+from anchorstats.tuning.path import Path, terms_to_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

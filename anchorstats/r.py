@@ -4,10 +4,10 @@ import os
 import shutil
 from typing import Any
 
-from anchorstats.bridge import wire
 from anchorstats.errors import MissingDependencyError
+from anchorstats.interop.bridge import wire
 from anchorstats.results import AnchorResults, fit_of
-from anchorstats.storage import record
+from anchorstats.storage import fits as record
 from anchorstats.storage.files import replacing
 from anchorstats.version import __version__
 

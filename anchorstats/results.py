@@ -9,26 +9,27 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_alpha, check_flag, check_lam, check_lams
-from anchorstats.core.risk import Risk, is_estimate, risk_row
-from anchorstats.core.rows import Floats
-from anchorstats.core.shifts import Ball
+from anchorstats.diagnostics.backtest import Backtest, backtest
+from anchorstats.diagnostics.invariance import InvarianceTest, invariance_test
 from anchorstats.errors import OptionError
-from anchorstats.estimation import hypotheses
-from anchorstats.estimation.agreement import ProxyTest, proxy_test
-from anchorstats.estimation.backtest import Backtest, backtest
-from anchorstats.estimation.cautions import about_risk, warn_of
-from anchorstats.estimation.evaluation import EvaluationSet
-from anchorstats.estimation.fit import Fit, verified
-from anchorstats.estimation.fitting import exposure_of, fitted_set, residuals_of
-from anchorstats.estimation.invariance import InvarianceTest, invariance_test
-from anchorstats.estimation.judging import judge
-from anchorstats.estimation.path import sensitivity
-from anchorstats.estimation.prediction import Prediction, new_regressors, predict
-from anchorstats.estimation.variance import VarianceTest
-from anchorstats.estimation.worst_shift import WorstLevels, WorstShift, worst_shift
-from anchorstats.maketables import MaketablesPlugin
+from anchorstats.estimates import hypotheses
+from anchorstats.estimates.risk import Risk, is_estimate, risk_row
+from anchorstats.fitting.agreement import ProxyTest, proxy_test
+from anchorstats.fitting.cautions import about_risk, warn_of
+from anchorstats.fitting.fit import Fit, verified
+from anchorstats.fitting.pipeline import exposure_of, fitted_set, residuals_of
+from anchorstats.fitting.prediction import Prediction, new_regressors, predict
+from anchorstats.guarantee.variance import VarianceTest
+from anchorstats.guarantee.worst_shift import WorstLevels, WorstShift, worst_shift
+from anchorstats.linear.shifts import Ball
+from anchorstats.numerics.arrays import Floats
+from anchorstats.report.maketables import MaketablesPlugin
+from anchorstats.risk.evaluation import EvaluationSet
+from anchorstats.risk.judging import judge
 from anchorstats.specification import Specification, evaluation_set_of, model_of
-from anchorstats.storage import files, record
+from anchorstats.storage import files
+from anchorstats.storage import fits as record
+from anchorstats.tuning.path import sensitivity
 
 # What builds on statsmodels is imported where it is used, since that takes longer than all else.
 if TYPE_CHECKING:
@@ -346,7 +347,7 @@ class AnchorResults(MaketablesPlugin):
         >>> res.t_test("hlthp = 2 * idp").effect.round(2)
         array([1.67])
         """
-        from anchorstats.estimation.wald import t_test
+        from anchorstats.estimates.wald import t_test
 
         use_t = self.use_t if use_t is None else check_flag("use_t", use_t)
         coefficients = replace(self._coefficients, use_t=use_t)
@@ -379,7 +380,7 @@ class AnchorResults(MaketablesPlugin):
         >>> round(res.wald_test("idp = 0, hlthp = 0").statistic, 1)
         201.4
         """
-        from anchorstats.estimation.wald import wald_test
+        from anchorstats.estimates.wald import wald_test
 
         use_f = self.use_t if use_f is None else check_flag("use_f", use_f)
         return wald_test(self._record, *self._hypotheses(r_matrix), use_f)
@@ -444,7 +445,7 @@ class AnchorResults(MaketablesPlugin):
         >>> res.wald_test_terms(combine_terms=["p"]).table["df_constraint"].tolist()
         [1, 1, 1, 3]
         """
-        from anchorstats.estimation.wald import wald_table
+        from anchorstats.estimates.wald import wald_table
 
         terms = self._record.schema.regressors.terms
         tests = hypotheses.of_terms(terms, skip_single, combine_terms or ())
@@ -781,7 +782,7 @@ class AnchorResults(MaketablesPlugin):
         """
         self._fit = self._fit.without_rows()
         self._record = self._fit.record
-        self.model = model_of(self._record.family, self._record.schema, None, type(self.model))
+        self.model = model_of(self._record.variant, self._record.schema, None, type(self.model))
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the fit as plain data.
@@ -892,7 +893,7 @@ class AnchorResults(MaketablesPlugin):
 
     def _risk(self, on: Any, cov_kwds: Options, folds: Any, rng: Any, **shifts: Any) -> Risk:
         asked = [on, cov_kwds or None, folds, shifts.get("lam"), shifts.get("target")]
-        if all(x is None for x in (*asked, self._record.options.penalty)) and rng == 0:
+        if all(x is None for x in (*asked, self._record.options.regularizer)) and rng == 0:
             own = self._record.training if "sets" in shifts else self._record.risk
             warn_of(about_risk(own))
             return own
@@ -916,7 +917,7 @@ class AnchorResults(MaketablesPlugin):
 
 def results_of(fit: Fit) -> AnchorResults:
     """Give a restored fit its public face."""
-    return AnchorResults(model_of(fit.record.family, fit.record.schema, fit.design), fit)
+    return AnchorResults(model_of(fit.record.variant, fit.record.schema, fit.design), fit)
 
 
 def fit_of(results: Any) -> Fit:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_choice, check_count, check_lam
-from anchorstats.core.rows import Floats
 from anchorstats.data.targets import Target
 from anchorstats.errors import OptionError
+from anchorstats.numerics.arrays import Floats
 
 __all__ = ["LinearSCM"]
 

@@ -9,16 +9,16 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from anchorstats.checks import check_choice, check_count, check_flag, check_lam
-from anchorstats.core.rows import Floats, is_constant
 from anchorstats.covariance.hc import HC1
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
 from anchorstats.data.schema import NO_PROXIES
 from anchorstats.errors import DataError, NoAnchorsWarning, OptionError, warn
-from anchorstats.estimation.options import FAMILIES, Family, FitOptions
-from anchorstats.estimation.refitting import coefficients_of
-from anchorstats.estimation.regularized import parse_penalty
-from anchorstats.estimation.roles import check_identifiers
+from anchorstats.fitting.column_checks import check_identifiers
+from anchorstats.fitting.options import VARIANTS, FitOptions, Variant
+from anchorstats.fitting.penalised import parse_regularizer
+from anchorstats.fitting.refitting import coefficients_of
+from anchorstats.numerics.arrays import Floats, is_constant
 
 __all__ = ["AnchorRegressor"]
 
@@ -114,8 +114,8 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         >>> AnchorRegressor(5, **columns).fit(table, y).coef_.round(2)
         array([-0.68])
         """
-        penalty = parse_penalty(self.alpha, self.l1_ratio, self.standardize)
-        options = FitOptions(check_lam(self.lam), HC1(), False, penalty=penalty)
+        regularizer = parse_regularizer(self.alpha, self.l1_ratio, self.standardize)
+        options = FitOptions(check_lam(self.lam), HC1(), False, regularizer=regularizer)
         sets = self._sets(X, anchors)
         if not sets and self.lam:
             warn(
@@ -134,7 +134,7 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise DataError("`sample_weight` needs one weight for each row, and not all zero.")
         if any(pd.isna(np.asarray(one)).any() for one in sets):
             raise DataError("The anchors have missing values. Drop or fill those rows first.")
-        family, names = self._family(len(sets))
+        variant, names = self._variant(len(sets))
         params = []
         for outcome in np.asarray(y, dtype=float).reshape(len(X), -1).T:
             given = dict(zip(names, sets or [outcome], strict=True))
@@ -146,7 +146,7 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 design = replace(
                     design, schema=replace(design.schema, proxies=NO_PROXIES), source=rows
                 )
-            params.append(coefficients_of(design, family, options))
+            params.append(coefficients_of(design, variant, options))
         check_identifiers(design.rows, design.schema)
         found = np.reshape(params, (*y.shape[1:], -1))
         self.coef_ = found[..., int(has_intercept) :]
@@ -212,19 +212,19 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         sets = [] if anchors is None else anchors if is_list else [anchors]
         return [a.reset_index(drop=True) if hasattr(a, "reset_index") else a for a in sets]
 
-    def _family(self, n_sets: int) -> tuple[Family, list[str]]:
+    def _variant(self, n_sets: int) -> tuple[Variant, list[str]]:
         check_choice("method", self.method, ["pooled", "cross"])
         if (self.method == "cross" and n_sets != 2) or (
             self.rank is not None and (n_sets < 2 or self.method == "cross")
         ):
             raise OptionError("`method='cross'` needs two sets of proxies, and `rank` pooled sets.")
         if self.method == "cross":
-            return FAMILIES["CrossProxyAnchorRegression"], ["proxies", "second_proxies"]
+            return VARIANTS["CrossProxyAnchorRegression"], ["proxies", "second_proxies"]
         if n_sets < 2:
-            return FAMILIES["AnchorRegression"], ["anchors"]
+            return VARIANTS["AnchorRegression"], ["anchors"]
         rank = None if self.rank is None else check_count("rank", self.rank, 1)
-        family = replace(FAMILIES["PooledProxyAnchorRegression"], rank=rank)
-        return family, [f"proxy_sets[{i}]" for i in range(n_sets)]
+        variant = replace(VARIANTS["PooledProxyAnchorRegression"], rank=rank)
+        return variant, [f"proxy_sets[{i}]" for i in range(n_sets)]
 
 
 def _select(table: pd.DataFrame, members: list[Any]) -> pd.DataFrame:

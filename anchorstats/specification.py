@@ -2,12 +2,12 @@
 
 from typing import Any, ClassVar
 
-from anchorstats.core.rows import Floats
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
-from anchorstats.estimation.evaluation import EvaluationSet
-from anchorstats.estimation.fit import verified
-from anchorstats.estimation.options import FAMILIES, Family
+from anchorstats.fitting.fit import verified
+from anchorstats.fitting.options import VARIANTS, Variant
+from anchorstats.numerics.arrays import Floats
+from anchorstats.risk.evaluation import EvaluationSet
 
 _CLASSES: dict[str, type["Specification"]] = {}
 
@@ -15,14 +15,14 @@ _CLASSES: dict[str, type["Specification"]] = {}
 class Specification:
     """The part of a model that its results refer to. A class that is named as a family is its."""
 
-    _family: Family
+    _variant: Variant
     _schema: Schema
     _design: Design | None
     _arguments: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
-        if cls.__name__ in FAMILIES.keys() - _CLASSES:
-            cls._family, _CLASSES[cls.__name__] = FAMILIES[cls.__name__], cls
+        if cls.__name__ in VARIANTS.keys() - _CLASSES:
+            cls._variant, _CLASSES[cls.__name__] = VARIANTS[cls.__name__], cls
 
     @property
     def formula(self) -> str | None:
@@ -53,16 +53,16 @@ class Specification:
         return f"<{type(self).__name__}: {self._schema.description}>"
 
 
-def model_of(family: Family, schema: Schema, design: Design | None, kind: Any = None) -> Any:
+def model_of(variant: Variant, schema: Schema, design: Design | None, kind: Any = None) -> Any:
     """Make a model of a family's class, or of a subclass, from rows that are already read."""
-    model = object.__new__(kind or _CLASSES[family.name])
-    vars(model).update(_family=family, _schema=schema, _design=design)
+    model = object.__new__(kind or _CLASSES[variant.name])
+    vars(model).update(_variant=variant, _schema=schema, _design=design)
     return model
 
 
 def evaluation_set_of(model: Specification) -> EvaluationSet:
     """Let a model's rows and proxies measure risks."""
-    return EvaluationSet(verified(model._design), model._family)  # noqa: SLF001
+    return EvaluationSet(verified(model._design), model._variant)  # noqa: SLF001
 
 
 def _read_only(array: Floats) -> Floats:

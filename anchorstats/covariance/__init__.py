@@ -36,4 +36,4 @@ def parse_covariance(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> tuple
         needs = f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`."
         raise refusal(needs + other, option=kind.required)
     covariance = kind.parse(options)
-    return covariance, options.get(covariance.labelled_by or "")
+    return covariance, options.get(covariance.keyed_by or "")

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, fields
 from itertools import zip_longest
 from typing import Any, ClassVar, Protocol, Self
 
-from anchorstats.core.coefficients import Coefficients
-from anchorstats.core.floor import CurveFunction
-from anchorstats.core.influence import Estimands, Objective
-from anchorstats.core.risk import Risk
-from anchorstats.core.rows import Labels
 from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import Risk
+from anchorstats.linear.inference.floor import CurveFunction
+from anchorstats.linear.influence import Estimands, Objective
+from anchorstats.numerics.keys import RowKeys
 
 # The second holds if the anchors vary only between clusters, so that each shows one shift.
 FEW_CLUSTERS, FEW_SITES = 30, 100
@@ -77,7 +77,7 @@ class Inference(Protocol):
 class Covariance(ABC):
     """An estimator with its options, and with the clusters or periods of the rows."""
 
-    labels: Labels = field(default=Labels(), kw_only=True, compare=False)
+    row_keys: RowKeys = field(default=RowKeys(), kw_only=True, compare=False)
 
     name: ClassVar[str]
     keywords: ClassVar[tuple[str, ...]] = ()
@@ -94,7 +94,7 @@ class Covariance(ABC):
     @classmethod
     def option_names(cls) -> tuple[str, ...]:
         """Name the fields that a saved fit keeps, the labels aside."""
-        return tuple(item.name for item in fields(cls) if item.name != "labels")
+        return tuple(item.name for item in fields(cls) if item.name != "row_keys")
 
     @abstractmethod
     def infer(self, estimands: Sequence[Estimands]) -> Sequence[Inference]:
@@ -105,7 +105,7 @@ class Covariance(ABC):
         """Name the estimator with its settings."""
 
     @property
-    def labelled_by(self) -> str | None:
+    def keyed_by(self) -> str | None:
         """The keyword that labels the rows, if there is one."""
         return next((key for key in ("groups", "time") if key in self.keywords), None)
 
@@ -122,7 +122,7 @@ class Covariance(ABC):
     @property
     def is_serial(self) -> bool:
         """Whether the rows stand for periods, whose errors may be correlated over time."""
-        return bool(self.nearest_sandwich.labelled_by == "time")
+        return bool(self.nearest_sandwich.keyed_by == "time")
 
     def check_rows(self, n: int) -> None:  # noqa: B027
         """Raise or warn where the options do not suit n rows with these labels."""
@@ -139,7 +139,7 @@ class Covariance(ABC):
         # The jackknife cannot leave out a cluster that a coefficient rests on.
         if not dependence.lone_regressors:
             needs = [_JACKKNIFE_NEEDS[obstacle] for obstacle in dependence.jackknife_obstacles]
-            if len(self.labels.names) > 1:
+            if len(self.row_keys.names) > 1:
                 needs.insert(0, "by that column")
             result += ", ".join([". Use `cov_type='jackknife'`", *needs])
         if dependence.anchors_between:
@@ -148,7 +148,7 @@ class Covariance(ABC):
 
     def few_clusters(self, found: Dependence, least: int, result: str) -> list[AnchorStatsWarning]:
         """Warn of under `least` effective clusters in any way, and of regressors that have one."""
-        ways = zip(self.labels.names, found.n_groups, found.effective, strict=False)
+        ways = zip(self.row_keys.names, found.n_groups, found.effective, strict=False)
         few = [
             FewClustersWarning(
                 f"Column {name!r} has {_count(count, effective)}. With under {least} effective "
@@ -166,7 +166,7 @@ class Covariance(ABC):
         if not dependence.lone_regressors:
             return []
         return [
-            f"One cluster of {quoted(self.labels.names)} accounts for over 90% of the variation in "
+            f"One cluster of {quoted(self.row_keys.names)} accounts for over 90% of the variation in "
             f"{quoted(dependence.lone_regressors)}, as when one unit is treated. No clustered "
             "error can measure the uncertainty of such a coefficient, and this one may be far too "
             "small."
@@ -174,7 +174,7 @@ class Covariance(ABC):
 
     def list_clusters(self, dependence: Dependence) -> str:
         counts = zip_longest(dependence.n_groups, dependence.effective)
-        pairs = zip(self.labels.names, counts, strict=False)
+        pairs = zip(self.row_keys.names, counts, strict=False)
         return " and ".join(f"{name} ({_count(*count)})" for name, count in pairs)
 
 

@@ -9,12 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from anchorstats.checks import check_choice, check_count
-from anchorstats.core.coefficients import Coefficients
-from anchorstats.core.groups import BATCH_CELLS
-from anchorstats.core.influence import Estimands, Objective
-from anchorstats.core.risk import Risk, corrected, growth
-from anchorstats.core.rows import Floats
-from anchorstats.core.shifts import TargetShift
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.hac import HAC, LONG
 from anchorstats.covariance.jackknife import Jackknife
@@ -27,6 +21,12 @@ from anchorstats.errors import (
     SmallSampleWarning,
     warn,
 )
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import Risk, corrected, growth
+from anchorstats.linear.grouped_rows import BATCH_CELLS
+from anchorstats.linear.influence import Estimands, Objective
+from anchorstats.linear.shifts import TargetShift
+from anchorstats.numerics.arrays import Floats
 from anchorstats.progress import progress
 
 INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
@@ -76,7 +76,7 @@ class Bootstrap(Resampling):
             )
 
     @property
-    def labelled_by(self) -> str | None:
+    def keyed_by(self) -> str | None:
         return None if self.block_length else "groups"
 
     @property

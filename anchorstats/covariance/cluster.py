@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Ints, Rows
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.sandwich import Sandwich, pair_keys
 from anchorstats.errors import DataError
+from anchorstats.linear.problem import Problem
+from anchorstats.numerics.arrays import Ints
+from anchorstats.numerics.rows import Rows
 
 
 class Cluster(Sandwich):
@@ -18,7 +19,7 @@ class Cluster(Sandwich):
     name, keywords, required, is_additive = "cluster", ("groups",), "groups", True
 
     def groupings(self, rows: Rows) -> list[Ints]:
-        return [*rows.labels, pair_keys(*rows.labels)] if len(rows.labels) > 1 else [*rows.labels]
+        return [*rows.keys, pair_keys(*rows.keys)] if len(rows.keys) > 1 else [*rows.keys]
 
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         if min(sizes) < 2:
@@ -34,7 +35,7 @@ class Cluster(Sandwich):
         if (effects := fitted.fixed_effects) is None:
             return fitted.n_parameters
         factors = effects.factors
-        ways = [[*map(np.all, factors.split(factors.nested_in(k)))] for k in self.labels.keys]
+        ways = [[*map(np.all, factors.split(factors.nested_in(k)))] for k in self.row_keys.keys]
         spared = [levels.sum() - 1 for levels in factors.split(effects.estimated)]
         return fitted.n_parameters - int(np.any(ways, axis=0) @ spared)
 

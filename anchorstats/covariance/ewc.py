@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import AnchorStatsWarning, DataError, SmallSampleWarning, counted
+from anchorstats.numerics.arrays import Floats, Ints
+from anchorstats.numerics.keys import KeyedSums
+from anchorstats.numerics.rows import Rows
 
 FEW_COSINES = 20
 # A key holds a stratum times this, plus a period.
@@ -30,7 +32,7 @@ class EWC(Sandwich):
         return True
 
     def groupings(self, rows: Rows) -> list[Ints]:
-        periods = rows.labels[0] if rows.labels else np.arange(len(rows))
+        periods = rows.keys[0] if rows.keys else np.arange(len(rows))
         return [np.unique(periods, return_inverse=True)[1]]
 
     def stratified(self, keys: Ints, strata: Ints) -> Ints:

@@ -7,9 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from anchorstats.checks import check_count
-from anchorstats.core.rows import Floats, Ints, KeyedSums, Rows
 from anchorstats.covariance.base import Dependence
-from anchorstats.covariance.delta_method import Autocovariances
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import (
     AnchorStatsWarning,
@@ -20,6 +18,10 @@ from anchorstats.errors import (
     counted,
     warn,
 )
+from anchorstats.linear.inference.delta_method import Autocovariances
+from anchorstats.numerics.arrays import Floats, Ints
+from anchorstats.numerics.keys import KeyedSums
+from anchorstats.numerics.rows import Rows
 
 # Lags or blocks that cover more of the data than this shrink the errors by about that share.
 LONG = 0.2
@@ -44,7 +46,7 @@ class HAC(Sandwich):
 
     def check_rows(self, n: int) -> None:
         """Refuse lags that outlast the data, and warn of those that are long or fall in gaps."""
-        periods = np.unique(self.labels.keys[0]) if self.labels.keys else np.arange(n)
+        periods = np.unique(self.row_keys.keys[0]) if self.row_keys.keys else np.arange(n)
         if self.maxlags > np.ptp(periods):
             raise OptionError(
                 f"`maxlags` is {self.maxlags:,}, but the data span only "
@@ -54,8 +56,8 @@ class HAC(Sandwich):
         lags = np.searchsorted(periods, ends, side="right") - np.arange(len(periods)) - 1
         if 2 * lags.sum() < (np.minimum(ends, periods[-1]) - periods).sum():
             warn(
-                f"Most lags fall in gaps of {self.labels.names[0]!r}, counted in steps of "
-                f"{self.labels.unit or 1}, so the errors allow for little dependence. To state the "
+                f"Most lags fall in gaps of {self.row_keys.names[0]!r}, counted in steps of "
+                f"{self.row_keys.unit or 1}, so the errors allow for little dependence. To state the "
                 "step, give `time` as whole numbers that rise by one each period, such as the "
                 "dates' dense ranks.",
                 TimeGapsWarning,
@@ -68,7 +70,7 @@ class HAC(Sandwich):
             )
 
     def groupings(self, rows: Rows) -> list[Ints]:
-        return [rows.labels[0] if rows.labels else np.arange(len(rows))]
+        return [rows.keys[0] if rows.keys else np.arange(len(rows))]
 
     def stratified(self, keys: Ints, strata: Ints) -> Ints:
         """Give each stratum a stretch of time of its own, beyond the reach of the others' lags."""
@@ -104,7 +106,7 @@ class HAC(Sandwich):
         return [1.0]
 
     def describe(self, dependence: Dependence) -> str:
-        unit = f" of {self.labels.unit}" if self.labels.unit else ""
+        unit = f" of {self.row_keys.unit}" if self.row_keys.unit else ""
         return f"HAC (Bartlett), {counted(self.maxlags, 'lag')}{unit}, {self.time_order}"
 
     def notes(self, dependence: Dependence) -> list[str]:

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from anchorstats.core.groups import BATCH_CELLS, GroupedRows
-from anchorstats.core.problem import Problem
-from anchorstats.core.projections.base import Projection
-from anchorstats.core.risk import Risk, corrected
-from anchorstats.core.rows import Floats
-from anchorstats.core.shifts import TargetShift
 from anchorstats.covariance.base import Dependence
 from anchorstats.covariance.resampling import Resampler, Resampling
 from anchorstats.errors import AnchorStatsWarning
+from anchorstats.estimates.risk import Risk, corrected
+from anchorstats.linear.grouped_rows import BATCH_CELLS, GroupedRows
+from anchorstats.linear.problem import Problem
+from anchorstats.linear.projections.base import Projection
+from anchorstats.linear.shifts import TargetShift
+from anchorstats.numerics.arrays import Floats
 from anchorstats.progress import progress
 
 # A batch lists only the levels of its own rows, so with a large factor it must be short.
@@ -48,7 +48,7 @@ class Jackknife(Resampling):
         A few clusters can still make most of the variance, so the degrees of freedom are then at
         most (Σ e²)² / Σ e⁴ over the deviations e.
         """
-        if not self.labels.names or min(plug_in - unseen, plug_in, *map(np.min, samples)) <= 0:
+        if not self.row_keys.names or min(plug_in - unseen, plug_in, *map(np.min, samples)) <= 0:
             bias, se = self._bias_and_error(samples, plug_in)
             return corrected(plug_in, plug_in - bias - unseen, se, share), 1 / share
         logs = [np.log(sample / plug_in) for sample in samples]
@@ -127,8 +127,8 @@ def _without(
     levels = [rows.levels[rows.rows_of(groups)] for rows in resampled if rows.levels is not None]
     if levels:
         listed = np.unique(np.concatenate(levels))
-        projection = projection.pooled(listed)
-        shifts = {target: target.pooled(listed, projection, gram) for target, gram in grams.items()}
+        projection = projection.merged(listed)
+        shifts = {target: target.merged(listed, projection, gram) for target, gram in grams.items()}
 
     def less(item: Any, whole: Any) -> Any:
         if item not in grouped:

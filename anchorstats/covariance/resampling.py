@@ -8,22 +8,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.coefficients import Coefficients
-from anchorstats.core.floor import CurveFunction, one_by_one
-from anchorstats.core.groups import GroupedRows, lacks_precision
-from anchorstats.core.influence import Estimands, Objective
-from anchorstats.core.problem import Problem
-from anchorstats.core.projections.base import Projection
-from anchorstats.core.risk import Risk, corrected
-from anchorstats.core.rows import Bools, Floats, Ints
-from anchorstats.core.shifts import NO_SHIFT, Shift, TargetShift
-from anchorstats.core.solve import RiskParts, risk_parts, solve
 from anchorstats.covariance.base import Covariance, Dependence
 from anchorstats.covariance.cluster import Cluster
-from anchorstats.covariance.delta_method import DeltaMethod
 from anchorstats.covariance.hc import HC1
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import OptionError, ResamplingError, quoted
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import Risk, corrected
+from anchorstats.linear.grouped_rows import GroupedRows, lacks_precision
+from anchorstats.linear.inference.delta_method import DeltaMethod
+from anchorstats.linear.inference.floor import CurveFunction, one_by_one
+from anchorstats.linear.influence import Estimands, Objective
+from anchorstats.linear.problem import Problem
+from anchorstats.linear.projections.base import Projection
+from anchorstats.linear.shifts import NO_SHIFT, Shift, TargetShift
+from anchorstats.linear.solve import RiskParts, risk_parts, solve
+from anchorstats.numerics.arrays import Bools, Floats, Ints
 
 MOST_FAILED = 0.1
 
@@ -69,14 +69,14 @@ class Resampling(Covariance):
 
     @property
     def nearest_sandwich(self) -> Sandwich:
-        return Cluster(labels=self.labels) if self.labels.names else HC1()
+        return Cluster(row_keys=self.row_keys) if self.row_keys.names else HC1()
 
     def infer(self, estimands: Sequence[Estimands]) -> list["Replicates"]:
-        if len(self.labels.names) > 1:
+        if len(self.row_keys.names) > 1:
             raise OptionError(
                 f"The {self.name} takes one column of `groups`. For two, use `cov_type='cluster'`."
             )
-        if len(absorbed := estimands[0].problems[0].names.absorbed) > 1 and not self.labels.names:
+        if len(absorbed := estimands[0].problems[0].names.absorbed) > 1 and not self.row_keys.names:
             raise ResamplingError(
                 f"With several absorbed factors, {quoted(absorbed)}, `cov_type={self.name!r}` "
                 "cannot work row by row. Use the jackknife or the bootstrap with `groups`."
@@ -84,12 +84,12 @@ class Resampling(Covariance):
         sandwiches = self.nearest_sandwich.infer(estimands)
         # An outlier can single out a cluster too, but leaves the regressors whole when it goes.
         if any(
-            problem.refitted(1.0 * (self.labels.keys[0] != cluster)) is None
+            problem.refitted(1.0 * (self.row_keys.keys[0] != cluster)) is None
             for problem, nesting in sandwiches[0].nesting.items()
             for cluster in nesting.regressors
         ):
             raise ResamplingError(
-                f"Some regressors are dummies nested in the clusters {quoted(self.labels.names)}, "
+                f"Some regressors are dummies nested in the clusters {quoted(self.row_keys.names)}, "
                 "so a resample that lacks a cluster cannot estimate its dummy. Take them out of "
                 "the regressors and use `absorb=`, or use `cov_type='cluster'`."
             )
@@ -99,7 +99,7 @@ class Resampling(Covariance):
     @property
     def clusters(self) -> Ints | None:
         """Each row's cluster, numbered in order of appearance."""
-        return pd.factorize(self.labels.keys[0])[0] if self.labels.keys else None
+        return pd.factorize(self.row_keys.keys[0])[0] if self.row_keys.keys else None
 
     def solved(self, samples: list[Floats], columns: slice) -> list[Floats]:
         """Keep some quantities, and the replicates in which they all have a value."""

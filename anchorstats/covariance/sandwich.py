@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.influence import Estimands, RowProducts, score_function
-from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Ints, Job, KeyedSums, Rows, Source, add_by_code
 from anchorstats.covariance.base import Covariance, Dependence
-from anchorstats.covariance.delta_method import Autocovariances, DeltaMethod, ScoreCovariance
-from anchorstats.covariance.nesting import nesting_job
+from anchorstats.linear.inference.delta_method import Autocovariances, DeltaMethod, ScoreCovariance
+from anchorstats.linear.inference.nesting import nesting_job
+from anchorstats.linear.influence import Estimands, RowProducts, score_function
+from anchorstats.linear.problem import Problem
+from anchorstats.numerics.arrays import Floats, Ints, add_by_code
+from anchorstats.numerics.keys import KeyedSums
+from anchorstats.numerics.rows import Job, Rows, Source
 
 # So many estimands share one reading of a chunk. More would only hold more sums in memory.
 BATCH = 16
@@ -63,7 +65,7 @@ class Sandwich(Covariance):
     @property
     def time_order(self) -> str:
         """What puts the rows in order of time, for a description."""
-        return f"by {self.labels.names[0]}" if self.labels.names else "in the order of the rows"
+        return f"by {self.row_keys.names[0]}" if self.row_keys.names else "in the order of the rows"
 
     def count_parameters(self, fitted: Problem) -> int:
         """Give the k of the small-sample correction."""
@@ -78,7 +80,7 @@ class Sandwich(Covariance):
             replace(self.job(sources, score_function(batch), k), repeats=len(batch))
             for batch in batches
         ]
-        labelled = problems if self.labels.names else []
+        labelled = problems if self.row_keys.names else []
         found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
         surveys = zip(labelled, found[len(jobs) :], strict=True)
         nesting = {problem: survey.with_lone(problem) for problem, survey in surveys}

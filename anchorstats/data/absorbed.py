@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.factors import Factors
-from anchorstats.core.rows import Bools, Ints
 from anchorstats.data import columns
 from anchorstats.data.losses import without_lost_levels
 from anchorstats.data.schema import Absorbed, Schema
 from anchorstats.data.table import Table
-from anchorstats.data.values import used_levels
+from anchorstats.data.terms.values import used_levels
 from anchorstats.errors import DataError, OptionError
+from anchorstats.fixed_effects.factors import Factors
+from anchorstats.numerics.arrays import Bools, Ints
 
 MOST_FACTORS = 10
 # Each factor with all its levels, and each row's code, which is -1 if it is missing.

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Floats
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs
-from anchorstats.data.encoder import Encoder, Term
-from anchorstats.data.expressions import Expression
 from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Columns, Part
 from anchorstats.data.table import Table
+from anchorstats.data.terms.encoder import Encoder, Term
+from anchorstats.data.terms.expressions import Expression
 from anchorstats.errors import DataError
+from anchorstats.numerics.arrays import Floats
 
 PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_proxies": "z"}
 

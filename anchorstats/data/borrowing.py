@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from anchorstats.core.rows import Bools, Floats, Rows
 from anchorstats.data.design import Design, RemoteDesign
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import DataError, quoted
+from anchorstats.numerics.arrays import Bools, Floats
+from anchorstats.numerics.rows import Rows
 
 
 def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> Design:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import PARALLEL_CELLS, PARTS, Floats, in_threads
+from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.rows import PARALLEL_CELLS, PARTS
+from anchorstats.numerics.threads import in_threads
 
 # No weight is near zero and no two are alike, so an edit shows, and so does a reordering.
 _rng = np.random.default_rng(20210718)

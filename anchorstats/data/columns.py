@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from anchorstats.core.rows import Floats, Ints
 from anchorstats.errors import (
     DataError,
     SimilarLevelsWarning,
@@ -20,6 +19,7 @@ from anchorstats.errors import (
     suggestion,
     warn,
 )
+from anchorstats.numerics.arrays import Floats, Ints
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_choice
-from anchorstats.core.collinearity import redundant_columns
-from anchorstats.core.factors import Factors
-from anchorstats.core.fixed_effects import FixedEffects, demean
-from anchorstats.core.moments import Moments, raw_moments
-from anchorstats.core.rows import Bools, Floats, Ints, Job, Rows, Source, add, run
 from anchorstats.data import absorbed, columns, memory
 from anchorstats.data.losses import ALONE, MISSING, WEIGHTLESS, Losses, lost_levels
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.schema import Absorbed, Extra, Part, Schema, check_outcome
 from anchorstats.data.table import Table
 from anchorstats.errors import DataError, OptionError, counted, quoted
+from anchorstats.fixed_effects.demeaning import FixedEffects, demean
+from anchorstats.fixed_effects.factors import Factors
+from anchorstats.numerics.arrays import Bools, Floats, Ints
+from anchorstats.numerics.collinearity import redundant_columns
+from anchorstats.numerics.moments import Moments, raw_moments
+from anchorstats.numerics.rows import Job, Rows, Source, add, run
 
 
 def read_weights(series: pd.Series, name: str) -> Floats:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.rows import Ints
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs
-from anchorstats.data.encoder import INTERCEPT, Encoder, Term
-from anchorstats.data.expressions import capture
-from anchorstats.data.grammar import expand
 from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.table import Table
+from anchorstats.data.terms.encoder import INTERCEPT, Encoder, Term
+from anchorstats.data.terms.expressions import capture
+from anchorstats.data.terms.grammar import expand
 from anchorstats.errors import DataError, FormulaError, FormulaWarning, warn
+from anchorstats.numerics.arrays import Ints
 
 _FITTING_CLASS = {
     1: "It has no anchor. Add one after a bar, as in `y ~ x | w`.",

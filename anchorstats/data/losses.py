@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from anchorstats.core.rows import Bools, Ints
 from anchorstats.data.columns import level_counts
 from anchorstats.errors import DroppedLevelWarning, counted, quoted, warn
+from anchorstats.numerics.arrays import Bools, Ints
 
 # Why a row is dropped. Saved files hold these words.
 MISSING, WEIGHTLESS, ALONE = "missing values", "zero weight", "alone in their absorbed level"

@@ -13,7 +13,7 @@ from anchorstats.data.losses import LostLevels, without_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role, check_values
 from anchorstats.data.schema import Columns, Part, Schema
 from anchorstats.data.table import Table
-from anchorstats.data.values import Levels
+from anchorstats.data.terms.values import Levels
 from anchorstats.errors import DataError, OptionError, counted, quoted
 
 

@@ -6,13 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from anchorstats.core.rows import Bools
 from anchorstats.data import columns, memory
 from anchorstats.data.checksum import Checksum
-from anchorstats.data.encoder import Encoder, Values
-from anchorstats.data.expressions import Expression, Variables
 from anchorstats.data.schema import Columns, Part
-from anchorstats.data.values import Levels, Numbers, Value
+from anchorstats.data.terms.encoder import Encoder, Values
+from anchorstats.data.terms.expressions import Expression, Variables
+from anchorstats.data.terms.values import Levels, Numbers, Value
 from anchorstats.errors import (
     DataChangedError,
     DataError,
@@ -22,6 +21,7 @@ from anchorstats.errors import (
     quoted,
     warn,
 )
+from anchorstats.numerics.arrays import Bools
 
 
 class Role(Protocol):

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from anchorstats.core.problem import Names
-from anchorstats.core.rows import Floats, Ints
-from anchorstats.data.encoder import Encoder, Values
 from anchorstats.data.losses import NO_LOSSES, Losses
+from anchorstats.data.terms.encoder import Encoder, Values
 from anchorstats.errors import DataError, quoted
+from anchorstats.linear.problem import Names
+from anchorstats.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from anchorstats.core.rows import Ints
 from anchorstats.data import columns
 from anchorstats.data.schema import Extra
 from anchorstats.errors import DataError
+from anchorstats.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.problem import Problem
-from anchorstats.core.rows import Floats, Ints
-from anchorstats.core.shifts import TargetShift, TargetValues
 from anchorstats.data import columns
 from anchorstats.data.design import read_weights
 from anchorstats.data.new_rows import as_named_frame, read_part, variables_of
@@ -22,6 +19,9 @@ from anchorstats.errors import (
     quoted,
     warn,
 )
+from anchorstats.linear.problem import Problem
+from anchorstats.linear.shifts import TargetShift, TargetValues
+from anchorstats.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, init=False, eq=False)

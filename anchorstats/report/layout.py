@@ -8,7 +8,7 @@ import numpy as np
 
 from anchorstats.checks import is_number
 from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, shown, suggestion, warn
-from anchorstats.estimation.record import FitRecord
+from anchorstats.fitting.record import FitRecord
 from anchorstats.report.terms import Name, coefficient_names, read_name
 
 STARS = (0.1, 0.05, 0.01)
@@ -39,7 +39,7 @@ def read_layout(
     names = [name for record in records for name in coefficient_names(record.schema.regressors)]
     effects = [read_name(name, name) for record in records for name in record.schema.absorbed_names]
     labels, thresholds = _read_labels(labels, [*names, *effects]), _read_stars(stars)
-    if thresholds and all(record.options.penalty for record in records):
+    if thresholds and all(record.options.regularizer for record in records):
         raise OptionError("Penalised fits have no p-values, so they can have no `stars`.")
     if digits is not None and not (is_number(digits) and digits in range(MOST_DIGITS + 1)):
         raise OptionError(

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from anchorstats.data.encoder import Encoder
-from anchorstats.data.expressions import Expression
 from anchorstats.data.schema import Schema
-from anchorstats.data.syntax import parse
-from anchorstats.data.values import Numbers, Value
+from anchorstats.data.terms.encoder import Encoder
+from anchorstats.data.terms.expressions import Expression
+from anchorstats.data.terms.syntax import parse
+from anchorstats.data.terms.values import Numbers, Value
 from anchorstats.errors import AnchorStatsError
 
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchorstats.estimation.fit import Fit, verified
+from anchorstats.fitting.fit import Fit, verified
 
 
 class RSquared(NamedTuple):

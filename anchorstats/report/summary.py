@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from anchorstats.core.risk import Risk, risk_row
-from anchorstats.estimation.record import FitRecord
-from anchorstats.estimation.risk import Risks
+from anchorstats.estimates.risk import Risk, risk_row
+from anchorstats.fitting.record import FitRecord
 from anchorstats.report.layout import Layout
 from anchorstats.report.tables import Grid, Summary, largest_of, number
 from anchorstats.report.wording import by_fit, facts, judged_by, method, notes, risk_label, title
+from anchorstats.risk.on_rows import Risks
 
 MOST_SHOWN = 30
 # One fit's numbers in a table, by row and statistic.
@@ -20,7 +20,7 @@ Column = dict[tuple[str, str], float]
 
 def summarise(record: FitRecord, alpha: float) -> Summary:
     """Lay out the settings, the coefficients, the risks and the notes."""
-    if record.options.penalty is not None:
+    if record.options.regularizer is not None:
         return _summarise_penalised(record)
     found, limits = record.coefficients, [f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]"]
     statistic = "t" if found.use_t else "z"
@@ -141,7 +141,7 @@ def side_by_side(
 
 def _estimates(record: FitRecord, terms: list[str]) -> Column:
     found, lam = record.coefficients, record.options.lam
-    se = np.nan if record.options.penalty else found.se()
+    se = np.nan if record.options.regularizer else found.se()
     by_term = pd.DataFrame({"coef": found.params, "se": se}, record.names).reindex(terms).iterrows()
     return {
         **{(term, kind): x for term, row in by_term for kind, x in row.items()},
@@ -189,7 +189,7 @@ def _judged(risks: Risks, alpha: float) -> list[Column]:
 
 def _stars(record: FitRecord, thresholds: Mapping[str, float]) -> dict[str, str]:
     """Give each term the mark of the smallest threshold that its p-value is under."""
-    if not thresholds or record.options.penalty is not None:
+    if not thresholds or record.options.regularizer is not None:
         return {}
     return {
         term: min(
@@ -201,13 +201,14 @@ def _stars(record: FitRecord, thresholds: Mapping[str, float]) -> dict[str, str]
 
 def _legend(thresholds: Mapping[str, float], records: Sequence[FitRecord]) -> list[str]:
     levels = ", ".join(f"{mark} p < {threshold:g}" for mark, threshold in thresholds.items())
-    untested = " Penalised fits have none." * any(r.options.penalty for r in records)
+    untested = " Penalised fits have none." * any(r.options.regularizer for r in records)
     return [f"Two-sided p-values: {levels}.{untested}"] if thresholds else []
 
 
 def _errors(named: Mapping[str, FitRecord]) -> str:
     kinds = {
-        name: f"none ({method(r)})" if r.options.penalty else method(r) for name, r in named.items()
+        name: f"none ({method(r)})" if r.options.regularizer else method(r)
+        for name, r in named.items()
     }
     each = "; ".join(
         f"{kind} for {', '.join(name for name in kinds if kinds[name] == kind)}"

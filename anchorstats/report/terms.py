@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import permutations
 
 from anchorstats.data.schema import Absorbed, Columns
-from anchorstats.estimation.record import FitRecord
+from anchorstats.fitting.record import FitRecord
 
 _INTERCEPTS = ("Intercept", "(Intercept)")
 _AS_FACTOR = re.compile(r"(?:C|factor|as\.factor|ordered)\((`[^`]+`|[^,()]+)(?:,.*)?\)")

@@ -5,19 +5,19 @@ from itertools import chain
 
 import numpy as np
 
-from anchorstats.core.coefficients import Coefficients
-from anchorstats.core.risk import is_estimate
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import counted
-from anchorstats.estimation.options import Shifts
-from anchorstats.estimation.record import FitRecord, ShiftContext
-from anchorstats.estimation.risk import Risks
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import is_estimate
+from anchorstats.fitting.options import Shifts
+from anchorstats.fitting.record import FitRecord, ShiftContext
+from anchorstats.risk.on_rows import Risks
 
 
 def title(record: FitRecord) -> str:
     targeted = "Targeted " if record.options.lam is None else ""
-    return f"{targeted}{record.family.title} Regression ({record.estimator})"
+    return f"{targeted}{record.variant.title} Regression ({record.estimator})"
 
 
 def risk_label(targeted: bool) -> str:
@@ -33,7 +33,7 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         scores = f"{counted(len(record.reliability), 'score')}, of reliability {shares}"
         rows.append(("Proxies", f"{' | '.join(map(listed, schema.proxies))} ({scores})"))
     else:
-        rows.append(("Proxy" if record.family.is_noisy else "Anchor", listed(schema.anchors)))
+        rows.append(("Proxy" if record.variant.is_noisy else "Anchor", listed(schema.anchors)))
     if record.proxy_strength is not None:
         strength = f"strength F = {record.proxy_strength:,.1f}; under 10 is weak"
         rows.append(("Second proxy", f"{listed(schema.proxies[1])} ({strength})"))
@@ -62,7 +62,7 @@ def facts(record: FitRecord) -> list[tuple[str, str]]:
         *rows,
         ("Shifts", shifts),
         ("Rows", f"{record.nobs:,} used, {dropped}{weights}"),
-        ("Penalty" if options.penalty else "Covariance", method(record)),
+        ("Penalty" if options.regularizer else "Covariance", method(record)),
         ("Within " * bool(schema.absorb) + "R-squared", f"{record.rsquared:z.4f}{kind}"),
     ]
 
@@ -94,11 +94,11 @@ def _move(record: FitRecord) -> str:
 
 def method(record: FitRecord) -> str:
     """Name the penalty, or else the covariance."""
-    if (penalty := record.options.penalty) is None:
+    if (regularizer := record.options.regularizer) is None:
         return record.options.covariance.describe(record.dependence)
-    mixed = f", l1_ratio = {penalty.l1_ratio:g}" * (0 < penalty.l1_ratio < 1)
-    units = "per standard deviation" if penalty.standardize else "in the regressors' units"
-    return f"{penalty.name}, alpha = {penalty.alpha:g}{mixed}, {units}"
+    mixed = f", l1_ratio = {regularizer.l1_ratio:g}" * (0 < regularizer.l1_ratio < 1)
+    units = "per standard deviation" if regularizer.standardize else "in the regressors' units"
+    return f"{regularizer.name}, alpha = {regularizer.alpha:g}{mixed}, {units}"
 
 
 def notes(record: FitRecord) -> list[str]:
@@ -109,13 +109,13 @@ def notes(record: FitRecord) -> list[str]:
         *filter(None, [_levels(record), record.risk.note]),
         "The coefficients are not causal effects. An MSE in sample is optimistic.",
     ]
-    if options.penalty is not None:
+    if options.regularizer is not None:
         said.append(
             "The penalty biases the coefficients, so they have no standard errors. Report an MSE "
             "from `folds=10` or from held-out rows."
         )
         said += ["Coordinate descent did not converge."] * (not record.converged)
-    if "reliability" in record.family.takes and options.reliability == 1:
+    if "reliability" in record.variant.takes and options.reliability == 1:
         size = "the target" if options.lam is None else "lambda"
         said.append(
             f"Noise in the proxy makes the shifts smaller than {size} suggests. So the risk under "
@@ -145,7 +145,7 @@ def notes(record: FitRecord) -> list[str]:
     if record.rsquared < 0:
         said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
     sites = [t for t in schema.anchors.categorical if t not in schema.regressors.terms]
-    if sites and options.penalty is None and not record.dependence.n_groups:
+    if sites and options.regularizer is None and not record.dependence.n_groups:
         said.append(
             f"The intervals are for these levels of {', '.join(sites)}. If they are a sample, as "
             "sites may be, cluster by them."
@@ -186,7 +186,7 @@ def _has_wild_draws(found: Coefficients) -> bool:
 
 
 def _guarantee(record: FitRecord) -> str:
-    schema, options, prefix = record.schema, record.options, record.family.prefix
+    schema, options, prefix = record.schema, record.options, record.variant.prefix
     anchor = list_sets(schema.shifted)
     if options.lam is None:
         cause = "the hidden cause behind it" if prefix else "it"
@@ -294,7 +294,7 @@ def judged_by(risks: Risks | None, names: Sequence[str]) -> str:
         through = f"the pooled proxies {list_sets(sets)}"
     if on.reliability < 1:
         through += f" at a reliability of {on.reliability:g}"
-    debiased = ", debiased" * (on.debias and "debias" in on.family.takes)
+    debiased = ", debiased" * (on.debias and "debias" in on.variant.takes)
     return (
         f"Every fit is judged over the same shifts: {name_shifts(shifts, on.design.schema)}, "
         f"measured through {through}{debiased}, on {rows}. Such a risk holds if the shifts leave "

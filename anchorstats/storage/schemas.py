@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
 
-from anchorstats.data.encoder import Block, Encoder, Term
-from anchorstats.data.expressions import Expression
 from anchorstats.data.losses import Losses, LostLevels
 from anchorstats.data.schema import Absorbed, Columns, Extra, Schema
+from anchorstats.data.terms.encoder import Block, Encoder, Term
+from anchorstats.data.terms.expressions import Expression
 from anchorstats.errors import SavedFileError, quoted
 from anchorstats.storage.files import Record
-from anchorstats.storage.released import ReleasedExpression
+from anchorstats.storage.format_1_terms import ReleasedExpression
 
 _ROLES = ("outcome", "regressors", "anchors", "second")
 _SCHEMA = ("formula", "missing", "sample")

@@ -44,7 +44,7 @@ python_entry <- function(download = TRUE) {
       }
     )
     check_versions(package$`__version__`)
-    session$entry <- reticulate::import("anchorstats.bridge.calls")$call
+    session$entry <- reticulate::import("anchorstats.interop.bridge.calls")$call
   }
   session$entry
 }

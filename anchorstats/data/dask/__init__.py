@@ -1,0 +1,1 @@
+"""Dask data frames as a source of rows."""

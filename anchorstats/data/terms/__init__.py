@@ -1,0 +1,1 @@
+"""A formula's terms: parsed, evaluated on columns and laid out as a matrix."""

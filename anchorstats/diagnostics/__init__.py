@@ -1,0 +1,1 @@
+"""Backtests, and the test that the anchors matter."""

@@ -1,0 +1,1 @@
+"""What an estimator reports: coefficients, risks and tests of hypotheses."""

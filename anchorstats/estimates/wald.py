@@ -1,0 +1,117 @@
+"""Wald tests, as the statsmodels objects that users know. They are slow to import."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from anchorstats.errors import FewClustersWarning, OptionError, warn
+from anchorstats.estimates.coefficients import Coefficients, hotelling_f, hotelling_pvalue
+from anchorstats.fitting.record import FitRecord
+from anchorstats.numerics.arrays import Floats
+
+# A test at the 5% level warns if it would reject more true nulls than this.
+LARGEST_SIZE = 0.1
+
+
+class _Contrast(ContrastResults):
+    """Shows the fit's own kind of interval, which under the bootstrap is not symmetric."""
+
+    def __init__(self, coefficients: Coefficients, matrix: Floats, **fields: Any) -> None:
+        super().__init__(**fields)
+        self._coefficients, self._matrix = coefficients, matrix
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        return self._coefficients.limits(alpha, self._matrix)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> ContrastResults:
+    """Test each hypothesis by itself."""
+    effect, se = matrix @ coefficients.params, coefficients.se(matrix)
+    statistic = (effect - values) / se
+    kind = {"t": statistic} if coefficients.use_t else {"statistic": statistic}
+    return _Contrast(
+        coefficients, matrix, effect=effect, sd=se, df_denom=coefficients.df, distribution="norm",
+        **kind,
+    )  # fmt: skip
+
+
+def wald_test(record: FitRecord, matrix: Floats, values: Floats, use_f: bool) -> ContrastResults:
+    """Test the hypotheses together. Each is scaled by its own error, so units do not matter."""
+    coefficients = record.coefficients
+    se = coefficients.se(matrix)
+    scale = np.where(se > 0, se, 1.0)
+    gap = (matrix @ coefficients.params - values) / scale
+    left, spread, _ = np.linalg.svd(matrix @ coefficients.root / scale[:, None], False)
+    left, spread = left[:, spread > 1e-7], spread[spread > 1e-7]
+    if not len(spread) or np.linalg.norm(gap - left @ (left.T @ gap)) > 1e-6 * np.linalg.norm(gap):
+        raise OptionError(
+            f"These {len(matrix)} hypotheses cannot be tested together: their covariance has rank "
+            f"{len(spread)}. Either they contradict each other or there are too few clusters, "
+            "cosines or draws."
+        )
+    rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
+    if rank > 1 and record.dependence.n_groups:
+        _check_clusters(record.dependence.n_groups, rank, coefficients.df if use_f else None)
+    if use_f:
+        f, df = statistic / rank, coefficients.df
+        if coefficients.is_wishart:
+            f, df = hotelling_f(statistic, rank, df)
+        return ContrastResults(F=f, df_num=rank, df_denom=df)
+    return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+
+
+def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | None) -> None:
+    """Judge a joint test by its size, were the statistic Hotelling's T² from G clusters.
+
+    `df` is the denominator's of an F test, and None for a chi-squared one. G clusters vary in only
+    G - 1 directions, though a bootstrap's covariance shows more. So does a two-way covariance,
+    which has them from its other way and gets only the warning.
+    """
+    clusters, size = min(n_groups), 1.0
+    if restrictions < clusters:
+        special = scipy.special
+        critical = (
+            special.chdtri(restrictions, 0.05)
+            if df is None
+            else restrictions * special.fdtri(restrictions, df, 0.95)
+        )
+        size = hotelling_pvalue(critical, restrictions, clusters - 1)
+    elif len(n_groups) == 1:
+        raise OptionError(
+            f"These {restrictions} hypotheses cannot be tested together: there are too few "
+            f"clusters. With {clusters}, a test takes at most {clusters - 1}."
+        )
+    if size > LARGEST_SIZE:
+        warn(
+            f"With {clusters} clusters, a joint test of {restrictions} hypotheses can reject a "
+            f"true null {size:.0%} of the time at the 5% level, so this p-value is too small. Test "
+            "fewer at once.",
+            FewClustersWarning,
+            clusters=clusters,
+        )
+
+
+def wald_table(
+    record: FitRecord, hypotheses: Mapping[str, tuple[Floats, Floats]]
+) -> WaldTestResults:
+    """Test each named group of hypotheses."""
+    use_f = record.coefficients.use_t
+    tests = [wald_test(record, *hypothesis, use_f) for hypothesis in hypotheses.values()]
+    table = pd.DataFrame(
+        {
+            "statistic": [test.statistic for test in tests],
+            "pvalue": [float(test.pvalue) for test in tests],
+            "df_constraint": [int(test.df_num if use_f else test.df_denom) for test in tests],
+        },
+        index=list(hypotheses),
+    )
+    if use_f:
+        table["df_denom"] = [test.df_denom for test in tests]
+    return WaldTestResults(None, "F" if use_f else "chi2", None, table=table)

@@ -1,0 +1,1 @@
+"""From a design and options to a fit, its refits and its predictions."""

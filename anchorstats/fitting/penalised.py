@@ -1,0 +1,220 @@
+"""Fits with a ridge, lasso or elastic-net penalty, which have no standard errors."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from anchorstats.checks import check_flag, is_number
+from anchorstats.covariance.base import Dependence
+from anchorstats.data.design import Design
+from anchorstats.data.schema import Schema
+from anchorstats.errors import (
+    ConvergenceWarning,
+    DataError,
+    NoMinimiserError,
+    OptionError,
+    shown,
+    warn,
+)
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import Risk
+from anchorstats.fitting.cautions import about_target, warn_of
+from anchorstats.fitting.column_checks import check_roles
+from anchorstats.fitting.fit import Fit, verified
+from anchorstats.fitting.options import FitOptions, Variant
+from anchorstats.fitting.record import FitRecord
+from anchorstats.fitting.solution import problem_of, shift_set
+from anchorstats.linear.penalised.elastic_net import ElasticNet
+from anchorstats.linear.penalised.problems import (
+    PenalisedSolution,
+    TallProblem,
+    WideProblem,
+    penalised_problem,
+)
+from anchorstats.linear.problem import Problem, find_constant, prepare
+from anchorstats.linear.projections.cross import CrossProjection
+from anchorstats.linear.shifts import Shift
+from anchorstats.numerics.arrays import Floats, Ints, is_constant
+from anchorstats.numerics.keys import RowKeys
+from anchorstats.numerics.moments import raw_moments
+from anchorstats.numerics.rows import Job, Rows, run
+from anchorstats.numerics.whitening import whiten
+
+
+def parse_regularizer(alpha: Any, l1_ratio: Any, standardize: Any) -> ElasticNet:
+    if not is_number(alpha) or not 0 <= alpha < np.inf:
+        raise OptionError(
+            f"The penalty `alpha` must be a number of zero or more, not {shown(alpha)}."
+        )
+    if not is_number(l1_ratio) or not 0 <= l1_ratio <= 1:
+        raise OptionError(f"`l1_ratio` must be from 0 (ridge) to 1 (lasso), not {shown(l1_ratio)}.")
+    return ElasticNet(float(alpha), float(l1_ratio), check_flag("standardize", standardize))
+
+
+def penalised_problem_of(
+    design: Design, variant: Variant, regularizer: ElasticNet
+) -> TallProblem | WideProblem:
+    """Choose working coordinates for the proxies alone, and then read the regressors."""
+    constant = _constant(design)
+    if constant.any():
+        anchors, _ = _with_few_regressors(design, variant, np.flatnonzero(constant))
+    else:
+        constant, none = _constant_sum(design), np.zeros(0, np.int64)
+        anchors, _ = _with_few_regressors(design, variant, none, centred=bool(constant.any()))
+    return penalised_problem(design.within[0], anchors, constant, regularizer)
+
+
+def solve_penalised(
+    problem: TallProblem | WideProblem, shift: Shift, regularizer: ElasticNet
+) -> PenalisedSolution:
+    """Solve, and say so if there is no minimiser or it was not reached."""
+    if (found := problem.solve(shift, regularizer)) is None:
+        tall = problem if isinstance(problem, TallProblem) else problem.components
+        if not shift.form(tall.projection).supported:
+            raise NoMinimiserError("The `target` has anchor values that these rows never show.")
+        remedy = "Use a `lam` nearer to zero, or a `target` with more variance."
+        if problem.anchors.projection.is_indefinite:
+            remedy = (
+                "With two proxies the estimated penalty can be negative, and with many regressors "
+                "it nearly always is. Use `PooledProxyAnchorRegression`."
+            )
+        raise NoMinimiserError(f"The penalised objective is not convex. {remedy}")
+    if not found.converged:
+        warn(
+            f"Coordinate descent did not converge at `alpha` = {regularizer.alpha:g}, so the "
+            "coefficients are not the minimiser. Raise `alpha`, or lower `l1_ratio` or `lam`.",
+            ConvergenceWarning,
+        )
+    return found
+
+
+def check_penalised(design: Design, variant: Variant) -> tuple[Any, list[str]]:
+    """Check the columns' roles, among the few regressors that may also play another."""
+    checked = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
+    return check_roles(*_with_few_regressors(design, variant, checked), variant.is_noisy)
+
+
+def fit_regularized(design: Design, variant: Variant, options: FitOptions) -> Fit:
+    """Check the design's columns, and solve with the options' penalty."""
+    assert options.regularizer is not None
+    problem, schema = penalised_problem_of(design, variant, options.regularizer), design.schema
+    anchors, effects = problem.anchors, design.within[1]
+    strength, shared = check_penalised(design, variant)
+    if options.regularizer.alpha and isinstance(problem, TallProblem) and problem.constant_is_a_sum:
+        raise DataError(
+            "The regressors add up to a constant but have no constant column, so no intercept can "
+            "be left free of the penalty. Add one."
+        )
+    shift = shift_set(options.shifts, anchors, schema, options.reliability, False)
+    found, k = solve_penalised(problem, shift, options.regularizer), len(anchors.constant)
+    warn_of(about_target(options.shifts))
+    df = anchors.n - len(found.params) - anchors.n_absorbed
+    record = FitRecord(
+        variant,
+        schema,
+        options,
+        Coefficients(found.params, None, df, False),
+        risk=Risk(found.risk, np.nan, found.risk),
+        training=Risk(found.mse, np.nan, found.mse),
+        nobs=anchors.n,
+        df_resid=df,
+        centred=anchors.projection.centred,
+        rsquared=float(1 - found.mse / anchors.raw_square[k, k]),
+        penalty=(np.nan, np.nan),
+        dropped=dict(design.dropped),
+        dependence=Dependence(),
+        effects=None if effects is None else effects.effects(found.params),
+        null_vector=None if effects is None else effects.null_vector,
+        proxy_strength=strength,
+        shared_anchors=tuple(shared),
+        reliability=anchors.projection.reliabilities,
+        converged=found.converged,
+    )
+    return Fit(record, design)
+
+
+def _constant(design: Design) -> Floats:
+    """Weight the first constant regressor to a column of ones. A fold's own do not count."""
+    names = design.schema.regressors.names
+    constant, rows = np.zeros(len(names)), design.whole or design.source
+    if not isinstance(rows, Rows):
+        constant[:1] = names[0] == "Intercept"
+    elif design.absorbed is None:
+        X = rows.regressors
+        # Three rows rule out nearly all columns, which spares reading them.
+        for column in np.flatnonzero((X[0] != 0) & is_constant(X[[0, len(X) // 2, -1]])):
+            if is_constant(X[:, column]):
+                constant[column] = 1 / X[0, column]
+                break
+    return constant
+
+
+def _constant_sum(design: Design) -> Floats:
+    """Weight several regressors to a column of ones, as `fit` would, or give zeros."""
+    k, rows = len(design.schema.regressors.names), design.whole or design.source
+    # As many columns as rows span a constant by chance.
+    if design.absorbed is not None or (isinstance(rows, Rows) and k >= len(rows)):
+        return np.zeros(k)
+    raw = run(Job((rows,), raw_moments, splits=True))
+    return find_constant(whiten(rows, raw, design.schema.names.roles, True).roots[0], raw)
+
+
+def keeping_regressors(schema: Schema, kept: Ints) -> Schema:
+    """Describe only these regressors, for rows that are already encoded."""
+    described = schema.regressors
+    names, terms = (tuple(labels[i] for i in kept) for labels in (described.names, described.terms))
+    return replace(schema, regressors=replace(described, names=names, terms=terms))
+
+
+def _with_few_regressors(
+    design: Design, variant: Variant, kept: Ints, centred: bool | None = None
+) -> tuple[Problem, Schema]:
+    """Give the unpenalised problem that has only these regressors, and its schema."""
+    (source, effects), schema = design.within, keeping_regressors(design.schema, kept)
+    source = source.mapped(partial(_select, kept))
+    raw = run(Job((source,), raw_moments))
+    return prepare(source, raw, schema.names, variant.project, effects, centred=centred), schema
+
+
+def _select(columns: Ints, rows: Rows) -> Rows:
+    return replace(rows, regressors=rows.regressors[:, columns])
+
+
+def _copies_of_other_roles(design: Design) -> Ints:
+    """Find, for the outcome and each proxy, a regressor that has the same values."""
+    rows = design.within[0]
+    if not isinstance(rows, Rows):
+        return np.zeros(0, np.int64)
+    # Copies agree on any rows, and the checks that follow read them all.
+    some = slice(None, None, len(rows) // 500 + 1)
+    X, others = (m - m[0] for m in (rows.regressors[some], np.hstack(rows.blocks[1:])[some]))
+    sizes = np.outer(np.einsum("ij,ij->j", X, X), np.einsum("ij,ij->j", others, others))
+    copies = (X.T @ others) ** 2 > (1 - 1e-10) * sizes
+    return np.unique(copies.argmax(axis=0)[copies.any(axis=0)])
+
+
+def working_problem(fit: Fit) -> Problem:
+    """Give a problem with the fit's proxies. Under a penalty, its D is the fit's residual."""
+    if fit.record.options.regularizer is None:
+        return fit.solution.problem
+    design, params = verified(fit.design), fit.record.coefficients.params
+    source, effects = design.within
+    names = replace(design.schema.names, regressors=())
+    source = source.mapped(partial(_less_fit, params))
+    raw, project = run(Job((source,), raw_moments)), fit.record.variant.project
+    return prepare(source, raw, names, project, effects, None, fit.record.centred)
+
+
+def _less_fit(params: Floats, rows: Rows) -> Rows:
+    outcome = rows.outcome - rows.regressors @ params
+    return replace(rows, regressors=rows.regressors[:, :0], outcome=outcome)
+
+
+def problem_for_proxies(design: Design, variant: Variant) -> Problem:
+    """Give a problem with only the regressors that it takes to find the proxies' signal."""
+    constant = np.flatnonzero(_constant(design))
+    if variant.projection is CrossProjection or not len(constant):
+        return problem_of(design, variant, RowKeys())
+    return _with_few_regressors(design, variant, constant)[0]

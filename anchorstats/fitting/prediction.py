@@ -1,0 +1,152 @@
+"""Predictions, and intervals for their means."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.checks import check_flag
+from anchorstats.data import absorbed, columns
+from anchorstats.data.new_rows import as_named_frame, read_part
+from anchorstats.data.schema import Columns, Schema
+from anchorstats.fitting.cautions import about_risk, warn_of
+from anchorstats.fitting.record import FitRecord
+from anchorstats.fixed_effects.demeaning import check_identified
+from anchorstats.numerics.arrays import Floats
+
+
+def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, pd.DataFrame]:
+    """Encode new rows. Give the matrix, and the rows as a frame."""
+    described = schema.regressors
+    if not transform:
+        described = Columns.plain(list(described.names), described.labelled, described.named)
+    frame = as_named_frame(described, data, "exog", by_position=described.encoder is None)
+    return read_part(described, frame, lost=schema.losses.levels).matrix, frame
+
+
+def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
+    """Predict new rows, with their fixed effects. The result has labels if the rows had."""
+    matrix, frame = new_regressors(record.schema, data, transform)
+    values = matrix @ record.coefficients.params
+    if record.effects is not None:
+        complete, factors = absorbed.as_trained(record.schema, frame, levels)
+        check_identified(factors, record.null_vector, record.schema.absorbed_names)
+        values[complete] += factors.sum_of(record.effects)
+        values[~complete] = np.nan
+    labelled = isinstance(data, pd.Series) or columns.is_table(data)
+    return pd.Series(values, index=frame.index) if labelled else values
+
+
+class Prediction:
+    """Predictions of the population predictor, with their sampling error.
+
+    Parameters
+    ----------
+    record, matrix, index
+        What `AnchorResults.get_prediction` supplies.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : ndarray
+        Also under statsmodels' newer names, `predicted` and `se`.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+    >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
+    >>> res.get_prediction(data.head(1)).se_mean.round(3)
+    array([0.017])
+    """
+
+    def __init__(self, record: FitRecord, matrix: Floats, index: pd.Index) -> None:
+        coefficients, self._risk = record.coefficients, record.risk
+        self._coefficients, self._matrix, self.row_labels = coefficients, np.array(matrix), index
+        self.predicted_mean = self.predicted = matrix @ coefficients.params
+        self.se_mean = self.se = coefficients.se(matrix)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
+        """Give an interval for each row's prediction.
+
+        Parameters
+        ----------
+        obs : bool
+            Give an interval for a new outcome, and not for its prediction. Its variance is the
+            fit's worst-case risk plus the prediction's own. With normal errors, at 95% or more, it
+            holds under every normal shift in the fitted set. At 80% it may not.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper limit for each row.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
+        >>> res.get_prediction(data.head(1)).conf_int().round(2)
+        array([[0.81, 0.87]])
+        """
+        if check_flag("obs", obs):
+            warn_of(about_risk(self._risk))
+            spread = np.sqrt(
+                self.se_mean**2 + (self._risk.value if self._risk.value > 0 else np.inf)
+            )
+            return self.predicted_mean[:, None] + spread[:, None] * self._coefficients.cuts(alpha)
+        complete = ~np.isnan(self.predicted_mean)
+        limits = np.full((len(complete), 2), np.nan)
+        limits[complete] = self._coefficients.limits(alpha, self._matrix[complete])
+        return limits
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the predictions.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Each row's prediction, its standard error its limits and those for a new outcome.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> formula = "np.log1p(mdvis) ~ idp + hlthp | disea"
+        >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
+        >>> res.get_prediction(data.head(1)).summary_frame().round(2).T
+                          0
+        mean           0.84
+        mean_se        0.02
+        mean_ci_lower  0.81
+        mean_ci_upper  0.87
+        obs_ci_lower  -0.97
+        obs_ci_upper   2.66
+        """
+        values = np.column_stack(
+            [
+                self.predicted_mean,
+                self.se_mean,
+                *(self.conf_int(obs, alpha) for obs in (False, True)),
+            ]
+        )
+        names = [
+            "mean",
+            "mean_se",
+            "mean_ci_lower",
+            "mean_ci_upper",
+            "obs_ci_lower",
+            "obs_ci_upper",
+        ]
+        return pd.DataFrame(values, index=self.row_labels, columns=names)

@@ -1,0 +1,97 @@
+"""The numbers that a fit reports, in the user's units. They outlive the rows."""
+
+from dataclasses import dataclass
+
+from anchorstats.covariance.base import Dependence
+from anchorstats.data.schema import Schema
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import Risk
+from anchorstats.fitting.options import FitOptions, Variant
+from anchorstats.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class ShiftContext:
+    """What makes a fit's set of shifts concrete. The risks are plug-in values.
+
+    `overtakes` is the lambda beyond which the fit has a lower risk than OLS. `moved` holds the
+    name, the mean, the move and that in standard deviations of the column that the worst shift
+    moves most. A factor's `worst_level` has the highest MSE in sample, `worst_mse`, and
+    `reweighted_mse` is the highest that the levels' shares can give within the set.
+    """
+
+    ols_risk: float | None = None
+    overtakes: float | None = None
+    moved: tuple[str, float, float, float] | None = None
+    worst_level: str | None = None
+    worst_mse: float | None = None
+    reweighted_mse: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """Everything in a summary or a saved file, the rows aside.
+
+    `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
+    standard error. `effects` are the absorbed levels' own intercepts, and `null_vector` says which
+    of their sums are identified. `shared_anchors` are the terms that stand in every set of proxies,
+    and `reliability` is that of each pooled score. `doubts` are the warnings that the fit gave
+    about its own numbers.
+    """
+
+    variant: Variant
+    schema: Schema
+    options: FitOptions
+    coefficients: Coefficients
+    risk: Risk
+    training: Risk
+    nobs: int
+    df_resid: int
+    centred: bool
+    rsquared: float
+    penalty: tuple[float, float]
+    dropped: dict[str, int]
+    dependence: Dependence
+    effects: Floats | None
+    proxy_strength: float | None
+    shared_anchors: tuple[str, ...]
+    reliability: Floats | None = None
+    disagreement: float | None = None
+    converged: bool = True
+    context: ShiftContext | None = None
+    null_vector: Floats | None = None
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def estimator(self) -> str:
+        return self.variant.prefix + ("TAR" if self.options.lam is None else "AR")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.schema.regressors.names)
+
+    @property
+    def df_model(self) -> int:
+        return len(self.coefficients.params) - self.centred
+
+    def adjusted(self, rsquared: float, df_total: int | None = None) -> float | None:
+        """Adjust an R² for the slopes, or for all that `df_total` counts. A penalty leaves none."""
+        if self.options.regularizer is not None:
+            return None
+        return 1 - (1 - rsquared) * (df_total or self.df_resid + self.df_model) / self.df_resid
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self.options.lam == 0 and self.options.regularizer is None
+
+    @property
+    def least_squares(self) -> str:
+        """What least squares on these rows is called."""
+        return "OLS" if self.schema.weights is None else "WLS"
+
+    @property
+    def short_name(self) -> str:
+        """What heads the fit's column in a table."""
+        if (regularizer := self.options.regularizer) is None:
+            return self.least_squares if self.options.lam == 0 else self.estimator
+        return regularizer.name if self.options.lam == 0 else f"{self.estimator} {regularizer.name}"

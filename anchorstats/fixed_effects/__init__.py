@@ -1,0 +1,1 @@
+"""Factors, and taking their effects out of columns."""

@@ -1,0 +1,1 @@
+"""The sampling error of the linear estimators' coefficients and risks."""

@@ -1,0 +1,1 @@
+"""The linear estimators under a ridge, lasso or elastic-net penalty."""

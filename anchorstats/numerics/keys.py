@@ -1,0 +1,43 @@
+"""The rows' clusters or periods, and sums by them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from anchorstats.numerics.arrays import Floats, Ints, add_by_code
+from anchorstats.numerics.rows import Rows, Source
+
+
+@dataclass(frozen=True, eq=False)
+class RowKeys:
+    """One or two columns of clusters, or one of periods.
+
+    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is.
+    """
+
+    names: tuple[str, ...] = ()
+    are_columns: bool = True
+    keys: tuple[Ints, ...] = ()
+    unit: str = ""
+
+    def on(self, source: Source) -> Source:
+        """Give the rows with these labels on them."""
+        return replace(source, keys=self.keys) if isinstance(source, Rows) else source
+
+
+@dataclass(frozen=True)
+class KeyedSums:
+    """Sums of some quantities by id, with one id in each column."""
+
+    keys: Ints
+    sums: Floats
+
+    @classmethod
+    def of(cls, keys: Ints, values: Floats) -> "KeyedSums":
+        distinct, codes = np.unique(keys, return_inverse=True)
+        sums = np.zeros((len(values), len(distinct)))
+        add_by_code(sums, codes, values)
+        return cls(distinct, sums)
+
+    def __add__(self, other: "KeyedSums") -> "KeyedSums":
+        return KeyedSums.of(np.append(self.keys, other.keys), np.hstack([self.sums, other.sums]))

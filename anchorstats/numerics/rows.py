@@ -1,0 +1,128 @@
+"""Rows of numbers, and the one way in which they are read."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+
+from anchorstats.numerics.arrays import Bools, Floats, Ints
+from anchorstats.numerics.threads import in_threads
+
+# Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
+CHUNK_CELLS = 300_000
+# From this size on, rows are cut into so many parts, however many threads there are to read them.
+PARALLEL_CELLS, PARTS = 4_000_000, 8
+
+
+@dataclass(frozen=True)
+class Job:
+    """One pass over the rows.
+
+    `scan` takes matching partitions of `sources` and returns something that `add` can join to its
+    result on other partitions. `finish` turns the sum into the answer. Rows in memory are one
+    partition, unless the job `splits`: then large ones are shared among threads.
+    """
+
+    sources: tuple["Source", ...]
+    scan: Callable[..., Any]
+    finish: Callable[[Any], Any] = lambda total: total
+    splits: bool = False
+    # How many times over the job does the work of a plain pass.
+    repeats: int = 1
+
+
+class Source(Protocol):
+    """Rows in one partition or in many."""
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        """Carry out the jobs, reading each partition once."""
+
+    def mapped(self, change: Callable[["Rows"], "Rows"]) -> "Source":
+        """Apply a row-wise change to each partition."""
+
+
+def run(job: Job) -> Any:
+    """Carry out one job."""
+    return job.sources[0].run([job])[0]
+
+
+def add(first: Any, second: Any) -> Any:
+    """Add two partitions' results. Tuples, lists and dicts are added member by member."""
+    if isinstance(first, dict):
+        return first | second | {key: add(first[key], second[key]) for key in first.keys() & second}
+    if isinstance(first, list | tuple):
+        return getattr(first, "_make", type(first))(map(add, first, second))
+    return first + second
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One partition: complete, finite rows with positive weights.
+
+    `levels` holds the codes of a factor that belongs to every set of `proxies` but is never
+    expanded to dummies. `labels` holds integer cluster ids or periods.
+    """
+
+    regressors: Floats
+    outcome: Floats
+    proxies: tuple[Floats, ...]
+    weights: Floats | None = None
+    levels: Ints | None = None
+    n_levels: int = 1
+    keys: tuple[Ints, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    @property
+    def blocks(self) -> list[Floats]:
+        """The matrices X and y, and each set of proxies."""
+        return [self.regressors, self.outcome[:, None], *self.proxies]
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def width(self) -> int:
+        return sum(block.shape[1] for block in self.blocks)
+
+    def spans(self) -> Iterator[slice]:
+        """Cut the rows into chunks."""
+        size = max(512, CHUNK_CELLS // self.width)
+        for start in range(0, len(self), size):
+            yield slice(start, min(start + size, len(self)))
+
+    def take(self, rows: Ints | Bools | slice) -> "Rows":
+        """Keep some rows, given by position or by mask."""
+
+        def part(values: Any) -> Any:
+            return None if values is None else values[rows]
+
+        arrays = map(part, (self.regressors, self.outcome, self.weights, self.levels))
+        regressors, outcome, weights, levels = arrays
+        proxies, keys = tuple(map(part, self.proxies)), tuple(map(part, self.keys))
+        return Rows(regressors, outcome, proxies, weights, levels, self.n_levels, keys)
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        return [job.finish(self._scan(job)) for job in jobs]
+
+    def _scan(self, job: Job) -> Any:
+        is_large = len(self) * self.width * job.repeats >= PARALLEL_CELLS
+        is_tall = len(self) >= 100 * self.width
+        if job.splits and is_large and is_tall:
+            return _scan_in_parts(job)
+        return job.scan(*job.sources)
+
+    def mapped(self, change: Callable[["Rows"], "Rows"]) -> "Rows":
+        return change(self)
+
+
+def _scan_in_parts(job: Job) -> Any:
+    sources: Any = job.sources
+    edges = np.linspace(0, len(sources[0]), PARTS + 1).astype(int)
+    parts = [[rows.take(slice(*span)) for span in pairwise(edges)] for rows in sources]
+    return reduce(add, in_threads(job.scan, *parts))

@@ -1,0 +1,30 @@
+"""Shares work among BLAS's threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from threading import Lock
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_limiting_blas = Lock()
+
+
+def in_threads(function: Callable[..., Any], *parts: Sequence[Any]) -> list[Any]:
+    """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
+    # BLAS has one limit for the whole process. A second caller would take the first one's limit
+    # for the user's setting, and might restore it last. So it works through its parts by itself.
+    if not _limiting_blas.acquire(blocking=False):
+        return list(map(function, *parts))
+    try:
+        threads = min((library["num_threads"] for library in _blas().info()), default=1)
+        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(function, *parts))
+    finally:
+        _limiting_blas.release()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,434 @@
+"""The risk of predictors as fitted, from their residuals on folds that they did not see.
+
+The penalty is a product of two folds' covariances with the proxies, under a fit without both. The
+two are independent, so the product has no noise to correct for. docs/influence.md has the steps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, product
+from math import hypot
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anchorstats.checks import check_count
+from anchorstats.data.schema import NO_PROXIES
+from anchorstats.errors import (
+    AnchorStatsError,
+    OptionError,
+    ResamplingError,
+    SmallSampleWarning,
+    quoted,
+    warn,
+)
+from anchorstats.estimates.risk import Risk
+from anchorstats.fitting.fit import Fit
+from anchorstats.fitting.options import Shifts
+from anchorstats.fitting.refitting import without_folds
+from anchorstats.fitting.solution import shift_set
+from anchorstats.guarantee.residuals import Residuals, checked
+from anchorstats.linear.inference.floor import floored, one_by_one
+from anchorstats.linear.inference.nesting import nesting_job
+from anchorstats.linear.problem import Problem, prepare
+from anchorstats.linear.projections.base import Projection
+from anchorstats.linear.shifts import NO_SHIFT, Ball, Shift, TargetShift
+from anchorstats.numerics.arrays import Floats, Ints, add_by_code
+from anchorstats.numerics.keys import RowKeys
+from anchorstats.numerics.moments import raw_moments
+from anchorstats.numerics.rows import Rows, run
+from anchorstats.risk.evaluation import EvaluationSet
+from anchorstats.risk.on_rows import Risks, check_comparable
+from anchorstats.risk.overlap import in_training_order
+
+MOST_FOLDS = 30
+UNIT_BALL = Ball(1.0)
+# A mean error under this share of the root mean square is rounding in the user's units.
+NO_OFFSET = 1e-7
+
+
+class ResidualMeans(NamedTuple):
+    """Means of r², and of r times each level's dummy and each working proxy. They may be stacks."""
+
+    square: Floats
+    by_level: Floats
+    with_proxies: Floats
+
+    def at(self, *index: Any) -> "ResidualMeans":
+        return ResidualMeans(*(x[index] for x in self))
+
+
+class _Estimate(NamedTuple):
+    """A risk, with the two jackknives' replicates and a sampled target's row by row risks."""
+
+    value: float
+    plug_in: float
+    out_of_fold: float
+    replicates: Floats
+    of_sample: Floats
+
+
+@dataclass(frozen=True)
+class _FoldMeans:
+    """One predictor's `ResidualMeans` by fold.
+
+    `pairs[j, k]` is for fold j under the fit without j and k, and `triples[i, j, k]` without i too.
+    Both list only j < k, and then the same with the two swapped.
+    """
+
+    full: ResidualMeans
+    pairs: ResidualMeans
+    triples: ResidualMeans
+
+
+def cross_fitted_risks(
+    fits: Sequence[Fit],
+    on: Sequence[EvaluationSet],
+    sets: Sequence[Shifts],
+    n_folds: Any,
+    rng: Any,
+    paired: bool = False,
+) -> Risks:
+    """Estimate every fit's risk over every set, with the last fit's proxies and the same folds."""
+    check_comparable([fit.record for fit in fits], paired)
+    last, shifted = on[-1], any(shifts is not None for shifts in sets)
+    last.design.local("`folds=`")
+    residuals = [_residuals(fit, rows) for fit, rows in zip(fits, on, strict=True)]
+    anchors = residuals[-1].problem
+    folds = _assign_folds(fits[-1], anchors, check_count("folds", n_folds, 4), rng, shifted)
+    count = int(folds.max()) + 1
+    parts = [anchors.basis.moments(anchors.rows.take(folds == fold)) for fold in range(count)]
+    whole, shares = anchors.projection, np.array([part.total for part in parts])
+    others, shares = (
+        [replace(whole, moments=whole.moments - p) for p in parts],
+        shares / shares.sum(),
+    )
+    means = [_fold_means(fit, rows, anchors, folds) for fit, rows in zip(fits, on, strict=True)]
+    kept = 1 - anchors.absorbed_leverage
+    folding = _Folding(whole, others, shares, kept)
+    curves = [_Curve(own, folding) for own in means]
+    values: list[list[Risk]] = [[] for _ in fits]
+    differences = []
+    for shifts in sets:
+        shift = shift_set(shifts, anchors, last.design.schema, last.reliability, False)
+        for risks, curve, own in zip(values, curves, residuals, strict=True):
+            risks.append(checked(curve.floored_risk(shift), own, shift))
+        if paired:
+            first, second = (curve.estimate(shift) for curve in curves)
+            se = _standard_error([first, second], _quadratic(curves, shift))
+            se = hypot(se, _training_bias(first, second))
+            differences.append((values[0][-1].value - values[1][-1].value, se / kept))
+    if any(risk.doubtful for risks in values for risk in risks):
+        warn(
+            "The cross-fitted risk is not positive, so the out-of-fold MSE stands in, with no "
+            "upper limit. The shifts are too large for the sample to measure.",
+            SmallSampleWarning,
+        )
+    n = anchors.n
+    common = any(fit.record.nobs > n for fit in fits)
+    return Risks(
+        values, sets, replace(last, debias=False), n, [n] * len(fits), common, differences, count
+    )
+
+
+def _labels_on(fit: Fit, on: EvaluationSet) -> RowKeys:
+    labels = fit.record.options.covariance.row_keys
+    positions = slice(None) if on.positions is None else on.positions
+    return replace(labels, keys=tuple(keys[positions] for keys in labels.keys))
+
+
+def _anchor_problem(on: EvaluationSet, labels: RowKeys, params: Floats) -> Problem:
+    """Give the problem of a predictor's errors and the proxies, centred if the model is."""
+    (rows, effects), schema = on.design.within, replace(on.design.schema, regressors=NO_PROXIES[0])
+    assert isinstance(rows, Rows)
+    errors = rows.outcome - rows.regressors @ params
+    rows = replace(rows, regressors=rows.regressors[:, :0], outcome=errors, keys=labels.keys)
+    project = on.variant.project
+    return prepare(rows, raw_moments(rows), schema.names, project, effects, None, on.centred)
+
+
+def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: bool) -> Ints:
+    """Deal out stretches of time, whole clusters, whole absorbed levels or single rows."""
+    sandwich, effects = fit.record.options.covariance.nearest_sandwich, anchors.fixed_effects
+    keys, names = anchors.rows.keys, quoted(sandwich.row_keys.names)
+    if len(keys) > 1:
+        raise OptionError(f"`folds=` cannot keep two ways of clusters, {names}, whole.")
+    in_time = sandwich.is_serial
+    groups = keys[0] if keys else np.arange(anchors.n)
+    if effects and not keys and not in_time:
+        groups = effects.factors.codes[np.argmin(effects.factors.sizes)]
+    groups = np.unique(groups, return_inverse=True)[1]
+    size = int(groups.max()) + 1
+    if count > min(size, MOST_FOLDS):
+        raise OptionError(
+            f"`folds` is {count:,}, but it can be at most {MOST_FOLDS}, and at most the number of "
+            f"rows, clusters or periods, which is {size:,}."
+        )
+    if in_time and not (isinstance(rng, int) and rng == 0):
+        raise OptionError("Here the folds are stretches of time, so `rng` has nothing to deal.")
+    try:
+        order = np.random.default_rng(rng).permutation(size)
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
+        ) from None
+    folds = groups * count // size if in_time else order[groups] % count
+    if effects and not effects.factors.nested_in(folds).all():
+        raise OptionError(
+            f"With `absorb=`, each level of {quoted(anchors.names.absorbed)} must lie in one "
+            "fold, and these folds cut across them. Use held-out rows, with `on=`."
+        )
+    if keys and shifted and run(nesting_job(anchors)).anchors:
+        raise OptionError(
+            f"The anchor's levels are nested in {names}, so the folds have no level in common. To "
+            "see how the fit does on levels that it has not seen, use `backtest`."
+        )
+    return folds
+
+
+def _fold_means(fit: Fit, on: EvaluationSet, anchors: Problem, folds: Ints) -> _FoldMeans:
+    if on.positions is None and not in_training_order(fit, on.design):
+        raise OptionError("With `folds=`, the fits must be of the same rows and hold their data.")
+    count, own = int(folds.max()) + 1, np.full(fit.record.nobs, -1)
+    own[slice(None) if on.positions is None else on.positions] = folds
+    without = [*combinations(range(count), 2), *combinations(range(count), 3)]
+    left_out = np.array([np.isin(np.arange(count), some) for some in without])
+    try:
+        params = np.vstack([without_folds(fit, own, left_out), fit.record.coefficients.params])
+    except AnchorStatsError as error:
+        raise ResamplingError(
+            f"The fit fails once up to three folds are left out. {error}"
+        ) from None
+
+    rows, position = on.design.within[0], {some: i for i, some in enumerate(without)}
+    assert isinstance(rows, Rows)
+    fits_of = [[*np.flatnonzero(left_out[:, fold]), -1] for fold in range(count)]
+    by_fold = [_means(rows.take(folds == j), params[fits_of[j]], anchors) for j in range(count)]
+    means = ResidualMeans(*map(np.array, zip(*by_fold, strict=True)))
+    place = np.cumsum(left_out, axis=0) - 1
+
+    def pick(pairs: list[tuple[int, int]], *also: int) -> Ints:
+        """Give, for both folds of each pair, the fold and where the pair's fit is among its own."""
+        fits = [position[tuple(sorted((*pair, *also)))] for pair in pairs]
+        return np.array([np.transpose(pairs), place[fits, np.transpose(pairs)]])
+
+    pairs = list(combinations(range(count), 2))
+    triples = np.stack([pick([p for p in pairs if i not in p], i) for i in range(count)], axis=1)
+    return _FoldMeans(means.at(slice(None), -1), means.at(*pick(pairs)), means.at(*triples))
+
+
+def _means(rows: Rows, params: Floats, anchors: Problem) -> ResidualMeans:
+    residuals, shares = rows.outcome - params @ rows.regressors.T, rows.row_weights
+    weighted = residuals * (shares / shares.sum())
+    by_level = np.zeros((len(params), rows.n_levels))
+    add_by_code(
+        by_level, np.zeros(len(rows), int) if rows.levels is None else rows.levels, weighted
+    )
+    proxies = anchors.basis.block(replace(rows, regressors=rows.regressors[:, :0]))[1:]
+    return ResidualMeans((weighted * residuals).sum(axis=1), by_level, weighted @ proxies.T)
+
+
+def _anchor_fit(means: ResidualMeans, projection: Projection) -> tuple[Floats, Floats, Floats]:
+    """Give a residual's effect of each level, its slopes on W, and its covariances with W."""
+    centres = projection.mean + projection.level_means
+    within = np.insert(means.with_proxies, 0, 0.0, axis=-1) - means.by_level @ centres
+    effects = np.zeros(means.by_level.shape)
+    if projection.has_factor:
+        seen, mean = projection.shares > 0, means.by_level.sum(axis=-1, keepdims=True)
+        effects = (
+            means.by_level / np.where(seen, projection.shares, 1.0) - projection.centred * mean
+        )
+        effects *= seen
+    return effects, within[..., projection.Z] @ projection.inverse.matrix, within[..., projection.W]
+
+
+def _excess(
+    first: ResidualMeans, second: ResidualMeans, projection: Projection, shift: Shift, means: bool
+) -> Floats:
+    """Give what shifts of strength one add to the MSE, as a product of two residuals' means.
+
+    A target also moves the mean residual, which counts only with `means`.
+    """
+    (a, g, b), (c, h, e) = (_anchor_fit(x, projection) for x in (first, second))
+    between = (a * c) @ projection.shares
+    if isinstance(shift, Ball):
+        return between + (g * e + h * b).sum(axis=-1) / 2
+    total, gram, (shares, gaps) = (
+        shift.moments.total,
+        shift.gram(projection),
+        shift.by_level(projection),
+    )
+    change = gram[2:, 2:] / total - projection.within[projection.W, projection.W]
+    excess = (
+        (a * c) @ shares - between + (a @ gaps * h + c @ gaps * g + g @ change * h).sum(axis=-1)
+    )
+    if means:
+        excess += first.by_level.sum(axis=-1) * (c @ shares + h @ gaps.sum(axis=0))
+        excess += second.by_level.sum(axis=-1) * (a @ shares + g @ gaps.sum(axis=0))
+    return excess
+
+
+def _parts(
+    means: ResidualMeans, other: ResidualMeans, projection: Projection, shift: Shift
+) -> Floats:
+    """Give the mean square, what the shifts add at a strength of one, and the mean error."""
+    square = (means.square + other.square) / 2
+    error = (means.by_level + other.by_level).sum(axis=-1) / 2
+    return np.array(
+        [square.mean(), _excess(means, other, projection, shift, True).mean(), error.mean()]
+    )
+
+
+@dataclass(frozen=True)
+class _Folding:
+    """The proxies' projection on all rows and without each fold, and the folds' shares.
+
+    `kept` is the share of a mean square that estimating the fixed effects leaves.
+    """
+
+    whole: Projection
+    others: list[Projection]
+    shares: Floats
+    kept: float
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One predictor's cross-fitted risks. All balls share one set of `_parts`."""
+
+    means: _FoldMeans
+    folding: _Folding
+
+    @cached_property
+    def overall(self) -> ResidualMeans:
+        """The means of the full fit's residuals over all rows."""
+        return ResidualMeans(*(np.tensordot(self.folding.shares, x, 1) for x in self.means.full))
+
+    @cached_property
+    def deviations(self) -> ResidualMeans:
+        return _deviations(self.means.full, self.folding.shares)
+
+    @cached_property
+    def offset_sign(self) -> float:
+        """The sign of the fit's mean error, or zero if it has none, as only a targeted fit does."""
+        offset = self.overall.by_level.sum() * self.folding.whole.centred
+        return float(np.sign(offset)) if abs(offset) > NO_OFFSET * self.overall.square**0.5 else 0.0
+
+    @cached_property
+    def _of_balls(self) -> tuple[Floats, Floats, Floats]:
+        return self._all_parts(UNIT_BALL)
+
+    @cached_property
+    def _quadratic_of_balls(self) -> float:
+        return _quadratic([self], UNIT_BALL)
+
+    def _all_parts(self, shift: Shift) -> tuple[Floats, Floats, Floats]:
+        """Give the parts across folds, those in sample, and those of the two jackknives."""
+        whole, others, pairs = self.folding.whole, self.folding.others, self.means.pairs
+        members = np.array(list(combinations(range(len(others)), 2)))
+        replicates = []
+        for fold, without in enumerate(others):
+            same_fits = pairs.at(slice(None), (members != fold).all(axis=1))
+            refitted = self.means.triples.at(fold)
+            replicates.append(
+                [_parts(x.at(0), x.at(1), without, shift) for x in (same_fits, refitted)]
+            )
+        across_folds = _parts(pairs.at(0), pairs.at(1), whole, shift)
+        return across_folds, _parts(self.overall, self.overall, whole, shift), np.array(replicates)
+
+    def _total(self, parts: Floats, shift: Shift) -> Floats:
+        """Add up a risk. The worst shift of the mean in a ball adds to any mean error."""
+        square, excess, error = np.moveaxis(parts, -1, 0)
+        offset = np.maximum(self.offset_sign * error, 0.0)
+        largest_move = np.sqrt(shift.reach * np.maximum(excess, 0.0))
+        return square + shift.strength * excess + 2 * offset * largest_move
+
+    def estimate(self, shift: Shift) -> _Estimate:
+        parts = self._of_balls if isinstance(shift, Ball) else self._all_parts(shift)
+        value, plug_in, replicates = (self._total(each, shift) for each in parts)
+        out_of_fold = float(self.means.pairs.square.mean())
+        return _Estimate(
+            float(value), float(plug_in), out_of_fold, replicates, self._of_sample(shift)
+        )
+
+    def _of_sample(self, shift: Shift) -> Floats:
+        """Give each row of a target's sample its effect on the risk."""
+        if not isinstance(shift, TargetShift) or shift.sample_key is None:
+            return np.zeros(1)
+        whole = self.folding.whole
+        effects, slopes, _ = _anchor_fit(self.overall, whole)
+        centres = whole.mean + whole.level_means
+        by_level = self.overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
+        levels = 0 if shift.given.levels is None else shift.given.levels
+        squares = (by_level[levels] + slopes @ shift.columns) ** 2
+        return (squares - np.average(squares, weights=shift.weights)) * shift.weights
+
+    def risk(self, shift: Shift) -> Risk:
+        found, kept = self.estimate(shift), self.folding.kept
+        if isinstance(shift, Ball):
+            quadratic = shift.strength**2 * self._quadratic_of_balls
+        else:
+            quadratic = _quadratic([self], shift)
+        se = _standard_error([found], quadratic) / kept
+        return _as_risk(found, se, kept, len(self.folding.others))
+
+    def floored_risk(self, shift: Shift) -> Risk:
+        risk = self.risk(shift)
+        if not isinstance(shift, Ball):
+            return risk
+        mse, curve = self.risk(NO_SHIFT), one_by_one(self.risk)
+        risk = floored(risk, mse, shift, curve, has_offset=bool(self.offset_sign))
+        # A floored value is an estimate, so nothing need stand in for the plug-in value.
+        return replace(risk, plug_in=self.estimate(shift).plug_in) if risk.note else risk
+
+
+def _residuals(fit: Fit, on: EvaluationSet) -> Residuals:
+    """Give the fit's errors beside the proxies that judge it, so that their noise is checked."""
+    labels = _labels_on(fit, on)
+    problem = _anchor_problem(on, labels, fit.record.coefficients.params)
+    covariance = replace(fit.record.options.covariance, row_keys=labels)
+    return Residuals(problem, np.zeros(0), on.design.schema, covariance)
+
+
+def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:
+    """Give terms whose outer products add up to the covariance of a residual's overall means."""
+    scale = shares * np.sqrt(len(shares) / (len(shares) - 1))
+    return ResidualMeans(*(((x - np.tensordot(shares, x, 1)).T * scale).T for x in full))
+
+
+def _standard_error(found: list[_Estimate], quadratic: float) -> float:
+    """Give the error of one risk, or of the first less the second."""
+    signs = [1, -1][: len(found)]
+    replicates = np.tensordot(signs, [own.replicates for own in found], 1)
+    of_sample = np.tensordot(signs, [own.of_sample for own in found], 1)
+    of_folds = (len(replicates) - 1) * replicates.var(axis=0).max()
+    return float(np.sqrt(of_folds + of_sample.var() / len(of_sample) + max(quadratic, 0.0)))
+
+
+def _quadratic(curves: Sequence[_Curve], shift: Shift) -> float:
+    """Give 2 tr(HVHV) for one risk or a difference. With no penalty, that is all the variance."""
+    signed = list(zip((1, -1), curves, strict=False))
+    total = 0.0
+    for (sign, first), (other_sign, second) in product(signed, signed):
+        rows, columns = first.deviations.at(slice(None), None), second.deviations
+        products = shift.strength * _excess(rows, columns, first.folding.whole, shift, False)
+        total += 2 * sign * other_sign * (products**2).sum()
+    return float(total)
+
+
+def _training_bias(first: _Estimate, second: _Estimate) -> float:
+    """Give the bias of a difference that comes from fitting without two folds of the rows.
+
+    It is extrapolated from the change when a third fold goes, as excess risk falls with 1/n. It is
+    small beside one risk's error, but for two similar fits most of that error cancels.
+    """
+    two, three = (first.replicates - second.replicates).mean(axis=0)
+    count = len(first.replicates)
+    return float((three - two) * 2 * (count - 3) / count)
+
+
+def _as_risk(found: _Estimate, se: float, kept: float, count: int) -> Risk:
+    if found.value <= 0:
+        return Risk(found.out_of_fold / kept, se, found.out_of_fold / kept, True, df=count - 1)
+    return Risk(found.value / kept, se, found.plug_in, df=count - 1)

@@ -1,0 +1,255 @@
+"""Reads `on=`: the rows and proxies that measure the risks of some fits, and the shifts to use."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from anchorstats.checks import check_lam
+from anchorstats.data import columns
+from anchorstats.data.borrowing import borrow_anchors, same_outcomes
+from anchorstats.data.design import Design
+from anchorstats.data.losses import OTHER_FIT
+from anchorstats.data.new_rows import design_like
+from anchorstats.data.schema import NO_PROXIES, Extra, Schema
+from anchorstats.data.targets import Target, read_target, shifted_columns
+from anchorstats.errors import OptionError, TargetError, quoted
+from anchorstats.fitting.cautions import about_target, warn_of
+from anchorstats.fitting.fit import Fit, verified
+from anchorstats.fitting.options import Shifts, Variant, check_one_set
+from anchorstats.numerics.arrays import Ints
+from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects, without_effects
+from anchorstats.risk.overlap import training_positions
+
+
+@dataclass(frozen=True)
+class EvaluationSet:
+    """Rows that measure a risk, and the estimator that reads their proxies.
+
+    `labels` are the user's `groups` or `time` for them. `positions` says where they stand among the
+    training rows, if they are the part of those that several fits have in common.
+    """
+
+    design: Design
+    variant: Variant
+    reliability: float = 1.0
+    debias: bool = False
+    is_table: bool = False
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    positions: Ints | None = None
+    centred: bool = True
+
+    @classmethod
+    def of(cls, fit: Fit, design: Design | None = None) -> "EvaluationSet":
+        """Read a fit's own rows, or a table's, as that fit read its proxies."""
+        variant, options, is_table = fit.record.variant, fit.record.options, design is not None
+        design = design or verified(fit.design)
+        return cls(
+            design,
+            variant,
+            options.reliability,
+            options.debias,
+            is_table,
+            centred=fit.record.centred,
+        )
+
+
+class EncodedSets(list[EvaluationSet]):
+    """A set for each fit that is ready for use, since only R can run R's transforms."""
+
+
+def evaluation_sets(
+    fits: Sequence[Fit], on: Any, cov_kwds: Mapping[str, Any] | None, shifted: bool = True
+) -> list[EvaluationSet]:
+    """Give, for each fit, the same rows and proxies with its own outcome and regressors.
+
+    `on` is a table, or an `EvaluationSet` for another model, or None for the last fit's model.
+    Unless the risks are `shifted`, a table needs no proxies, and the fits may differ in their fixed
+    effects. R sends `EncodedSets`.
+    """
+    if isinstance(on, EncodedSets):
+        return _with_own_effects(fits, on)
+    for fit in fits:
+        if on is None or fit.design is not None:
+            verified(fit.design)
+    if on is None and cov_kwds:
+        raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")
+    if unknown := set(cov_kwds or ()) - {"groups", "time"}:
+        raise OptionError(
+            f"Beside `on=`, `cov_kwds` takes 'groups' or 'time', not {quoted(sorted(unknown))}."
+        )
+    if on is None:
+        return on_training_rows(fits, for_fit, [None] * len(fits))
+    if isinstance(on, EvaluationSet):
+        _check_positions(fits, on.design)
+        sets = [for_fit(fit, with_own_options(on, fits[-1])) for fit in fits]
+        sets = _with_own_effects(fits, sets)
+    else:
+        sets = _on_table(fits, on, shifted)
+    return [replace(evaluation, labels=cov_kwds or {}) for evaluation in sets]
+
+
+def _with_own_effects(fits: Sequence[Fit], sets: list[EvaluationSet]) -> list[EvaluationSet]:
+    """Take one model's factors away from the fits that absorb nothing, if others absorb them."""
+    absorbing = [fit for fit in fits if fit.record.schema.absorb]
+    if differ_in_effects(absorbing):
+        raise different_effects([fit.record.schema for fit in fits])
+    if len(absorbing) in (0, len(fits)):
+        return sets
+    return [
+        rows if fit in absorbing else replace(rows, design=without_effects(rows.design))
+        for fit, rows in zip(fits, sets, strict=True)
+    ]
+
+
+def with_own_options(other: EvaluationSet, fit: Fit) -> EvaluationSet:
+    """Carry over a fit's `reliability` and `debias`, which say nothing of any proxy but its own."""
+    names, options = other.design.schema.names.proxies, fit.record.options
+    if names != fit.record.schema.names.proxies[:1]:
+        return other
+    reliability = min(options.reliability, other.reliability)
+    return replace(other, reliability=reliability, debias=options.debias or other.debias)
+
+
+def on_training_rows(
+    fits: Sequence[Fit], encode: Callable[[Fit, EvaluationSet], EvaluationSet], told: Sequence[Any]
+) -> list[EvaluationSet]:
+    """Take the last fit's rows, less those that another fit of the same table has dropped.
+
+    R has `told` where they stand among each fit's rows. `encode` reads them for any other fit.
+    """
+    last = EvaluationSet.of(fits[-1])
+    found = [training_positions(fit, last.design, x) for fit, x in zip(fits, told, strict=True)]
+    common = [positions >= 0 for positions in found if positions is not None]
+    if not common or not (keep := np.all(common, axis=0)).any():
+        return [encode(fit, last) for fit in fits]
+    shared, sets = replace(last, design=last.design.take(keep)), []
+    for fit, positions in zip(fits, found, strict=True):
+        if fit.design is last.design:
+            sets.append(replace(shared, positions=None if keep.all() else np.flatnonzero(keep)))
+        elif positions is None or fit.design is None:
+            sets.append(encode(fit, shared))
+        else:
+            rows = fit.design.rows.take(positions[keep])
+            design = shared.design.with_predictors(fit.record.schema, rows.outcome, rows.regressors)
+            sets.append(replace(shared, design=design, positions=positions[keep]))
+    return sets
+
+
+def on_common_rows(fits: Sequence[Fit], designs: Sequence[Design]) -> list[EvaluationSet]:
+    """Take each fit's design on one table. A row that one fit cannot use is dropped for all."""
+    common = reduce(np.intersect1d, [design.positions for design in designs])
+    if not len(common):
+        raise OptionError("No row in `on=` has the values that all the fits need.")
+    gaps = {name: n for design in designs for name, n in design.schema.losses.gaps.items()}
+    designs = [d.drop(~np.isin(d.positions, common), OTHER_FIT, gaps) for d in designs]
+    last, sets = designs[-1], []
+    for own in designs:
+        design = last.with_predictors(own.schema, own.rows.outcome, own.rows.regressors)
+        schema = replace(design.schema, absorb=own.schema.absorb)
+        sets.append(
+            EvaluationSet.of(fits[-1], replace(design, schema=schema, absorbed=own.absorbed))
+        )
+    return sets
+
+
+def for_fit(fit: Fit, other: EvaluationSet) -> EvaluationSet:
+    """Put a fit's outcome and regressors on another model's rows."""
+    if other.design is fit.design:
+        return other
+    return replace(other, design=borrow_anchors(fit.record.schema, other.design, fit.design))
+
+
+def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet]:
+    schemas = [fit.record.schema for fit in fits]
+    for record in (fit.record for fit in fits if shifted):
+        sets = [set(s.names) for s in record.schema.proxies if s.encoder is None]
+        if len(sets) == 2 and (twice := sets[0] & sets[1] - {"const", *record.shared_anchors}):
+            raise OptionError(
+                f"Both sets of proxies have a column {quoted(sorted(twice))}, so a table cannot "
+                "hold them. Pass a model of the other rows."
+            )
+    if not shifted:
+        schemas = [replace(schema, proxies=NO_PROXIES) for schema in schemas]
+    last = schemas[-1]
+    if columns.library_of(on) == "dask":
+        from anchorstats.data.dask.design import dask_design_like
+
+        # One that absorbs is refused.
+        read = next((schema for schema in schemas if schema.absorb), last)
+        design = dask_design_like(read, on, _column(last.weights, "weights"))
+        return [for_fit(fit, EvaluationSet.of(fits[-1], design)) for fit in fits]
+    if not columns.is_table(on):
+        raise OptionError(f"`on=` takes a table of rows or a model, not {type(on).__name__}.")
+    frame = columns.as_frame(on, "on")
+    weights, differ, designs = _column(last.weights, "weights", frame), differ_in_effects(fits), []
+    for schema in schemas:
+        absorb = schema.absorb if differ else last.absorb
+        for factor in absorb:
+            _column(factor, "absorb", frame)
+        designs.append(design_like(schema, frame, weights, absorb or None))
+    return on_common_rows(fits, designs)
+
+
+def _column(extra: Extra | None, argument: str, frame: Any = None) -> str | None:
+    if extra is None:
+        return None
+    if not extra.is_column and (frame is None or not columns.has_column(frame, extra.name)):
+        raise OptionError(
+            f"The model's `{argument}` came as values, so those of the rows in `on=` are unknown. "
+            "Pass a model of those rows."
+        )
+    return extra.name
+
+
+def _check_positions(fits: Sequence[Fit], other: Design) -> None:
+    """Refuse to read one unnamed matrix of new rows as the regressors of fits that differ."""
+    designs = [
+        design
+        for design in filter(None, (fit.design for fit in fits))
+        if not (design.schema.regressors.named and other.schema.regressors.named)
+        and not same_outcomes(design, other)
+    ]
+    for a, b in pairwise(designs):
+        if same_outcomes(a, b) and not np.array_equal(a.rows.regressors, b.rows.regressors):
+            raise OptionError(
+                "The fits have different regressors, and without names they cannot be found among "
+                "the columns of the model in `on=`. Build the models from data frames or formulas."
+            )
+
+
+def choose_shifts(fits: Sequence[Fit], on: EvaluationSet, lam: Any, target: Any) -> Shifts:
+    """Take the set that was asked for, or else the largest lambda, or else the last target."""
+    check_one_set(lam, target)
+    if lam is not None:
+        return check_lam(lam)
+    last, theirs = fits[-1].record, on.design.schema
+    if target is None:
+        lams = [lam for fit in fits if (lam := fit.record.options.lam) is not None]
+        if lams and (last.options.lam is not None or max(lams) > 0):
+            return max(lams)
+        _check_units(last.schema, theirs)
+        return last.options.shifts
+    shifts = read_target(target, theirs)
+    if on.is_table and isinstance(shifts, Target):
+        _check_units(last.schema, theirs)
+    warn_of(about_target(shifts))
+    return shifts
+
+
+def _check_units(own: Schema, theirs: Schema) -> None:
+    mine, other = shifted_columns(own), shifted_columns(theirs)
+    if (mine.names, mine.levels) != (other.names, other.levels) or _learnt(own) != _learnt(theirs):
+        raise TargetError(
+            f"The target describes the fit's proxy columns {quoted(mine.names)}, but the rows that "
+            f"judge it encode {quoted(other.term_names)} in another way. Give it as a table of "
+            "their values."
+        )
+
+
+def _learnt(schema: Schema) -> str:
+    encoders = filter(None, (described.encoder for described in schema.shifted))
+    return repr([e.state for encoder in encoders for e in encoder.expressions.values() if e.learns])

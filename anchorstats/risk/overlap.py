@@ -1,0 +1,133 @@
+"""The rule that says which rows are a fit's training rows.
+
+All are if their values agree with the training rows one by one, or if they are as many, are varied
+and have the very same mean squared error. Some are if pairing them with training rows, by their
+labels, regressors or proxies, gives identical rows without exception. Short of that, rows that
+repeat training rows more often than chance suggests are only suspected, as that guess can be wrong.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from anchorstats.data.design import Design
+from anchorstats.fitting.fit import Fit
+from anchorstats.numerics.arrays import Floats, Ints
+from anchorstats.risk.absorbed_effects import same_groups
+
+# Discrete rows repeat by chance, but so many in a row do not.
+RUN = 32
+# Two tables with few kinds of rows can have as many of each kind, and so the same MSE, by chance.
+MANY_KINDS = 20
+# Outcomes that are rare or sorted agree by chance, but not through so many changes of value.
+MANY_CHANGES = 10
+
+SUSPICION = (
+    "Some of the rows that judge a fit repeat its training rows more often than chance suggests. "
+    "They are treated as held out. If they are training rows, the risk is too low."
+)
+
+
+class Overlap(NamedTuple):
+    """A number of rows that surely are training rows, and whether some only seem to be."""
+
+    shared: int
+    is_suspected: bool = False
+
+
+def in_training_order(fit: Fit, design: Design) -> bool:
+    """Say whether a design's rows are the training rows, one by one."""
+    training = fit.design
+    if training is None or design is training:
+        return training is not None
+    if not design.same_rows(training):
+        return False
+    mine, theirs = (d.absorbed.codes if d.absorbed else () for d in (design, training))
+    return len(mine) == len(theirs) and all(map(same_groups, mine, theirs))
+
+
+def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
+    """Look for training rows among n rows with this MSE."""
+    training = fit.design
+    same_error = n == fit.record.nobs and np.isclose(mse, fit.record.training.plug_in, 1e-11, 0.0)
+    if design.inputs is None:
+        return Overlap(n if same_error else 0)
+    new = _hashed(np.hstack(design.rows.blocks[:2]))
+    if same_error and len(np.unique(new)) >= MANY_KINDS:
+        return Overlap(n)
+    if training is None or training.inputs is None:
+        return Overlap(0, is_suspected=bool(same_error))
+    old = _hashed(np.hstack(training.rows.blocks[:2]))
+    keys = [
+        (training.index, design.index),
+        (training.rows.regressors, design.rows.regressors),
+        (training.rows.proxies[0], design.rows.proxies[0]),
+    ]
+    pairs = (_paired(_hashed(a), _hashed(b)) for a, b in keys if a.size and b.size)
+    if sure := max(_count_identical(old, new, training.rows.outcome, *pair) for pair in pairs):
+        return Overlap(sure)
+    runs = _varied_runs(old, training.rows.outcome), _varied_runs(new, design.rows.outcome)
+    return Overlap(0, is_suspected=_repeat_too_often(old, new) or _repeat_too_often(*runs))
+
+
+def _varied_runs(hashes: np.ndarray, outcome: Floats) -> np.ndarray:
+    """Give a hash of each run of consecutive rows in which the outcome changes often."""
+    sums, changes = np.cumsum(hashes), np.cumsum(np.diff(outcome, prepend=outcome[0]) != 0)
+    is_varied = changes[RUN:] - changes[:-RUN] >= MANY_CHANGES
+    return np.asarray((sums[RUN:] - sums[:-RUN])[is_varied])
+
+
+def _paired(old: np.ndarray, new: np.ndarray) -> tuple[Ints, Ints]:
+    """Give the positions, among the old and the new, of the keys that the old have just once."""
+    values, first, counts = np.unique(old, return_index=True, return_counts=True)
+    _, among_once, in_new = np.intersect1d(values[counts == 1], new, return_indices=True)
+    in_old = first[counts == 1][among_once]
+    order = np.argsort(in_old)
+    return in_old[order], in_new[order]
+
+
+def _count_identical(
+    old: np.ndarray, new: np.ndarray, outcome: Floats, in_old: Ints, in_new: Ints
+) -> int:
+    """Count some pairs of rows if all agree, and their outcomes vary too much for it to be luck."""
+    changes = np.count_nonzero(np.diff(outcome[in_old]))
+    agree = np.array_equal(old[in_old], new[in_new])
+    return len(in_old) if agree and changes >= MANY_CHANGES else 0
+
+
+def training_positions(fit: Fit, design: Design, told: Any = None) -> Ints | None:
+    """Find each row among the training rows, or give -1, if both were taken from one table.
+
+    Unless the positions are `told`, the rows are matched by their labels.
+    """
+    training = fit.design
+    if training is None or training is design or not (training.inputs and design.inputs):
+        return None
+    if told is None:
+        old, new = (pd.Series(_hashed(d.index)) for d in (training, design))
+        old, new = (pd.MultiIndex.from_arrays([x, x.groupby(x).cumcount()]) for x in (old, new))
+        told = old.get_indexer(new)
+    positions = np.asarray(told, np.int64)
+    found = positions >= 0
+    agree = np.array_equal(training.rows.outcome[positions[found]], design.rows.outcome[found])
+    same_effects = {*training.schema.absorbed_keys} == {*design.schema.absorbed_keys}
+    return positions if agree and same_effects and found.sum() >= 20 else None
+
+
+def _repeat_too_often(old: np.ndarray, new: np.ndarray) -> bool:
+    """Say whether more of the new values occur once among the old than chance suggests.
+
+    By Good and Turing's rule, a fresh value matches one of the f₁ that occur once 2 f₂ / f₁ times
+    as often as it matches none, where f₂ occur twice.
+    """
+    values, counts = np.unique(old, return_counts=True)
+    once, twice = values[counts == 1], (counts == 2).sum()
+    matches, unseen = int(np.isin(once, new).sum()), (~np.isin(np.unique(new), values)).sum()
+    by_chance = 2 * (twice + 3) / max(len(once), 1) * (unseen + 3)
+    return bool(matches >= 3 + 2 * by_chance + 4 * np.sqrt(by_chance))
+
+
+def _hashed(values: np.ndarray | pd.Index) -> np.ndarray:
+    table = values if isinstance(values, pd.Index) else pd.DataFrame(values)
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()

@@ -1,0 +1,1 @@
+"""Paths and cross-validation over lambda and the penalty."""

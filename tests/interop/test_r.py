@@ -1,0 +1,225 @@
+"""Python fits handed to R. The R package's own tests are in `r-wrapper/tests`."""
+
+import ast
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from anchorstats import AnchorRegression, PooledProxyAnchorRegression, Target, errors
+from anchorstats import r as bridge
+from tests.fixed_effects.test_several_factors import panel
+from tests.helpers import ROOT, assert_close, build, table
+
+NO_PYTHON = {"RETICULATE_PYTHON": "/no/python"}
+
+
+def in_r(res, code, folder, new=None, env=NO_PYTHON):
+    """Save a fit, and give what a separate Rscript makes of it."""
+    bridge.save_rds(res, folder / "fit.rds")
+    (table(seed=1) if new is None else new).to_csv(folder / "new.csv", index=False)
+    (folder / "script.R").write_text(
+        "library(anchorstats); fit <- readRDS('fit.rds');"
+        "new <- read.csv('new.csv', check.names = FALSE, na.strings = '');"
+        f"out <- tryCatch({code}, anchorstats_error = conditionMessage);"
+        "cat(jsonlite::toJSON(out, digits = I(17), na = 'null'))"
+    )
+    options = {"cwd": folder, "env": {**os.environ, **env}, "timeout": 120, "text": True}
+    return json.loads(subprocess.check_output(["Rscript", "script.R"], **options))
+
+
+def in_python(code, **env):
+    options = {"cwd": ROOT, "env": {**os.environ, **env}, "timeout": 120, "text": True}
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, **options)
+
+
+@pytest.mark.r
+def test_a_separate_rscript_reads_and_tabulates_a_saved_fit(data, tmp_path):
+    options = {"reps": 99, "rng": 0, "interval": "bca"}
+    res = build("cross", data, "x1 + g").fit(3, cov_type="bootstrap", cov_kwds=options)
+    code = """list(
+        confint(fit), confint(worst_case_risk(fit)), residuals(fit), tidy(fit)$p.value,
+        modelsummary::modelsummary(list(lm(y ~ x1, new), fit), 'data.frame')[c(2, 5)])"""
+    limits, risk, residuals, pvalues, shown = in_r(res, code, tmp_path)
+    assert_close(limits, res.conf_int())
+    assert_close(risk[0], res.worst_case_risk().conf_int())
+    assert_close([*residuals, *pvalues], [*res.resid, *res.pvalues])
+    assert {"term": "(Intercept)", "(2)": f"{res.params['Intercept']:.3f}"} in shown
+    assert f"{res.worst_case_risk().value:.3f}" in [row["(2)"] for row in shown]
+
+
+@pytest.mark.r
+def test_r_predicts_from_several_absorbed_factors_with_no_python(tmp_path):
+    res, new = build("anchor", panel(), absorb=["firm", "industry:year"]).fit(2), panel(seed=1)
+    new.loc[0, "year"] = np.nan
+    assert_close(in_r(res, "predict(fit, new)", tmp_path, new), res.predict(new))
+    assert "not identified" in in_r(res, "predict(fit, new)", tmp_path, new.assign(industry="p"))[0]
+
+
+def code_in_messages(module):
+    """The pieces of code that a module's messages name, but for those made at run time."""
+    tree = ast.parse(module.read_text())
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and node not in docstrings
+        ):
+            yield from re.findall(r"(?<![^ (])`(\w[^`]*)`", node.value)
+
+
+@pytest.mark.r
+def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path):
+    python_only = {"arrays", "dask", "expressions", "formula", "grammar", "operations", "syntax"}
+    layers = ("core", "covariance", "data", "estimation")
+    modules = [m for layer in layers for m in (ROOT / "anchorstats" / layer).rglob("*.py")]
+    pieces = {c for m in modules if m.stem not in python_only for c in code_in_messages(m)}
+    code = """local({
+        exports <- mget(getNamespaceExports('anchorstats'), inherits = TRUE)
+        list(c(names(exports), unlist(lapply(exports, function(f) names(formals(f))))),
+             names(anchorstats:::glossary))
+    })"""
+    names, glossary = in_r(build("anchor", data).fit(), code, tmp_path)
+    unknown = {c for c in pieces if c not in glossary and c.partition("=")[0] not in names}
+    # R words a collinearity error itself, and the others mean the same wherever they are read.
+    assert unknown == {"collinear='drop'", "I()", "pip install scikit-learn", "remove_data"}
+
+
+@pytest.mark.r
+def test_r_asks_python_new_questions_about_a_python_fit(data, tmp_path):
+    dated = data.set_axis(pd.date_range("2020", periods=300, unit="ns"))
+    res = build("cross", dated, "bs(x1, df=4, extrapolation='extend')").fit(1)
+    code = (
+        "c(worst_case_risk(fit, 7)$se, worst_case_risk(fit, on = new)$se, risk_under(fit, new)$se)"
+    )
+    new = table(seed=1)
+    expected = [res.worst_case_risk(7), res.worst_case_risk(on=new), res.risk_under(new)]
+    found = in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable})
+    assert_close(found, [risk.se for risk in expected])
+    assert "holds no table" in in_r(res, "cross_validate(fit, ~site)", tmp_path)[0]
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda d: build(
+            "proxy", d, "scale(x1) * C(g, contr.helmert) + np.log1p(weight) + I(x2 > -2)"
+        ),
+        lambda d: build(
+            "proxy", d, "0 + g:C(code) + I(-x1 ** k / 3) + `stop('x')`", context={"k": 2}
+        ),
+        lambda d: build("proxy", d, "center(x1)", absorb="site"),
+        lambda d: AnchorRegression(d["y"], d[["x1", "x2"]].assign(const=1), d["a"]),
+    ],
+)
+def test_r_predicts_what_python_does(make, tmp_path):
+    data, new = (table(seed=s).assign(code=lambda d: d["site"] % 3 * 100_000) for s in (0, 1))
+    data["stop('x')"], new["stop('x')"] = data["u"], new["u"]
+    new.loc[2, "x1"], new.loc[3, "g"] = np.nan, None
+    res = make(data).fit(2)
+    assert_close(np.array(in_r(res, "predict(fit, new)", tmp_path, new), float), res.predict(new))
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    ("regressors", "message"),
+    [
+        ("poly(x1, 2)", "cannot reproduce"),
+        ("exp(x1)", "cannot reproduce"),
+        ("I((x1 > 0) + (x2 > -2))", "cannot reproduce"),
+        ("g", "never saw: 'east'"),
+        ("weight", "'weight' must hold numbers"),
+    ],
+)
+def test_or_else_it_gives_a_clear_error(data, regressors, message, tmp_path):
+    res = build("proxy", data, regressors, context={"exp": lambda x: x**3}).fit()
+    new = data.assign(g="east", weight="1,5")
+    assert message in in_r(res, "predict(fit, new)", tmp_path, new)[0]
+
+
+@pytest.mark.r
+def test_r_prints_and_predicts_pooled_penalised_and_mean_target_fits(data, tmp_path):
+    pooled = PooledProxyAnchorRegression.from_formula("y ~ x1 + g | w | z | a", data)
+    arrays = data[["x1", "x2"]].assign(twice=2 * data["x1"], const=1)
+    for res in (
+        pooled.fit(2),
+        pooled.fit_regularized(2, alpha=0.1, l1_ratio=0.5),
+        build("proxy", data).fit(target=Target(1)),
+        AnchorRegression(data["y"], arrays, data["a"], collinear="drop").fit(2),
+    ):
+        code = "list(predict(fit, new), capture.output(fit, summary(fit)))"
+        predictions, shown = in_r(res, code, tmp_path)
+        assert_close(predictions, res.predict(table(seed=1)))
+        assert "Risk:" in shown
+
+
+@pytest.mark.r
+def test_r_gets_pythons_folds_and_shifts_for_a_pooled_penalised_fit(data, tmp_path):
+    model = PooledProxyAnchorRegression.from_formula("y ~ x1 + g | w | z | a", data)
+    res = model.fit_regularized(2, alpha=0.1)
+    code = """c(confint(worst_case_risk(fit, folds = 5, seed = 7)), worst_shift(fit)$mean,
+        lambda_for(fit, transform(new, w = w + 1)))"""
+    expected = [
+        *res.worst_case_risk(folds=5, rng=7).conf_int(),
+        *res.worst_shift().mean,
+        model.lam_for(table(seed=1).assign(w=lambda d: d["w"] + 1)),
+    ]
+    assert_close(in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable}), expected)
+
+
+@pytest.mark.r
+def test_r_says_why_it_cannot_predict_from_a_formula_that_lost_a_column(data, tmp_path):
+    res = build("proxy", data, "x1 + I(2 * x1)", collinear="drop").fit(2)
+    assert "Dropped as collinear" in bridge.r_summary(res)
+    assert "as collinear, so R cannot" in in_r(res, "predict(fit, new)", tmp_path)[0]
+
+
+@pytest.mark.r
+def test_r_prints_the_summary_of_a_fit_without_its_rows(data):
+    res = build("proxy", data).fit(2)
+    res.remove_data()
+    text = bridge.r_summary(res)
+    assert (
+        "Std. Error" in text and "Worst-case MSE" in text and f"{res.params['x1']:.3f}"[:-1] in text
+    )
+
+
+@pytest.mark.r
+def test_anchor_lm_in_an_embedded_r_refuses_and_does_not_hang():
+    done = in_python(
+        "from rpy2.robjects import r; r('anchorstats::anchor_lm(stations ~ mag | depth, quakes)')"
+    )
+    assert done.returncode == 1 and "runs inside Python" in done.stderr
+
+
+@pytest.mark.r
+def test_a_missing_r_package_is_named(data, monkeypatch):
+    monkeypatch.setattr(bridge, "__version__", "99.0")
+    with pytest.raises(
+        errors.MissingDependencyError, match=r"R package anchorstats 99.0.*R CMD INSTALL"
+    ):
+        bridge.to_r(build("proxy", data).fit())
+
+
+def test_importing_needs_no_optional_package():
+    code = "import sys, anchorstats.r; print(sys.modules.keys() & {'rpy2', 'dask', 'matplotlib'})"
+    assert in_python(code).stdout.strip() == "set()"
+
+
+def test_a_missing_r_or_rpy2_is_named(data, monkeypatch):
+    res = build("proxy", data).fit()
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("R_HOME", raising=False)
+    with pytest.raises(errors.MissingDependencyError, match="R is not installed"):
+        bridge.to_r(res)
+    monkeypatch.setenv("R_HOME", "somewhere")
+    monkeypatch.setitem(sys.modules, "rpy2", None)
+    with pytest.raises(errors.MissingDependencyError, match="pip install rpy2"):
+        bridge.to_r(res)
