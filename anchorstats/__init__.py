@@ -3,10 +3,13 @@
 from anchorstats import errors, simulate
 from anchorstats.compare import compare_risk, summary_table
 from anchorstats.data.targets import Target
+from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.diagnostics.invariance import InvarianceTest
 from anchorstats.estimates.risk import Risk, RiskDifference
 from anchorstats.fitting.agreement import ProxyTest
+from anchorstats.fitting.prediction import Prediction
 from anchorstats.guarantee.variance import VarianceTest
+from anchorstats.guarantee.worst_shift import WorstLevels, WorstShift
 from anchorstats.interop.stargazer import register_with_stargazer
 from anchorstats.models import (
     AnchorRegression,
@@ -22,6 +25,8 @@ from anchorstats.plots import (
     plot_sensitivity,
 )
 from anchorstats.results import AnchorResults
+from anchorstats.tuning.cross_validation import CrossValidation
+from anchorstats.tuning.path import Path
 from anchorstats.version import __version__
 
 load = AnchorResults.load
@@ -30,15 +35,21 @@ register_with_stargazer()
 __all__ = [
     "AnchorRegression",
     "AnchorResults",
+    "Backtest",
     "CrossProxyAnchorRegression",
+    "CrossValidation",
     "InvarianceTest",
+    "Path",
     "PooledProxyAnchorRegression",
+    "Prediction",
     "ProxyAnchorRegression",
     "ProxyTest",
     "Risk",
     "RiskDifference",
     "Target",
     "VarianceTest",
+    "WorstLevels",
+    "WorstShift",
     "__version__",
     "compare_risk",
     "errors",

@@ -383,7 +383,9 @@ class AnchorResults(MaketablesPlugin):
         from anchorstats.estimates.wald import wald_test
 
         use_f = self.use_t if use_f is None else check_flag("use_f", use_f)
-        return wald_test(self._record, *self._hypotheses(r_matrix), use_f)
+        return wald_test(
+            self._coefficients, self._record.dependence.n_groups, *self._hypotheses(r_matrix), use_f
+        )
 
     def f_test(self, r_matrix: Any) -> Any:
         """Do `wald_test` with an F statistic.
@@ -451,7 +453,7 @@ class AnchorResults(MaketablesPlugin):
         tests = hypotheses.of_terms(terms, skip_single, combine_terms or ())
         tests |= dict(extra_constraints or ())
         parsed = {name: self._hypotheses(given) for name, given in tests.items()}
-        return wald_table(self._record, parsed)
+        return wald_table(self._coefficients, self._record.dependence.n_groups, parsed)
 
     def worst_case_risk(
         self,

@@ -5,13 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import zip_longest
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
+from anchorstats.covariance.estimator import Estimator
+from anchorstats.covariance.sampling_error import Dependence, SamplingError
 from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
-from anchorstats.estimates.coefficients import Coefficients
-from anchorstats.estimates.risk import Risk
-from anchorstats.linear.inference.floor import CurveFunction
-from anchorstats.linear.influence import Estimands, Objective
 from anchorstats.numerics.keys import RowKeys
 
 # The second holds if the anchors vary only between clusters, so that each shows one shift.
@@ -22,55 +20,6 @@ _JACKKNIFE_NEEDS = {
     "dummies": "with `absorb=` in place of the clusters' dummies",
     "debias": "without `debias`",
 }
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """How much independent information the rows hold, as a covariance finds it.
-
-    For each way of clustering, `n_groups` counts the clusters, and `effective` is 1 / Σ share² over
-    their shares of the weight. `anchors_between` says that the anchors vary only between clusters,
-    and `lone_regressors` owe nearly all of their variation to one. `jackknife_obstacles` names
-    whatever the jackknife would refuse in this fit.
-    `df` is set where the intervals of both coefficients and risks use t. If the covariance
-    `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower limit for the highest of
-    the estimates' scores, from one period to the next.
-    """
-
-    n_groups: tuple[int, ...] = ()
-    effective: tuple[float, ...] = ()
-    anchors_between: bool = False
-    lone_regressors: tuple[str, ...] = ()
-    df: float | None = None
-    is_wishart: bool = False
-    autocorrelation: float = 0.0
-    jackknife_obstacles: tuple[str, ...] = ()
-
-
-class Inference(Protocol):
-    """The sampling error of some estimands."""
-
-    @property
-    def dependence(self) -> Dependence:
-        """What the rows show of their clusters or periods."""
-
-    def covers(self, objective: Objective) -> bool:
-        """Say whether an objective's risk can be had without reading the rows again."""
-
-    def coefficients(self, use_t: bool) -> Coefficients:
-        """Give the fitted coefficients with their covariance."""
-
-    def risk(self, objective: Objective) -> Risk:
-        """Estimate a risk, less its second-order bias."""
-
-    def curve(self, objective: Objective) -> CurveFunction:
-        """Give the function for that predictor's risks over balls of many strengths."""
-
-    def standard_error(self, weights: Mapping[Objective, float]) -> float:
-        """Give the standard error of a weighted sum of risks."""
-
-    def penalty_error(self, objective: Objective) -> float:
-        """Give the standard error of vᵀ excess v."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +46,8 @@ class Covariance(ABC):
         return tuple(item.name for item in fields(cls) if item.name != "row_keys")
 
     @abstractmethod
-    def infer(self, estimands: Sequence[Estimands]) -> Sequence[Inference]:
-        """Estimate the sampling error of estimands that share their problems, in one pass."""
+    def estimate(self, estimators: Sequence[Estimator]) -> Sequence[SamplingError]:
+        """Estimate the sampling error of estimators that share their rows, in one pass."""
 
     @abstractmethod
     def describe(self, dependence: Dependence) -> str:
@@ -115,9 +64,9 @@ class Covariance(ABC):
         return False
 
     @property
+    @abstractmethod
     def nearest_sandwich(self) -> Any:
-        """The sandwich that allows for the same dependence."""
-        return self
+        """The `Sandwich` that allows for the same dependence."""
 
     @property
     def is_serial(self) -> bool:
@@ -166,8 +115,8 @@ class Covariance(ABC):
         if not dependence.lone_regressors:
             return []
         return [
-            f"One cluster of {quoted(self.row_keys.names)} accounts for over 90% of the variation in "
-            f"{quoted(dependence.lone_regressors)}, as when one unit is treated. No clustered "
+            f"One cluster of {quoted(self.row_keys.names)} accounts for over 90% of the variation "
+            f"in {quoted(dependence.lone_regressors)}, as when one unit is treated. No clustered "
             "error can measure the uncertainty of such a coefficient, and this one may be far too "
             "small."
         ]

@@ -2,30 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
 from anchorstats.checks import check_choice, check_count
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.estimator import Estimator, Refits
 from anchorstats.covariance.hac import HAC, LONG
 from anchorstats.covariance.jackknife import Jackknife
-from anchorstats.covariance.resampling import Resampler, Resampling, whole_levels
+from anchorstats.covariance.resampling import Replicates, Resampling
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import (
     AnchorStatsWarning,
     OptionError,
-    ResamplingError,
     SmallSampleWarning,
     warn,
 )
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk, corrected, growth
-from anchorstats.linear.grouped_rows import BATCH_CELLS
-from anchorstats.linear.influence import Estimands, Objective
-from anchorstats.linear.shifts import TargetShift
 from anchorstats.numerics.arrays import Floats
 from anchorstats.progress import progress
 
@@ -99,59 +95,58 @@ class Bootstrap(Resampling):
                 drawn = rng.integers(size, size=size)
             yield np.bincount(drawn, minlength=size)  # type: ignore[misc]
 
-    def replicate(self, resampler: Resampler) -> list[list[Floats]]:
-        self._check(resampler)
-        groups: list[Any] = [resampler.rows, *resampler.samples]
-        sizes = [next(iter(group.values())).count for group in groups]
-        streams = [self.draw_counts(size, stream) for stream, size in enumerate(sizes)]
-        cells = sum(sizes) + sum(rows.cells_per_draw() for g in groups for rows in g.values())
-        step, batches = max(1, BATCH_CELLS // (4 * cells)), []
+    def replicate(self, refits: Refits) -> list[Replicates]:
+        n = refits.estimators[0].nobs
+        if self.block_length and 2 * self.block_length > n:
+            raise OptionError(
+                f"`block_length` is {self.block_length}, over half of the {n:,} rows."
+            )
+        refits.check_drawable()
+        streams = [self.draw_counts(size, stream) for stream, size in enumerate(refits.sizes)]
+        step = refits.batch_size(leaves_out=False)
+        batches = []
         for start in progress(range(0, self.reps, step), "Bootstrap"):
             size = min(step, self.reps - start)
-            counts, *of_samples = (np.array([*islice(s, size)], dtype=float) for s in streams)
-            projections = {
-                problem: replace(problem.projection, moments=rows.weighted(counts))
-                for problem, rows in resampler.rows.items()
-            }
-            shifts, drawn = {target: target for target in resampler.targets}, {}
-            for sample, of_sample in zip(resampler.samples, of_samples, strict=True):
-                for target, rows in sample.items():
-                    shifts[target] = replace(target, moments=rows.weighted(of_sample))
-                    drawn[target] = of_sample
-            batches.append(resampler.solve(projections, shifts, size))
-            if self.scheme == "pairs" or resampler.needs_refits:
-                resampler.refit(batches[-1], projections, partial(_counts, counts, drawn))
+            counts = [np.array(list(islice(stream, size)), dtype=float) for stream in streams]
+            batches.append(refits.counted(counts))
+        # All samples are redrawn together, so there is one set of draws for each estimator.
         return [[np.vstack(draws)] for draws in zip(*batches, strict=True)]
 
-    def deviations(self, samples: list[Floats], estimate: Floats | float) -> Floats:
-        (draws,) = samples
+    def deviations(self, replicates: Replicates, estimate: Floats | float) -> Floats:
+        (draws,) = replicates
         return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
 
     def risk(
-        self, samples: list[Floats], plug_in: float, unseen: float, share: float
+        self, replicates: Replicates, plug_in: float, *, unseen_bias: float, kept_share: float
     ) -> tuple[Risk, float]:
-        """Correct on the log scale, by the draws' median."""
-        draws, se = samples[0][:, 0], float(np.linalg.norm(self.deviations(samples, plug_in)))
-        median, pivot = float(np.median(draws)), plug_in * (plug_in - unseen)
+        """Correct on the log scale: the truth is to the estimate as that is to the median draw."""
+        draws = replicates[0][:, 0]
+        se = float(np.linalg.norm(self.deviations(replicates, plug_in)))
+        median = float(np.median(draws))
+        pivot = plug_in * (plug_in - unseen_bias)
         if min(plug_in, median, pivot) <= 0:
-            return corrected(plug_in, min(plug_in - unseen, median), se, share), 1 / share
-        scale = growth(plug_in, pivot / median)
-        return corrected(plug_in, pivot / median, se * scale, share, draws / pivot), scale / share
+            value = min(plug_in - unseen_bias, median)
+            return corrected(plug_in, value, se, kept_share), 1 / kept_share
+        value = pivot / median
+        scale = growth(plug_in, value)
+        risk = corrected(plug_in, value, se * scale, kept_share, reciprocals=draws / pivot)
+        return risk, scale / kept_share
 
     def with_intervals(
-        self, coefficients: Coefficients, samples: list[Floats], fitted: Objective
+        self, coefficients: Coefficients, replicates: Replicates, estimator: Estimator
     ) -> Coefficients:
-        coefficients = replace(coefficients, interval=self.interval, draws=samples[0])
+        coefficients = replace(coefficients, interval=self.interval, draws=replicates[0])
         if self.interval != "bca":
             return coefficients
         # BCa's acceleration comes from the jackknife's influence values.
-        groups, jackknife = self.clusters, Jackknife()
+        groups = self.clusters
         if self.block_length:
-            groups = np.arange(fitted.problem.n) // self.block_length
-        (left_out,) = jackknife.replicate(Resampler([Estimands(fitted, [])], groups))
-        left_out = jackknife.solved(left_out, slice(len(coefficients.params)))
-        values = np.vstack([(s.mean(axis=0) - s) * (1 - 1 / len(s)) for s in left_out])
-        return replace(coefficients, influence_values=values)
+            groups = np.arange(estimator.nobs) // self.block_length
+        jackknife = Jackknife()
+        (left_out,) = jackknife.replicate(estimator.refits([estimator], groups))
+        left_out = jackknife.solved([sample[:, : len(estimator.params)] for sample in left_out])
+        values = [(sample.mean(axis=0) - sample) * (1 - 1 / len(sample)) for sample in left_out]
+        return replace(coefficients, influence_values=np.vstack(values))
 
     def describe(self, dependence: Dependence) -> str:
         scheme = "Bayesian" if self.scheme == "bayesian" else "pairs"
@@ -166,25 +161,3 @@ class Bootstrap(Resampling):
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         return self.nearest_sandwich.warnings(dependence)
-
-    def _check(self, resampler: Resampler) -> None:
-        for problem in resampler.estimands[0].problems:
-            if self.block_length and 2 * self.block_length > problem.n:
-                raise OptionError(
-                    f"`block_length` is {self.block_length}, over half of the {problem.n:,} rows."
-                )
-            if problem.fixed_effects is None:
-                continue
-            factors = problem.fixed_effects.factors
-            if not any(map(np.all, factors.split(whole_levels(problem, resampler.clusters)))):
-                raise ResamplingError(
-                    "With `absorb=`, the bootstrap must draw whole levels of "
-                    f"{' or '.join(map(repr, problem.names.absorbed))}. Give such a column, or a "
-                    "coarser one, as `groups`, or use the jackknife."
-                )
-
-
-def _counts(
-    of_groups: Floats, of_samples: Mapping[TargetShift, Floats], draw: int
-) -> tuple[Floats, dict[TargetShift, Floats]]:
-    return of_groups[draw], {target: counts[draw] for target, counts in of_samples.items()}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.covariance.sandwich import Sandwich, pair_keys
 from anchorstats.errors import DataError
-from anchorstats.linear.problem import Problem
+from anchorstats.fixed_effects.demeaning import FixedEffects
 from anchorstats.numerics.arrays import Ints
 from anchorstats.numerics.rows import Rows
 
@@ -30,14 +30,16 @@ class Cluster(Sandwich):
     def dependence(self, sizes: list[int]) -> Dependence:
         return Dependence(tuple(sizes[:2]))
 
-    def count_parameters(self, fitted: Problem) -> int:
+    def uncounted(self, effects: FixedEffects | None) -> int:
         """Count a factor of fixed effects that is nested in the clusters as one constant."""
-        if (effects := fitted.fixed_effects) is None:
-            return fitted.n_parameters
+        if effects is None:
+            return 0
         factors = effects.factors
-        ways = [[*map(np.all, factors.split(factors.nested_in(k)))] for k in self.row_keys.keys]
-        spared = [levels.sum() - 1 for levels in factors.split(effects.estimated)]
-        return fitted.n_parameters - int(np.any(ways, axis=0) @ spared)
+        is_nested = np.zeros(len(factors), dtype=bool)
+        for clusters in self.row_keys.keys:
+            is_nested |= [levels.all() for levels in factors.split(factors.nested_in(clusters))]
+        n_levels = np.array([levels.sum() for levels in factors.split(effects.estimated)])
+        return int((n_levels[is_nested] - 1).sum())
 
     def describe(self, dependence: Dependence) -> str:
         return f"clustered by {self.list_clusters(dependence)}"

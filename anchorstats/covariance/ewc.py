@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import AnchorStatsWarning, DataError, SmallSampleWarning, counted
 from anchorstats.numerics.arrays import Floats, Ints

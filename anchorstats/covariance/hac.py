@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from anchorstats.checks import check_count
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Autocovariances, Dependence
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import (
     AnchorStatsWarning,
@@ -18,7 +18,6 @@ from anchorstats.errors import (
     counted,
     warn,
 )
-from anchorstats.linear.inference.delta_method import Autocovariances
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.keys import KeyedSums
 from anchorstats.numerics.rows import Rows
@@ -56,10 +55,10 @@ class HAC(Sandwich):
         lags = np.searchsorted(periods, ends, side="right") - np.arange(len(periods)) - 1
         if 2 * lags.sum() < (np.minimum(ends, periods[-1]) - periods).sum():
             warn(
-                f"Most lags fall in gaps of {self.row_keys.names[0]!r}, counted in steps of "
-                f"{self.row_keys.unit or 1}, so the errors allow for little dependence. To state the "
-                "step, give `time` as whole numbers that rise by one each period, such as the "
-                "dates' dense ranks.",
+                f"Most lags fall in gaps of {self.row_keys.names[0]!r}, counted in steps "
+                f"of {self.row_keys.unit or 1}, so the errors allow for little dependence. To "
+                "state the step, give `time` as whole numbers that rise by one each period, such "
+                "as the dates' dense ranks.",
                 TimeGapsWarning,
             )
         elif lags.mean() + 1 > LONG * len(periods):

@@ -1,6 +1,6 @@
 """White's covariances for independent rows."""
 
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 
 

@@ -5,33 +5,50 @@ Each is a sum of outer products: of the rows themselves, or of some sums over gr
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.covariance.base import Covariance, Dependence
-from anchorstats.linear.inference.delta_method import Autocovariances, DeltaMethod, ScoreCovariance
-from anchorstats.linear.inference.nesting import nesting_job
-from anchorstats.linear.influence import Estimands, RowProducts, score_function
-from anchorstats.linear.problem import Problem
+from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.estimator import Estimator, Reader, Scorer, Scores, take_rows
+from anchorstats.covariance.sampling_error import (
+    Autocovariances,
+    Dependence,
+    Meat,
+    SamplingError,
+    ScoreCovariance,
+)
+from anchorstats.fixed_effects.demeaning import FixedEffects
 from anchorstats.numerics.arrays import Floats, Ints, add_by_code
 from anchorstats.numerics.keys import KeyedSums
-from anchorstats.numerics.rows import Job, Rows, Source
+from anchorstats.numerics.rows import Job, Rows, Source, run
 
-# So many estimands share one reading of a chunk. More would only hold more sums in memory.
+# So many estimators share one reading of a chunk. More would only hold more sums in memory.
 BATCH = 16
+# 2⁶⁴ over the golden ratio, as a signed integer. Its multiples are spread as evenly as can be.
+GOLDEN = np.int64(-0x61C8864680B583EB)
+# A product is named by the number that its trace is added under, and its position there.
+ProductName = tuple[int, int]
+
+
+class Grouped(NamedTuple):
+    """Sums by group of the scores, and of the left and right terms of each product."""
+
+    scores: KeyedSums
+    products: dict[ProductName, KeyedSums]
 
 
 class Tally(NamedTuple):
-    """What a partition adds, by the terms' names: their rowwise products, and sums by group."""
+    """What a partition adds: its rows' own products, and sums for each way of grouping them."""
 
     n: int
-    rowwise: dict[Any, Floats]
-    groupings: list[dict[Any, KeyedSums]]
+    squares: Floats
+    traces: dict[int, float]
+    groupings: list[Grouped]
 
 
 @dataclass(frozen=True)
@@ -59,99 +76,178 @@ class Sandwich(Covariance):
         return Dependence()
 
     def autocovariances(self, keyed: KeyedSums) -> Autocovariances | None:
-        """Give those of the periods' sums, if the estimator needs them to check its options."""
+        """Give those of the periods' sums, if the sandwich needs them to check its options."""
         return None
+
+    def uncounted(self, effects: FixedEffects | None) -> int:
+        """Say how many fixed effects do not count among the k of the small-sample factor."""
+        return 0
+
+    @property
+    def nearest_sandwich(self) -> Self:
+        return self
 
     @property
     def time_order(self) -> str:
         """What puts the rows in order of time, for a description."""
-        return f"by {self.row_keys.names[0]}" if self.row_keys.names else "in the order of the rows"
+        names = self.row_keys.names
+        return f"by {names[0]}" if names else "in the order of the rows"
 
-    def count_parameters(self, fitted: Problem) -> int:
-        """Give the k of the small-sample correction."""
-        return fitted.n_parameters
-
-    def infer(self, estimands: Sequence[Estimands]) -> list[DeltaMethod]:
-        problems, fitted = estimands[0].problems, estimands[0].fitted
-        k = 0 if fitted is None else self.count_parameters(fitted.problem)
-        batches = [estimands[start : start + BATCH] for start in range(0, len(estimands), BATCH)]
-        sources = [problem.source for problem in problems]
+    def estimate(self, estimators: Sequence[Estimator]) -> list[SamplingError]:
+        first = estimators[0]
+        k = first.n_parameters - self.uncounted(first.fixed_effects)
+        reader = first.reader()
+        scorers = [estimator.scorer() for estimator in estimators]
         jobs = [
-            replace(self.job(sources, score_function(batch), k), repeats=len(batch))
-            for batch in batches
+            self._job(first.sources, reader, scorers[start : start + BATCH], k)
+            for start in range(0, len(scorers), BATCH)
         ]
-        labelled = problems if self.row_keys.names else []
-        found = problems[0].source.run([*jobs, *map(nesting_job, labelled)])
-        surveys = zip(labelled, found[len(jobs) :], strict=True)
-        nesting = {problem: survey.with_lone(problem) for problem, survey in surveys}
-        return [
-            DeltaMethod(member, covariances.named(position), nesting)
-            for batch, covariances in zip(batches, found, strict=False)
-            for position, member in enumerate(batch)
-        ]
+        is_clustered = self.keyed_by == "groups"
+        survey_jobs = first.survey_jobs() if is_clustered else []
 
-    def job(self, sources: Sequence[Source], score: Callable[..., RowProducts], k: int) -> Job:
-        """Plan the pass that gives the `ScoreCovariance` of the terms that `score` yields."""
+        results = first.sources[0].run([*jobs, *survey_jobs])
+        covariances = [scores for batch in results[: len(jobs)] for scores in batch]
+        survey = first.survey(results[len(jobs) :]) if is_clustered else None
+        pairs = zip(estimators, covariances, strict=True)
+        return [SamplingError(estimator, scores, survey) for estimator, scores in pairs]
+
+    def covariance_of(
+        self, source: Source, scorer: Scorer, *, n_parameters: int = 0, n_scores: int = 0
+    ) -> ScoreCovariance:
+        """Give the covariance of the means of any scores of `Rows`, as a test needs.
+
+        If the scores are many, `n_scores` keeps their chunks small.
+        """
+        return run(self._job([source], take_rows, [scorer], n_parameters, n_scores))[0]
+
+    def _job(
+        self,
+        sources: Sequence[Source],
+        reader: Reader,
+        scorers: Sequence[Scorer],
+        k: int,
+        n_scores: int = 0,
+    ) -> Job:
         return Job(
-            tuple(sources), partial(self._tally, score), partial(self._finish, k), self.is_additive
+            sources=tuple(sources),
+            scan=partial(self._tally, reader, scorers, n_scores),
+            finish=partial(self._finish, k),
+            splits=self.is_additive,
+            repeats=len(scorers),
         )
 
-    def _tally(self, score: Callable[..., RowProducts], *partitions: Rows) -> Tally:
-        keys = self.groupings(partitions[0])
-        codes = [pd.factorize(key) for key in keys]
-        rowwise: dict[Any, Any] = defaultdict(float)
-        groupings: list[dict[Any, KeyedSums]] = [{} for _ in keys]
-        by_stratum = defaultdict(list)
-        for span, name, (left, right, strata) in score(partitions):
-            rowwise[name] += _product(left, right)
-            if not keys:
-                continue
-            terms = left if right is None else np.vstack([left, right])
-            if strata is not None:
-                by_stratum[name].append((strata, terms))
-                continue
-            for sums, (code, distinct) in zip(groupings, codes, strict=True):
-                if name not in sums:
-                    sums[name] = KeyedSums(distinct, np.zeros((len(terms), len(distinct))))
-                add_by_code(sums[name].sums, code[span], terms)
-        for name, chunks in by_stratum.items():
-            strata, terms = map(np.hstack, zip(*chunks, strict=True))
-            for sums, key in zip(groupings, keys, strict=True):
-                sums[name] = KeyedSums.of(self.stratified(key, strata), terms)
-        return Tally(len(partitions[0]), dict(rowwise), groupings)
+    def _tally(
+        self, reader: Reader, scorers: Sequence[Scorer], n_scores: int, *partitions: Rows
+    ) -> list[Tally | None]:
+        rows = partitions[0]
+        ways = [_Way(keys, *pd.factorize(keys)) for keys in self.groupings(rows)]
+        counters = [_Counter(ways) for _ in scorers]
+        for span in rows.spans(n_scores):
+            chunk = reader(partitions, span)
+            for scorer, counter in zip(scorers, counters, strict=True):
+                counter.add(span, scorer(chunk))
+        return [counter.tally(len(rows), self) for counter in counters]
 
-    def _finish(self, k: int, tally: Tally) -> ScoreCovariance:
-        n, rowwise, groupings = tally
-        sizes = [len(sums[0].keys) for sums in groupings]
-        products = [
-            {name: self._grouped(keyed, not rowwise[name].ndim) for name, keyed in sums.items()}
-            for sums in groupings
-        ]
-        ways = [
-            {name: scale / n**2 * product for name, product in way.items()}
-            for way, scale in zip(products or [rowwise], self.scales(n, k, sizes), strict=True)
-        ]
+    def _finish(self, k: int, tallies: list[Tally]) -> list[ScoreCovariance]:
+        return [self._covariance(k, tally) for tally in tallies]
+
+    def _covariance(self, k: int, tally: Tally) -> ScoreCovariance:
+        n = tally.n
+        sizes = [len(grouped.scores.keys) for grouped in tally.groupings]
+        by_row = Meat(tally.squares, tally.traces)
+        products = [self._products(grouped) for grouped in tally.groupings] or [by_row]
+        scales = [scale / n**2 for scale in self.scales(n, k, sizes)]
+        # Two ways of clustering come with their intersection, which is last.
+        one_way = [_weighted_sum([products[i]], [scales[i]]) for i in range(len(products) - 1)]
         return ScoreCovariance(
-            chosen={name: sum(way[name] for way in ways) for name in rowwise},
-            independent={name: product / (n * (n - k)) for name, product in rowwise.items()},
-            one_way=ways[:-1],
+            chosen=_weighted_sum(products, scales),
+            independent=_weighted_sum([by_row], [1 / (n * (n - k))]),
+            one_way=one_way,
             dependence=self.dependence(sizes),
-            serial={
-                name: self.autocovariances(keyed)
-                for sums in groupings[:1]
-                for name, keyed in sums.items()
-                if rowwise[name].ndim
-            },
+            serial=self.autocovariances(tally.groupings[0].scores) if tally.groupings else None,
         )
 
-    def _grouped(self, keyed: KeyedSums, is_trace: bool) -> Any:
-        return sum(_product(*(np.split(s, 2) if is_trace else [s])) for s in self.sums(keyed))
+    def _products(self, grouped: Grouped) -> Meat:
+        size = len(grouped.scores.sums)
+        cov = np.zeros((size, size))
+        for sums in self.sums(grouped.scores):
+            cov += sums @ sums.T
+        traces: dict[int, float] = defaultdict(float)
+        for (number, _), keyed in grouped.products.items():
+            for sums in self.sums(keyed):
+                traces[number] += _trace(*np.split(sums, 2))
+        return Meat(cov, traces)
 
 
-def _product(left: Floats, right: Floats | None = None) -> Any:
-    return left @ left.T if right is None else np.einsum("ij,ij->", left, right)
+class _Way(NamedTuple):
+    """One way of grouping a partition: each row's key, and its position among the distinct keys."""
+
+    keys: Ints
+    codes: Ints
+    distinct: Ints
+
+
+class _Counter:
+    """Adds up one estimator's scores over the chunks of a partition."""
+
+    def __init__(self, ways: Sequence[_Way]) -> None:
+        self.ways = ways
+        self.squares = np.zeros(())
+        self.traces: dict[int, float] = defaultdict(float)
+        # For each way, the sums of each product's terms, and of the scores under the name None.
+        self.sums: list[dict[ProductName | None, KeyedSums]] = [{} for _ in ways]
+        # A stratified product's groups are known only once all its strata have been seen.
+        self.stratified: dict[ProductName, list[tuple[Ints, Floats]]] = defaultdict(list)
+
+    def add(self, span: slice, scores: Scores) -> None:
+        self.squares = self.squares + scores.values @ scores.values.T
+        self._add_by_group(None, span, scores.values)
+        for number, products in scores.traces.items():
+            for position, (left, right, strata) in enumerate(products):
+                self.traces[number] += _trace(left, right)
+                if not self.ways:
+                    continue
+                terms = np.vstack([left, right])
+                if strata is None:
+                    self._add_by_group((number, position), span, terms)
+                else:
+                    self.stratified[number, position].append((strata, terms))
+
+    def _add_by_group(self, name: ProductName | None, span: slice, terms: Floats) -> None:
+        for way, sums in zip(self.ways, self.sums, strict=True):
+            if name not in sums:
+                sums[name] = KeyedSums(way.distinct, np.zeros((len(terms), len(way.distinct))))
+            add_by_code(sums[name].sums, way.codes[span], terms)
+
+    def tally(self, n: int, sandwich: Sandwich) -> Tally | None:
+        """Give the sums, or None for a partition that has no rows."""
+        if not n:
+            return None
+        groupings = []
+        for way, sums in zip(self.ways, self.sums, strict=True):
+            products = {name: keyed for name, keyed in sums.items() if name is not None}
+            for name, chunks in self.stratified.items():
+                strata = np.hstack([chunk[0] for chunk in chunks])
+                terms = np.hstack([chunk[1] for chunk in chunks])
+                products[name] = KeyedSums.of(sandwich.stratified(way.keys, strata), terms)
+            groupings.append(Grouped(sums[None], products))
+        return Tally(n, self.squares, dict(self.traces), groupings)
+
+
+def _trace(left: Floats, right: Floats) -> float:
+    return float(np.einsum("ij,ij->", left, right))
+
+
+def _weighted_sum(meats: Sequence[Meat], weights: Sequence[float]) -> Meat:
+    cov = np.zeros(meats[0].cov.shape)
+    traces = dict.fromkeys(meats[0].traces, 0.0)
+    for meat, weight in zip(meats, weights, strict=True):
+        cov += weight * meat.cov
+        for number in traces:
+            traces[number] += weight * meat.traces[number]
+    return Meat(cov, traces)
 
 
 def pair_keys(first: Ints, second: Ints) -> Ints:
-    """Give each pair of ids an id. Fibonacci hashing keeps ids under 2³¹ from colliding."""
-    return first * np.int64(-0x61C8864680B583EB) + second
+    """Give each pair of ids an id. Ids under 2³¹ cannot collide."""
+    return first * GOLDEN + second

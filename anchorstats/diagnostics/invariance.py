@@ -1,18 +1,16 @@
 """The robust score test that OLS residuals are uncorrelated with the anchors."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import scipy
 
+from anchorstats.covariance.estimator import Scores
 from anchorstats.errors import DataError, OptionError
 from anchorstats.estimates.coefficients import hotelling_pvalue
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.linear.inference.nesting import nesting_job
-from anchorstats.linear.influence import RowProducts
-from anchorstats.linear.projections.base import RowProduct
 from anchorstats.linear.shifts import NO_SHIFT
 from anchorstats.linear.solve import solve
 from anchorstats.numerics.arrays import Floats
@@ -94,10 +92,11 @@ def invariance_test(fit: Fit) -> InvarianceTest:
     on_block[:, : projection.d - 1], on_block[:, W] = -directions @ slopes, directions[:, levels:]
     scale = problem.n / float(projection.moments.total)
     scores = partial(_scores, problem.basis, v * scale, on_block, by_level, directions @ centre)
-    found = run(sandwich.job([problem.source], scores, sandwich.count_parameters(problem)))
+    k = problem.n_parameters - sandwich.uncounted(problem.fixed_effects)
+    found = sandwich.covariance_of(problem.source, scores, n_parameters=k, n_scores=len(directions))
 
     mean, df = directions @ with_D @ v, len(directions)
-    values, vectors = np.linalg.eigh(found.chosen[0])
+    values, vectors = np.linalg.eigh(found.chosen.cov)
     if values[0] <= 1e-12 * values[-1] or min(found.dependence.n_groups, default=df + 1) <= df:
         raise DataError(f"There are too few rows or clusters to test {df} anchor directions.")
     statistic = float(((vectors.T @ mean) ** 2 / values).sum())
@@ -114,13 +113,11 @@ def _scores(
     on_block: Floats,
     by_level: Floats,
     centre: Floats,
-    partitions: Sequence[Rows],
-) -> RowProducts:
-    rows = partitions[0]
-    for span in rows.spans():
-        block = basis.block(rows, span)
-        unexplained = on_block @ block - centre[:, None]
-        if rows.levels is not None:
-            unexplained += by_level[:, rows.levels[span]]
-        residual = v @ block[: basis.d] * (1.0 if rows.weights is None else rows.weights[span])
-        yield span, 0, RowProduct(unexplained * residual)
+    rows: Rows,
+) -> Scores:
+    block = basis.block(rows)
+    unexplained = on_block @ block - centre[:, None]
+    if rows.levels is not None:
+        unexplained += by_level[:, rows.levels]
+    residual = v @ block[: basis.d] * rows.row_weights
+    return Scores(unexplained * residual)

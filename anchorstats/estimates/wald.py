@@ -10,7 +10,6 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from anchorstats.errors import FewClustersWarning, OptionError, warn
 from anchorstats.estimates.coefficients import Coefficients, hotelling_f, hotelling_pvalue
-from anchorstats.fitting.record import FitRecord
 from anchorstats.numerics.arrays import Floats
 
 # A test at the 5% level warns if it would reject more true nulls than this.
@@ -42,9 +41,17 @@ def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> Contra
     )  # fmt: skip
 
 
-def wald_test(record: FitRecord, matrix: Floats, values: Floats, use_f: bool) -> ContrastResults:
-    """Test the hypotheses together. Each is scaled by its own error, so units do not matter."""
-    coefficients = record.coefficients
+def wald_test(
+    coefficients: Coefficients,
+    n_groups: tuple[int, ...],
+    matrix: Floats,
+    values: Floats,
+    use_f: bool,
+) -> ContrastResults:
+    """Test the hypotheses together. Each is scaled by its own error, so units do not matter.
+
+    `n_groups` counts the clusters in each way of clustering.
+    """
     se = coefficients.se(matrix)
     scale = np.where(se > 0, se, 1.0)
     gap = (matrix @ coefficients.params - values) / scale
@@ -57,8 +64,8 @@ def wald_test(record: FitRecord, matrix: Floats, values: Floats, use_f: bool) ->
             "cosines or draws."
         )
     rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
-    if rank > 1 and record.dependence.n_groups:
-        _check_clusters(record.dependence.n_groups, rank, coefficients.df if use_f else None)
+    if rank > 1 and n_groups:
+        _check_clusters(n_groups, rank, coefficients.df if use_f else None)
     if use_f:
         f, df = statistic / rank, coefficients.df
         if coefficients.is_wishart:
@@ -99,11 +106,15 @@ def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | No
 
 
 def wald_table(
-    record: FitRecord, hypotheses: Mapping[str, tuple[Floats, Floats]]
+    coefficients: Coefficients,
+    n_groups: tuple[int, ...],
+    hypotheses: Mapping[str, tuple[Floats, Floats]],
 ) -> WaldTestResults:
     """Test each named group of hypotheses."""
-    use_f = record.coefficients.use_t
-    tests = [wald_test(record, *hypothesis, use_f) for hypothesis in hypotheses.values()]
+    use_f = coefficients.use_t
+    tests = [
+        wald_test(coefficients, n_groups, *hypothesis, use_f) for hypothesis in hypotheses.values()
+    ]
     table = pd.DataFrame(
         {
             "statistic": [test.statistic for test in tests],

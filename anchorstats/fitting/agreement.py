@@ -7,17 +7,16 @@ from functools import partial
 import numpy as np
 
 from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.estimator import Scores
 from anchorstats.errors import DataError, OptionError, ProxyDisagreementWarning, counted, warn
 from anchorstats.estimates.coefficients import hotelling_pvalue
 from anchorstats.fitting.solution import Solution
-from anchorstats.linear.influence import RowProducts
 from anchorstats.linear.problem import Problem
-from anchorstats.linear.projections.base import RowProduct
 from anchorstats.linear.projections.pooled import PooledProjection
 from anchorstats.linear.solve import plug_in_risk
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.basis import Basis
-from anchorstats.numerics.rows import Rows, run
+from anchorstats.numerics.rows import Rows
 from anchorstats.numerics.whitening import inverse_root
 
 # The test's covariance has this many rows and columns at most.
@@ -109,12 +108,12 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
         scale = problem.n / float(projection.moments.total)
         products = partial(_products, problem.basis, left, right, means, scale)
         # The products are no regression's residuals, so the fit's parameters do not count.
-        found = run(sandwich.job([problem.source], products, 0))
+        found = sandwich.covariance_of(problem.source, products, n_scores=df)
         n = min(
             [*found.dependence.n_groups, *(len(np.unique(k)) for k in sandwich.row_keys.keys), n]
         )
         n = int(found.dependence.df or n - 1) + 1
-        values, vectors = np.linalg.eigh(found.chosen[0])
+        values, vectors = np.linalg.eigh(found.chosen.cov)
         if df < n and values[0] > 1e-12 * values[-1]:
             statistic = float(((vectors.T @ means) ** 2 / values).sum())
             # Under EWC this is Hotelling's T². Else the covariance is taken to divide by n.
@@ -128,15 +127,12 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
 
 
 def _products(
-    basis: Basis, left: Floats, right: Floats, means: Floats, scale: float, parts: Sequence[Rows]
-) -> RowProducts:
-    (rows,), step = parts, max(64, 500_000 // len(means))
-    for start in range(0, len(rows), step):
-        block = basis.block(rows, span := slice(start, min(start + step, len(rows))))
-        products = (left @ block[: basis.d])[:, None] * (right @ block[basis.d :])
-        centred = products.reshape(len(means), -1) - means[:, None]
-        weights = 1.0 if rows.weights is None else rows.weights[span] * scale
-        yield span, 0, RowProduct(centred * weights)
+    basis: Basis, left: Floats, right: Floats, means: Floats, scale: float, rows: Rows
+) -> Scores:
+    block = basis.block(rows)
+    products = (left @ block[: basis.d])[:, None] * (right @ block[basis.d :])
+    centred = products.reshape(len(means), -1) - means[:, None]
+    return Scores(centred if rows.weights is None else centred * rows.weights * scale)
 
 
 def warn_of_disagreement(solutions: Sequence[Solution]) -> None:

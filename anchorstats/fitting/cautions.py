@@ -34,7 +34,7 @@ def warn_of(*sources: Iterable[AnchorStatsWarning]) -> None:
 def about_solution(solution: Solution, schema: Schema) -> Cautions:
     problem, options = solution.problem, solution.options
     projection, sets = problem.projection, [quoted(s.term_names) for s in schema.proxies]
-    yield from options.covariance.warnings(solution.inference.dependence)
+    yield from options.covariance.warnings(solution.inference.error.dependence)
     yield from about_target(options.shifts)
     if options.lam is None and 5 * (projection.d - 1) ** 2 > problem.n:
         yield errors.SmallSampleWarning(

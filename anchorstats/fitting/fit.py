@@ -17,7 +17,6 @@ from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.solution import Solution, check_covariance, problem_of, solve_all
 from anchorstats.guarantee.residuals import Residuals
-from anchorstats.linear.influence import row_influence
 from anchorstats.numerics.arrays import Floats
 
 
@@ -58,7 +57,7 @@ class Fit:
 
     def influence(self) -> Floats:
         verified(self.design).local("The influence")
-        return row_influence(self.solution.objective)
+        return self.solution.inference.estimator.row_influence()
 
 
 def verified(design: Design | None) -> Design:
@@ -118,7 +117,7 @@ def fit_design(design: Design, variant: Variant, options: FitOptions) -> Fit:
         rsquared=float(1 - solution.unshifted.plug_in / problem.raw_square[k, k]),
         penalty=solution.penalty,
         dropped=dict(design.dropped),
-        dependence=inference.dependence,
+        dependence=inference.error.dependence,
         effects=None if effects is None else effects.effects(coefficients.params),
         null_vector=None if effects is None else effects.null_vector,
         proxy_strength=strength,

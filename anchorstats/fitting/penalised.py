@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from anchorstats.checks import check_flag, is_number
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.errors import (

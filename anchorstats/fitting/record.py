@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from anchorstats.covariance.base import Dependence
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.data.schema import Schema
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk

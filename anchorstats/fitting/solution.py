@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anchorstats.covariance.base import Covariance, Inference
+from anchorstats.covariance.base import Covariance
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
 from anchorstats.data.targets import target_shift
@@ -15,8 +15,8 @@ from anchorstats.errors import DataError, NoMinimiserError, OptionError, quoted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.options import FitOptions, Shifts, Variant
-from anchorstats.linear.inference.floor import floored
-from anchorstats.linear.influence import Estimands, Objective
+from anchorstats.linear.inference.risks import Inference, estimated_risk, infer
+from anchorstats.linear.objective import Estimands, Objective
 from anchorstats.linear.problem import Problem, prepare
 from anchorstats.linear.shifts import NO_SHIFT, Ball, Shift
 from anchorstats.linear.solve import convex_limit, solve
@@ -39,7 +39,7 @@ class Solution:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        return self.inference.coefficients(self.options.use_t)
+        return self.inference.error.coefficients(self.options.use_t)
 
     @cached_property
     def risk(self) -> Risk:
@@ -53,15 +53,6 @@ class Solution:
         projection = self.problem.projection
         value = float(quadratic_form(ball.shift.form(projection).excess, ball.predictor.v))
         return value, self.inference.penalty_error(ball) if projection.is_indefinite else np.nan
-
-
-def estimated_risk(inference: Inference, objective: Objective) -> Risk:
-    """Correct a risk for its bias, and floor it if it is a worst case."""
-    risk = inference.risk(objective)
-    if not isinstance(objective.shift, Ball):
-        return risk
-    mse = inference.risk(objective.over(NO_SHIFT))
-    return floored(risk, mse, objective.shift, inference.curve(objective), objective.has_offset)
 
 
 def problem_of(
@@ -113,7 +104,7 @@ def solve_all(problem: Problem, schema: Schema, asked: Sequence[FitOptions]) -> 
         fitted = Objective(problem, shift, predictor)
         pairs.append((fitted, Objective(problem, NO_SHIFT, predictor)))
     estimands = [Estimands(pair[0], pair) for pair in pairs]
-    found = zip(asked, pairs, asked[0].covariance.infer(estimands), strict=True)
+    found = zip(asked, pairs, infer(asked[0].covariance, estimands), strict=True)
     return [Solution(options, *pair, inference) for options, pair, inference in found]
 
 

@@ -11,13 +11,10 @@ from anchorstats.errors import (
     UnseenLevelError,
     UnseenShiftError,
 )
-from anchorstats.guarantee.worst_shift import WorstLevels, WorstShift, check_signal
+from anchorstats.guarantee.worst_shift import check_signal
 from anchorstats.linear.problem import Problem
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.whitening import inverse_root
-
-# Released pickles look for the two classes here.
-__all__ = ["WorstLevels", "WorstShift", "lam_for"]
 
 
 def lam_for(

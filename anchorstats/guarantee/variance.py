@@ -4,13 +4,13 @@ Squared errors are too skewed for such a test to hold its size. So the errors ar
 fit that resists outliers, and their size is log(1 + u²), with u in standard deviations.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import scipy
 
+from anchorstats.covariance.estimator import RowProduct, Scores
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import DataError
 from anchorstats.guarantee.noise import (
@@ -21,11 +21,9 @@ from anchorstats.guarantee.noise import (
     regress,
     within_levels,
 )
-from anchorstats.linear.influence import RowProducts
-from anchorstats.linear.projections.base import RowProduct
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.moments import Moments
-from anchorstats.numerics.rows import Rows, Source, run
+from anchorstats.numerics.rows import Rows, Source
 from anchorstats.numerics.whitening import inverse_root
 
 # One outlier moves the mean of a small level, and with it all the level's errors. Two steps of
@@ -158,9 +156,9 @@ def equal_noise_test(regression: NoiseRegression, sandwich: Sandwich) -> tuple[f
     by_levels = moments.cov[0, 0] - within[0, 0]
     explained = by_levels + ((white.T @ within[:, 0]) ** 2).sum()
     products = partial(_products, regression.features, moments, white)
-    found = run(sandwich.job([sizes], products, 0))
-    of_columns = found.chosen[0]
-    of_levels = float(found.chosen.get("level", 0.0) - found.chosen.get("overall", 0.0))
+    found = sandwich.covariance_of(sizes, products)
+    of_columns = found.chosen.cov
+    of_levels = found.chosen.traces.get(0, 0.0)
     by_chance = of_columns.trace() + of_levels
     if not by_chance > 0:
         raise DataError("The clusters or periods are too few to test the noise.")
@@ -183,22 +181,17 @@ def equal_noise_test(regression: NoiseRegression, sandwich: Sandwich) -> tuple[f
     return float(df * ratio), df, float(pvalue)
 
 
-def _products(
-    features: Features, moments: Moments, white: Floats, partitions: Sequence[Rows]
-) -> RowProducts:
-    """Yield the centred sizes times the white features, and what they add to the levels' means."""
-    (rows,) = partitions
+def _products(features: Features, moments: Moments, white: Floats, rows: Rows) -> Scores:
+    """Give the centred sizes times the white features. The trace is the levels' share of chance."""
+    block = features.block(rows, slice(0, len(rows)))
+    weights = rows.row_weights * moments.count / moments.total
+    centred = (block[:1] - moments.mean[0]) * weights
     means = level_means(moments)
+    if rows.levels is None:
+        return Scores(white.T @ (block - means.T) * centred)
     rarity = moments.total / np.where(moments.totals > 0, moments.totals, np.inf)
-    for span in rows.spans():
-        block = features.block(rows, span)
-        weights = rows.row_weights[span] * moments.count / moments.total
-        centred = (block[:1] - moments.mean[0]) * weights
-        if rows.levels is None:
-            block -= means.T
-        else:
-            levels = rows.levels[span]
-            block -= means[levels].T
-            yield span, "level", RowProduct(centred * rarity[levels], centred, levels)
-            yield span, "overall", RowProduct(centred, centred)
-        yield span, 0, RowProduct(white.T @ block * centred)
+    in_levels = RowProduct(centred * rarity[rows.levels], centred, strata=rows.levels)
+    less_overall = RowProduct(-centred, centred)
+    return Scores(
+        white.T @ (block - means[rows.levels].T) * centred, {0: [in_levels, less_overall]}
+    )

@@ -9,12 +9,9 @@ import scipy
 
 from anchorstats.fixed_effects.demeaning import FixedEffects
 from anchorstats.linear.projections.base import Projection
-from anchorstats.numerics.arrays import Bools, Floats, Ints, add_by_code, transposed
+from anchorstats.numerics.arrays import BATCH_CELLS, Bools, Floats, Ints, add_by_code, transposed
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.whitening import inverse_root
-
-# The most numbers that a batch of resamples, or the table of groups' products, may hold.
-BATCH_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anchorstats.linear.projections.base import Chunk, Projection, RowInfluence, RowProduct
+from anchorstats.covariance.estimator import RowProduct
+from anchorstats.linear.projections.base import Chunk, Projection, RowInfluence
 from anchorstats.numerics.arrays import Bools, Floats, Ints, add_by_code, outer, times, transposed
 from anchorstats.numerics.basis import AffineMap
 from anchorstats.numerics.moments import Moments
@@ -59,11 +60,13 @@ class Ball:
             excess = excess - self.debias * (projection.S - excess)
         return QuadraticForm(excess, mean, projection.inverse.identified)
 
-    def effects(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
+    def influence(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
         """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
-        return partial(self._effects, projection, v), self.form(projection).excess @ v
+        return partial(self._influence, projection, v), self.form(projection).excess @ v
 
-    def _effects(self, projection: Projection, v: Floats, chunk: Chunk, r: Floats) -> RowInfluence:
+    def _influence(
+        self, projection: Projection, v: Floats, chunk: Chunk, r: Floats
+    ) -> RowInfluence:
         effects, b = projection.penalty_influence(chunk, v, r), self.debias
         if not b:
             return effects
@@ -160,7 +163,7 @@ class TargetShift:
         excess = (fit_cov + transposed(fit_cov)) / 2 - projection.fit_cov
         return QuadraticForm(excess * (not self.given.keeps_cov), times(to_fit, mean), supported)
 
-    def effects(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
+    def influence(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
         """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
         (to_fit, mean, cov), W = self._fit_moments(projection), slice(projection.d + 1, None)
         S_WW, (shares, gaps) = (

@@ -9,6 +9,8 @@ Bools = NDArray[np.bool_]
 # Values that differ by under this share of their size differ by rounding alone. It allows for a few
 # hundred roundings, as in a sum of shares that should be 1.
 ROUNDING = 1e-13
+# The most numbers that a batch of resamples, or the table of groups' products, may hold.
+BATCH_CELLS = 4_000_000
 
 
 def add_by_code(totals: Floats, codes: Ints, columns: Floats) -> None:

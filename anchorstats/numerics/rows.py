@@ -13,6 +13,7 @@ from anchorstats.numerics.threads import in_threads
 
 # Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
 CHUNK_CELLS = 300_000
+SHORTEST_CHUNK = 512
 # From this size on, rows are cut into so many parts, however many threads there are to read them.
 PARALLEL_CELLS, PARTS = 4_000_000, 8
 
@@ -51,6 +52,9 @@ def run(job: Job) -> Any:
 
 def add(first: Any, second: Any) -> Any:
     """Add two partitions' results. Tuples, lists and dicts are added member by member."""
+    if first is None or second is None:
+        # That partition had no rows.
+        return second if first is None else first
     if isinstance(first, dict):
         return first | second | {key: add(first[key], second[key]) for key in first.keys() & second}
     if isinstance(first, list | tuple):
@@ -68,7 +72,7 @@ class Rows:
 
     regressors: Floats
     outcome: Floats
-    proxies: tuple[Floats, ...]
+    proxies: tuple[Floats, ...] = ()
     weights: Floats | None = None
     levels: Ints | None = None
     n_levels: int = 1
@@ -90,9 +94,9 @@ class Rows:
     def width(self) -> int:
         return sum(block.shape[1] for block in self.blocks)
 
-    def spans(self) -> Iterator[slice]:
-        """Cut the rows into chunks."""
-        size = max(512, CHUNK_CELLS // self.width)
+    def spans(self, width: int = 0) -> Iterator[slice]:
+        """Cut the rows into chunks, which are shorter if each row will grow to a larger `width`."""
+        size = max(SHORTEST_CHUNK, CHUNK_CELLS // max(self.width, width))
         for start in range(0, len(self), size):
             yield slice(start, min(start + size, len(self)))
 

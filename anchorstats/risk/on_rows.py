@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from anchorstats.covariance.base import Covariance, Inference
+from anchorstats.covariance.base import Covariance
 from anchorstats.data.absorbed import positions_among
 from anchorstats.data.design import Design, check_variation
 from anchorstats.data.losses import ALONE, describe_rows_scored
@@ -22,14 +22,14 @@ from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.solution import (
     Solution,
     check_covariance,
-    estimated_risk,
     problem_of,
     shift_set,
 )
 from anchorstats.fixed_effects.demeaning import FixedEffects, check_identified, demean
 from anchorstats.guarantee.residuals import Residuals, checked
 from anchorstats.linear.inference.floor import floored, one_by_one
-from anchorstats.linear.influence import Estimands, Objective
+from anchorstats.linear.inference.risks import Inference, estimated_risk, infer
+from anchorstats.linear.objective import Estimands, Objective
 from anchorstats.linear.problem import Problem, prepare
 from anchorstats.linear.projections.anchor import AnchorProjection
 from anchorstats.linear.shifts import NO_SHIFT, Ball, Shift
@@ -204,12 +204,12 @@ def _infer(own: _Residuals, risks: Sequence[Mapping[Objective, float]]) -> Infer
     objectives, solution = [objective for terms in risks for objective in terms], own.solution
     # The floor of a worst case is the plain MSE.
     objectives += [o.over(NO_SHIFT) for o in objectives if isinstance(o.shift, Ball)]
-    if solution is not None and all(map(solution.inference.covers, objectives)):
+    if solution is not None and all(map(solution.inference.estimator.estimands.covers, objectives)):
         return solution.inference
     fitted = None if solution is None else solution.objective
-    (inference,) = own.covariance.infer([Estimands(fitted, objectives)])
+    (inference,) = infer(own.covariance, [Estimands(fitted, objectives)])
     if solution is None:
-        warn_of(own.covariance.warnings(inference.dependence))
+        warn_of(own.covariance.warnings(inference.error.dependence))
     return inference
 
 

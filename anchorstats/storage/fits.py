@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.covariance import COVARIANCES
-from anchorstats.covariance.base import Covariance, Dependence
+from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.data.design import Design, Inputs
 from anchorstats.data.new_rows import read_part
 from anchorstats.data.roles import ArrayRole, Role

@@ -17,14 +17,14 @@ from anchorstats.fitting.column_checks import check_roles, least_reliability
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.solution import (
-    estimated_risk,
     largest_lam,
     problem_of,
     shift_set,
     solve_all,
 )
 from anchorstats.guarantee.residuals import Residuals, warn_of_unequal_noise
-from anchorstats.linear.influence import Objective
+from anchorstats.linear.inference.risks import estimated_risk
+from anchorstats.linear.objective import Objective
 
 # Where the grid of reliabilities starts if the data allow any at all.
 LEAST_RELIABILITY = 0.05

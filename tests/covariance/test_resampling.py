@@ -9,9 +9,8 @@ import pytest
 from scipy import stats
 
 from anchorstats import CrossProxyAnchorRegression, Target, errors, progress
-from anchorstats.covariance import bootstrap as bootstrap_module
-from anchorstats.covariance import jackknife, resampling
 from anchorstats.linear import grouped_rows as groups
+from anchorstats.linear.inference import refits
 from tests.helpers import RAND_FORMULA, assert_close, assert_same_fit, build, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
@@ -141,7 +140,7 @@ def test_the_batch_size_changes_nothing(data, cov_type, monkeypatch):
         "cov_kwds": {"rng": 0, "reps": 40} if cov_type == "bootstrap" else None,
     }
     whole = build("cross", data).fit(2, **options)
-    for module in (groups, bootstrap_module, jackknife):
+    for module in (groups, refits):
         monkeypatch.setattr(module, "BATCH_CELLS", 1000)
     assert_same_fit(build("cross", data).fit(2, **options), whole)
 
@@ -210,13 +209,13 @@ def test_draws_without_an_outlier_are_plain_refits(column, shift):
 
 
 def test_a_jackknife_replicate_holds_no_more_levels_as_the_factor_grows(monkeypatch):
-    widths, solve = [], resampling.solve
+    widths, solve = [], refits.solve
 
     def counting(projection, shift):
         widths.append(projection.shares.shape[-1])
         return solve(projection, shift)
 
-    monkeypatch.setattr(resampling, "solve", counting)
+    monkeypatch.setattr(refits, "solve", counting)
     data = table(3000).assign(a=lambda d: (d.index % 300).astype("category"))
     build("anchor", data).fit(0, cov_type="jackknife")
-    assert max(widths) == jackknife.FACTOR_BATCH + 1
+    assert max(widths) == refits.SHORT_BATCH + 1

@@ -20,7 +20,7 @@ def test_they_fail_to_without_the_term_for_the_estimated_projection(monkeypatch)
         known = self.A @ chunk.W * r
         return effects(self, chunk, v, r)._replace(along_D=0 * r, loadings=None, terms=known)
 
-    monkeypatch.setattr(AnchorProjection, "penalty_effects", as_if_the_projection_were_known)
+    monkeypatch.setattr(AnchorProjection, "penalty_influence", as_if_the_projection_were_known)
     assert study(CONFOUNDED, 300, sets=(5,)).loc[("anchor", 5), "slopes"] < 0.91
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from anchorstats.covariance.estimator import effective_number
 from anchorstats.linear.inference.lone_regressors import SUSPECT_SHARE, Suspect, find_lone
 from anchorstats.linear.problem import Problem
 from anchorstats.linear.projections.base import Projection
@@ -106,8 +107,7 @@ def _finish(
     for way, (keyed, (weight, *point)) in enumerate(tallies):
         sums = keyed.sums[:, keyed.sums[0] > 0] / keyed.sums[0].sum()
         (shares,), means, squares = np.split(sums, [1, 1 + projection.roles[-1].stop])
-        # Rounded, so that equal clusters give their number.
-        effective.append(float(f"{1 / (shares @ shares):.12g}"))
+        effective.append(effective_number(shares))
         # Working columns are orthonormal, so this is the R² of a cluster's indicator on them.
         X, *sets = (
             projection.centred * shares + (means[role] ** 2).sum(axis=0) / shares > 1 - 1e-7

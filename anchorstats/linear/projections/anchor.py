@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from anchorstats.covariance.estimator import RowProduct
 from anchorstats.linear.projections.base import (
     Chunk,
     Inverse,
     Projection,
     RowInfluence,
-    RowProduct,
     pseudo_inverse,
 )
 from anchorstats.numerics.arrays import Floats

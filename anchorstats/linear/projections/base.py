@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from anchorstats.covariance.estimator import RowProduct
 from anchorstats.numerics.arrays import Bools, Floats, Ints, transposed
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.whitening import ABSENT
@@ -39,17 +40,6 @@ class Chunk(NamedTuple):
         """Give the weighted fit of the residual vᵀD, if D has these slopes on these proxies."""
         fit = (v @ slopes) @ proxies
         return self.weighted(fit if self.level_fit is None else fit + v @ self.level_fit)
-
-
-class RowProduct(NamedTuple):
-    """Row terms of whose means the covariance is wanted: Cov(left), or tr Cov(left, right).
-
-    With `strata`, only pairs of rows that share a stratum count.
-    """
-
-    left: Floats
-    right: Floats | None = None
-    strata: Ints | None = None
 
 
 class RowInfluence(NamedTuple):

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from anchorstats.covariance.estimator import RowProduct
 from anchorstats.errors import DataError, quoted
 from anchorstats.linear.projections.base import (
     Chunk,
     Inverse,
     Projection,
     RowInfluence,
-    RowProduct,
     pseudo_inverse,
 )
 from anchorstats.numerics.arrays import Floats

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anchorstats.covariance.estimator import RowProduct
 from anchorstats.errors import DataError, counted, quoted
-from anchorstats.linear.projections.base import Chunk, Inverse, Projection, RowInfluence, RowProduct
+from anchorstats.linear.projections.base import Chunk, Inverse, Projection, RowInfluence
 from anchorstats.numerics.arrays import Bools, Floats, transposed
 from anchorstats.numerics.whitening import ABSENT
 
