@@ -6,8 +6,8 @@ from typing import Any
 
 from anchorstats.errors import MissingDependencyError
 from anchorstats.interop.bridge import wire
+from anchorstats.interop.bridge.reports import for_r
 from anchorstats.results import AnchorResults, fit_of
-from anchorstats.storage import fits as record
 from anchorstats.storage.files import replacing
 from anchorstats.version import __version__
 
@@ -43,7 +43,7 @@ def to_r(results: AnchorResults) -> Any:
     >>> tuple(to_r(res).rclass)
     ('anchor_lm',)
     """
-    packed, r = wire.pack(record.write_with_report(fit_of(results))), _start()
+    packed, r = wire.pack(for_r(fit_of(results))), _start()
     doubles = r.FloatSexpVector
     vectors = [
         doubles.from_memoryview(v.copy().data) if len(v) else doubles([]) for v in packed["vectors"]

@@ -32,9 +32,10 @@ level_effects <- function(fit, data) {
   columns <- if (by_formula) read_columns(given, data, "absorb")
   codes <- lapply(factors, function(factor) {
     if (length(factor$crossed)) {
-      return(match_python_cells(factor, data))
+      return(match_python_cells(factor, data, fit$lost_levels))
     }
     column <- columns[[factor$name]] %||% column_of(data, factor$name)
+    column <- without_lost_levels(column, factor$name, fit$lost_levels)
     if (is_from_python(fit)) {
       match_python_levels(column, factor$levels, factor$name)
     } else {
@@ -57,12 +58,14 @@ level_effects <- function(fit, data) {
 }
 
 # In a fit from Python, a level of crossed columns is a list of one value of each.
-match_python_cells <- function(factor, data) {
+match_python_cells <- function(factor, data, lost_levels) {
+  given <- lapply(factor$crossed, column_of, data = data)
+  is_lost <- has_lost_level(given, factor$name, lost_levels)
   columns <- lapply(seq_along(factor$crossed), function(i) {
     values <- lapply(factor$levels, `[[`, i)
     distinct <- unique(values)
-    name <- factor$crossed[i]
-    codes <- c(match(values, distinct), match_python_levels(column_of(data, name), distinct, name))
+    new <- match_python_levels(replace(given[[i]], is_lost, NA), distinct, factor$crossed[i])
+    codes <- c(match(values, distinct), new)
     structure(codes, levels = make.unique(as.character(distinct)), class = "factor")
   })
   labels <- as.character(cells(columns))

@@ -2,7 +2,9 @@
 #'
 #' Fits the linear predictor with the least worst-case mean squared error over a set of shifts.
 #' The formula says what is known about the anchor, and `lambda` or `target` says which shifts to
-#' guard against.
+#' guard against. The worst case assumes equal noise at all values of the anchor. If the rows
+#' contradict that by enough to matter, the summary says so, and if the noise adds over half the
+#' risk, the fit warns: see [variance_test()].
 #'
 #' The first fit starts Python: see [python_ready()]. Errors inherit from
 #' `anchorstats_error` and warnings from `anchorstats_warning`, and each kind has its own class.
@@ -13,12 +15,15 @@
 #'   column that is not the outcome, a proxy or absorbed. An aliased column's coefficient is `NA`,
 #'   unless there is a penalty.
 #' @param data,subset,weights,na.action,contrasts As in [lm()]. Rows of zero weight are dropped.
+#'   A factor's level that missing values remove gives a warning.
 #' @param lambda From -1 to 1e8. The fit guards against every shift of the anchor whose second
-#'   moment is at most `1 + lambda` times that in training. Zero gives OLS. The default is 1.
+#'   moment is at most `1 + lambda` times that in training. Zero gives least squares: OLS, or with
+#'   weights WLS. The default is 1.
 #' @param target One shift, in place of `lambda`: `list(mean = , cov = )` for the proxy columns, or
 #'   a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
 #'   `list(mean = )` keeps the training covariance. `weights` is evaluated in a data frame that has
-#'   its columns, and any other is unweighted. The result of [worst_shift()] is a target.
+#'   its columns, and any other is unweighted, with a warning. The result of [worst_shift()] is a
+#'   target.
 #' @param observed `TRUE` if `w` is the anchor itself, and not a noisy proxy.
 #' @param cov_type `"HC1"`, `"HC0"`, `"HC3"`, `"cluster"`, `"jackknife"`, `"EWC"`, `"HAC"` or
 #'   `"bootstrap"`. The default is `"cluster"` with `cluster`, `"HAC"` with `maxlags`, `"EWC"` with
@@ -132,7 +137,13 @@ anchor_lm <- function(
   subset <- eval(substitute(subset), data, environment(formula))
   # As in lm, a column that is taken from the dot still loses its incomplete rows.
   removed <- if (length(attr(formula, "removed"))) list(data[attr(formula, "removed")])
-  chosen <- choose_rows(c(frames, removed), extras, subset_rows(subset, frames[[1]]), na.action)
+  chosen <- choose_rows(
+    c(frames, removed),
+    extras,
+    subset_rows(subset, frames[[1]]),
+    na.action,
+    factors = factors_of(frames[-1])
+  )
   if (is.logical(subset) && anyNA(subset) && identical(omission_class(na.action), "exclude")) {
     chosen$na_action <- with_undecided_rows(subset, chosen$rows, rownames(frames[[1]]))
   }
@@ -186,13 +197,13 @@ anchor_lm <- function(
     weights = sent$weights,
     absorb = sent$absorb,
     formula = as_utf8(deparse1(stats::formula(formula))),
-    dropped = chosen$dropped,
     pooled = pooled
   )
   request <- list(
     model = model,
     rank = rank,
-    design = design,
+    design = c(design, chosen$losses),
+    level_names = send_text(anchor_levels(parts)),
     options = options,
     groups = sent$groups,
     time = sent$time,
@@ -224,8 +235,6 @@ anchor_lm <- function(
     contrasts = parts[[2]]$contrasts
   )
   fit[names(own)] <- own
-  fit$facts[] <- name_baseline(fit$facts, fit)
-  fit$notes <- name_baseline(fit$notes, fit)
   fit
 }
 

@@ -8,7 +8,7 @@
 #' * Measure its risk with [worst_case_risk()], and compare fits with [summary_table()].
 #' * Choose lambda with [anchor_path()] and [cross_validate()], or from a shift in your own units
 #'   with [worst_shift()] and [lambda_for()].
-#' * Check the assumptions with [backtest()] and [proxy_test()].
+#' * Check the assumptions with [variance_test()], [backtest()] and [proxy_test()].
 #'
 #' The package carries the Python code that fits the models. [python_ready()] says which Python
 #' runs it. A saved fit prints and predicts without any.

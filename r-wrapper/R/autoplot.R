@@ -59,13 +59,18 @@ ggplot_tiles <- function(figure) {
 ggplot_groups <- function(figure) {
   points <- figure$points
   points$name <- factor(points$name, figure$key$name)
+  # The size is not known yet. These inches are those of the default theme in a plot 7 inches wide.
+  widest <- 0.07 * max(nchar(figure$ticks, "width"))
+  names <- name_groups(figure, inches = 4, widest = widest, line = 0.13)
+  guide <- ggplot2::guide_axis(angle = if (names$is_upright) 90 else 0)
   ggplot2::ggplot(points, by_columns(x = "x", y = "y", colour = "name")) +
     ggplot2::geom_linerange(by_columns(ymin = "low", ymax = "high"), show.legend = FALSE) +
     ggplot2::geom_point(by_columns(shape = "name"), size = 2) +
     ggplot2::scale_colour_manual(values = figure$key$colour) +
     ggplot2::scale_shape_manual(values = figure$key$pch) +
-    ggplot2::scale_x_continuous(breaks = seq_along(figure$ticks), labels = figure$ticks) +
-    ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab) +
+    ggplot2::scale_x_continuous(breaks = names$at, labels = figure$ticks[names$at], guide = guide) +
+    ggplot2::labs(x = names$xlab, y = figure$labels$ylab) +
+    ggplot2::theme(axis.text.x = ggplot2::element_text(size = ggplot2::rel(names$size))) +
     ggplot2::theme(legend.title = ggplot2::element_blank())
 }
 
@@ -78,7 +83,7 @@ ggplot_lines <- function(figure) {
     ggplot2::geom_ribbon(band, lines[is.finite(lines$high), ], alpha = 0.13) +
     ggplot2::geom_line(by_columns(colour = "name", linetype = "name")) +
     ggplot2::scale_colour_manual(values = figure$colours, aesthetics = c("colour", "fill")) +
-    ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab) +
+    ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab, caption = figure$note) +
     ggplot2::theme(legend.title = ggplot2::element_blank())
   if (!is.null(figure$ticks)) {
     ticks <- figure$ticks

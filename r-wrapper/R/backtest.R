@@ -2,7 +2,10 @@
 #'
 #' Leaves out each group in turn, and tests its mean squared error against the bound that the fit
 #' without it gives. The tests are one-sided, at Bonferroni's 5%. The model needs an intercept, and
-#' no `absorb`.
+#' no `absorb`. The bound assumes equal noise at all values of the anchor.
+#'
+#' The verdict counts the groups above the bound and those beyond chance, tests whether many small
+#' excesses add up, and says whether the errors seen agree with those expected.
 #'
 #' @param fit A fit from [anchor_lm()].
 #' @param groups Up to 500 groups that differ as future data might: a formula such as `~ site`, a
@@ -44,7 +47,8 @@ print.anchor_backtest <- function(x, digits = 4, ...) {
     seen_mse = "seen"
   )
   names(shown)[match(names(short), names(shown))] <- short
-  shown$z <- round(shown$z, 2)
+  # One lambda near zero would put its whole column in scientific notation.
+  shown[c("lambda", "z")] <- round(shown[c("lambda", "z")], 2)
   writeLines("The lambda that each group needs, and its MSE: expected, at worst, and seen.")
   print_table(shown, digits, ...)
   writeLines(c("", strwrap(x$verdict, 80)))

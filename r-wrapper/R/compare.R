@@ -2,29 +2,34 @@
 #'
 #' By its own set of shifts OLS always looks best, so one set judges every fit here.
 #' `summary_table()` sets fits side by side. `compare_risk()` tests the paired difference of two
-#' risks, and needs held-out rows or `folds`.
+#' risks, and needs held-out rows or `folds`. The fit that wins under further shifts can lose on the
+#' rows as they are, so both show the plain mean squared errors too, and say when the two disagree.
+#' A risk under shifts assumes equal noise at all values of the anchor: see [variance_test()].
 #'
 #' @param fits A list of fits from [anchor_lm()]. Its names, if any, head the columns.
 #' @param a,b Two fits with the same covariance options.
 #' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
 #' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
 #'   table is the last fit.
-#' @param shift `FALSE` compares plain mean squared errors.
+#' @param shift `FALSE` compares plain mean squared errors. On held-out rows, the fits may then
+#'   differ in `absorb`.
 #' @inheritParams worst_case_risk
 #' @param labels A named character vector, such as `c(mag = "Magnitude")`. It gives plain text to
 #'   show in place of the name of a coefficient, a factor, a part of an interaction or a fixed
 #'   effect. A name that no fit has gives a warning, so that one vector can serve several tables.
 #' @param keep,drop The coefficients to show, in that order, and those to leave out. Names are
 #'   exact, as in `coef()`. A term's name, such as a factor's, stands for all its columns.
-#' @param digits The number of decimals. By default it suits each number's size.
+#' @param digits The number of decimals. By default it suits each number's size. For a comparison,
+#'   the number of significant digits.
 #' @param stars `TRUE` marks the coefficients whose p-values are under 0.1, 0.05 and 0.01. Or give
 #'   your own thresholds, whose names, if any, are their marks: `c("+" = 0.1, "*" = 0.05)`.
 #' @param caption Plain text above the table. In LaTeX it makes a numbered `table` environment.
-#' @param x A table.
+#' @param x A table or a comparison.
 #' @param output `"text"`, `"latex"` or `"html"`.
 #' @param row.names,optional As in [as.data.frame()].
 #' @param ... Must be empty.
-#' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. A table
+#' @return `compare_risk()` gives an `htest`, with the two risks as `first` and `second`. Under
+#'   shifts, its `plain` is the same test of the plain mean squared errors. A table
 #'   prints as text, or in a knitr chunk with `results = "asis"` as the document's LaTeX or HTML.
 #'   It has `format()`, and `as.data.frame()` gives every term's unrounded numbers.
 #' @examplesIf python_ready()
@@ -183,6 +188,16 @@ compare_risk <- function(
   own_target <- is.null(c(lambda, target))
   request <- judging_request(list(a, b), on, target, labels, folding, own_target, shift)
   found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
+  test <- difference_test(found, level)
+  if (is.null(found$plain)) {
+    return(test)
+  }
+  test$plain <- difference_test(found$plain, level)
+  test$disagreement <- found$disagreement
+  structure(test, class = c("anchor_comparison", "htest"))
+}
+
+difference_test <- function(found, level) {
   margin <- stats::qt(1 - alpha_of(level) / 2, found$df) * found$se
   test <- list(
     method = "Paired difference of two risks, the first less the second",
@@ -202,54 +217,38 @@ compare_risk <- function(
   structure(test, class = "htest")
 }
 
-#' Test whether any lambda would change the coefficients
-#'
-#' A robust score test that the OLS residuals are uncorrelated with the anchors or first proxies.
-#'
-#' @param fit A fit from [anchor_lm()].
-#' @return An `htest`.
-#' @examplesIf python_ready()
-#' invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+#' @rdname summary_table
 #' @export
-invariance_test <- function(fit) {
-  check_fit(fit)
-  needs_errors(fit)
-  found <- ask_python("invariance", list(fits = list(send_fit(fit))))
-  test <- list(
-    method = "Score test that OLS residuals are uncorrelated with the anchors",
-    data.name = fit$description,
-    statistic = c("X-squared" = found$statistic),
-    parameter = c(df = found$df),
-    p.value = found$pvalue
-  )
-  structure(test, class = "htest")
+print.anchor_comparison <- function(x, digits = 4, ...) {
+  refuse_dots(..., .unused = c("prefix", print_options(...)))
+  writeLines(c(
+    "",
+    x$method,
+    "",
+    "Plain MSE, on these rows as they are",
+    describe_difference(x$plain, digits),
+    "Risk under the shifts",
+    describe_difference(x, digits),
+    ""
+  ))
+  write_wrapped(c(x$disagreement, x$data.name))
+  invisible(x)
 }
 
-#' Test whether several sets of proxies measure one anchor
-#'
-#' If they do, with independent noise, the covariance of the regressors and the outcome with the
-#' proxies has the anchor's rank. This is Kleibergen and Paap's Wald test of that, under the fit's
-#' covariance. Its p-value comes from an F distribution, which allows for the number of rows or
-#' clusters. Large samples of real proxies nearly always fail it, so read `disagreement` too.
-#'
-#' @param fit A fit from [anchor_lm()] with two or more sets of proxies.
-#' @return An `htest`. Its `disagreement` is the share of the squared canonical correlations that
-#'   lies beyond the anchor's rank.
-#' @examplesIf python_ready()
-#' proxy_test(anchor_lm(stations ~ mag | depth | lat | long, data = quakes))
-#' @export
-proxy_test <- function(fit) {
-  check_fit(fit)
-  needs_errors(fit)
-  found <- ask_python("proxy_test", list(fits = list(send_fit(fit))))
-  test <- list(
-    method = "Rank test that the proxies measure one anchor",
-    data.name = fit$description,
-    statistic = c(Wald = found$statistic),
-    parameter = c(df = found$df),
-    p.value = found$pvalue,
-    estimate = c(disagreement = found$disagreement),
-    disagreement = found$disagreement
+# The risks' notes are left out, since `data.name` has them.
+describe_difference <- function(test, digits) {
+  shown <- function(value) format(value, digits = digits)
+  without_note <- function(risk) shown(replace(risk, "note", ""))
+  c(
+    paste("  First fit: ", without_note(test$first)),
+    paste("  Second fit:", without_note(test$second)),
+    sprintf(
+      "  Difference: %s (%g%% interval %s to %s, p = %s)",
+      shown(test$estimate),
+      100 * attr(test$conf.int, "conf.level"),
+      shown(test$conf.int[1]),
+      shown(test$conf.int[2]),
+      format(test$p.value, digits = 3)
+    )
   )
-  structure(test, class = "htest")
 }

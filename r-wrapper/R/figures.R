@@ -32,8 +32,8 @@ single_risk_figure <- function(risk, level) {
   )
 }
 
-# Mark where each fit first becomes better than OLS.
-difference_figure <- function(curves, level) {
+# Mark where each fit first becomes better than least squares, whose name is `base`.
+difference_figure <- function(curves, level, base) {
   crossings <- lapply(split(curves, factor(curves$fit, unique(curves$fit))), function(curve) {
     i <- which(utils::head(curve$value, -1) > 0 & curve$value[-1] <= 0)[1]
     if (!is.na(i)) {
@@ -45,7 +45,7 @@ difference_figure <- function(curves, level) {
   drawn <- figure(
     bands(curves, "lambda", "value", curves$fit),
     quote("Strength of the shifts," ~ lambda),
-    with_level("Worst-case MSE less OLS's", level),
+    with_level(sprintf("Worst-case MSE less %s's", base), level),
     do.call(rbind, crossings)
   )
   c(drawn, list(rule = 0))
@@ -64,10 +64,30 @@ heat_figure <- function(cv) {
     tiles = tiles,
     best = tiles[tiles$lambda == cv$best_lambda & tiles$alpha == cv$best_alpha, ],
     ticks = lapply(ticks, function(values) sprintf("%.3g", values)),
-    labels = list(xlab = quote(lambda ~ "(0 is OLS)"), ylab = "Penalty, alpha", main = best),
+    labels = list(xlab = lambda_label(cv), ylab = "Penalty, alpha", main = best),
     legend = paste(cv$description, "MSE"),
     colours = grDevices::hcl.colors(64, rev = TRUE)
   )
+}
+
+# Keep the names of groups apart in so many inches: turn them upright, then shrink them, and at last
+# skip some. `widest` and `line` are the longest name's width and a line's height, in inches.
+name_groups <- function(figure, inches, widest, line) {
+  n <- length(figure$ticks)
+  room <- inches / n
+  names <- list(at = seq_len(n), is_upright = FALSE, size = 1, xlab = figure$labels$xlab)
+  if (widest + line <= room) {
+    return(names)
+  }
+  smallest <- 0.6 # The smallest share of the usual type that is still legible in print.
+  step <- ceiling(smallest * line / room)
+  names$is_upright <- TRUE
+  names$size <- min(1, step * room / line)
+  names$at <- seq(1, n, step)
+  if (step > 1) {
+    names$xlab <- sprintf("%s (%d groups, of which 1 in %d is named)", names$xlab, n, step)
+  }
+  names
 }
 
 backtest_figure <- function(backtest) {
@@ -101,11 +121,16 @@ path_figure <- function(path, terms) {
     option_error("The path has no term ", quoted(unknown), ".")
   }
   shown <- path$coefficients[path$coefficients$term %in% terms, ]
-  figure(
+  drawn <- figure(
     bands(shown, "lambda", "coef", shown$term),
-    quote(lambda ~ "(0 is OLS)"),
+    lambda_label(path),
     with_level("Coefficient", path$level)
   )
+  n_slopes <- length(setdiff(path$coefficients$term, c("(Intercept)", "Intercept", "const")))
+  if (identical(terms, path$terms) && length(terms) < n_slopes) {
+    drawn$note <- sprintf("The %d of %d slopes that move most", length(terms), n_slopes)
+  }
+  drawn
 }
 
 cv_figure <- function(cv) {
@@ -121,7 +146,7 @@ cv_figure <- function(cv) {
   )
   figure(
     bands(scores, "lambda", "score", "Score, 1 std err"),
-    quote(lambda ~ "(0 is OLS)"),
+    lambda_label(cv),
     paste(cv$description, "of the held-out MSEs"),
     marks
   )
@@ -159,6 +184,8 @@ figure <- function(lines, xlab, ylab, marks = NULL, even = FALSE) {
     )
   )
 }
+
+lambda_label <- function(x) bquote(lambda ~ .(sprintf("(0 is %s)", least_squares(x))))
 
 with_level <- function(text, level) sprintf("%s, with %g%% interval", text, 100 * (level %||% 0.95))
 

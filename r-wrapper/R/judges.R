@@ -103,21 +103,29 @@ table_judge <- function(fits, data, labels, shifted) {
   }
   own <- lapply(fits, function(fit) lapply(fit$parts[1:2], new_frame, data, "on"))
   proxies <- if (shifted) lapply(last$parts[-(1:2)], new_frame, data, "on")
-  labelled <- lapply(fits, extras_on, data, labels, c("cluster", "time"))
-  extras <- extras_on(last, data, list(), c("weights", "absorb"))
+  labelled <- lapply(fits, function(fit) {
+    # Shifts are within one set of levels. For a plain MSE, each fit has the effects that it names.
+    has_own <- !shifted && names_its_effects(fit, data)
+    c(
+      extras_on(fit, data, labels, c("cluster", "time")),
+      extras_on(if (has_own) fit else last, data, list(), "absorb")
+    )
+  })
+  extras <- extras_on(last, data, list(), "weights")
   frames <- c(unlist(own, recursive = FALSE), proxies, lapply(labelled, flat_columns))
-  rows <- choose_rows(unname(frames), extras, seq_len(nrow(data)), stats::na.omit, FALSE)$rows
+  chosen <- choose_rows(frames, extras, seq_len(nrow(data)), stats::na.omit, FALSE)
+  rows <- chosen$rows
 
   encoded <- unname(Map(
     function(fit, frames, labels) {
       parts <- Map(function(p, f) send_part(encode_frame(p, take(f, rows))), fit$parts[1:2], frames)
-      c(list(parts = parts), send_extras(labels, rows)[c("groups", "time")])
+      c(list(parts = parts), send_extras(labels, rows)[c("groups", "time", "absorb")])
     },
     fits,
     own,
     labelled
   ))
-  design <- send_extras(extras, rows)[c("weights", "absorb")]
+  design <- c(send_extras(extras, rows)["weights"], chosen$losses)
   design$parts <- encoded[[length(fits)]]$parts
   if (!shifted) {
     return(list(sent = list(design = design, encoded = encoded)))
@@ -148,6 +156,11 @@ table_judge <- function(fits, data, labels, shifted) {
     weights_rule(last)
   )
   list(sent = list(design = design, encoded = encoded), reader = reader)
+}
+
+names_its_effects <- function(fit, data) {
+  given <- fit$given$absorb
+  is.null(given) || are_names(given, data) || (is.language(given) && !uses_dollar(given))
 }
 
 flat_columns <- function(extras) unlist(unname(extras), recursive = FALSE)

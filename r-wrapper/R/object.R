@@ -24,7 +24,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
   sets <- c(list(record$schema$anchors, record$schema$second), record$schema$further)
 
   fit <- list(
-    layout = 2L,
+    layout = 3L,
     coefficients = stats::setNames(report$params, names),
     vcov = by_term(report$cov, names),
     vcov_root = found$root,
@@ -56,9 +56,12 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     converged = estimate$converged,
     ols_risk = estimate$context$ols_risk,
     proxy_columns = unlist(lapply(shifted_sets(sets, record$schema$pooled), `[[`, "names")),
-    risk = new_risk(estimate$risk),
+    risk = new_risk(replace(estimate$risk, "note", report$risk_note)),
     risk_label = report$risk_label,
     training_risk = new_risk(estimate$training),
+    risk_warnings = report$risk_warnings,
+    least_squares = report$least_squares,
+    lost_levels = record$schema$lost_levels,
     facts = stats::setNames(facts, vapply(report$facts, `[[`, "", 1)),
     notes = unlist(report$notes),
     description = report$description,
@@ -70,6 +73,9 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
 }
 
 is_from_python <- function(fit) is.null(fit[["parts"]])
+
+# What least squares on a fit's rows is called. Layouts 1 and 2 do not say.
+least_squares <- function(fit) fit$least_squares %||% if (is.null(fit$weights)) "OLS" else "WLS"
 
 needs_rows <- function(fit, field) {
   fit[[field]] %||% data_error("This needs the training rows, which the fit does not hold.")

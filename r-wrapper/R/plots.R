@@ -4,7 +4,8 @@
 #' shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
 #' risk curve, a sensitivity curve, a backtest and a single risk. A cross-validation of several
 #' `alphas` is a heat map. Lines differ in dash, so that they can be read in grey.
-#' ggplot2's `autoplot()` takes the same objects.
+#' ggplot2's `autoplot()` takes the same objects. The worst-case risks assume equal noise at all
+#' values of the anchor: see [variance_test()].
 #'
 #' @inheritParams summary_table
 #' @param fits A fit or a list of fits. The list's names label the lines.
@@ -14,7 +15,8 @@
 #' @param difference Whether to draw each fit's paired difference from the one with `lambda = 0`,
 #'   and mark where it crosses zero. That needs `on` or `folds`.
 #' @param x The object to draw.
-#' @param terms The coefficients to draw. The default is the slopes, or the six that move most.
+#' @param terms The coefficients to draw. The default is the slopes, or the six that move most,
+#'   and then the plot says so.
 #' @param ... `col`, and `lty` and `lwd` for lines or `pch` for a backtest, with a value for each
 #'   entry of the legend. Titles, limits and other graphical parameters go to [plot.default()].
 #'   For a fit, also the arguments of `plot_risk()`.
@@ -42,7 +44,8 @@ plot_risk <- function(
   folding <- read_folds(folds, seed)
   curves <- risk_curves(as_fits(fits), lambdas, on, labels, folding, level, FALSE, difference)
   if (difference) {
-    return(draw(difference_figure(curves, level), ...))
+    base <- Find(function(fit) isTRUE(fit$lambda == 0) && !is_penalised(fit), as_fits(fits))
+    return(draw(difference_figure(curves, level, least_squares(base)), ...))
   }
   draw(risk_figure(curves, curves$fit, level), ...)
 }
@@ -118,13 +121,26 @@ draw_groups <- function(figure, ..., col = figure$key$colour, pch = figure$key$p
   style <- key[match(points$name, key$name), ]
   old <- graphics::par(mar = c(4.1, 4.6, 2.1, 11))
   on.exit(graphics::par(old))
+  line <- graphics::par("csi")
+  widest <- max(graphics::strwidth(figure$ticks, "inches"))
+  # R pads the axis by 4% at each end.
+  names <- name_groups(figure, graphics::par("pin")[1] / 1.08, widest, line)
+  # Upright names push the axis's title down, by up to a third of the figure.
+  depth <- if (names$is_upright) min(names$size * widest, graphics::par("fin")[2] / 3) else line
+  title_line <- 2 + depth / line
+  graphics::par(mar = c(title_line + 1.1, 4.6, 2.1, 11))
   limits <- list(
     x = c(0.5, length(figure$ticks) + 0.5),
     y = range(points[c("y", "low", "high")], finite = TRUE)
   )
-  frame <- c(figure$labels, limits, list(type = "n", bty = "l", xaxt = "n"))
+  frame <- c(limits, list(xlab = "", ylab = figure$labels$ylab, type = "n", bty = "l", xaxt = "n"))
   do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
-  draw_axis(1, seq_along(figure$ticks), figure$ticks, list(...))
+  if (!"xlab" %in% ...names() && !isFALSE(list(...)[["ann"]])) {
+    title_style <- list(...)[...names() %in% c("cex.lab", "col.lab", "font.lab", "family")]
+    do.call(graphics::title, c(list(xlab = names$xlab, line = title_line), title_style))
+  }
+  axis_style <- list(las = if (names$is_upright) 2 else 0, cex.axis = names$size)
+  draw_axis(1, names$at, figure$ticks[names$at], utils::modifyList(axis_style, list(...)))
   graphics::segments(points$x, points$low, y1 = points$high, col = style$colour)
   graphics::points(points$x, points$y, pch = style$pch, col = style$colour)
   side_legend(key$name, pch = key$pch, col = key$colour)
@@ -169,6 +185,9 @@ draw_lines <- function(figure, ..., col = figure$colours, lty = NULL, lwd = 2) {
   do.call(graphics::plot, utils::modifyList(frame, list(...)), quote = TRUE)
   if (!is.null(figure$ticks)) {
     draw_axis(1, place(figure$ticks), as.character(figure$ticks), list(...))
+  }
+  if (!is.null(figure$note)) {
+    graphics::mtext(figure$note, adj = 1, cex = 0.85)
   }
   graphics::abline(h = figure$rule, col = "grey60")
   for (i in seq_along(names)) {

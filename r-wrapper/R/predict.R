@@ -1,15 +1,18 @@
 #' Predict from a fit
 #'
-#' Needs the regressors alone, and no Python. A row with a missing value gets `NA`. For a fit made
-#' in Python, the result is Python's prediction, or an error if R cannot reproduce a term exactly.
+#' Needs the regressors alone, and no Python. A row with a missing value gets `NA`. So does one
+#' whose level lost all its training rows, such as an absorbed level with one row, and that warns.
+#' For a fit made in Python, the result is Python's prediction, or an error if R cannot reproduce a
+#' term exactly.
 #'
 #' @param object A fit from [anchor_lm()].
 #' @param newdata A data frame. The default is the training rows.
 #' @param se.fit Whether to add standard errors.
 #' @param interval `"confidence"` adds limits for the mean. `"prediction"` adds limits for a new
 #'   outcome, whose variance is the fit's [worst_case_risk()] plus the prediction's own. With normal
-#'   errors, at a level of 95% or more, they hold under every normal shift in the fitted set. At 80%
-#'   they may not. They are the same whatever a row's weight.
+#'   errors that are equally large at all values of the anchor, at a level of 95% or more, they hold
+#'   under every normal shift in the fitted set. At 80% they may not. They are the same whatever a
+#'   row's weight.
 #' @param level The confidence level.
 #' @param type Only `"response"`.
 #' @param ... See [anchor_lm-methods]. `na.action` may be `na.pass`, which is what happens anyway.
@@ -65,7 +68,7 @@ predict.anchor_lm <- function(
 }
 
 outcome_limits <- function(fit, rows, level) {
-  risk <- own_risk(fit, fit$risk)$value
+  risk <- own_risk(fit, "risk")$value
   spread <- sqrt(combination_errors(fit, rows)^2 + if (risk > 0) risk else Inf)
   cuts <- stats::qt(c(alpha_of(level) / 2, 1 - alpha_of(level) / 2), test_df(fit))
   drop(rows %*% estimates(fit)) + outer(spread, cuts)
@@ -73,14 +76,20 @@ outcome_limits <- function(fit, rows, level) {
 
 new_regressors <- function(fit, data) {
   if (is_from_python(fit)) {
-    return(follow_recipe(fit$recipe, data))
+    return(follow_recipe(fit$recipe, data, fit$lost_levels))
   }
   part <- fit$parts[[2]]
   nothing <- matrix(NA_real_, nrow(data), length(estimates(fit)))
   # Splines refuse a column with no values at all.
   empty <- vapply(data[intersect(part$columns, names(data))], function(x) all(is.na(x)), NA)
   tryCatch(
-    encode_frame(part, new_frame(part, data))$x,
+    {
+      frame <- new_frame(part, data)
+      for (name in names(part$levels)) {
+        frame[[name]] <- without_lost_levels(frame[[name]], name, fit$lost_levels)
+      }
+      encode_frame(part, frame)$x
+    },
     anchorstats_formula_error = function(e) {
       if (any(empty) && is.null(part$pooled)) nothing else stop(e)
     }

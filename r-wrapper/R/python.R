@@ -5,11 +5,10 @@ call_python <- function(name, request) {
   # reticulate would turn a logical NA into True.
   request <- rapply(request, function(x) if (anyNA(x)) "NA" else x, "logical", how = "replace")
   reply <- without_new_seed(python_entry()(name, request))
-  own <- if (name %in% c("cross_validate", "backtest")) c(groups = "groups")
   # Each of several fits or folds may give the same warning.
-  warning_once(lapply(reply$warnings, signal_problem, warn, own))
+  warning_once(lapply(reply$warnings, signal_problem, warn))
   if (!is.null(reply$error)) {
-    signal_problem(reply$error, abort, own)
+    signal_problem(reply$error, abort)
   }
   # A whole number stands for one of the vectors in `held`, which Python did not copy back.
   vectors <- lapply(reply$value$vectors, function(x) {

@@ -26,7 +26,7 @@ operations <- c(
   "tanh"
 )
 
-follow_recipe <- function(recipe, data) {
+follow_recipe <- function(recipe, data, lost_levels) {
   if (isTRUE(recipe$unsupported %in% recipe$omitted)) {
     formula_error(
       "Python dropped ",
@@ -43,7 +43,7 @@ follow_recipe <- function(recipe, data) {
       "Python, or make that term a column before fitting."
     )
   }
-  values <- lapply(recipe$expressions, expression_values, data)
+  values <- lapply(recipe$expressions, expression_values, data, lost_levels)
   blocks <- lapply(recipe$blocks, function(block) {
     x <- matrix(block$scale, nrow(data))
     for (factor in block$factors) {
@@ -60,12 +60,13 @@ follow_recipe <- function(recipe, data) {
   x
 }
 
-expression_values <- function(expression, data) {
+expression_values <- function(expression, data, lost_levels) {
   tree <- expression$tree
   if (is.null(expression$levels)) {
     return(as_trained(tree_values(tree, data), expression$text, list()))
   }
   x <- if (tree[[1]] == "column") column_of(data, tree[[2]]) else tree_values(tree, data)
+  x <- without_lost_levels(x, expression$text, lost_levels)
   match_python_levels(x, expression$levels, expression$text)
 }
 

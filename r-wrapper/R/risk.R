@@ -5,6 +5,10 @@
 #' `mean_squared_error()` with no further shift. `risk_curve()` tabulates the worst case over a
 #' grid. A fit's own risk needs no Python.
 #'
+#' A risk under shifts assumes equal noise at all values of the anchor: see [variance_test()]. The
+#' sets are nested, so from a `lambda` of zero up, a worst case and its limits never fall, and never
+#' lie below those of the plain mean squared error.
+#'
 #' @param fit A fit from [anchor_lm()].
 #' @param lambda,lambdas The strength of the shifts.
 #' @param target As in [anchor_lm()].
@@ -20,7 +24,9 @@
 #' @param digits The number of significant digits.
 #' @param parm,... Must be left out. `print()` lets the options of [print.default()] by.
 #' @return A risk is a list of class `anchor_risk`. Its `value` is the estimate to report, `se` the
-#'   standard error, and `plug_in` the optimistic figure before the bias correction.
+#'   standard error, which may be infinite, and `plug_in` the optimistic figure before the bias
+#'   correction. Its `note` says if the rows contradict equal noise by enough to matter, if the
+#'   estimate was raised to its floor, and how many rows of `on` were scored, if not all.
 #'   `upper_bound()` gives a one-sided limit, and `risk_curve()` a data frame.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes[1:500, ], lambda = 5)
@@ -42,7 +48,7 @@ worst_case_risk <- function(
   check_single(lambda = lambda)
   folding <- read_folds(folds, seed)
   if (is.null(c(lambda, on, cluster, time, folding))) {
-    return(own_risk(fit, fit$risk))
+    return(own_risk(fit, "risk"))
   }
   labels <- list(cluster = cluster, time = time)
   request <- judging_request(list(fit), on, NULL, labels, folding, is.null(lambda))
@@ -78,7 +84,7 @@ mean_squared_error <- function(
   check_fit(fit)
   folding <- read_folds(folds, seed)
   if (is.null(c(on, cluster, time, folding))) {
-    return(own_risk(fit, fit$training_risk))
+    return(own_risk(fit, "training_risk"))
   }
   labels <- list(cluster = cluster, time = time)
   request <- judging_request(list(fit), on, NULL, labels, folding, shift = FALSE)
@@ -140,25 +146,44 @@ send_grid <- function(values) {
 
 new_risk <- function(fields) structure(fields, class = "anchor_risk")
 
-# A fit's last note says why a risk of its own is doubtful.
-own_risk <- function(fit, risk) {
+# Give a fit's "risk" or "training_risk", and warn if it is doubtful.
+own_risk <- function(fit, field) {
   needs_risk_in_sample(fit)
+  risk <- fit[[field]]
   if (risk$doubtful && risk$plug_in != 0) {
-    warn(fit$notes[length(fit$notes)], "anchorstats_small_sample_warning")
+    # In layouts 1 and 2, the last note says why.
+    why <- fit$risk_warnings[[field]] %||% fit$notes[length(fit$notes)]
+    warn(why, "anchorstats_small_sample_warning")
   }
   risk
 }
 
-risk_limit <- function(risk, probability) {
+is_estimate <- function(risk) {
   stands_in <- risk$doubtful && risk$value == risk$plug_in
   # A fit that an earlier release saved may have a positive correction of a negative plug-in value.
-  if (stands_in || risk$value <= 0 || (is.null(risk$df) && risk$plug_in <= 0)) {
-    return(if (probability < 0.5) 0 else Inf)
+  !stands_in && risk$value > 0 && !(is.null(risk$df) && risk$plug_in <= 0)
+}
+
+# Give the limit that a risk stays under with this probability, as Python's `Risk` does.
+risk_limit <- function(risk, probability) {
+  if (!is.null(risk$reciprocals)) {
+    return(1 / max(stats::quantile(risk$reciprocals, 1 - probability, names = FALSE), 0))
   }
-  if (is.null(risk$reciprocals)) {
-    return(risk$value * exp(stats::qt(probability, risk$df %||% Inf) * risk$se / risk$value))
+  if (is.na(risk$se)) {
+    return(NA_real_)
   }
-  1 / max(stats::quantile(risk$reciprocals, 1 - probability, names = FALSE), 0)
+  log_limit <- function(value, relative_se, df) {
+    log(value) + stats::qt(probability, df) * relative_se
+  }
+  limit <- log_limit(risk$value, risk$se / risk$value, risk$df %||% Inf)
+  if (!is.null(risk$nested)) {
+    # The rows are for the smaller sets, and last for one slightly larger set, which caps the limit.
+    others <- log_limit(risk$nested[, 1], risk$nested[, 2], risk$nested[, 3])
+    last <- length(others)
+    limit <- max(others[-last], min(limit, others[last]))
+  }
+  # An infinite error leaves even the median unknown.
+  if (is.nan(limit)) Inf else exp(limit)
 }
 
 #' @rdname worst_case_risk
@@ -169,11 +194,8 @@ confint.anchor_risk <- function(object, parm, level = 0.95, ...) {
     option_error("A risk is one number, so leave out `parm`. The level is `level`.")
   }
   tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
-  matrix(
-    vapply(tails, risk_limit, 0, risk = object),
-    1,
-    dimnames = list("risk", percent_labels(tails))
-  )
+  limits <- if (is_estimate(object)) vapply(tails, risk_limit, 0, risk = object) else c(0, Inf)
+  matrix(limits, 1, dimnames = list("risk", percent_labels(tails)))
 }
 
 #' @rdname worst_case_risk
@@ -182,7 +204,8 @@ upper_bound <- function(object, level = 0.95) {
   if (!inherits(object, "anchor_risk")) {
     option_error("Expected a risk, as from `worst_case_risk()`.")
   }
-  risk_limit(object, 1 - alpha_of(level))
+  probability <- 1 - alpha_of(level)
+  if (is_estimate(object)) risk_limit(object, probability) else Inf
 }
 
 #' @rdname worst_case_risk
@@ -201,6 +224,6 @@ format.anchor_risk <- function(x, digits = 4, ...) {
 #' @export
 print.anchor_risk <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("justify", "trim", print_options(...)))
-  writeLines(format(x, digits = digits))
+  write_wrapped(format(x, digits = digits))
   invisible(x)
 }

@@ -1,7 +1,8 @@
 #' The risk of another model's predictions
 #'
 #' Estimates the worst-case risk of any model from its predictions for a fit's rows, which count as
-#' held out. The answer is exact if that model's residual is linear in the anchor.
+#' held out. The answer is exact if that model's residual is linear in the anchor, with equal noise
+#' at all its values.
 #'
 #' @param fit A fit from [anchor_lm()]. Its rows, proxies, weights and covariance options measure
 #'   the risk. Its coefficients play no part.

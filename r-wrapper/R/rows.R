@@ -37,9 +37,11 @@ take <- function(x, rows) {
 }
 
 # Python drops the rows that miss a value, weigh nothing, or are alone in their absorbed level.
-# Give the positions that are left, the counts by cause, and a record such as na.omit leaves.
-choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
-  columns <- unlist(c(lapply(frames, as.list), unname(extras)), recursive = FALSE)
+# Give the positions that are left, a record such as na.omit leaves, and the `losses` for Python:
+# the counts by cause and by column, and the levels that went with the rows. Rows that only judge a
+# fit lose no levels, so they give no `factors`.
+choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE, factors = NULL) {
+  columns <- unlist(c(lapply(unname(frames), as.list), unname(extras)), recursive = FALSE)
   check_lengths(columns, nrow(frames[[1]]))
   gaps <- lapply(Filter(anyNA, columns), function(x) {
     (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows]
@@ -55,7 +57,13 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
     data_error(incomplete, " To drop those rows, use `na.action = na.omit`.")
   }
   missing <- Reduce(`|`, gaps, logical(length(rows)))
-  found <- ask_python("rows", c(list(missing = send_numbers(missing)), send_extras(deciding, rows)))
+  counts <- unname(Map(list, send_text(names(gaps)), lapply(gaps, sum)))
+  request <- list(
+    missing = send_numbers(missing),
+    gaps = counts,
+    factors = send_columns(lapply(factors, take, rows))
+  )
+  found <- ask_python("rows", c(request, send_extras(deciding, rows)))
   dropped <- found$keep == 0
   if (all(dropped)) {
     causes <- vapply(found$dropped, function(cause) paste(cause[[2]], "dropped:", cause[[1]]), "")
@@ -67,8 +75,14 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE) {
     rows = rows[!dropped],
     omitted = rows[dropped],
     na_action = if (any(dropped)) structure(omitted, class = kind %||% "omit"),
-    dropped = found$dropped
+    losses = list(dropped = found$dropped, gaps = counts, lost_levels = found$lost_levels)
   )
+}
+
+factors_of <- function(frames) {
+  columns <- unlist(lapply(frames, as.list), recursive = FALSE)
+  is_factor <- function(x) (is.factor(x) || is.character(x)) && is.null(dim(x))
+  Filter(is_factor, columns[!duplicated(names(columns))])
 }
 
 omits_complete_rows <- function(frames, chosen) {

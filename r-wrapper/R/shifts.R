@@ -1,8 +1,10 @@
 #' Shifts in the anchor's own units
 #'
 #' `worst_shift()` finds the shift in a set under which the fit does worst. It keeps the training
-#' covariance and moves the mean, and the opposite move is just as bad. `lambda_for()` finds the
-#' least `lambda` whose set holds a given shift, such as the rows of a new site.
+#' covariance and moves the mean, and assumes equal noise at all values of the anchor. The opposite
+#' move is just as bad, unless the fit is targeted or a level's share would turn negative.
+#' `lambda_for()` finds the least `lambda` whose set holds a given shift, such as the rows of a new
+#' site.
 #'
 #' @param fit A fit from [anchor_lm()].
 #' @param lambda The strength of the shifts. The default is the fitted one.
@@ -11,11 +13,18 @@
 #' @param digits The number of significant digits.
 #' @param ... For a table, `row.names` and the options of [print.default()]. Others are refused.
 #' @return `worst_shift()` gives a target, with `mean`, `cov` and a `table` of each column's
-#'   training mean, its move, and that in standard deviations. For a factor anchor it gives no
-#'   target, but the `growth` that any level's share may have, and a `table` of the levels from the
-#'   worst down. That needs treatment contrasts: other codings, as of an ordered factor, count as
-#'   columns of numbers. `lambda_for()` gives a number, which is infinite for a level or a
-#'   direction that training never saw.
+#'   training mean, its move, and that in standard deviations. Its `heading` says what kind of move
+#'   that is, and its `note` what the rows show against equal noise.
+#'
+#'   For a factor anchor it gives no target. Its `table` has each level's `share`, `largest_share`,
+#'   `mean_error` and `mse`, from the highest `mse` down. `reweighted_mse` is the highest mean
+#'   squared error of these rows if no share grows more than `growth`-fold. That is exact, in
+#'   sample, and needs no equal noise. Beside a large factor, `moves` has the other anchors' worst
+#'   move. A factor needs treatment contrasts: other codings, as of an ordered factor, count as
+#'   columns of numbers.
+#'
+#'   `lambda_for()` gives a number, which is infinite for a level or a direction that training never
+#'   saw.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' worst_shift(fit)
@@ -25,29 +34,37 @@
 worst_shift <- function(fit, lambda = NULL) {
   check_fit(fit)
   check_single(lambda = lambda)
-  found <- ask_python("worst_shift", list(fits = list(send_fit(fit)), lam = lambda))
+  levels <- send_text(anchor_levels(fit[["parts"]]))
+  request <- list(fits = list(send_fit(fit)), lam = lambda, level_names = levels)
+  found <- ask_python("worst_shift", request)
   found$table <- read_frame(found$table)
   if (is.null(found$growth)) {
     names(found$mean) <- found$table$column
     dimnames(found$cov) <- list(found$table$column, found$table$column)
     return(structure(found, class = "anchor_shift"))
   }
-  found$table$level <- name_baseline(found$table$level, fit)
+  if (!is.null(found[["moves"]])) {
+    found$moves <- read_frame(found$moves)
+  }
   structure(found, class = "anchor_levels")
 }
 
-# Python sees only a factor's dummies, so it calls the level that has none "(baseline)".
-name_baseline <- function(text, fit) {
-  levels <- fit$parts[[3]]$levels
-  if (length(levels) != 1 || !length(text)) {
-    return(text)
+# If the anchor is one factor with dummies, name each dummy's level, and last the level with none.
+# The columns' own names do not tell: `contr.treatment(3)` numbers them.
+anchor_levels <- function(parts) {
+  part <- if (length(parts) == 3) parts[[3]]
+  if (length(part$levels) != 1 || !is.null(part$large) || nrow(attr(part$terms, "factors")) > 1) {
+    return(NULL)
   }
-  has_dummy <- function(term) paste0(term, levels[[1]]) %in% fit$proxy_columns
-  baseline <- levels[[1]][!has_dummy(names(levels)) & !has_dummy(in_backticks(names(levels)))]
-  if (length(baseline) == 1) {
-    regmatches(text, gregexpr("(baseline)", text, fixed = TRUE)) <- baseline
+  levels <- part$levels[[1]]
+  one_each <- stats::setNames(list2DF(list(factor(levels, exclude = NULL))), names(part$levels))
+  dummies <- encode_columns(part, structure(one_each, terms = part$terms))$x
+  if (!all(dummies %in% 0:1) || any(colSums(dummies) != 1)) {
+    return(NULL)
   }
-  text
+  owners <- apply(dummies, 2, which.max)
+  # A full set of dummies leaves a baseline with no rows, which is never shown.
+  c(levels[owners], if (length(owners) < length(levels)) levels[-owners][1] else "")
 }
 
 #' @rdname worst_shift
@@ -70,8 +87,10 @@ lambda_for <- function(fit, target) {
 #' @export
 print.anchor_shift <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("row.names", print_options(...)))
-  writeLines("The worst shift moves the mean so far, or as far the other way:")
+  # A result that an earlier release saved has no heading.
+  write_wrapped(x$heading %||% "The mean moves so far:")
   print_table(x$table, digits, ...)
+  write_wrapped(x$note)
   invisible(x)
 }
 
@@ -79,7 +98,12 @@ print.anchor_shift <- function(x, digits = 4, ...) {
 #' @export
 print.anchor_levels <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("row.names", print_options(...)))
-  writeLines(sprintf("Any level's share may grow %g-fold. The worst levels are:", x$growth))
+  write_wrapped(x$heading %||% "The levels with the largest mean errors are:")
   print_table(utils::head(x$table, 10), digits, ...)
+  if (!is.null(x[["moves"]])) {
+    write_wrapped(x$moves_heading)
+    print_table(x$moves, digits, ...)
+  }
+  write_wrapped(x$note)
   invisible(x)
 }

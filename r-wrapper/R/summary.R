@@ -44,6 +44,7 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
       coefficients = coefficient_table(object),
       risk = risks,
       ols_risk = if (!isTRUE(object$lambda == 0)) object$ols_risk,
+      least_squares = least_squares(object),
       conf_int = if (object$interval != "normal") stats::confint(object, level = level)
     )
   )
@@ -57,6 +58,8 @@ print_table <- function(table, digits, ...) {
   options <- utils::modifyList(list(digits = digits, row.names = FALSE), given)
   do.call(print, c(list(table), options))
 }
+
+write_wrapped <- function(text) writeLines(strwrap(Filter(nzchar, text), 80))
 
 print_heading <- function(x) {
   source <- if (is.null(x[["call"]])) {
@@ -78,7 +81,8 @@ print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   } else {
     print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
   }
-  cat("\n", x$risk_label, ": ", format(x$risk, digits = digits), "\n", sep = "")
+  cat("\n")
+  write_wrapped(paste0(x$risk_label, ": ", format(x$risk, digits = digits)))
   invisible(x)
 }
 
@@ -113,8 +117,12 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     print(x$conf_int, digits = digits)
   }
   cat("\nRisk:\n")
-  ols <- if (!is.null(x$ols_risk)) c(x$ols_risk, rep(NA, ncol(x$risk) - 1))
-  print(rbind(x$risk, "  the same for OLS" = ols), digits = digits, na.print = "")
+  risks <- x$risk
+  if (!is.null(x$ols_risk)) {
+    risks <- rbind(risks, c(x$ols_risk, rep(NA, ncol(risks) - 1)))
+    rownames(risks)[nrow(risks)] <- paste("  the same for", least_squares(x))
+  }
+  print(risks, digits = digits, na.print = "")
   wrapped <- function(text, indent) unlist(lapply(text, strwrap, 80, exdent = indent))
   writeLines(c(
     "",

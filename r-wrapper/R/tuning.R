@@ -3,7 +3,8 @@
 #' Each call reuses the rows of a fit. `anchor_path()` fits a grid of lambdas with the fit's
 #' covariance. `cross_validate()` scores a grid on groups that are left out. `sensitivity()` refits
 #' a one-proxy model for each reliability, from the least that the data allow up to 1. Each result
-#' has a [plot][plot_risk] method.
+#' has a [plot][plot_risk] method. The worst-case risks assume equal noise at all values of the
+#' anchor: see [variance_test()].
 #'
 #' @param fit A fit from [anchor_lm()].
 #' @param lambdas The grid. The default is 0 and 31 values from 0.1 to 100.
@@ -38,7 +39,7 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
   path <- ask_python("path", request)
   path[c("coefficients", "risk")] <- lapply(path[c("coefficients", "risk")], read_frame)
   path$terms <- unlist(path$terms)
-  structure(c(path, level = level), class = "anchor_path")
+  structure(c(path, level = level, least_squares = least_squares(fit)), class = "anchor_path")
 }
 
 #' @rdname anchor_path
@@ -102,7 +103,8 @@ cross_validate <- function(
     folds = stats::setNames(found$folds + 1, unlist(found$groups)),
     group_mse = `dimnames<-`(found$group_mse, list(unlist(found$groups), scores$lambda)),
     description = found$description,
-    text = found$text
+    text = found$text,
+    least_squares = least_squares(fit)
   )
   result$best_alpha <- found$best_alpha
   structure(result, class = "anchor_cv")

@@ -1,16 +1,11 @@
-# Words Python's errors and warnings, which cross as their classes and fields.
+# Words Python's errors and warnings, which cross as their classes, fields and messages.
 
-# Signal a problem with `abort` or `warn`. `own` has names that differ in the function at work.
-signal_problem <- function(problem, signal, own = NULL) {
+# Signal a problem with `abort` or `warn`.
+signal_problem <- function(problem, signal) {
   classes <- sprintf("anchorstats%s", tolower(gsub("([A-Z])", "_\\1", unlist(problem$classes))))
   fields <- lapply(problem$fields, unlist)
   wording <- if (length(fields)) wordings[[classes[1]]]
-  message <- if (is.null(wording)) {
-    code <- vapply(problem$code, code_in_r, "", c(own, glossary))
-    paste0(unlist(problem$prose), c(sprintf("`%s`", code), ""), collapse = "")
-  } else {
-    wording(fields)
-  }
+  message <- if (is.null(wording)) problem$message else wording(fields)
   # A resample's or a fold's problem may quote a collinearity error. R's remedy is to drop the term.
   message <- sub(', or build the model with `collinear = "drop"`', "", message, fixed = TRUE)
   signal(message, classes, fields)
@@ -46,34 +41,3 @@ wordings <- list(
     )
   }
 )
-
-# Any other problem reads the same in both languages, but for what these things are called.
-glossary <- c(
-  "lam" = "lambda",
-  "lams" = "lambdas",
-  "lam=0" = "lambda = 0",
-  "groups" = "cluster",
-  "C()" = "factor()",
-  "fit" = "anchor_lm()",
-  "Target(mean, cov)" = "list(mean = , cov = )",
-  "AnchorRegression" = "observed = TRUE",
-  "ProxyAnchorRegression" = "y ~ x | w",
-  "PooledProxyAnchorRegression" = "pooled = TRUE",
-  "fit_regularized" = "anchor_lm(alpha = )",
-  "proxy_test" = "proxy_test()",
-  "backtest" = "backtest()",
-  "folds=10" = "folds = 10",
-  "rng" = "seed",
-  "pd.to_datetime" = "as.Date()",
-  "cov_kwds['groups']" = "cluster",
-  "cov_kwds['time']" = "time",
-  "cov_kwds" = "cluster",
-  "missing='drop'" = "na.action = na.omit"
-)
-
-code_in_r <- function(code, names) {
-  if (code$text %in% names(names)) {
-    return(names[[code$text]])
-  }
-  paste(c(code$name, if (!is.null(code$value)) typed(code$value)), collapse = " = ")
-}

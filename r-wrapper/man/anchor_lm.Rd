@@ -40,15 +40,18 @@ follows a bar is an anchor, not a fixed effect. Among the regressors, a dot stan
 column that is not the outcome, a proxy or absorbed. An aliased column's coefficient is \code{NA},
 unless there is a penalty.}
 
-\item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.}
+\item{data, subset, weights, na.action, contrasts}{As in \code{\link[=lm]{lm()}}. Rows of zero weight are dropped.
+A factor's level that missing values remove gives a warning.}
 
 \item{lambda}{From -1 to 1e8. The fit guards against every shift of the anchor whose second
-moment is at most \code{1 + lambda} times that in training. Zero gives OLS. The default is 1.}
+moment is at most \code{1 + lambda} times that in training. Zero gives least squares: OLS, or with
+weights WLS. The default is 1.}
 
 \item{target}{One shift, in place of \code{lambda}: \code{list(mean = , cov = )} for the proxy columns, or
 a data frame of their values. It describes the first of two cross proxies, and all pooled sets.
 \code{list(mean = )} keeps the training covariance. \code{weights} is evaluated in a data frame that has
-its columns, and any other is unweighted. The result of \code{\link[=worst_shift]{worst_shift()}} is a target.}
+its columns, and any other is unweighted, with a warning. The result of \code{\link[=worst_shift]{worst_shift()}} is a
+target.}
 
 \item{observed}{\code{TRUE} if \code{w} is the anchor itself, and not a noisy proxy.}
 
@@ -100,7 +103,9 @@ Like a \code{glm}, it keeps \code{data}.
 \description{
 Fits the linear predictor with the least worst-case mean squared error over a set of shifts.
 The formula says what is known about the anchor, and \code{lambda} or \code{target} says which shifts to
-guard against.
+guard against. The worst case assumes equal noise at all values of the anchor. If the rows
+contradict that by enough to matter, the summary says so, and if the noise adds over half the
+risk, the fit warns: see \code{\link[=variance_test]{variance_test()}}.
 }
 \details{
 The first fit starts Python: see \code{\link[=python_ready]{python_ready()}}. Errors inherit from

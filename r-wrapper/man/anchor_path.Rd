@@ -70,7 +70,8 @@ data frame, in which the columns that start with \code{fitted_} are for the fit'
 Each call reuses the rows of a fit. \code{anchor_path()} fits a grid of lambdas with the fit's
 covariance. \code{cross_validate()} scores a grid on groups that are left out. \code{sensitivity()} refits
 a one-proxy model for each reliability, from the least that the data allow up to 1. Each result
-has a \link[=plot_risk]{plot} method.
+has a \link[=plot_risk]{plot} method. The worst-case risks assume equal noise at all values of the
+anchor: see \code{\link[=variance_test]{variance_test()}}.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

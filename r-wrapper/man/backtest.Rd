@@ -31,7 +31,11 @@ them. \code{worst_case_risk} is at that lambda or the fitted one, whichever is l
 \description{
 Leaves out each group in turn, and tests its mean squared error against the bound that the fit
 without it gives. The tests are one-sided, at Bonferroni's 5\%. The model needs an intercept, and
-no \code{absorb}.
+no \code{absorb}. The bound assumes equal noise at all values of the anchor.
+}
+\details{
+The verdict counts the groups above the bound and those beyond chance, tests whether many small
+excesses add up, and says whether the errors seen agree with those expected.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -66,7 +66,8 @@ and mark where it crosses zero. That needs \code{on} or \code{folds}.}
 
 \item{x}{The object to draw.}
 
-\item{terms}{The coefficients to draw. The default is the slopes, or the six that move most.}
+\item{terms}{The coefficients to draw. The default is the slopes, or the six that move most,
+and then the plot says so.}
 }
 \value{
 The numbers that were drawn, invisibly.
@@ -76,7 +77,8 @@ The numbers that were drawn, invisibly.
 shifts, with one judge for all fits. The other methods draw a path, a cross-validation curve, a
 risk curve, a sensitivity curve, a backtest and a single risk. A cross-validation of several
 \code{alphas} is a heat map. Lines differ in dash, so that they can be read in grey.
-ggplot2's \code{autoplot()} takes the same objects.
+ggplot2's \code{autoplot()} takes the same objects. The worst-case risks assume equal noise at all
+values of the anchor: see \code{\link[=variance_test]{variance_test()}}.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

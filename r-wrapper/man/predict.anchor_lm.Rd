@@ -23,8 +23,9 @@
 
 \item{interval}{\code{"confidence"} adds limits for the mean. \code{"prediction"} adds limits for a new
 outcome, whose variance is the fit's \code{\link[=worst_case_risk]{worst_case_risk()}} plus the prediction's own. With normal
-errors, at a level of 95\% or more, they hold under every normal shift in the fitted set. At 80\%
-they may not. They are the same whatever a row's weight.}
+errors that are equally large at all values of the anchor, at a level of 95\% or more, they hold
+under every normal shift in the fitted set. At 80\% they may not. They are the same whatever a
+row's weight.}
 
 \item{level}{The confidence level.}
 
@@ -36,8 +37,10 @@ they may not. They are the same whatever a row's weight.}
 As for \code{\link[=predict.lm]{predict.lm()}}.
 }
 \description{
-Needs the regressors alone, and no Python. A row with a missing value gets \code{NA}. For a fit made
-in Python, the result is Python's prediction, or an error if R cannot reproduce a term exactly.
+Needs the regressors alone, and no Python. A row with a missing value gets \code{NA}. So does one
+whose level lost all its training rows, such as an absorbed level with one row, and that warns.
+For a fit made in Python, the result is Python's prediction, or an error if R cannot reproduce a
+term exactly.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

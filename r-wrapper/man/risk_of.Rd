@@ -20,7 +20,8 @@ A risk, as from \code{\link[=worst_case_risk]{worst_case_risk()}}.
 }
 \description{
 Estimates the worst-case risk of any model from its predictions for a fit's rows, which count as
-held out. The answer is exact if that model's residual is linear in the anchor.
+held out. The answer is exact if that model's residual is linear in the anchor, with equal noise
+at all its values.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

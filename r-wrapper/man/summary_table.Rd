@@ -6,6 +6,7 @@
 \alias{print.anchor_table}
 \alias{as.data.frame.anchor_table}
 \alias{compare_risk}
+\alias{print.anchor_comparison}
 \title{Compare fits over one set of shifts}
 \usage{
 summary_table(
@@ -45,6 +46,8 @@ compare_risk(
   folds = NULL,
   seed = NULL
 )
+
+\method{print}{anchor_comparison}(x, digits = 4, ...)
 }
 \arguments{
 \item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}}. Its names, if any, head the columns.}
@@ -72,14 +75,15 @@ effect. A name that no fit has gives a warning, so that one vector can serve sev
 \item{keep, drop}{The coefficients to show, in that order, and those to leave out. Names are
 exact, as in \code{coef()}. A term's name, such as a factor's, stands for all its columns.}
 
-\item{digits}{The number of decimals. By default it suits each number's size.}
+\item{digits}{The number of decimals. By default it suits each number's size. For a comparison,
+the number of significant digits.}
 
 \item{stars}{\code{TRUE} marks the coefficients whose p-values are under 0.1, 0.05 and 0.01. Or give
 your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*" = 0.05)}.}
 
 \item{caption}{Plain text above the table. In LaTeX it makes a numbered \code{table} environment.}
 
-\item{x}{A table.}
+\item{x}{A table or a comparison.}
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
 
@@ -89,17 +93,21 @@ your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*
 
 \item{a, b}{Two fits with the same covariance options.}
 
-\item{shift}{\code{FALSE} compares plain mean squared errors.}
+\item{shift}{\code{FALSE} compares plain mean squared errors. On held-out rows, the fits may then
+differ in \code{absorb}.}
 }
 \value{
-\code{compare_risk()} gives an \code{htest}, with the two risks as \code{first} and \code{second}. A table
+\code{compare_risk()} gives an \code{htest}, with the two risks as \code{first} and \code{second}. Under
+shifts, its \code{plain} is the same test of the plain mean squared errors. A table
 prints as text, or in a knitr chunk with \code{results = "asis"} as the document's LaTeX or HTML.
 It has \code{format()}, and \code{as.data.frame()} gives every term's unrounded numbers.
 }
 \description{
 By its own set of shifts OLS always looks best, so one set judges every fit here.
 \code{summary_table()} sets fits side by side. \code{compare_risk()} tests the paired difference of two
-risks, and needs held-out rows or \code{folds}.
+risks, and needs held-out rows or \code{folds}. The fit that wins under further shifts can lose on the
+rows as they are, so both show the plain mean squared errors too, and say when the two disagree.
+A risk under shifts assumes equal noise at all values of the anchor: see \code{\link[=variance_test]{variance_test()}}.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

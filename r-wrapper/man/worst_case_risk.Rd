@@ -87,7 +87,9 @@ and intervals use the t distribution.}
 }
 \value{
 A risk is a list of class \code{anchor_risk}. Its \code{value} is the estimate to report, \code{se} the
-standard error, and \code{plug_in} the optimistic figure before the bias correction.
+standard error, which may be infinite, and \code{plug_in} the optimistic figure before the bias
+correction. Its \code{note} says if the rows contradict equal noise by enough to matter, if the
+estimate was raised to its floor, and how many rows of \code{on} were scored, if not all.
 \code{upper_bound()} gives a one-sided limit, and \code{risk_curve()} a data frame.
 }
 \description{
@@ -95,6 +97,11 @@ standard error, and \code{plug_in} the optimistic figure before the bias correct
 over that of another \code{lambda}. \code{risk_under()} estimates it at one target, and
 \code{mean_squared_error()} with no further shift. \code{risk_curve()} tabulates the worst case over a
 grid. A fit's own risk needs no Python.
+}
+\details{
+A risk under shifts assumes equal noise at all values of the anchor: see \code{\link[=variance_test]{variance_test()}}. The
+sets are nested, so from a \code{lambda} of zero up, a worst case and its limits never fall, and never
+lie below those of the plain mean squared error.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -30,16 +30,25 @@ lambda_for(fit, target)
 }
 \value{
 \code{worst_shift()} gives a target, with \code{mean}, \code{cov} and a \code{table} of each column's
-training mean, its move, and that in standard deviations. For a factor anchor it gives no
-target, but the \code{growth} that any level's share may have, and a \code{table} of the levels from the
-worst down. That needs treatment contrasts: other codings, as of an ordered factor, count as
-columns of numbers. \code{lambda_for()} gives a number, which is infinite for a level or a
-direction that training never saw.
+training mean, its move, and that in standard deviations. Its \code{heading} says what kind of move
+that is, and its \code{note} what the rows show against equal noise.
+
+For a factor anchor it gives no target. Its \code{table} has each level's \code{share}, \code{largest_share},
+\code{mean_error} and \code{mse}, from the highest \code{mse} down. \code{reweighted_mse} is the highest mean
+squared error of these rows if no share grows more than \code{growth}-fold. That is exact, in
+sample, and needs no equal noise. Beside a large factor, \code{moves} has the other anchors' worst
+move. A factor needs treatment contrasts: other codings, as of an ordered factor, count as
+columns of numbers.
+
+\code{lambda_for()} gives a number, which is infinite for a level or a direction that training never
+saw.
 }
 \description{
 \code{worst_shift()} finds the shift in a set under which the fit does worst. It keeps the training
-covariance and moves the mean, and the opposite move is just as bad. \code{lambda_for()} finds the
-least \code{lambda} whose set holds a given shift, such as the rows of a new site.
+covariance and moves the mean, and assumes equal noise at all values of the anchor. The opposite
+move is just as bad, unless the fit is targeted or a level's share would turn negative.
+\code{lambda_for()} finds the least \code{lambda} whose set holds a given shift, such as the rows of a new
+site.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -13,6 +13,7 @@ import pytest
 
 from anchorstats import AnchorRegression, PooledProxyAnchorRegression, Target, errors
 from anchorstats import r as bridge
+from anchorstats.interop.bridge.messages import GLOSSARY
 from tests.fixed_effects.test_several_factors import panel
 from tests.helpers import ROOT, assert_close, build, table
 
@@ -61,6 +62,36 @@ def test_r_predicts_from_several_absorbed_factors_with_no_python(tmp_path):
     assert "not identified" in in_r(res, "predict(fit, new)", tmp_path, new.assign(industry="p"))[0]
 
 
+@pytest.mark.r
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
+@pytest.mark.parametrize("options", [{}, {"cov_type": "bootstrap", "cov_kwds": {"rng": 0}}])
+def test_r_gives_a_floored_risks_limits_with_no_python(data, options, tmp_path):
+    noise = np.random.default_rng(1).normal(size=len(data))
+    rows = data.assign(y=data["x1"] + noise)
+    res = AnchorRegression.from_formula("y ~ x1 | C(site % 6)", rows).fit(50, **options)
+    risk, levels = res.worst_case_risk(), (0.1, 0.5, 0.95, 0.999)
+    assert risk.nested is not None or risk.reciprocals is not None
+    code = f"""lapply(c{levels}, function(level) {{
+        c(confint(fit$risk, level = level), upper_bound(fit$risk, level))
+    }})"""
+    expected = [[*risk.conf_int(1 - level), risk.upper_bound(1 - level)] for level in levels]
+    assert_close(in_r(res, code, tmp_path), expected)
+
+
+@pytest.mark.r
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.DroppedLevelWarning")
+@pytest.mark.parametrize(
+    ("regressors", "absorb"), [("x1 + C(code)", None), ("x1", "code"), ("x1", "g:code")]
+)
+def test_r_predicts_na_for_a_level_that_python_lost(data, regressors, absorb, tmp_path):
+    new = data.assign(code=data["site"] % 3 * 100_000)
+    rows = new.assign(y=new["y"].mask(new["code"] == 100_000))
+    res = build("anchor", rows, regressors, absorb=absorb, missing="drop").fit(2)
+    found = np.array(in_r(res, "predict(fit, new)", tmp_path, new), float)
+    assert np.array_equal(np.isnan(found), rows["y"].isna())
+    assert_close(found, res.predict(new))
+
+
 def code_in_messages(module):
     """The pieces of code that a module's messages name, but for those made at run time."""
     tree = ast.parse(module.read_text())
@@ -82,11 +113,10 @@ def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path)
     pieces = {c for m in modules if m.stem not in python_only for c in code_in_messages(m)}
     code = """local({
         exports <- mget(getNamespaceExports('anchorstats'), inherits = TRUE)
-        list(c(names(exports), unlist(lapply(exports, function(f) names(formals(f))))),
-             names(anchorstats:::glossary))
+        c(names(exports), unlist(lapply(exports, function(f) names(formals(f)))))
     })"""
-    names, glossary = in_r(build("anchor", data).fit(), code, tmp_path)
-    unknown = {c for c in pieces if c not in glossary and c.partition("=")[0] not in names}
+    names = in_r(build("anchor", data).fit(), code, tmp_path)
+    unknown = {c for c in pieces if c not in GLOSSARY and c.partition("=")[0] not in names}
     # R words a collinearity error itself, and the others mean the same wherever they are read.
     assert unknown == {"collinear='drop'", "I()", "pip install scikit-learn", "remove_data"}
 

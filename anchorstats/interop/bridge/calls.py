@@ -1,6 +1,5 @@
 """The one entry point for R, and the calls behind it."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -18,41 +17,49 @@ from anchorstats.compare import (
 )
 from anchorstats.covariance.hc import HC0
 from anchorstats.data.targets import read_target
-from anchorstats.errors import AnchorStatsError, AnchorStatsWarning, OptionError, ResamplingError
-from anchorstats.estimates.risk import Risk
+from anchorstats.errors import AnchorStatsError, OptionError, ResamplingError, withholding_warnings
+from anchorstats.estimates.risk import Risk, RiskDifference, disagreement
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.fitting.options import VARIANTS, check_one_set
 from anchorstats.fitting.solution import problem_of, solve_all
-from anchorstats.guarantee.worst_shift import WorstLevels
+from anchorstats.guarantee.worst_shift import WITHIN_LEVELS, WorstLevels
 from anchorstats.interop.bridge import inputs, wire
+from anchorstats.interop.bridge.cells import with_crossed_effects
 from anchorstats.interop.bridge.inputs import Spec
 from anchorstats.interop.bridge.levels import choose_levels
-from anchorstats.interop.bridge.messages import condition
+from anchorstats.interop.bridge.messages import GLOSSARY, condition, in_r
+from anchorstats.interop.bridge.reports import for_r, level_in_r, with_level_names
 from anchorstats.results import AnchorResults, fit_of, results_of
 from anchorstats.risk.absorbed_effects import differ_in_effects
 from anchorstats.risk.evaluation import EncodedSets
 from anchorstats.risk.judging import risk_of_predictions
 from anchorstats.specification import model_of
-from anchorstats.storage.fits import RISK, write_with_report
+from anchorstats.storage.fits import RISK
 from anchorstats.storage.schemas import fields
 from anchorstats.tuning.path import fit_path, terms_to_plot
 
 
 def call(name: str, request: Spec) -> dict[str, Any]:
     """Carry out a call. Errors and warnings come back as data, for R to signal as its own."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AnchorStatsWarning)
+    glossary = GLOSSARY
+    if name in ("cross_validate", "backtest"):
+        # Here `groups` is R's own argument, and not the clusters.
+        glossary = GLOSSARY | {"groups": "groups"}
+    with withholding_warnings() as given:
         try:
             reply = {"value": wire.pack(_CALLS[name](request), request.get("held", ()))}
         except Exception as error:
-            reply = {"error": condition(error)}
-    raised = [w.message for w in caught if isinstance(w.message, AnchorStatsWarning)]
-    return {**reply, "warnings": [condition(warning) for warning in raised]}
+            reply = {"error": condition(error, glossary)}
+    return {**reply, "warnings": [condition(warning, glossary) for warning in given]}
 
 
 def _rows(request: Spec) -> Any:
-    keep, dropped = inputs.chosen_rows(request)
-    return {"keep": keep, "dropped": [list(item) for item in dropped.items()]}
+    keep, dropped, losses = inputs.chosen_rows(request)
+    return {
+        "keep": keep,
+        "dropped": [list(item) for item in dropped.items()],
+        "lost_levels": [list(lost) for lost in losses.levels],
+    }
 
 
 def _fit(request: Spec) -> Any:
@@ -65,8 +72,10 @@ def _fit(request: Spec) -> Any:
     model = model_of(variant, design.schema, design)
     target = inputs.target(request.get("target"), design.schema)
     fit = model.fit_regularized if "alpha" in options else model.fit
+    fitted = fit_of(fit(target=target, **options))
+    fitted = with_level_names(fitted, request.get("level_names", ()))
     # R predicts from its own formula.
-    return write_with_report(fit_of(fit(target=target, **options)), with_recipe=False)
+    return for_r(fitted, with_recipe=False)
 
 
 def _fits(request: Spec) -> list[Fit]:
@@ -75,12 +84,12 @@ def _fits(request: Spec) -> list[Fit]:
 
 def _judged(request: Spec) -> tuple[list[AnchorResults], dict[str, Any], Any]:
     """Read the fits, the arguments that say which rows measure their risks, and the target."""
-    fits, on = _fits(request), request["on"]
+    fits, on = list(map(with_crossed_effects, _fits(request))), request["on"]
     if on.get("table"):
         rows = {"on": inputs.frame(on["table"]), "cov_kwds": inputs.labels(on)}
         schema = fits[-1].record.schema
     else:
-        other = wire.unpack_fit(on["fit"], False) if on.get("fit") else None
+        other = with_crossed_effects(wire.unpack_fit(on["fit"], False)) if on.get("fit") else None
         rows = {"on": (sets := inputs.evaluation_sets(fits, on, other)), "cov_kwds": None}
         schema = sets[-1].design.schema
     if folding := request.get("folding"):
@@ -129,7 +138,16 @@ def _compare(request: Spec) -> Any:
     (a, b), rows, target = _judged(request)
     found = compare_risk(a, b, request.get("lam"), target=target, shift=request["shift"], **rows)
     return {
-        **fields(found, ("value", "se", "pvalue", "judged_by", "df")),
+        **_plain_difference(found),
+        "plain": None if found.plain is None else _plain_difference(found.plain),
+        "disagreement": disagreement(found),
+    }
+
+
+def _plain_difference(found: RiskDifference) -> Any:
+    return {
+        **fields(found, ("value", "se", "pvalue", "df")),
+        "judged_by": in_r(found.judged_by),
         "first": _plain_risk(found.first),
         "second": _plain_risk(found.second),
     }
@@ -144,6 +162,7 @@ def _table(request: Spec) -> Any:
     table = summary_table(
         _named(request, fits), request.get("lam"), target=target, alpha=request["alpha"], **options
     )
+    table.notes = [in_r(note) for note in table.notes]
     shown = {"text": table.as_text(), "latex": table.as_latex(), "html": table.as_html()}
     return {**shown, "frame": _plain_frame(table.to_frame().reset_index(allow_duplicates=True))}
 
@@ -190,12 +209,25 @@ def _proxy_test(request: Spec) -> Any:
     return fields(found, ("statistic", "df", "pvalue", "disagreement"))
 
 
+def _variance_test(request: Spec) -> Any:
+    found = results_of(*_fits(request)).variance_test()
+    return fields(found, ("statistic", "df", "pvalue", "change"))
+
+
 def _worst_shift(request: Spec) -> Any:
-    found = results_of(*_fits(request)).worst_shift(request.get("lam"))
-    table = _plain_table(found.table, "level" if isinstance(found, WorstLevels) else "column")
-    if isinstance(found, WorstLevels):
-        return {"table": table, "growth": found.growth}
-    return {"table": table, "mean": found.mean, "cov": found.cov}
+    (fit,) = _fits(request)
+    found = results_of(fit).worst_shift(request.get("lam"))
+    text = {"heading": found.heading, "note": in_r(found.note)}
+    if not isinstance(found, WorstLevels):
+        table = _plain_table(found.table, "column")
+        return {"table": table, "mean": found.mean, "cov": found.cov, **text}
+    levels = found.table
+    if names := request["level_names"]:
+        levels = levels.rename(index=level_in_r(fit, names))
+    reply = {"table": _plain_table(levels, "level"), **fields(found, ("growth", "reweighted_mse"))}
+    if found.moves is not None:
+        reply |= {"moves": _plain_table(found.moves, "column"), "moves_heading": WITHIN_LEVELS}
+    return reply | text
 
 
 def _lam_for(request: Spec) -> Any:
@@ -248,7 +280,7 @@ def _named(request: Spec, fits: list[AnchorResults]) -> Any:
 
 
 def _plain_risk(risk: Risk) -> Any:
-    return fields(risk, RISK)
+    return fields(risk, RISK) | {"note": in_r(risk.note)}
 
 
 def _plain_frame(frame: pd.DataFrame) -> Any:
@@ -275,6 +307,7 @@ _CALLS: dict[str, Callable[[Spec], Any]] = {
     "sensitivity": _sensitivity,
     "invariance": _invariance,
     "proxy_test": _proxy_test,
+    "variance_test": _variance_test,
     "worst_shift": _worst_shift,
     "lam_for": _lam_for,
     "backtest": _backtest,

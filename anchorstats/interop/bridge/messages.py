@@ -1,36 +1,69 @@
-"""Errors and warnings as classes and fields, for R to word."""
+"""Errors, warnings and notes, with the code in them named as R names it."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
 
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning
 
 # Code stands in backticks. Text in quotes is the user's, and may hold backticks of its own.
 _CODE_OR_QUOTE = re.compile(r"`([^`]*)`|(?<!\w)'[^']*'")
-_SETTING = re.compile(r"(\w+)=(True|False|'\w+'|)")
+_SETTING = re.compile(r"(\w+)=(True|False|\d+|'\w+'|)")
+GLOSSARY = {
+    "lam": "lambda",
+    "lams": "lambdas",
+    "lam=0": "lambda = 0",
+    "groups": "cluster",
+    "C()": "factor()",
+    "fit": "anchor_lm()",
+    "Target(mean, cov)": "list(mean = , cov = )",
+    "AnchorRegression": "observed = TRUE",
+    "ProxyAnchorRegression": "y ~ x | w",
+    "PooledProxyAnchorRegression": "pooled = TRUE",
+    "fit_regularized": "anchor_lm(alpha = )",
+    "proxy_test": "proxy_test()",
+    "variance_test": "variance_test()",
+    "backtest": "backtest()",
+    "rng": "seed",
+    "pd.to_datetime": "as.Date()",
+    "cov_kwds['groups']": "cluster",
+    "cov_kwds['time']": "time",
+    "cov_kwds": "cluster",
+    "missing='drop'": "na.action = na.omit",
+}
 
 
-def condition(problem: BaseException) -> dict[str, object]:
-    """Give a problem's classes and fields, and its message as prose around pieces of code."""
+def condition(problem: BaseException, glossary: Mapping[str, str] = GLOSSARY) -> dict[str, object]:
+    """Give a problem's classes, its fields and its message."""
     bases = (AnchorStatsError, AnchorStatsWarning)
     if not isinstance(problem, bases):
-        return {"classes": [], "prose": [repr(problem)], "code": []}
-    message = str(problem)
-    found = [match for match in _CODE_OR_QUOTE.finditer(message) if match[1] is not None]
-    edges = [0, *(edge for match in found for edge in match.span()), len(message)]
+        return {"classes": [], "message": repr(problem)}
     kinds = [kind for kind in type(problem).__mro__ if issubclass(kind, bases)]
     return {
         "classes": [kind.__name__ for kind in kinds if kind not in bases],
         "fields": problem.fields,
-        "prose": [message[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)],
-        "code": [_code(match[1]) for match in found],
+        "message": in_r(str(problem), glossary),
     }
 
 
-def _code(text: str) -> dict[str, Any]:
-    """Read a name, or an argument with its value."""
-    setting = _SETTING.fullmatch(text)
+def in_r(text: str, glossary: Mapping[str, str] = GLOSSARY) -> str:
+    """Rewrite the code in some sentences, and leave the rest as it is."""
+
+    def rewrite(match: re.Match[str]) -> str:
+        code = match[1]
+        if code is None:
+            return match[0]
+        return f"`{glossary.get(code) or _setting_in_r(code)}`"
+
+    return _CODE_OR_QUOTE.sub(rewrite, text)
+
+
+def _setting_in_r(code: str) -> str:
+    """Write `debias=True` as `debias = TRUE`, and `on=` as `on`."""
+    setting = _SETTING.fullmatch(code)
     if setting is None:
-        return {"text": text, "name": text}
-    values = {"True": True, "False": False, "": None}
-    return {"text": text, "name": setting[1], "value": values.get(setting[2], setting[2][1:-1])}
+        return code
+    name, value = setting.groups()
+    if not value:
+        return name
+    value = value.upper() if value in ("True", "False") else value.replace("'", '"')
+    return f"{name} = {value}"

@@ -13,6 +13,7 @@ objects <- list(
   anchor_shift = worst_shift(fit),
   anchor_levels = worst_shift(anchor_lm(y ~ x1 | g, d, 2, observed = TRUE)),
   anchor_table = summary_table(fit),
+  anchor_comparison = compare_risk(fit, update(fit, lambda = 0), on = other),
   anchor_draw = structure(list(), class = "anchor_draw")
 )
 heat <- cross_validate(fit, ~g, 0:1, alphas = c(0.1, 1)) |> suppressWarnings()

@@ -3,7 +3,16 @@ released <- jsonlite::read_json("released-6b06f90.json", simplifyVector = TRUE)
 
 # Every recorded number that has moved since the release. Each entry is named by its reason, and
 # holds the names of the numbers that moved, such as "fits.proxy.risk.value".
-corrections <- list()
+corrections <- list(
+  "Folds left out what a shift of the mean adds to a targeted fit's mean error." = paste0(
+    "worst_case_risk.aimed_folds.",
+    c("value", "plug_in", "se", "conf_low", "conf_high", "upper_bound")
+  ),
+  "A targeted fit's worst shift ignored its mean error, and went the harmless way." = paste0(
+    "worst_shift.aimed.",
+    c("table.move", "table.in_sd", "mean")
+  )
+)
 
 test_that("a program written for 6b06f90 gets the same answers, but for the corrections", {
   before <- vapply(released$numbers, utils::type.convert, numeric(1), as.is = TRUE)

@@ -38,7 +38,12 @@ test_that("a file of layout 1 still opens, and answers new questions", {
   saved <- readRDS("layout-1.rds")
   expect_close(predict(saved$fit, saved$new), saved$predictions)
   expect_close(confint(saved$fit), saved$limits)
-  expect_close(risk_numbers(worst_case_risk(saved$fit, 4, on = saved$new)), saved$risk, 1e-7)
+  # The saved value lay below the risk at lambda = 0. The floor raises it, and its error with it.
+  risk <- worst_case_risk(saved$fit, 4, on = saved$new)
+  expect_lt(saved$risk[2], worst_case_risk(saved$fit, 0, on = saved$new)$value)
+  expect_gte(risk$value, worst_case_risk(saved$fit, 0, on = saved$new)$value)
+  relative <- function(numbers) c(numbers[1], numbers[3] / numbers[2])
+  expect_close(relative(risk_numbers(risk)), relative(saved$risk), 1e-7)
   expect_output(print(summary(saved$fit)), "Worst-case MSE")
   expect_close(model.matrix(saved$fit), saved$fit$x)
   expect_equal(sum(anova(saved$fit)$Df), length(coef(saved$fit)) - 1)
@@ -58,6 +63,26 @@ test_that("a file of layout 2 still opens, and answers new questions", {
       expect_output(print(summary(case$fit)), "Worst-case MSE")
     }
   }
+})
+
+test_that("a file of layout 3 gives its limits with no Python, and answers new questions", {
+  # Nor must this one.
+  saved <- readRDS("layout-3.rds")
+  expect_named(saved$cases, c("floored", "lost_level"))
+  for (case in saved$cases) {
+    expect_close(suppressWarnings(predict(case$fit, saved$new)), case$predictions)
+    risk <- suppressWarnings(worst_case_risk(case$fit, 4, on = saved$new[saved$new$g != "west", ]))
+    expect_close(risk_numbers(risk), case$risk, 1e-7)
+    expect_output(print(summary(case$fit)), "Worst-case MSE")
+  }
+  printed <- run_r(
+    c(
+      "risk <- suppressWarnings(worst_case_risk(readRDS('layout-3.rds')$cases$floored$fit))",
+      "writeLines(sprintf('%.15g', confint(risk, level = 0.9)))"
+    ),
+    "RETICULATE_PYTHON=/no/python"
+  )
+  expect_close(as.numeric(printed), saved$cases$floored$limits)
 })
 
 unchosen <- "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'CONDA_PREFIX', 'PYTHONPATH'))"

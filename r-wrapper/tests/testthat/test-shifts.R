@@ -52,7 +52,8 @@ test_that("a target table is weighted by the fit's weight column", {
   targeted <- update(weighted, lambda = NULL, target = other)
   expect_close(coef(targeted), coef(update(targeted, target = moments)))
   plain <- list(mean = mean(other$w), cov = spread(other$w))
-  expect_close(risk_under(weighted, other["w"])$plug_in, risk_under(weighted, plain)$plug_in)
+  expect_warning(unweighted <- risk_under(weighted, other["w"]), "count equally")
+  expect_close(unweighted$plug_in, risk_under(weighted, plain)$plug_in)
   expect_refusal(risk_under(weighted, transform(other, weight = -1)), "'weight'")
 })
 
@@ -80,7 +81,7 @@ test_that("the worst level is named when it is the baseline", {
   d[["my g"]] <- d$g
   for (formula in c(y ~ x1 | g, y ~ x1 | `my g`, y ~ x1 | factor(g))) {
     by_level <- anchor_lm(formula, d, observed = TRUE)
-    expect_match(by_level$facts[["Shifts"]], "north")
+    expect_match(by_level$notes, "highest MSE is north", all = FALSE)
     expect_no_match(capture.output(summary(by_level)), "baseline")
     expect_equal(worst_shift(by_level)$table$level[1], "north")
   }

@@ -1,0 +1,87 @@
+#' Test whether any lambda would change the coefficients
+#'
+#' A robust score test that the residuals of least squares are uncorrelated with the anchors or
+#' first proxies.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @return An `htest`.
+#' @examplesIf python_ready()
+#' invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+#' @export
+invariance_test <- function(fit) {
+  check_fit(fit)
+  needs_errors(fit)
+  found <- ask_python("invariance", list(fits = list(send_fit(fit))))
+  test <- list(
+    method = sprintf(
+      "Score test that %s residuals are uncorrelated with the anchors",
+      least_squares(fit)
+    ),
+    data.name = fit$description,
+    statistic = c("X-squared" = found$statistic),
+    parameter = c(df = found$df),
+    p.value = found$pvalue
+  )
+  structure(test, class = "htest")
+}
+
+#' Test whether several sets of proxies measure one anchor
+#'
+#' If they do, with independent noise, the covariance of the regressors and the outcome with the
+#' proxies has the anchor's rank. This is Kleibergen and Paap's rank test of that, under the fit's
+#' covariance. Its p-value comes from an F distribution, which allows for the number of rows or
+#' clusters. Large samples of real proxies nearly always fail it, so read `disagreement` too.
+#'
+#' @param fit A fit from [anchor_lm()] with two or more sets of proxies.
+#' @return An `htest`. Its `disagreement` is the share of the squared canonical correlations that
+#'   lies beyond the anchor's rank.
+#' @examplesIf python_ready()
+#' proxy_test(anchor_lm(stations ~ mag | depth | lat | long, data = quakes))
+#' @export
+proxy_test <- function(fit) {
+  check_fit(fit)
+  needs_errors(fit)
+  found <- ask_python("proxy_test", list(fits = list(send_fit(fit))))
+  test <- list(
+    method = "Rank test that the proxies measure one anchor",
+    data.name = fit$description,
+    statistic = c(rk = found$statistic),
+    parameter = c(df = found$df),
+    p.value = found$pvalue,
+    estimate = c(disagreement = found$disagreement),
+    disagreement = found$disagreement
+  )
+  structure(test, class = "htest")
+}
+
+#' Test whether the noise is equally large at all values of the anchor
+#'
+#' Every risk under shifts assumes so. Otherwise a shift changes the noise too, and the mean squared
+#' error can exceed the stated risk. The test asks whether the size of the errors is related to the
+#' anchors or proxies, or to the squares of the numeric ones. It uses the fit's covariance, or the
+#' nearest sandwich if that resamples.
+#'
+#' Each fit checks this itself. Its summary has a note if the p-value is under 0.001, `change` is
+#' over a tenth of the risk, and their sum is above the risk's upper limit. If `change` is then over
+#' half the risk, the fit also gives an `anchorstats_unequal_variance_warning`.
+#'
+#' @param fit A fit from [anchor_lm()].
+#' @return An `htest`. Its `change` is about how much the noise adds to the mean squared error, at
+#'   the target or at the edge of the set of shifts. It is a rough guide, and no part of the risk.
+#' @examplesIf python_ready()
+#' variance_test(anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5))
+#' @export
+variance_test <- function(fit) {
+  check_fit(fit)
+  found <- ask_python("variance_test", list(fits = list(send_fit(fit))))
+  test <- list(
+    method = "Test of equal noise at all values of the anchors",
+    data.name = fit$description,
+    statistic = c("X-squared" = found$statistic),
+    parameter = c(df = found$df),
+    p.value = found$pvalue,
+    estimate = c("change in the MSE" = found$change),
+    change = found$change
+  )
+  structure(test, class = "htest")
+}
