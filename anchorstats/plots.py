@@ -136,7 +136,7 @@ def plot_risk(
     if difference:
         ax.axhline(0, color="0.6", linewidth=0.6)
     ax.set_xlabel(r"Strength of the shifts, $\lambda$")
-    less = " less OLS's" * difference
+    less = " less that of least squares" * difference
     return _finish(ax, f"Worst-case MSE{less}, with {100 * (1 - alpha):g}% interval")
 
 
@@ -364,7 +364,7 @@ def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
         ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
     if lams.min() < lams.max():
         ax.set_xlim(lams.min(), lams.max())
-    ax.set_xlabel(r"$\lambda$ (0 is OLS)")
+    ax.set_xlabel(r"$\lambda$ (0 is least squares)")
 
 
 def _finish(ax: "Axes", label: str, note: str | None = None) -> "Figure":

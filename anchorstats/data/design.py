@@ -279,6 +279,11 @@ class Design:
         )
 
     @property
+    def in_memory(self) -> bool:
+        """Whether the rows are here, and not on a Dask cluster."""
+        return self.inputs is not None
+
+    @property
     def rows(self) -> Rows:
         return self.local("The rows")[1]
 

@@ -195,7 +195,7 @@ def _against_bound(tested: pd.DataFrame) -> tuple[str, bool]:
     """Count the groups above their bounds, and test them together by Fisher's method."""
     above = (tested["seen_mse"] > tested["worst_case_risk"]).sum()
     beyond = tested.index[tested["exceeded"].astype(bool)]
-    named = f" ({quoted(beyond)})" if len(beyond) else ""
+    named = f" (namely {quoted(beyond)})" if len(beyond) else ""
     statistic = -2 * scipy.special.log_ndtr(-tested["z"].to_numpy()).sum()
     pvalue = scipy.special.chdtrc(2 * len(tested), statistic)
     together = "more than chance explains" if pvalue < LEVEL else "within chance"
@@ -220,7 +220,7 @@ def _against_expected(tested: pd.DataFrame) -> tuple[str, bool]:
         np.maximum(own, typical), tested["expected_se"] / tested["expected_mse"]
     )
     differ = tested.index[np.abs(z) > scipy.special.ndtri(1 - LEVEL / 2 / len(tested))]
-    named = f" ({quoted(differ)})" if len(differ) else ""
+    named = f" (namely {quoted(differ)})" if len(differ) else ""
     sentence = (
         f"The MSE seen was from {ratios.min():.2f} to {ratios.max():.2f} times the MSE expected "
         f"from the group's anchors, and differed from that by more than chance in "

@@ -53,7 +53,7 @@ class InvarianceTest:
 
     def __str__(self) -> str:
         return (
-            "Score test that OLS residuals are uncorrelated with the anchors: "
+            "Score test that the least-squares residuals are uncorrelated with the anchors: "
             f"chi2({self.df}) = {self.statistic:.4g}, p = {self.pvalue:.3g}"
         )
 

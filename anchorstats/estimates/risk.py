@@ -11,6 +11,8 @@ from anchorstats.numerics.arrays import Floats
 
 # Beyond this, the exponential overflows.
 LARGEST_EXPONENT = 700
+# A difference with a larger p-value has a 95% interval that includes zero.
+BY_CHANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -277,7 +279,10 @@ def disagreement(difference: RiskDifference) -> str:
     if difference.plain is None or difference.value * difference.plain.value >= 0:
         return ""
     shifted, plain = ("first", "second") if difference.value < 0 else ("second", "first")
-    return (
+    sentence = (
         f"The two comparisons disagree: the {plain} fit has the lower MSE on these rows, and the "
         f"{shifted} has the lower risk only if the anchor shifts further."
     )
+    if max(difference.pvalue, difference.plain.pvalue) > BY_CHANCE:
+        sentence += " Chance could explain that, as a difference's interval includes zero."
+    return sentence

@@ -58,7 +58,15 @@ class Residuals:
         return replace(regression, scores=_common_scores(self.problem))
 
     def variance_test(self, shift: Shift) -> VarianceTest:
-        return VarianceTest(*self._test, change=self.noise.change(shift))
+        return VarianceTest(*self._test, change=self.change(shift))
+
+    def change(self, shift: Shift) -> float:
+        """Say about how much the noise adds. No mix of levels is noisier than the noisiest."""
+        change = self.noise.change(shift)
+        if not isinstance(shift, Ball) or not self.is_one_factor:
+            return change
+        variances = self.levels.mses - self.levels.mean_errors**2
+        return min(change, float(variances.max() - self.levels.shares @ variances))
 
     @cached_property
     def _test(self) -> tuple[float, int, float]:
@@ -77,6 +85,12 @@ class Residuals:
     @cached_property
     def level_names(self) -> list[Any] | None:
         return level_names(self.problem, self.schema)
+
+    @property
+    def is_one_factor(self) -> bool:
+        """Whether a factor is the only anchor."""
+        anchors = self.schema.anchors
+        return self.level_names is not None and not (anchors.factor and anchors.names)
 
     @cached_property
     def levels(self) -> LevelErrors:
@@ -131,7 +145,7 @@ def unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> VarianceTes
     rough = residuals.noise.rough
     if rough.chance > BY_CHANCE or rough.change(shift) <= NOTED_SHARE / 2 * risk.value:
         return None
-    change = residuals.noise.change(shift)
+    change = residuals.change(shift)
     if change <= NOTED_SHARE * risk.value or risk.value + change <= _limits(risk)[1]:
         return None
     try:
@@ -144,9 +158,9 @@ def unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> VarianceTes
 def describe_noise(test: VarianceTest, shift: Shift) -> str:
     where = "At the edge of the set" if isinstance(shift, Ball) else "At the target"
     return (
-        "The risk assumes equal noise at all values of the anchor, and the rows contradict that "
-        f"(p < {LEVEL:g} in `variance_test`). {where}, the noise adds roughly {test.change:.3g} "
-        "more to the MSE."
+        "The risk assumes that the anchor acts linearly, with equal noise at all its values, and "
+        f"the rows contradict that (p < {LEVEL:g} in `variance_test`). {where}, the noise adds "
+        f"roughly {test.change:.3g} more to the MSE."
     )
 
 
@@ -155,7 +169,7 @@ def warn_of_unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> Non
     if test is not None and test.change > WARNED_SHARE * risk.value:
         warn(
             f"{describe_noise(test, shift)} So the stated {risk.value:.4g} is too low. A transform "
-            "of the outcome, such as its logarithm, may make the noise more equal.",
+            "of the outcome, such as its logarithm, or of the anchor may help.",
             UnequalVarianceWarning,
         )
 
@@ -167,8 +181,7 @@ def _limits(risk: Risk) -> tuple[float, float]:
 
 def _reweighting(risk: Risk, residuals: Residuals, target: TargetShift) -> str:
     """Give the exact MSE at a target's shares of one factor, if the interval does not hold it."""
-    has_numeric = residuals.schema.anchors.factor is not None and residuals.schema.anchors.names
-    if residuals.level_names is None or has_numeric:
+    if residuals.level_names is None or not residuals.is_one_factor:
         return ""
     given, n_levels = target.given, len(residuals.level_names)
     if given.cov is None:

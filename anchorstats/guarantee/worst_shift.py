@@ -14,7 +14,7 @@ from anchorstats.errors import DataError, OptionError, TargetError, quoted
 from anchorstats.estimates.risk import Risk
 from anchorstats.guarantee.factor_anchors import NO_SHARE, dummy_terms
 from anchorstats.guarantee.residuals import Residuals, describe_noise, unequal_noise
-from anchorstats.linear.shifts import Ball
+from anchorstats.linear.shifts import Ball, TargetValues
 from anchorstats.linear.solve import RiskParts
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.whitening import block_diagonal
@@ -22,15 +22,14 @@ from anchorstats.numerics.whitening import block_diagonal
 # A penalty under this share of the errors' variance is rounding.
 NO_PENALTY = 1e-24
 MOST_LEVELS_SHOWN, WIDTH = 10, 80
-EITHER_WAY = "The worst shift moves the mean so far, or as far the other way:"
+EITHER_WAY = "The worst shift moves the mean by this much, in either direction:"
 ADDS_TO_ERROR = (
     "Of the shifts that keep the covariance, the worst adds to the fit's mean error. It moves the "
-    "mean so far:"
+    "mean by this much:"
 )
-POSSIBLE_SHARES = (
-    "The worst shift of the mean that leaves no level a negative share moves it so far:"
-)
+POSSIBLE_SHARES = "The worst shift of the mean that leaves no level a negative share is this:"
 WITHIN_LEVELS = "The other anchors may shift too. Within the levels, their worst move is:"
+TO_MORE_NOISE = "The worst shift moves the mean by this much, to the side with more noise:"
 EQUAL_NOISE = "This assumes equal noise at all values of the anchor."
 
 
@@ -170,6 +169,8 @@ def worst_shift(exposure: Exposure, ball: Ball) -> WorstShift | WorstLevels:
         moves = worst_moves(exposure, ball)
         W = _shifted_span(residuals)
         cov = residuals.problem.raw.cov[W, W][np.ix_(once, once)]
+        if note and moves.heading == EITHER_WAY:
+            moves = _to_more_noise(residuals, moves)
         return WorstShift(as_table(moves), cov, moves.heading, note or EQUAL_NOISE)
 
     levels, growth = residuals.levels, 1 + ball.lam
@@ -190,6 +191,19 @@ def worst_shift(exposure: Exposure, ball: Ball) -> WorstShift | WorstLevels:
     )
 
 
+def _to_more_noise(residuals: Residuals, moves: Moves) -> Moves:
+    """Choose between two opposite moves that are equally bad for the mean error."""
+    W = _shifted_span(residuals)
+    cov = residuals.problem.raw.cov[W, W]
+
+    def change(values: Floats) -> float:
+        target = TargetValues((values[:, 0] + values[:, 1])[None], cov=cov)
+        return residuals.change(residuals.problem.target(target))
+
+    opposite = moves.values * [1, -1, -1]
+    return Moves(max(moves.values, opposite, key=change), TO_MORE_NOISE)
+
+
 def _noise_note(exposure: Exposure, ball: Ball) -> str:
     projection, v = exposure.residuals.problem.projection, exposure.v
     parts = RiskParts(v @ projection.S @ v, v @ projection.penalty @ v, np.array(exposure.offset))
@@ -200,9 +214,7 @@ def _noise_note(exposure: Exposure, ball: Ball) -> str:
 
 def moves_if_any(exposure: Exposure, ball: Ball) -> Moves | None:
     """Give the worst moves, unless the anchor is one factor or no move of the mean is the worst."""
-    residuals = exposure.residuals
-    anchors = residuals.schema.anchors
-    if residuals.level_names is not None and not (anchors.factor and anchors.names):
+    if exposure.residuals.is_one_factor:
         return None
     try:
         return worst_moves(exposure, ball)

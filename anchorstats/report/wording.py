@@ -203,8 +203,8 @@ def _guarantee(record: FitRecord) -> str:
         anchor = f"the part of the hidden cause that {anchor} reveals"
     overtakes = record.context and record.context.overtakes
     sentence = (
-        f"The worst-case MSE holds in a linear model where only {anchor} shifts, and where the "
-        "noise is equally large at all its values."
+        f"The worst-case MSE holds in a linear model where nothing shifts but {anchor}, and where "
+        "the noise is equally large at all its values."
     )
     if not overtakes:
         return sentence
@@ -285,6 +285,10 @@ def judged_by(risks: Risks | None, names: Sequence[str]) -> str:
     else:
         rows = f"{risks.n:,} held-out rows"
     rows += f", cross-fitted in {risks.folds} folds" * bool(risks.folds)
+    if on.design.schema.weights is not None:
+        rows += f", weighted by {on.design.schema.weights.name}"
+    elif risks.ignores_weights:
+        rows += ", unweighted as the last fit is"
     by_name = {name: [own[-1].note] for name, own in zip(names, risks.values, strict=True)}
     notes = "".join(f" {note}" for note in by_fit(by_name))
     if shifts is None:

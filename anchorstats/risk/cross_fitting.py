@@ -163,7 +163,7 @@ def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: boo
     if count > min(size, MOST_FOLDS):
         raise OptionError(
             f"`folds` is {count:,}, but it can be at most {MOST_FOLDS}, and at most the number of "
-            f"rows, clusters or periods, which is {size:,}."
+            f"rows, clusters, periods or absorbed levels, which is {size:,}."
         )
     if in_time and not (isinstance(rng, int) and rng == 0):
         raise OptionError("Here the folds are stretches of time, so `rng` has nothing to deal.")

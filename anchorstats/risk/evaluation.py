@@ -71,7 +71,7 @@ def evaluation_sets(
     effects. R sends `EncodedSets`.
     """
     if isinstance(on, EncodedSets):
-        return _with_own_effects(fits, on)
+        return on if on[-1].is_table else _with_own_effects(fits, on)
     for fit in fits:
         if on is None or fit.design is not None:
             verified(fit.design)

@@ -1,15 +1,16 @@
 """The one way in to every risk that is not a fit's own: which rows, which shifts, which method."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from anchorstats.data import columns
 from anchorstats.data.design import Design
-from anchorstats.data.targets import Target, in_model_order, shifted_columns
-from anchorstats.errors import DataError, OptionError
-from anchorstats.estimates.risk import Risk
+from anchorstats.data.targets import Target, TargetSample, in_model_order, shifted_columns
+from anchorstats.errors import DataError, OptionError, counted
+from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.fitting.cautions import about_target, warn_of
 from anchorstats.fitting.fit import Fit
 from anchorstats.fitting.options import FitOptions, Shifts, Variant
@@ -23,6 +24,11 @@ from anchorstats.risk.evaluation import (
     evaluation_sets,
 )
 from anchorstats.risk.on_rows import Risks, estimate_risks, risk_of_residuals
+
+NOT_ITS_TARGET = (
+    "It was fitted for a target, but is judged here over a `lam`. To judge every fit at the "
+    "target, give that as `target`."
+)
 
 
 def judge(
@@ -52,14 +58,32 @@ def judge(
     if differ_in_effects(fits) and not is_held_out_mse:
         raise different_effects([fit.record.schema for fit in fits])
     rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
+    is_default = not sets and lam is None and target is None
     sets = sets or [choose_shifts(fits, rows[-1], lam, target)]
     if on is not None and folds is None:
         sets = [_with_training_cov(shifts, fits[-1], rows[-1]) for shifts in sets]
     if with_mse and (on is not None or folds is not None):
         sets = [None, *sets]
     if folds is None:
-        return estimate_risks(fits, rows, sets, paired)
-    return cross_fitted_risks(fits, rows, sets, folds, rng, paired)
+        risks = estimate_risks(fits, rows, sets, paired)
+    else:
+        risks = cross_fitted_risks(fits, rows, sets, folds, rng, paired)
+    for fit, own in zip(fits, risks.values, strict=True):
+        if target is not None:
+            own[-1] = with_note(own[-1], *_about_sample(sets[-1]))
+        elif is_default and fit.record.options.lam is None and isinstance(sets[-1], float):
+            own[-1] = with_note(own[-1], NOT_ITS_TARGET)
+    return replace(risks, ignores_weights=any(fit.record.schema.weights for fit in fits))
+
+
+def _about_sample(target: Shifts) -> list[str]:
+    """Say what a reader of a risk must know of the table that its target was estimated from."""
+    notes = [str(warning) for warning in about_target(target)]
+    if isinstance(target, TargetSample) and target.dropped:
+        notes.append(
+            f"Left out of the target for missing values: {counted(target.dropped, 'row')}."
+        )
+    return notes
 
 
 def _with_training_cov(shifts: Shifts, fit: Fit, on: EvaluationSet) -> Shifts:

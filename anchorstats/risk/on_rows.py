@@ -64,6 +64,8 @@ class Risks:
     are_common_rows: bool
     differences: list[tuple[float, float]]
     folds: int = 0
+    # Whether the rows count equally, although some fit was weighted.
+    ignores_weights: bool = False
 
 
 @dataclass(frozen=True)

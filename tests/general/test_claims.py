@@ -227,3 +227,34 @@ def test_weights_that_only_bear_a_columns_name_are_not_taken_from_it(data):
     assert_close(
         scaled.mse(on=new).value, build("anchor", data, weights="weight").fit(2).mse(on=new).value
     )
+
+
+def test_no_mix_of_levels_is_said_to_be_noisier_than_the_noisiest():
+    data = study(4000, 0, False).assign(side=lambda d: np.where(d["a"] > -0.8, "most", "few"))
+    noise = np.random.default_rng(1).standard_normal(4000) * (1 + 0.4 * (data["side"] == "most"))
+    res = fit_formula("y ~ x1 | side", data.assign(y=data["x1"] + noise)).fit(20)
+    variances = res.resid.groupby(data["side"]).var(ddof=0)
+    assert_close(res.variance_test().change, variances.max() - data["side"].map(variances).mean())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_of_two_equal_moves_the_worst_is_the_one_to_more_noise(sign):
+    data = study(4000, 0, True).assign(anchor=lambda d: sign * d["a"])
+    found = fit_formula("y ~ x1 + x2 | anchor", data).fit(4).worst_shift()
+    assert np.sign(found.table.loc["anchor", "move"]) == sign and "more noise" in text(found)
+
+
+def test_a_comparison_says_whose_weights_and_which_set_judge_it(data):
+    new, plain = table(seed=1), build("anchor", data).fit(0)
+    weighted = build("anchor", data, weights="weight").fit(2)
+    assert "rows, weighted by weight" in str(compare_risk(plain, weighted, on=new))
+    assert "rows, unweighted" in str(compare_risk(weighted, plain, on=new))
+    aimed = plain.model.fit(target=Target(1.0))
+    assert "first fit: It was fitted for a target" in str(compare_risk(aimed, plain, on=new))
+    assert "It was fitted for a target" not in str(compare_risk(plain, aimed, on=new))
+
+
+def test_a_risk_keeps_what_is_doubtful_about_its_target(data):
+    target = table(40, seed=1).assign(a=lambda d: d["a"].where(d.index > 4))
+    note = build("anchor", data).fit(2).risk_under(target).note
+    assert "estimated from 35 rows" in note and "missing values: 5 rows" in note
