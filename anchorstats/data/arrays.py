@@ -20,18 +20,26 @@ PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_p
 
 
 def design_from_arrays(
-    arrays: dict[str, Any], weights: Any, absorb: Any, missing: str, collinear: str = "raise"
+    arrays: dict[str, Any],
+    weights: Any,
+    absorb: Any,
+    missing: str,
+    collinear: str = "raise",
+    *,
+    offset: object = None,
+    exposure: object = None,
 ) -> Design:
     """Read the constructor's arguments, given by name and in order."""
     given = {argument: as_columns(values, argument) for argument, values in arrays.items()}
     shapes = {name: (len(given[name]), columns.index_of(arrays[name])) for name in arrays}
-    for name, values in (("weights", weights), ("absorb", absorb)):
+    extras = {"weights": weights, "absorb": absorb, "offset": offset, "exposure": exposure}
+    for name, values in extras.items():
         if isinstance(values, pd.Series | pd.DataFrame):
             shapes[name] = (len(values), values.index)
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
     inputs = Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays, collinear=collinear)
-    design = inputs.with_extras(weights, absorb).design()
+    design = inputs.with_extras(weights, absorb).with_offsets(offset, exposure).design()
     warn_of_lost_levels(design.schema.losses)
     return design
 

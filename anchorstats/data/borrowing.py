@@ -3,6 +3,7 @@
 import numpy as np
 
 from anchorstats.data.design import Design, RemoteDesign
+from anchorstats.data.offsets import read_offsets
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import DataError, quoted
@@ -30,7 +31,39 @@ def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> De
         if matrix is None:
             matrix = _by_position(described, columns, theirs)
         matrices.append(matrix)
-    return other.with_predictors(schema, matrices[0][:, 0], matrices[1])
+    offset = _offset(schema, other, own)
+    return other.with_predictors(schema, matrices[0][:, 0], matrices[1], offset)
+
+
+def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats | None:
+    """Find a fit's offset on another design's rows.
+
+    It comes from their table, or from training if they are the training rows. Failing both, the
+    other model's own offset serves, as its columns do when they are matched by position.
+    """
+    if not schema.has_offset:
+        return None
+    table = other.local("Judging by this model")[0].table
+    names = [extra.name for extra in (schema.offset, schema.exposure) if extra is not None]
+    if all(table.has_column(name) for name in names):
+        total = read_offsets(
+            table,
+            offset=None if schema.offset is None else schema.offset.name,
+            exposure=None if schema.exposure is None else schema.exposure.name,
+        ).total
+        assert total is not None
+        offset = total[other.positions]
+        if np.isnan(offset).any():
+            raise DataError(f"The model that judges keeps rows that miss {quoted(names)}.")
+        return offset
+    if training_rows is not None:
+        return training_rows.offset
+    if other.rows.offset is None:
+        raise DataError(
+            f"The model that judges has no offset or exposure, and this fit needs {quoted(names)}. "
+            "Give it one, or pass a table in `on=`."
+        )
+    return other.rows.offset
 
 
 def same_outcomes(first: Design, second: Design) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from anchorstats.checks import check_choice
 from anchorstats.data import absorbed, columns, memory
 from anchorstats.data.losses import ALONE, MISSING, WEIGHTLESS, Losses, lost_levels
+from anchorstats.data.offsets import NO_OFFSETS, Offsets, read_offsets
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.schema import Absorbed, Extra, Part, Schema, check_outcome
 from anchorstats.data.table import Table
@@ -77,6 +78,13 @@ class Inputs:
     pooled: bool = False
     collinear: str = "raise"
     losses: Losses = field(default_factory=Losses)
+    offsets: Offsets = NO_OFFSETS
+
+    def with_offsets(self, offset: object, exposure: object) -> "Inputs":
+        """Read the offset and the exposure, each a column's name or its values."""
+        if offset is None and exposure is None:
+            return self
+        return replace(self, offsets=read_offsets(self.table, offset, exposure))
 
     def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
         """Read the weights and the fixed effects, each a column's name or its values."""
@@ -97,6 +105,8 @@ class Inputs:
         if self.weights is not None:
             gaps[self.weights[0].name] = np.isnan(self.weights[1])
         gaps |= {factor.name: codes < 0 for factor, codes in self.absorb}
+        for name, mask in self.offsets.gaps:
+            gaps[name] = mask | gaps.get(name, False)
         return gaps | {name: mask | gaps.get(name, False) for name, mask in self.excluded.items()}
 
     @cached_property
@@ -199,10 +209,13 @@ class Inputs:
             sample=sample,
             pooled=self.pooled,
             losses=self.find_losses(),
+            offset=self.offsets.offset,
+            exposure=self.offsets.exposure,
         )
 
     def rows(self, parts: list[Part], keep: Bools | None) -> Rows:
         weights = None if self.weights is None else self.weights[1]
+        offset = self.offsets.total
         return Rows(
             parts[1].matrix,
             parts[0].matrix[:, 0],
@@ -210,6 +223,7 @@ class Inputs:
             weights if weights is None or keep is None else weights[keep],
             parts[2].codes,
             len(parts[2].columns.levels) or 1,
+            offset=offset if offset is None or keep is None else offset[keep],
         )
 
 
@@ -274,9 +288,8 @@ class Design:
         schema = replace(self.schema, regressors=self.schema.regressors.without(redundant))
         if isinstance(self, RemoteDesign):
             return self.with_predictors_of(schema)
-        return self.with_predictors(
-            schema, self.rows.outcome, np.delete(self.rows.regressors, redundant, 1)
-        )
+        regressors = np.delete(self.rows.regressors, redundant, axis=1)
+        return self.with_predictors(schema, self.rows.outcome, regressors, self.rows.offset)
 
     @property
     def in_memory(self) -> bool:
@@ -335,21 +348,33 @@ class Design:
         """Count the rows that were dropped, by cause."""
         return self.dropped
 
-    def with_predictors(self, schema: Schema, outcome: Floats, regressors: Floats) -> "Design":
-        """Keep the rows and proxies, with another model's outcome and regressors."""
-        merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
-        rows = replace(self.rows, outcome=outcome, regressors=regressors)
+    def with_predictors(
+        self, schema: Schema, outcome: Floats, regressors: Floats, offset: Floats | None = None
+    ) -> "Design":
+        """Keep the rows and proxies, with another model's outcome, regressors and offset."""
+        if schema.has_offset and offset is None:
+            raise ValueError("The schema has an offset, so its values must be passed too.")
+        merged = self.schema.with_predictors_of(schema)
+        rows = replace(self.rows, outcome=outcome, regressors=regressors, offset=offset)
         return replace(self, schema=merged, source=rows, whole=None)
 
     def has_column(self, name: str) -> bool:
         return self.local("A column")[0].table.has_column(name)
 
     def same_rows(self, other: "Design") -> bool:
-        """Say whether the outcome, the regressors and the weights agree, row by row."""
+        """Say whether the outcome, the regressors, the offset and the weights agree in each row."""
         mine, theirs = self.source, other.source
         if not isinstance(mine, Rows) or not isinstance(theirs, Rows) or len(mine) != len(theirs):
             return False
-        pairs = zip(*([*r.blocks[:2], r.row_weights] for r in (mine, theirs)), strict=True)
+        if (mine.offset is None) != (theirs.offset is None):
+            return False
+        pairs = [
+            (mine.regressors, theirs.regressors),
+            (mine.outcome, theirs.outcome),
+            (mine.row_weights, theirs.row_weights),
+        ]
+        if mine.offset is not None and theirs.offset is not None:
+            pairs.append((mine.offset, theirs.offset))
         return all(
             a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-12 * np.abs(a[:100]).max())
             for a, b in pairs

@@ -95,6 +95,8 @@ def design_from_formula(
     absorb: Any,
     missing: str,
     collinear: str = "raise",
+    offset: object = None,
+    exposure: object = None,
 ) -> Design:
     """Read a formula's variables from a table in memory, or else from the caller."""
     # Later calls may read other columns. From pandas 3, a shallow copy is safe from edits.
@@ -123,7 +125,7 @@ def design_from_formula(
         for position, encoder in enumerate(encoders)
     ]
     inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None, collinear=collinear)
-    design = inputs.with_extras(weights, absorb).design()
+    design = inputs.with_extras(weights, absorb).with_offsets(offset, exposure).design()
     warn_of_lost_levels(design.schema.losses)
     return design
 

@@ -1,12 +1,13 @@
 """Reads other rows as the training rows were read."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from anchorstats.data import columns
+from anchorstats.data import columns, offsets
 from anchorstats.data.arrays import as_columns, as_matrix, is_labelled
 from anchorstats.data.design import Design, Inputs
 from anchorstats.data.losses import LostLevels, without_lost_levels
@@ -15,6 +16,7 @@ from anchorstats.data.schema import Columns, Part, Schema
 from anchorstats.data.table import Table
 from anchorstats.data.terms.values import Levels
 from anchorstats.errors import DataError, OptionError, counted, quoted
+from anchorstats.numerics.arrays import Floats
 
 
 def variables_of(described: Columns) -> list[str]:
@@ -87,6 +89,26 @@ def _variables(
     return {name: find(name) for name in variables_of(described)}
 
 
+def read_offset(
+    schema: Schema, frame: pd.DataFrame, offset: object = None, exposure: object = None
+) -> Floats | None:
+    """Give offset + log(exposure) for rows to predict, with NaN where either is missing.
+
+    Each may be a column's name, its values, or one number for all rows. One that is not given
+    comes from the column that the model was built with.
+    """
+    if offset is None:
+        offset = offsets.column_in(frame, schema.offset, "offset")
+    if exposure is None:
+        exposure = offsets.column_in(frame, schema.exposure, "exposure")
+    if isinstance(offset, Real):
+        offset = np.full(len(frame), float(offset))
+    if isinstance(exposure, Real):
+        exposure = np.full(len(frame), float(exposure))
+    table = Table(len(frame), frame.index, frame)
+    return offsets.read_offsets(table, offset, exposure).total
+
+
 def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = None) -> Design:
     """Build a design on a table of other rows.
 
@@ -110,4 +132,5 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
     table = Table(len(frame), frame.index, frame)
     inputs = Inputs(table, roles, schema.missing, schema.formula, known=schema.absorb)
     inputs = replace(inputs, pooled=schema.pooled)
+    inputs = inputs.with_offsets(*offsets.columns_in(frame, schema))
     return inputs.with_extras(weights, absorb).design()

@@ -148,6 +148,23 @@ class Schema:
     sample: dict[str, list[Any]] | None = None
     pooled: bool = False
     losses: Losses = NO_LOSSES
+    offset: Extra | None = None
+    exposure: Extra | None = None
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether the predictor has a part with no coefficient: an offset or an exposure."""
+        return self.offset is not None or self.exposure is not None
+
+    def with_predictors_of(self, other: "Schema") -> "Schema":
+        """Keep the proxies, and take another model's outcome, regressors and offset."""
+        return replace(
+            self,
+            outcome=other.outcome,
+            regressors=other.regressors,
+            offset=other.offset,
+            exposure=other.exposure,
+        )
 
     @property
     def anchors(self) -> Columns:

@@ -67,7 +67,8 @@ class Rows:
     """One partition: complete, finite rows with positive weights.
 
     `levels` holds the codes of a factor that belongs to every set of `proxies` but is never
-    expanded to dummies. `labels` holds integer cluster ids or periods.
+    expanded to dummies. `keys` holds integer cluster ids or periods. `offset` is the part of the
+    predictor that has no coefficient. It is not among the `blocks`.
     """
 
     regressors: Floats
@@ -77,6 +78,7 @@ class Rows:
     levels: Ints | None = None
     n_levels: int = 1
     keys: tuple[Ints, ...] = ()
+    offset: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -102,14 +104,16 @@ class Rows:
 
     def take(self, rows: Ints | Bools | slice) -> "Rows":
         """Keep some rows, given by position or by mask."""
-
-        def part(values: Any) -> Any:
-            return None if values is None else values[rows]
-
-        arrays = map(part, (self.regressors, self.outcome, self.weights, self.levels))
-        regressors, outcome, weights, levels = arrays
-        proxies, keys = tuple(map(part, self.proxies)), tuple(map(part, self.keys))
-        return Rows(regressors, outcome, proxies, weights, levels, self.n_levels, keys)
+        return Rows(
+            regressors=self.regressors[rows],
+            outcome=self.outcome[rows],
+            proxies=tuple(block[rows] for block in self.proxies),
+            weights=None if self.weights is None else self.weights[rows],
+            levels=None if self.levels is None else self.levels[rows],
+            n_levels=self.n_levels,
+            keys=tuple(key[rows] for key in self.keys),
+            offset=None if self.offset is None else self.offset[rows],
+        )
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         return [job.finish(self._scan(job)) for job in jobs]

@@ -10,7 +10,7 @@ import pandas as pd
 from dask import delayed
 
 from anchorstats.checks import check_choice
-from anchorstats.data import columns
+from anchorstats.data import columns, offsets
 from anchorstats.data.checksum import column_sums
 from anchorstats.data.dask.partitions import Reader, Survey, Work, check_row_wise, group_key
 from anchorstats.data.design import Design, RemoteDesign
@@ -112,7 +112,8 @@ class DaskDesign(RemoteDesign):
         if not isinstance(other, DaskDesign):
             return False
         mine, theirs = (
-            (s.frame._name, s.reader.weights, s.reader.groups) for s in (self.source, other.source)
+            (s.frame._name, s.reader.weights, s.reader.groups, s.reader.offset, s.reader.exposure)
+            for s in (self.source, other.source)
         )
         return mine == theirs and self.count == other.moments.count
 
@@ -136,9 +137,16 @@ class DaskDesign(RemoteDesign):
 
     def with_predictors_of(self, schema: Schema) -> Design:
         own, reader = _encoders(schema)[:2], self.source.reader
-        merged = replace(self.schema, outcome=schema.outcome, regressors=schema.regressors)
+        merged = self.schema.with_predictors_of(schema)
+        offset, exposure = offsets.columns_in(self.source.frame._meta, schema)
         widths = tuple(len(role.names) for role in merged.roles)
-        design = self._with(merged, encoders=(*own, *reader.encoders[2:]), widths=widths)
+        design = self._with(
+            merged,
+            encoders=(*own, *reader.encoders[2:]),
+            widths=widths,
+            offset=offset,
+            exposure=exposure,
+        )
         if extra := set(design.source.reader.variables) - set(reader.variables):
             for name in extra:
                 _check_column(self.source.frame, name, "on")
@@ -163,6 +171,8 @@ def dask_design(
     absorb: Any,
     missing: str,
     collinear: str = "raise",
+    offset: Any = None,
+    exposure: Any = None,
 ) -> Design:
     """Read a formula on a Dask data frame. Only factors need a pass over the rows here."""
     check_choice("missing", missing, ["raise", "drop"])
@@ -172,15 +182,17 @@ def dask_design(
         if columns.library_of(subset) != "dask" or subset.dtype.kind != "b":
             raise OptionError("With a Dask data frame, `subset` must be a Dask Series of booleans.")
         data = data[subset]
-    if weights is not None:
-        _check_column(data, weights, "weights")
+    for argument, name in (("weights", weights), ("offset", offset), ("exposure", exposure)):
+        if name is not None:
+            _check_column(data, name, argument)
     encoders = parse_formula(formula, n_parts, partial(columns.has_column, data._meta), context)
     known = {
         str(n): c for n, c in data._meta.items() if c.dtype == "category" and data[n].cat.known
     }
     for own in (encoder.expressions for encoder in encoders):
         own.update({text: item.with_categories(known) for text, item in own.items()})
-    design = _design(data, Reader(tuple(encoders), missing, weights), formula, n_parts is None)
+    reader = Reader(tuple(encoders), missing, weights, offset=offset, exposure=exposure)
+    design = _design(data, reader, formula, n_parts is None)
     warn_of_lost_levels(design.schema.losses)
     return design.resolve(collinear)
 
@@ -191,7 +203,9 @@ def dask_design_like(schema: Schema, data: Any, weights: str | None) -> Design:
         raise OptionError("A fit with `absorb=` cannot be judged on a Dask data frame.")
     own = _encoders(schema)
     encoders = (*own[:2], *(encoder.reopen() for encoder in own[2:]))
-    return _design(data, Reader(encoders, schema.missing, weights), schema.formula, schema.pooled)
+    offset, exposure = offsets.columns_in(data._meta, schema)
+    reader = Reader(encoders, schema.missing, weights, offset=offset, exposure=exposure)
+    return _design(data, reader, schema.formula, schema.pooled)
 
 
 def _encoders(schema: Schema) -> list[Encoder]:
@@ -245,14 +259,26 @@ def _design(frame: Any, reader: Reader, formula: str | None, pooled: bool) -> Da
     for text, known in encoders[1].levels.items():
         for name in encoders[1].expressions[text].variables:
             sample[name] = [known[row % len(known)] for row in range(9)]
-    weights = None if reader.weights is None else Extra(reader.weights, True)
+    weights = _named(reader.weights)
     roles = outcome, regressors, tuple(proxies)
     schema = Schema(
-        *roles, formula, reader.missing, weights, sample=sample, pooled=pooled, losses=losses
+        *roles,
+        formula,
+        reader.missing,
+        weights,
+        sample=sample,
+        pooled=pooled,
+        losses=losses,
+        offset=_named(reader.offset),
+        exposure=_named(reader.exposure),
     )
     widths = tuple(len(role.names) for role in schema.roles)
     source = replace(source, reader=replace(reader, encoders=tuple(encoders), widths=widths))
     return DaskDesign(schema, source, {}, None)
+
+
+def _named(column: str | None) -> Extra | None:
+    return None if column is None else Extra(column, is_column=True)
 
 
 def _without_rows(

@@ -87,11 +87,14 @@ class Reader:
     widths: tuple[int, ...] = ()
     groups: tuple[str, ...] = ()
     known_groups: tuple[Any, ...] | None = None
+    offset: str | None = None
+    exposure: str | None = None
 
     @property
     def variables(self) -> list[str]:
         names = [name for encoder in self.encoders for name in encoder.variables]
-        return list(dict.fromkeys([*names, *self.groups, *filter(None, [self.weights])]))
+        extras = [name for name in (self.weights, self.offset, self.exposure) if name is not None]
+        return list(dict.fromkeys([*names, *self.groups, *extras]))
 
     def survey(self, frame: pd.DataFrame) -> Survey:
         """Find the kinds of the expressions and the levels of the factors and of the groups."""
@@ -142,6 +145,7 @@ class Reader:
             for text, learnt in role.values(None)[0].expressions.items():
                 check_row_wise(role.encoder.expressions[text], learnt)
         inputs = Inputs(table, list(roles), self.missing).with_extras(self.weights)
+        inputs = inputs.with_offsets(self.offset, self.exposure)
         gaps = {name: variables[name].isna().to_numpy() for name in self.groups}
         inputs = replace(inputs, excluded=gaps)
         return inputs, *inputs.choose_rows()
@@ -157,6 +161,7 @@ class Reader:
             None if proxies.factor is None else none,
             len(proxies.levels.get(proxies.factor or "", ())) or 1,
             (none,) * len(self.groups),
+            offset=None if self.offset is None and self.exposure is None else np.empty(0),
         )
 
     def _keys(self, column: pd.Series, name: str) -> Ints:
