@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -50,6 +51,17 @@ def read(path: Path) -> pd.DataFrame:
     )
 
 
+@contextmanager
+def expecting_unequal_noise() -> Iterator[None]:
+    """Silence the warning that a worst-case risk is too low, which `noise_tests` tabulates.
+
+    It casts no doubt on coefficients or on MSEs of test rows, which are what the paper reports.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", errors.UnequalVarianceWarning)
+        yield
+
+
 @dataclass
 class Scenario:
     """One city with one season held out. The year 2013 serves only to choose lambda."""
@@ -78,6 +90,7 @@ class Scenario:
         return Target(self.test[column].mean(), self.test[column].var(ddof=0))
 
     @cached_property
+    @expecting_unequal_noise()
     def fits(self) -> dict[str, Any]:
         direct, one = (
             ProxyAnchorRegression.from_formula(f"{FORMULA} | {w}", self.train)
@@ -112,6 +125,24 @@ def results() -> pd.DataFrame:
             gap = compare_risk(fit, s.fits["OLS"], on=s.test, shift=False)
             rows.append((s.city, s.season, s.lam, name, gap.first.plug_in, gap.value, gap.se))
     return pd.DataFrame(rows, columns=["city", "season", "lam", "estimator", "mse", "gap", "se"])
+
+
+@expecting_unequal_noise()
+def noise_tests() -> pd.DataFrame:
+    """Test PAR's assumption of equal noise, in each scenario with a positive lambda."""
+    rows = {}
+    for scenario in scenarios():
+        if scenario.lam == 0:
+            continue
+        model = ProxyAnchorRegression.from_formula(f"{FORMULA} | TEMP", scenario.train)
+        fit = model.fit(scenario.lam, **HAC)
+        test = fit.variance_test()
+        rows[scenario.city, SEASONS[scenario.season]] = {
+            "worst_case_risk": fit.worst_case_risk().value,
+            "change": test.change,
+            "pvalue": test.pvalue,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["city", "held out"])
 
 
 @cache

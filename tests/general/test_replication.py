@@ -1,13 +1,15 @@
 """The paper's population values and pollution study, against figures computed independently."""
 
 import os
+import warnings
 
 import numpy as np
 import pytest
 
+from anchorstats import errors
 from replication import models, pollution, pollution_report, synthetic
 from replication.models import NU, SHIFT
-from tests.helpers import assert_close
+from tests.helpers import ROOT, assert_close
 
 needs_pm25 = pytest.mark.skipif("ANCHORSTATS_PM25" not in os.environ, reason=pollution.WHERE)
 
@@ -125,3 +127,20 @@ def test_beijings_summer_at_the_mean_of_the_regressors():
     model, scenario = pollution_report.beijing_summer()
     fits = [model.fit(0), model.fit(40), model.fit(target=scenario.target("TEMP"))]
     assert [round(fit.params["Intercept"], 4) for fit in fits] == [4.0867, 4.0867, 3.8845]
+
+
+@needs_pm25
+def test_the_bound_breaks_in_as_many_seasons_as_the_readme_says():
+    exceeded = pollution.backtests()["exceeded"]
+    assert f"{exceeded.sum()} of {len(exceeded)} seasons" in (ROOT / "README.md").read_text()
+
+
+@needs_pm25
+def test_the_warning_that_a_scenario_silences_is_in_the_table_of_noise_tests():
+    scenario = next(pollution.scenarios())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", errors.AnchorStatsWarning)
+        model = scenario.fits["PAR (TempC)"].model
+    row = pollution.noise_tests().loc["Beijing", "spring"]
+    with pytest.warns(errors.UnequalVarianceWarning, match=f"adds roughly {row['change']:.3g} "):
+        model.fit(scenario.lam, **pollution.HAC)
