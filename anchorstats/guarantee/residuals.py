@@ -168,8 +168,8 @@ def warn_of_unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> Non
     test = unequal_noise(risk, residuals, shift)
     if test is not None and test.change > WARNED_SHARE * risk.value:
         warn(
-            f"{describe_noise(test, shift)} So the stated {risk.value:.4g} is too low. A transform "
-            "of the outcome, such as its logarithm, or of the anchor may help.",
+            f"{describe_noise(test, shift)} So the risk of {risk.plug_in:.4g} in sample is too "
+            "low. A transform of the outcome, such as its logarithm, or of the anchor may help.",
             UnequalVarianceWarning,
         )
 

@@ -29,6 +29,8 @@ from anchorstats.numerics.whitening import inverse_root
 # One outlier moves the mean of a small level, and with it all the level's errors. Two steps of
 # reweighting undo that. With fewer the test rejects too often, and with more too seldom.
 REWEIGHTINGS = 2
+# With more columns, the spread of their estimated variances is mostly noise, and is ignored.
+FEW_COLUMNS = 20
 # A row with more leverage than this is fitted exactly, and shows nothing of the noise.
 EXACT_FIT = 1 - 1e-8
 # Noise with under this share of the outcome's variance is rounding.
@@ -166,9 +168,10 @@ def equal_noise_test(regression: NoiseRegression, sandwich: Sandwich) -> tuple[f
     # Satterthwaite's degrees of freedom, which are fewer if some columns vary more by chance.
     dependence = found.dependence
     n_units = float(min(dependence.n_groups, default=0) or dependence.df or moments.count)
-    least = float(of_columns.trace()) ** 2 / max(df_columns, 1)
-    # The second term takes out what the error of the estimated covariance adds to its squares.
-    squares = max((of_columns**2).sum() - of_columns.trace() ** 2 / n_units, least)
+    squares = float(of_columns.trace()) ** 2 / max(df_columns, 1)
+    if df_columns <= FEW_COLUMNS:
+        # The second term takes out what the error of the estimated covariance adds to its squares.
+        squares = max((of_columns**2).sum() - of_columns.trace() ** 2 / n_units, squares)
     df_top = by_chance**2 / (squares + of_levels**2 / max(df_levels, 1))
     ratio = max(explained, 0.0) / by_chance
     if dependence.is_wishart:
