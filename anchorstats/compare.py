@@ -179,7 +179,7 @@ def summary_table(
     Deductible                                         -0.15***             -0.14***
     """
     from anchorstats.report.layout import read_layout
-    from anchorstats.report.summary import side_by_side
+    from anchorstats.report.side_by_side import side_by_side
     from anchorstats.report.terms import spelt_alike
 
     named, alpha = name_fits(fits), check_alpha(alpha)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_alpha, check_flag
 from anchorstats.compare import Fits, difference_curves, risk_curves
@@ -16,17 +17,41 @@ from anchorstats.tuning.path import Path, terms_to_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (3, 1))]
 _INTERCEPTS = ("Intercept", "(Intercept)", "const")
-# In inches: a new figure, the widest that it may grow, and what its legend and y axis take.
-_WIDTH, _HEIGHT, _WIDEST, _MARGINS = 7.0, 4.0, 14.0, 2.6
+_LIMITS = ["conf_low", "conf_high"]
+
+# In inches: the size of a new figure, and the widest that it may grow.
+_WIDTH = 7.0
+_HEIGHT = 4.0
+_WIDEST = 14.0
+# In inches: what the legend and the y axis take of the width.
+_MARGINS = 2.6
 # In inches: the room for an upright label, and for one of its characters.
-_LINE, _CHARACTER = 0.18, 0.08
+_LINE = 0.18
+_CHARACTER = 0.08
+_POINTS_PER_INCH = 72
+# The height of a line of text, over the size of its type.
+_LEADING = 1.2
 # In points: the smallest type that is still legible in print.
 _SMALLEST_TYPE = 6.0
+
+# Beside a coefficient this many times as large, another's path looks flat.
+_WIDEST_COEFFICIENT_RATIO = 10
+# A linear axis crowds the points of a grid whose steps differ by more than this factor.
+_WIDEST_STEP_RATIO = 5
+# A linear axis flattens most of a risk that grows by more than this factor.
+_WIDEST_RISK_RATIO = 3
+# A linear axis crowds the reliabilities below this.
+_SMALL_RELIABILITY = 0.1
+# The scores above this quantile share one colour, so that the good ones can be told apart.
+_POOR_SCORES = 0.75
+# An axis of a heat map has room for this many numbers.
+_MOST_TICKS = 9
 
 
 def plot_path(
@@ -59,39 +84,46 @@ def plot_path(
     >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> figure = plot_path(model.path([0, 1, 2, 5]))
     """
-    shown, ax = terms_to_plot(path, terms), _axes(ax)
-    ax.axhline(0, color="0.6", linewidth=0.6)
+    shown = terms_to_plot(path, terms)
+    ax = _axes(ax)
+    _zero_line(ax)
     table = path.coefficients[path.coefficients["term"].isin(shown)].copy()
+    label = "Coefficient"
     sizes = table["coef"].abs().groupby(table["term"]).max()
-    is_scaled = bool(sizes.max() > 10 * sizes.min() and (path.spreads[shown] > 0).all())
-    if is_scaled:
+    differ_widely = sizes.max() > _WIDEST_COEFFICIENT_RATIO * sizes.min()
+    if differ_widely and (path.spreads[shown] > 0).all():
         table[["coef", *_LIMITS]] *= path.spreads[table["term"]].to_numpy()[:, None]
+        label += " per standard deviation\nof its regressor"
     for style, term in enumerate(shown):
-        _band(ax, table[table["term"] == term], "lam", "coef", term, style)
-    # Intervals that fan out near the last lambda must not flatten the coefficients.
-    low, high, margin = (
-        table["coef"].min(),
-        table["coef"].max(),
-        (table["conf_high"] - table["conf_low"]).median(),
-    )
-    if (reach := (high - low) / 2 + margin) > 0:
-        ax.set_ylim(max(ax.get_ylim()[0], low - reach), min(ax.get_ylim()[1], high + reach))
+        _band(ax, table[table["term"] == term], x="lam", y="coef", label=term, style=style)
+    _zoom_to_coefficients(ax, table)
     _lambda_axis(ax, path.risk["lam"])
-    unit = " per standard deviation\nof its regressor" * is_scaled
-    slopes, note = len(path.spreads.index.difference(_INTERCEPTS)), None
-    if terms is None and len(shown) < slopes:
-        note = f"The {len(shown)} of {slopes:,} slopes\nthat move most"
-    return _finish(ax, f"Coefficient{unit}, with {100 * (1 - path.alpha):g}% interval", note)
+    n_slopes = len(path.spreads.index.difference(_INTERCEPTS))
+    note = None
+    if terms is None and len(shown) < n_slopes:
+        note = f"The {len(shown)} of {n_slopes:,} slopes\nthat move most"
+    return _finish(ax, f"{label}, with {100 * (1 - path.alpha):g}% interval", note)
+
+
+def _zoom_to_coefficients(ax: "Axes", table: pd.DataFrame) -> None:
+    """Cut off intervals that fan out near the last lambda, which would flatten the lines."""
+    low = table["coef"].min()
+    high = table["coef"].max()
+    typical_width = (table["conf_high"] - table["conf_low"]).median()
+    margin = (high - low) / 2 + typical_width
+    if margin > 0:
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 
 def plot_risk(
     fits: Fits,
-    lams: Any = None,
-    on: Any = None,
+    lams: ArrayLike | None = None,
+    on: object = None,
     *,
-    cov_kwds: Mapping[str, Any] | None = None,
+    cov_kwds: Mapping[str, object] | None = None,
     folds: int | None = None,
-    rng: Any = 0,
+    rng: int | np.random.Generator | None = 0,
     difference: bool = False,
     alpha: float = 0.05,
     ax: "Axes | None" = None,
@@ -128,24 +160,33 @@ def plot_risk(
     >>> figure = plot_risk([model.fit(lam=0), model.fit(lam=5)])
     """
     tabulate = difference_curves if check_flag("difference", difference) else risk_curves
-    curves, ax = tabulate(fits, lams, on, cov_kwds, check_alpha(alpha), folds, rng), _axes(ax)
+    curves = tabulate(
+        fits, lams, on=on, cov_kwds=cov_kwds, alpha=check_alpha(alpha), folds=folds, rng=rng
+    )
+    ax = _axes(ax)
     for style, (name, curve) in enumerate(curves.groupby("fit", sort=False)):
-        _band(ax, curve, "lam", "value", str(name), style)
+        _band(ax, curve, x="lam", y="value", label=str(name), style=style)
         if difference:
             _mark_crossing(ax, curve["lam"].to_numpy(), curve["value"].to_numpy())
+    label = "Worst-case MSE"
     if difference:
-        ax.axhline(0, color="0.6", linewidth=0.6)
+        _zero_line(ax)
+        label += " less that of least squares"
     ax.set_xlabel(r"Strength of the shifts, $\lambda$")
-    less = " less that of least squares" * difference
-    return _finish(ax, f"Worst-case MSE{less}, with {100 * (1 - alpha):g}% interval")
+    return _finish(ax, f"{label}, with {100 * (1 - alpha):g}% interval")
 
 
 def _mark_crossing(ax: "Axes", lams: np.ndarray, gaps: np.ndarray) -> None:
-    for i in np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))[:1]:
-        crossing = np.interp(0, gaps[[i + 1, i]], lams[[i + 1, i]])
-        ax.plot(crossing, 0, "o", color="k", mfc="white")
-        label = rf"better beyond $\lambda$ = {crossing:.2g}"
-        ax.annotate(label, (crossing, 0), xytext=(6, 6), textcoords="offset points")
+    """Mark the first lambda at which a fit's gap to least squares falls to zero."""
+    falls = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))
+    if len(falls) == 0:
+        return
+    # np.interp needs the two gaps in rising order, so the later comes first.
+    ends = [falls[0] + 1, falls[0]]
+    crossing = np.interp(0, gaps[ends], lams[ends])
+    ax.plot(crossing, 0, "o", color="k", mfc="white")
+    label = rf"better beyond $\lambda$ = {crossing:.2g}"
+    ax.annotate(label, (crossing, 0), xytext=(6, 6), textcoords="offset points")
 
 
 def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
@@ -175,7 +216,8 @@ def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
     table = result.table
     names = [_as_text(str(name)) for name in table.index]
     ax = _axes(ax, _size_for(names))
-    x, failed = np.arange(len(table)), table["exceeded"].fillna(False).to_numpy(bool)
+    x = np.arange(len(table))
+    failed = table["exceeded"].fillna(False).to_numpy(bool)
     ax.hlines(table["worst_case_risk"], x - 0.35, x + 0.35, color="k", label="Worst-case bound")
     ax.plot(x, table["expected_mse"], "x", color=_COLOURS[1], label="Expected from\nits anchors")
     kinds = [
@@ -184,7 +226,8 @@ def plot_backtest(result: Backtest, *, ax: "Axes | None" = None) -> "Figure":
     ]
     for rows, marker, colour, label in kinds:
         if rows.any():
-            seen, margin = table["seen_mse"][rows], 2 * table["seen_se"][rows]
+            seen = table["seen_mse"][rows]
+            margin = 2 * table["seen_se"][rows]
             ax.errorbar(x[rows], seen, margin, fmt=marker, color=colour, label=label)
     ax.set_xlim(-0.7, len(names) - 0.3)
     ax.set_xlabel(f"{_as_text(str(table.index.name))} left out")
@@ -198,7 +241,8 @@ def _size_for(names: list[str]) -> tuple[float, float]:
     width = float(np.clip(_MARGINS + _LINE * len(names), _WIDTH, _WIDEST))
     longest = _CHARACTER * max(map(len, names))
     is_upright = longest * len(names) > width - _MARGINS
-    return width, _HEIGHT + longest if is_upright else _HEIGHT
+    height = _HEIGHT + longest if is_upright else _HEIGHT
+    return width, height
 
 
 def _name_groups(figure: "Figure", ax: "Axes", names: list[str]) -> None:
@@ -207,16 +251,20 @@ def _name_groups(figure: "Figure", ax: "Axes", names: list[str]) -> None:
     ax.set_xticks([])
     figure.draw_without_rendering()
     start, end = ax.transData.transform([(0, 0), (1, 0)])[:, 0]
-    room = (end - start) * 72 / figure.dpi
+    room = (end - start) * _POINTS_PER_INCH / figure.dpi
     ax.set_xticks(range(len(names)), names)
     labels = ax.get_xticklabels()
     size = float(labels[0].get_fontsize())
-    widest = max(label.get_window_extent().width for label in labels) * 72 / figure.dpi
+    widest = (
+        max(label.get_window_extent().width for label in labels) * _POINTS_PER_INCH / figure.dpi
+    )
     if widest + size / 2 <= room:
         return
-    leading = 1.2  # A line's height, over the size of its type.
-    size = max(min(size, room / leading), _SMALLEST_TYPE)
-    step = 1 if size > _SMALLEST_TYPE else math.ceil(leading * size / room)
+    size = min(size, room / _LEADING)
+    step = 1
+    if size <= _SMALLEST_TYPE:
+        size = _SMALLEST_TYPE
+        step = math.ceil(_LEADING * size / room)
     ax.set_xticks(range(0, len(names), step), names[::step], rotation=90, fontsize=size)
     if step > 1:
         ax.set_xlabel(f"{ax.get_xlabel()} ({len(names):,} groups, of which 1 in {step} is named)")
@@ -247,14 +295,15 @@ def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) 
     >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
     >>> figure = plot_cross_validation(model.cross_validate(data["disea"] // 12, [0, 1, 50]))
     """
-    ax, scores = _axes(ax), result.scores
+    ax = _axes(ax)
+    scores = result.scores
     if result.best_alpha is not None:
         return _heat_map(result, ax)
     limits = {
         "conf_low": scores["score"] - scores["se"],
         "conf_high": scores["score"] + scores["se"],
     }
-    _band(ax, scores.assign(**limits), "lam", "score", "Score ± 1 std err", 0)
+    _band(ax, scores.assign(**limits), x="lam", y="score", label="Score ± 1 std err", style=0)
     at = scores.set_index("lam")["score"]
     marks = [
         ("Best", result.best_lam, "o", 10, "white"),
@@ -292,13 +341,14 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
     """
     ax = _axes(ax)
     own = {name: table[f"fitted_{name}"] for name in ("value", "conf_low", "conf_high")}
-    _band(ax, table.assign(**own), "reliability", "value", "This fit", 0)
-    _band(ax, table, "reliability", "value", "Refitted for\nthat reliability", 1)
-    if table["fitted_value"].max() > 3 * table["value"].min() > 0:
+    _band(ax, table.assign(**own), x="reliability", y="value", label="This fit", style=0)
+    _band(ax, table, x="reliability", y="value", label="Refitted for\nthat reliability", style=1)
+    lowest = table["value"].min()
+    if lowest > 0 and table["fitted_value"].max() > _WIDEST_RISK_RATIO * lowest:
         # The risk grows like one over the reliability, which would flatten all the rest.
         ax.set_yscale("log")
         _label_plainly(ax.yaxis)
-    if table["reliability"].min() < 0.1:
+    if table["reliability"].min() < _SMALL_RELIABILITY:
         ax.set_xscale("log")
         _label_plainly(ax.xaxis)
     ax.set_xlabel("Reliability: the share of the proxy's variance that is signal")
@@ -307,26 +357,30 @@ def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figur
 
 def _heat_map(result: CrossValidation, ax: "Axes") -> "Figure":
     table = result.scores.pivot(index="alpha", columns="lam", values="score")
-    # Poor fits share one colour, so that the good ones can be told apart.
-    most = np.nanquantile(table, 0.75)
-    image = ax.imshow(table, cmap="viridis_r", vmax=most, origin="lower", aspect="auto")
-    best = table.columns.get_loc(result.best_lam), table.index.get_loc(result.best_alpha)
-    ax.plot(*best, "o", color="k", mfc="white", ms=9)
+    poor = np.nanquantile(table, _POOR_SCORES)
+    image = ax.imshow(table, cmap="viridis_r", vmax=poor, origin="lower", aspect="auto")
+    best_column = table.columns.get_loc(result.best_lam)
+    best_row = table.index.get_loc(result.best_alpha)
+    ax.plot(best_column, best_row, "o", color="k", mfc="white", ms=9)
     for axis, values in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
-        shown = range(0, len(values), len(values) // 9 + 1)
-        axis.set_ticks(shown, [f"{values[i]:g}" for i in shown])
+        step = len(values) // _MOST_TICKS + 1
+        axis.set_ticks(range(0, len(values), step), [f"{value:g}" for value in values[::step]])
     title = rf"Best: $\lambda$ = {result.best_lam:g}, alpha = {result.best_alpha:g}"
     ax.set(xlabel=r"$\lambda$", ylabel="Penalty, alpha", title=title)
-    figure: Any = ax.figure
     label = f"{result.description} of the held-out groups' MSEs"
-    figure.colorbar(image, ax=ax, label=label, extend="max")
-    return figure.figure
+    ax.figure.colorbar(image, ax=ax, label=label, extend="max")
+    return _whole_figure(ax)
 
 
-def _label_plainly(axis: Any) -> None:
+def _label_plainly(axis: "Axis") -> None:
     """Label a log axis at 1, 2 and 5 times each power of ten, with no exponents."""
+
+    def minor_label(value: float, _position: float) -> str:
+        first_digit = f"{value:e}"[0]
+        return f"{value:g}" if first_digit in "25" else ""
+
     axis.set_major_formatter(lambda value, _: f"{value:g}")
-    axis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
+    axis.set_minor_formatter(minor_label)
 
 
 def _axes(ax: "Axes | None", size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> "Axes":
@@ -336,12 +390,26 @@ def _axes(ax: "Axes | None", size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> "
         from matplotlib import pyplot
     except ImportError:
         raise MissingDependencyError("Plots need matplotlib: `pip install matplotlib`.") from None
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    _, new_axes = pyplot.subplots(figsize=size, layout="constrained")
+    return new_axes
 
 
-def _band(ax: "Axes", table: pd.DataFrame, x: str, y: str, label: str, style: int) -> None:
-    colour, dash = _COLOURS[style % len(_COLOURS)], _DASHES[style % len(_DASHES)]
-    low, high = (table[limit].where(np.isfinite(table["conf_high"])) for limit in _LIMITS)
+def _whole_figure(ax: "Axes") -> "Figure":
+    """Give the outermost figure, since the user's axes may lie in a subfigure."""
+    return ax.figure.figure
+
+
+def _zero_line(ax: "Axes") -> None:
+    ax.axhline(0, color="0.6", linewidth=0.6)
+
+
+def _band(ax: "Axes", table: pd.DataFrame, *, x: str, y: str, label: str, style: int) -> None:
+    """Draw a line, and shade its interval wherever that has an upper limit."""
+    colour = _COLOURS[style % len(_COLOURS)]
+    dash = _DASHES[style % len(_DASHES)]
+    is_bounded = np.isfinite(table["conf_high"])
+    low = table["conf_low"].where(is_bounded)
+    high = table["conf_high"].where(is_bounded)
     ax.fill_between(table[x], low, high, color=colour, alpha=0.13, linewidth=0)
     ax.plot(table[x], table[y], color=colour, linestyle=dash, label=_as_text(label))
     ax.margins(x=0)
@@ -349,18 +417,17 @@ def _band(ax: "Axes", table: pd.DataFrame, x: str, y: str, label: str, style: in
 
 def _as_text(label: str) -> str:
     """Matplotlib reads $...$ as maths, and hides a label that starts with an underscore."""
-    return " " * label.startswith("_") + label.replace("$", r"\$")
-
-
-_LIMITS = ("conf_low", "conf_high")
+    text = label.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
     """Use a log scale, linear near zero, unless the grid is evenly spaced."""
     steps = np.diff(lams)
-    if len(steps) > 1 and steps.max() > 5 * steps.min():
-        least = 10 ** np.floor(np.log10(lams[lams != 0].abs().min()))
-        ax.set_xscale("symlog", linthresh=least, linscale=0.4)
+    if len(steps) > 1 and steps.max() > _WIDEST_STEP_RATIO * steps.min():
+        nearest_zero = lams[lams != 0].abs().min()
+        power_of_ten = 10 ** np.floor(np.log10(nearest_zero))
+        ax.set_xscale("symlog", linthresh=power_of_ten, linscale=0.4)
         ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
     if lams.min() < lams.max():
         ax.set_xlim(lams.min(), lams.max())
@@ -371,5 +438,4 @@ def _finish(ax: "Axes", label: str, note: str | None = None) -> "Figure":
     ax.set_ylabel(label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(title=note, frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=3)
-    figure: Any = ax.figure
-    return figure.figure
+    return _whole_figure(ax)

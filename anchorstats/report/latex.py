@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from itertools import groupby
 
 from anchorstats.errors import LatexWarning, quoted, warn
 
@@ -18,13 +17,15 @@ _RESERVED = {
     "`": r"\textasciigrave{}",
     **dict.fromkeys("\n\r", " "),
 }
-# What LaTeX reads as UTF-8 by itself, and what it reads only in the font encoding T1.
+# The characters that LaTeX reads as UTF-8 by itself.
 _NATIVE = re.compile(
     "[\t -~\xa0-ª¬-º¼-ÏÑ-Ýß-ïñ-ýÿ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİ-ķĹ-ľŁ-ňŌ-ťŨ-űŴ-žƒǄ-ǔǢǣǦ-ǩǰǴǵȘ-țȲȳȷˆˇ˘˙˜˝"
     "ḂḃḍḞ-ḡḥḰḱḷṃṅṇṛṣṭẎ-ẑẞỲỳ‐-‖‘’“”†-•…‰‱※‽⁄⁎⁒฿₡₤₦₩₫€₱℃№℗℞℠™\u2126℧℮←-↓␢␣◦◯♪⟨⟩ﬀ-ﬆ"
     "\u200c\u2329\u232a\u3008\u3009\ufeff]"
 )
+# Those that it reads only in the font encoding T1.
 _NEEDS_T1 = frozenset("«»‹›‚„ÐðÞþĐđŊŋ˛")
+# Those that it sets only as mathematics, each with the name of its command.
 _MATH_NAMES = """
     α alpha  β beta  γ gamma  δ delta  ε varepsilon  ζ zeta  η eta  θ theta  ι iota  κ kappa
     λ lambda  μ mu  ν nu  ξ xi  π pi  ρ rho  ς varsigma  σ sigma  τ tau  υ upsilon  φ varphi
@@ -67,6 +68,11 @@ _ACCENTS = {
     "\u0328": ("k", None),
     "\u0331": ("b", None),
 }
+# The commands in text whose accent stands above its letter.
+_ABOVE = frozenset("`'^~=u.\"rHv")
+# The ogonek, as in ą, exists only in the font encoding T1.
+_OGONEK = "k"
+# Unicode's tags for a raised and a lowered character, with the commands that set one.
 _SCRIPTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
 # A character with the accents that follow it.
 _LETTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
@@ -78,17 +84,27 @@ def escape(text: str) -> str:
     Where pdflatex has no form for a character it shows the code point, as in [U+4E2D]. XeLaTeX
     and LuaLaTeX get the character itself.
     """
-    forms = [(letter, _form(letter)) for letter in _LETTER.findall(text)]
     pieces = []
-    for is_lacking, run in groupby(forms, lambda pair: pair[1] is None):
-        joined = "".join(letter if form is None else form for letter, form in run)
-        pieces.append(_stand_in(joined) if is_lacking else joined)
+    lacking = ""  # Neighbours that have no form share one pair of brackets.
+    for letter in _LETTER.findall(text):
+        form = _form(letter)
+        if form is None:
+            lacking += letter
+            continue
+        if lacking:
+            pieces.append(_stand_in(lacking))
+            lacking = ""
+        pieces.append(form)
+    if lacking:
+        pieces.append(_stand_in(lacking))
     return "".join(pieces)
 
 
 def warn_of_lacking(text: str) -> None:
     """Warn of the characters that pdflatex will show as code points."""
-    if lacking := [x for x in dict.fromkeys(_LETTER.findall(text)) if _form(x) is None]:
+    letters = dict.fromkeys(_LETTER.findall(text))
+    lacking = [letter for letter in letters if _form(letter) is None]
+    if lacking:
         warn(
             f"pdflatex cannot set {quoted(lacking)}, and will show code points such as "
             f"[U+{ord(lacking[0][0]):04X}]. Rename them, or compile with XeLaTeX or LuaLaTeX and "
@@ -109,10 +125,11 @@ def _form(letter: str) -> str | None:
         if same in _MATH:
             return _nested(_MATH[same], ["ensuremath"])
     base, *marks = list(unicodedata.normalize("NFD", letter))
-    return _accented(base, marks) if marks else _variant(base)
+    return _accented(base, marks) if marks else _by_plain_characters(base)
 
 
 def _accented(base: str, marks: list[str]) -> str | None:
+    """Put combining marks on a letter by commands, if LaTeX has one for each."""
     if not base.isalpha() or not all(mark in _ACCENTS for mark in marks):
         return None
     in_text, in_math = zip(*(_ACCENTS[mark] for mark in marks), strict=True)
@@ -121,16 +138,19 @@ def _accented(base: str, marks: list[str]) -> str | None:
     if not _NATIVE.fullmatch(base):
         return None
     # TeX puts a text accent above a bare letter only, so those below go on last.
-    above = [command for command in in_text if command in "`'^~=u.\"rHv"]
+    above = [command for command in in_text if command in _ABOVE]
     below = [command for command in in_text if command not in above]
     if len(above) > 1:
-        stacks = base.isascii() and all(in_math)
-        return _nested(base, ["mathrm", *in_math, "ensuremath"]) if stacks else None
-    form = _nested("\\" + base if base in "ij" and above else base, above + below)
-    return _in_t1(form) if "k" in below else form
+        # Only mathematics can stack one accent on another.
+        can_stack = base.isascii() and all(in_math)
+        return _nested(base, ["mathrm", *in_math, "ensuremath"]) if can_stack else None
+    if above and base in "ij":
+        base = "\\" + base  # The accent takes the place of the dot.
+    form = _nested(base, above + below)
+    return _in_t1(form) if _OGONEK in below else form
 
 
-def _variant(character: str) -> str | None:
+def _by_plain_characters(character: str) -> str | None:
     """Write a superscript, a ligature, a wide letter or the like by its plain characters."""
     plain = _LOOKALIKES.get(character, unicodedata.normalize("NFKC", character))
     if plain == character or any(_form(letter) is None for letter in _LETTER.findall(plain)):
@@ -143,6 +163,7 @@ def _variant(character: str) -> str | None:
 
 
 def _nested(inner: str, commands: list[str]) -> str:
+    """Wrap text in commands, the first of them innermost."""
     for command in commands:
         inner = f"\\{command}{{{inner}}}"
     return inner
@@ -153,8 +174,11 @@ def _in_t1(form: str) -> str:
 
 
 def _stand_in(run: str) -> str:
+    """Show characters as themselves in an engine that reads Unicode, and else as code points."""
     codes = "{[}" + " ".join(f"U+{ord(character):04X}" for character in run) + "{]}"
+    # No engine sets control characters (Cc) or halves of surrogate pairs (Cs).
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in run):
         return codes
     itself = "".join(_RESERVED.get(character, character) for character in run)
+    # Only XeLaTeX and LuaLaTeX define \Umathcode.
     return rf"{{\ifdefined\Umathcode{{{itself}}}\else{codes}\fi}}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsInt, TypeGuard, cast
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, shown, s
 from anchorstats.fitting.record import FitRecord
 from anchorstats.report.terms import Name, coefficient_names, read_name
 
+# The thresholds that economics journals use.
 STARS = (0.1, 0.05, 0.01)
+# A float holds no more decimal digits than this.
 MOST_DIGITS = 15
 
 
@@ -28,35 +30,48 @@ class Layout:
 
 def read_layout(
     records: Sequence[FitRecord],
-    labels: Any,
-    keep: Any,
-    drop: Any,
-    digits: Any,
-    stars: Any,
-    caption: Any,
+    labels: object,
+    keep: object,
+    drop: object,
+    digits: object,
+    stars: object,
+    caption: object,
 ) -> Layout:
     """Check the options of `summary_table` against its fits."""
     names = [name for record in records for name in coefficient_names(record.schema.regressors)]
     effects = [read_name(name, name) for record in records for name in record.schema.absorbed_names]
-    labels, thresholds = _read_labels(labels, [*names, *effects]), _read_stars(stars)
+    label_of = _read_labels(labels, [*names, *effects])
+    thresholds = _read_stars(stars)
     if thresholds and all(record.options.regularizer for record in records):
         raise OptionError("Penalised fits have no p-values, so they can have no `stars`.")
-    if digits is not None and not (is_number(digits) and digits in range(MOST_DIGITS + 1)):
-        raise OptionError(
-            f"`digits` must be a whole number from 0 to {MOST_DIGITS}, not {shown(digits)}."
-        )
-    if caption is not None and not _is_text(caption):
-        raise OptionError(f"`caption` must be some text, not {caption!r}.")
     return Layout(
-        {name.text: name.labelled(labels) for name in _select(names, keep, drop)},
-        {name.text: name.labelled(labels) for name in effects},
-        None if digits is None else int(digits),
-        thresholds,
-        _one_line(caption or ""),
+        digits=_read_digits(digits),
+        caption=_read_caption(caption),
+        terms={name.text: name.labelled(label_of) for name in _select(names, keep, drop)},
+        effects={name.text: name.labelled(label_of) for name in effects},
+        stars=thresholds,
     )
 
 
-def _read_labels(given: Any, names: Sequence[Name]) -> dict[str, str]:
+def _read_digits(given: object) -> int | None:
+    if given is None:
+        return None
+    if not is_number(given) or given not in range(MOST_DIGITS + 1):
+        raise OptionError(
+            f"`digits` must be a whole number from 0 to {MOST_DIGITS}, not {shown(given)}."
+        )
+    return int(cast(SupportsInt, given))
+
+
+def _read_caption(given: object) -> str:
+    if given is None:
+        return ""
+    if not _is_text(given):
+        raise OptionError(f"`caption` must be some text, not {given!r}.")
+    return _one_line(given)
+
+
+def _read_labels(given: object, names: Sequence[Name]) -> dict[str, str]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -65,7 +80,8 @@ def _read_labels(given: Any, names: Sequence[Name]) -> dict[str, str]:
         if not isinstance(key, str) or not _is_text(label):
             raise OptionError(f"`labels` must map names to some text, not {key!r} to {label!r}.")
     known = dict.fromkeys(key for name in names for key in name.label_keys)
-    if unused := [key for key in given if key not in known]:
+    unused = [key for key in given if key not in known]
+    if unused:
         warn(
             f"`labels` has {quoted(unused)}, but no fit has a term or a fixed effect of that name."
             + suggestion(unused[0], known),
@@ -74,9 +90,10 @@ def _read_labels(given: Any, names: Sequence[Name]) -> dict[str, str]:
     return {key: _one_line(label) for key, label in given.items()}
 
 
-def _select(names: Sequence[Name], keep: Any, drop: Any) -> list[Name]:
+def _select(names: Sequence[Name], keep: object, drop: object) -> list[Name]:
     """Give those in `keep`, in its order, less those in `drop`."""
-    dropped = {name.text for found in _matches("drop", drop, names).values() for name in found}
+    to_drop = _matches("drop", drop, names)
+    dropped = {name.text for found in to_drop.values() for name in found}
     if keep is None:
         return [name for name in names if name.text not in dropped]
     kept = _matches("keep", keep, names)
@@ -88,29 +105,30 @@ def _select(names: Sequence[Name], keep: Any, drop: Any) -> list[Name]:
     return [name for found in kept.values() for name in found if name.text not in dropped]
 
 
-def _matches(option: str, given: Any, names: Sequence[Name]) -> dict[str, list[Name]]:
-    keys = [] if given is None else _as_list(given)
-    if isinstance(given, Mapping) or not all(isinstance(key, str) for key in keys):
+def _matches(option: str, given: object, names: Sequence[Name]) -> dict[str, list[Name]]:
+    """Give the names that each entry of `keep` or `drop` selects."""
+    entries = [] if given is None else _as_list(given)
+    if isinstance(given, Mapping) or not all(isinstance(entry, str) for entry in entries):
         raise OptionError(f"`{option}` must be a name or a list of names, not {given!r}.")
     selected: dict[str, list[Name]] = {}
     for name in names:
         for selector in dict.fromkeys(name.selectors):
             selected.setdefault(selector, []).append(name)
-    for key in keys:
-        if key not in selected:
+    for entry in entries:
+        if entry not in selected:
+            terms = dict.fromkeys(name.term for name in names)
             raise OptionError(
-                f"`{option}` has {key!r}, which is in no fit. Names are exact, and not patterns "
-                f"or labels. The terms are {quoted(dict.fromkeys(n.term for n in names), 12)}."
-                + suggestion(key, selected)
+                f"`{option}` has {entry!r}, which is in no fit. Names are exact, and not patterns "
+                f"or labels. The terms are {quoted(terms, most=12)}." + suggestion(entry, selected)
             )
-    # A set has no order of its own, so it takes that of the fits.
-    order = (
-        [key for key in selected if key in given] if isinstance(given, set | frozenset) else keys
-    )
-    return {key: selected[key] for key in order}
+    if isinstance(given, set | frozenset):
+        # A set has no order of its own, so it takes that of the fits.
+        entries = [selector for selector in selected if selector in given]
+    return {entry: selected[entry] for entry in entries}
 
 
-def _read_stars(given: Any) -> dict[str, float]:
+def _read_stars(given: object) -> dict[str, float]:
+    """Give each mark's threshold, from the largest to the smallest."""
     if given is None or isinstance(given, bool | np.bool_):
         return _read_stars(STARS) if given else {}
     levels = list(given.values()) if isinstance(given, Mapping) else _as_list(given)
@@ -120,18 +138,19 @@ def _read_stars(given: Any) -> dict[str, float]:
             f"`stars` must be true, false or distinct thresholds between 0 and 1, not {given!r}."
         )
     if not isinstance(given, Mapping):
-        return {"*" * i: float(x) for i, x in enumerate(sorted(levels, reverse=True), 1)}
+        levels.sort(reverse=True)
+        return {"*" * count: float(level) for count, level in enumerate(levels, start=1)}
     if not all(map(_is_text, given)):
         raise OptionError(f"The marks in `stars` must be some text, not {quoted(given)}.")
-    marks = sorted(given, key=given.__getitem__, reverse=True)
+    marks = sorted(given, key=lambda mark: given[mark], reverse=True)
     return {_one_line(mark): float(given[mark]) for mark in marks}
 
 
-def _as_list(given: Any) -> list[Any]:
+def _as_list(given: object) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _is_text(value: Any) -> bool:
+def _is_text(value: object) -> TypeGuard[str]:
     return isinstance(value, str) and bool(value.strip())
 
 

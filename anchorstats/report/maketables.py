@@ -1,7 +1,8 @@
 """Lets the maketables package tabulate results."""
 
 import re
-from typing import Any
+from types import ModuleType
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,18 @@ from anchorstats.fitting.fit import Fit
 from anchorstats.report.statistics import r_squared
 from anchorstats.report.wording import risk_label
 
+# maketables' name for each kind of R², and ours.
 _R_SQUARED = {
     "r2": "overall",
     "adj_r2": "adjusted",
     "r2_within": "within",
     "adj_r2_within": "adjusted_within",
 }
+
+
+class _CovarianceInfo(TypedDict):
+    vcov_type: str | None
+    clustervar: list[str] | None
 
 
 class MaketablesPlugin:
@@ -29,27 +36,34 @@ class MaketablesPlugin:
     def __maketables_coef_table__(self) -> pd.DataFrame:
         """The coefficients with their tests and intervals, which are NaN under a penalty."""
         record = self._fit.record
-        found, columns = record.coefficients, ["se", "t", "p", "ci95l", "ci95u", "ci90l", "ci90u"]
-        inference = np.full((len(record.names), len(columns)), np.nan)
+        coefficients = record.coefficients
+        table = pd.DataFrame(
+            np.nan,
+            index=pd.Index(record.names, name="Coefficient"),
+            columns=["b", "se", "t", "p", "ci95l", "ci95u", "ci90l", "ci90u"],
+        )
+        table["b"] = coefficients.params
         if record.options.regularizer is None:
-            limits = found.limits(0.05), found.limits(0.1)
-            inference = np.column_stack([found.se(), found.tvalues, found.pvalues, *limits])
-        index = pd.Index(record.names, name="Coefficient")
-        return pd.DataFrame(np.column_stack([found.params, inference]), index, ["b", *columns])
+            table["se"] = coefficients.se()
+            table["t"] = coefficients.tvalues
+            table["p"] = coefficients.pvalues
+            table[["ci95l", "ci95u"]] = coefficients.limits(alpha=0.05)
+            table[["ci90l", "ci90u"]] = coefficients.limits(alpha=0.1)
+        return table
 
     def __maketables_stat__(self, key: str) -> float | str | None:
         """Give a statistic, or None if this fit has none of that name."""
         record = self._fit.record
-        lam, is_penalised = record.options.lam, record.options.regularizer is not None
+        lam = record.options.lam
+        is_penalised = record.options.regularizer is not None
         if key in _R_SQUARED:
             return getattr(r_squared(self._fit), _R_SQUARED[key])
-        if key == ("target_mse" if lam is None else "worst_case_mse") and not is_penalised:
+        risk_key = "target_mse" if lam is None else "worst_case_mse"
+        if key == risk_key and not is_penalised:
             warn_of(about_risk(record.risk))
             return record.risk.value
-        clusters, covariance = (
-            self.__maketables_vcov_info__["clustervar"],
-            record.options.covariance,
-        )
+        clusters = self.__maketables_vcov_info__["clustervar"]
+        covariance = record.options.covariance
         statistics: dict[str, float | str | None] = {
             "N": record.nobs,
             "lambda": "target" if lam is None else lam,
@@ -71,12 +85,13 @@ class MaketablesPlugin:
     @property
     def __maketables_fixef_string__(self) -> str | None:
         """The absorbed factors as pyfixest writes them, so that its fits share their rows."""
+        factors = self._fit.record.schema.absorbed_names
         # maketables would take a plus sign within a name for the start of another.
-        names = (re.sub(r"\s*\+\s*", " plus ", n) for n in self._fit.record.schema.absorbed_names)
+        names = [re.sub(r"\s*\+\s*", " plus ", factor) for factor in factors]
         return "+".join(names).replace(":", "^") or None
 
     @property
-    def __maketables_vcov_info__(self) -> dict[str, Any]:
+    def __maketables_vcov_info__(self) -> _CovarianceInfo:
         options = self._fit.record.options
         if options.regularizer is not None:
             return {"vcov_type": None, "clustervar": None}
@@ -88,17 +103,19 @@ class MaketablesPlugin:
     def __maketables_stat_labels__(self) -> dict[str, str]:
         return {
             "estimator": "Estimator",
-            "worst_case_mse": f"{risk_label(False)} (own set)",
-            "target_mse": risk_label(True),
+            "worst_case_mse": f"{risk_label(targeted=False)} (own set)",
+            "target_mse": risk_label(targeted=True),
         }
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
         """No risk is among them: each is over its fit's own set, by which OLS looks best."""
-        return ["N", "r2", *["r2_within"] * bool(self._fit.record.schema.absorbed_names), "lambda"]
+        if self._fit.record.schema.absorbed_names:
+            return ["N", "r2", "r2_within", "lambda"]
+        return ["N", "r2", "lambda"]
 
 
-def _go_first(extractors: Any) -> None:
+def _go_first(extractors: ModuleType) -> None:
     """Have maketables read the attributes above.
 
     It turns to them only if no registered extractor takes a fit, and its extractor for statsmodels

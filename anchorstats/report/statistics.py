@@ -19,13 +19,21 @@ class RSquared(NamedTuple):
 def r_squared(fit: Fit) -> RSquared:
     """Give a fit's R² of each kind. With fixed effects the overall ones need its rows."""
     record = fit.record
-    own = record.rsquared, record.adjusted(record.rsquared)
+    adjusted = record.adjusted(record.rsquared)
     if not record.schema.absorbed_names:
-        return RSquared(*own)
+        return RSquared(overall=record.rsquared, adjusted=adjusted)
+    # With fixed effects, the record's own R² is that within their levels.
     if fit.design is None:
-        return RSquared(None, None, *own)
+        return RSquared(
+            overall=None, adjusted=None, within=record.rsquared, adjusted_within=adjusted
+        )
     rows = verified(fit.design).rows
     deviations = rows.outcome - np.average(rows.outcome, weights=rows.weights)
     variance = np.average(deviations**2, weights=rows.weights)
     overall = float(1 - record.training.plug_in / variance)
-    return RSquared(overall, record.adjusted(overall, record.nobs - 1), *own)
+    return RSquared(
+        overall=overall,
+        adjusted=record.adjusted(overall, df_total=record.nobs - 1),
+        within=record.rsquared,
+        adjusted_within=adjusted,
+    )

@@ -3,12 +3,11 @@
 import csv
 import html
 import io
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import Cell, SimpleTable, get_output_format
@@ -17,36 +16,13 @@ from anchorstats.errors import OptionError
 from anchorstats.report.latex import escape, warn_of_lacking
 
 WIDTH = 80
-# From these sizes on, a number has room for only one decimal, and then for none.
-LARGE, HUGE = 1e4, 1e7
+# A narrow table is spread out to the full width, but wider gaps than this are hard to read across.
+MOST_PADDING = 8
+# Labels are wrapped to leave room for the numbers, but never to fewer characters than this.
+LEAST_LABEL_WIDTH = 16
 # A spreadsheet evaluates a cell that starts so, in narrow or in wide characters.
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@－＋＝＠]")
 _NEGATIVE_NUMBER = re.compile(r"-(inf|\d+(\.\d*)?(e[-+]\d+)?)[*+.†‡]*")
-
-
-def number(value: float, digits: int | None = None, largest: float = 0.0) -> str:
-    """Write `digits` decimals, or else at least three significant digits in ten characters.
-
-    It takes the form of the `largest` number beside it, if that leaves it three such digits.
-    """
-    if not math.isfinite(value):
-        return str(value)
-    if digits is not None:
-        return f"{value:z.{digits}f}"
-    size = abs(value)
-    largest = max(largest, size)
-    if largest >= HUGE and size >= LARGE:
-        return f"{value:.3e}"
-    if largest >= LARGE and size >= 10:
-        return f"{value:.1f}"
-    if size == 0 or size >= 0.01:
-        return f"{value:z.4f}"
-    return f"{value:#.3g}" if size >= 1e-4 else f"{value:.3e}"
-
-
-def largest_of(values: Iterable[float]) -> float:
-    """Give the size of the largest finite value, for `number`."""
-    return max((abs(value) for value in values if math.isfinite(value)), default=0.0)
 
 
 def _inert(cell: str) -> str:
@@ -60,17 +36,21 @@ class _TextCell(Cell):
 
     def format(self, width: int, output_format: str = "txt", **options: Any) -> str:
         text = self.data
+        if not isinstance(text, str):
+            return super().format(width, output_format, **options)
         # `SimpleTable.as_csv` renders as text, and only its options say that it is CSV.
         kind = "csv" if options.get("fmt") == "csv" else get_output_format(output_format)
-        if isinstance(text, str) and kind == "csv":
+        if kind == "csv":
             text = _inert(text)
             if re.search('[,"\r\n]', text):
                 # It goes unpadded, since a space outside the quotes would undo them.
                 return '"' + text.replace('"', '""') + '"'
-        elif isinstance(text, str) and kind == "html":
+        elif kind == "html":
             text = html.escape(text)
-        elif isinstance(text, str) and kind == "latex":
-            text, options = escape(text), options | {"replacements": {}}
+        elif kind == "latex":
+            text = escape(text)
+            # Otherwise statsmodels would escape some characters a second time.
+            options["replacements"] = {}
         return Cell(text, self.datatype, self.row).format(width, output_format, **options)
 
 
@@ -87,54 +67,85 @@ class Grid:
 
     def as_text(self) -> str:
         if not self.header:
-            indent = max(len(label) for label, _ in self.rows) + 3
-            return "\n".join(
-                _filled(text, f"{label + ':':<{indent}}", " " * indent) for label, text in self.rows
-            )
-        table = [self.header, *self.rows]
-        widths = [max(map(len, column)) + 1 for column in zip(*table, strict=True)][1:]
-        longest = max(len(row[0]) for row in table)
-        spare = min(max((WIDTH - longest - sum(widths)) // len(widths), 0), 8)
-        widths = [width + spare for width in widths]
-        room = max(WIDTH - sum(widths), min(longest, 16))
-        lines = []
-        for position, (label, *cells) in enumerate(table, -1):
+            return self._sentences_as_text()
+        label_width, widths = self._widths()
+        rule = "-" * (label_width + sum(widths))
+        lines = _text_lines(self.header, label_width, widths)
+        for position, row in enumerate(self.rows):
             if position == 0 or position in self.rules:
-                lines.append("-" * (room + sum(widths)))
-            *above, last = [label] if len(label) <= room else textwrap.wrap(label, room)
-            numbers = "".join(f"{cell:>{width}}" for cell, width in zip(cells, widths, strict=True))
-            lines += [*above, f"{last:<{room}}{numbers}".rstrip()]
+                lines.append(rule)
+            lines += _text_lines(row, label_width, widths)
         return "\n".join(lines)
 
     def as_latex(self) -> str:
-        def line(cells: Sequence[str]) -> str:
-            label, *rest = map(escape, cells)
-            signed = (f"$-${cell[1:]}" if cell[:1] == "-" else cell for cell in rest)
-            return " & ".join([label, *signed]) + r" \\"
-
         columns = "l" + "r" * (len(self.header) - 1) if self.header else r"lp{0.7\linewidth}"
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-        lines += [line(self.header), r"\midrule"] if self.header else []
+        if self.header:
+            lines += [_latex_line(self.header), r"\midrule"]
         for position, row in enumerate(self.rows):
-            lines += [*[r"\midrule"] * (position in self.rules), line(row)]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+            if position in self.rules:
+                lines.append(r"\midrule")
+            lines.append(_latex_line(row))
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join(lines)
 
     def as_html(self, caption: str = "") -> str:
         side = "right" if self.header else "left"
+        lines = ['<table class="simpletable">']
+        if caption:
+            lines.append(f"<caption>{html.escape(caption)}</caption>")
+        if self.header:
+            lines.append(_html_line(self.header, tag="th", side=side, is_ruled=False))
+        for position, row in enumerate(self.rows):
+            lines.append(_html_line(row, tag="td", side=side, is_ruled=position in self.rules))
+        lines.append("</table>")
+        return "\n".join(lines)
 
-        def line(cells: Sequence[str], tag: str, ruled: bool = False) -> str:
-            label, *rest = map(html.escape, cells)
-            others = "".join(f'<{tag} style="text-align: {side}">{c}</{tag}>' for c in rest)
-            start = '<tr style="border-top: 1px solid">' if ruled else "<tr>"
-            return f'{start}<th style="text-align: left">{label}</th>{others}</tr>'
+    def _sentences_as_text(self) -> str:
+        indent = max(len(label) for label, _ in self.rows) + len(":  ")
+        paragraphs = [
+            _filled(sentence, first=f"{label}:".ljust(indent), rest=" " * indent)
+            for label, sentence in self.rows
+        ]
+        return "\n".join(paragraphs)
 
-        lines = [f"<caption>{html.escape(caption)}</caption>"] if caption else []
-        lines += [line(self.header, "th")] if self.header else []
-        lines += [line(row, "td", i in self.rules) for i, row in enumerate(self.rows)]
-        return "\n".join(['<table class="simpletable">', *lines, "</table>"])
+    def _widths(self) -> tuple[int, list[int]]:
+        """Give the width of the labels, and that of each column of numbers."""
+        columns = zip(self.header, *self.rows, strict=True)
+        longest_label, *longest_cells = [max(map(len, column)) for column in columns]
+        widths = [longest + 1 for longest in longest_cells]
+        spare = max(WIDTH - longest_label - sum(widths), 0)
+        padding = min(spare // len(widths), MOST_PADDING)
+        widths = [width + padding for width in widths]
+        least_label_width = min(longest_label, LEAST_LABEL_WIDTH)
+        return max(WIDTH - sum(widths), least_label_width), widths
 
 
-def _filled(text: str, first: str = "", rest: str = "") -> str:
+def _text_lines(row: Sequence[str], label_width: int, widths: Sequence[int]) -> list[str]:
+    """Write one row. A long label is wrapped, and the numbers stand on its last line."""
+    label, *cells = row
+    lines = [label] if len(label) <= label_width else textwrap.wrap(label, label_width)
+    numbers = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+    lines[-1] = (lines[-1].ljust(label_width) + numbers).rstrip()
+    return lines
+
+
+def _latex_line(row: Sequence[str]) -> str:
+    label, *cells = map(escape, row)
+    # In text, LaTeX would set a minus sign as a hyphen.
+    signed = [f"$-${cell[1:]}" if cell.startswith("-") else cell for cell in cells]
+    return " & ".join([label, *signed]) + r" \\"
+
+
+def _html_line(row: Sequence[str], *, tag: str, side: str, is_ruled: bool) -> str:
+    label, *cells = map(html.escape, row)
+    start = '<tr style="border-top: 1px solid">' if is_ruled else "<tr>"
+    others = "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for cell in cells)
+    return f'{start}<th style="text-align: left">{label}</th>{others}</tr>'
+
+
+def _filled(text: str, *, first: str, rest: str) -> str:
+    """Wrap a paragraph, with `first` before its first line and `rest` before each other."""
     return textwrap.fill(
         text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
@@ -153,7 +164,10 @@ class Summary(StatsmodelsSummary):
         self, title: str, grids: Sequence[Grid], notes: Sequence[str], caption: str = ""
     ) -> None:
         super().__init__()
-        self.title, self.notes, self._grids, self._caption = title, list(notes), grids, caption
+        self.title = title
+        self.notes = list(notes)
+        self._grids = grids
+        self._caption = caption
         self.tables = [
             SimpleTable(list(grid.rows), list(grid.header) or None, celltype=_TextCell)
             for grid in grids
@@ -178,9 +192,8 @@ class Summary(StatsmodelsSummary):
         >>> summary.as_text().splitlines()[-1]
         '* Source: RAND.'
         """
-        lines = (
-            list(etext) if isinstance(etext, Iterable) and not isinstance(etext, str) else [etext]
-        )
+        is_several = isinstance(etext, Iterable) and not isinstance(etext, str)
+        lines = list(etext) if is_several else [cast(str, etext)]
         if not all(isinstance(line, str) for line in lines):
             raise OptionError(f"`add_extra_txt` takes text or a list of lines, not {etext!r}.")
         self.extra_txt = "\n".join(filter(None, [self.extra_txt, *lines]))
@@ -188,12 +201,15 @@ class Summary(StatsmodelsSummary):
     def as_text(self) -> str:
         """Render in 80 columns, or in more if a side-by-side table needs them."""
         blocks = [grid.as_text() for grid in self._grids]
-        rule = "=" * max(WIDTH, *(len(line) for block in blocks for line in block.splitlines()))
+        widest = max(len(line) for block in blocks for line in block.splitlines())
+        rule = "=" * max(WIDTH, widest)
         heading = textwrap.wrap(self._caption or self.title, WIDTH)
         lines = [line.center(WIDTH).rstrip() for line in heading]
         for block in blocks:
             lines += [rule, block]
-        return "\n".join([*lines, rule, *(_filled(note, "* ", "  ") for note in self._all_notes())])
+        lines.append(rule)
+        lines += [_filled(note, first="* ", rest="  ") for note in self._all_notes()]
+        return "\n".join(lines)
 
     def as_latex(self) -> str:
         """Render for a document that loads the package booktabs."""
@@ -210,10 +226,13 @@ class Summary(StatsmodelsSummary):
 
     def as_csv(self) -> str:
         """Render the title, the tables and the notes as rows of one length, with no formula."""
-        rows, text = self._all_rows(), io.StringIO()
+        rows = self._all_rows()
         width = max(map(len, rows))
+        text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        writer.writerows([*map(_inert, row), *[""] * (width - len(row))] for row in rows)
+        for row in rows:
+            padding = [""] * (width - len(row))
+            writer.writerow([*map(_inert, row), *padding])
         return text.getvalue()
 
     def __repr__(self) -> str:
@@ -236,12 +255,17 @@ class Summary(StatsmodelsSummary):
         return "\n".join([*start, body, r"\end{table}"])
 
     def _all_notes(self) -> list[str]:
-        return [*self.notes, *filter(str.strip, (self.extra_txt or "").splitlines())]
+        added = (self.extra_txt or "").splitlines()
+        return self.notes + [line for line in added if line.strip()]
 
     def _all_rows(self) -> list[Sequence[str]]:
         """List all the text, with an empty row after each table."""
         heading = self._caption or self.title
         rows: list[Sequence[str]] = [[heading]] if heading else []
         for grid in self._grids:
-            rows += [*([grid.header] if grid.header else []), *grid.rows, []]
-        return [*rows, *([note] for note in self._all_notes())]
+            if grid.header:
+                rows.append(grid.header)
+            rows += grid.rows
+            rows.append([])
+        rows += [[note] for note in self._all_notes()]
+        return rows

@@ -9,8 +9,10 @@ from anchorstats.data.schema import Absorbed, Columns
 from anchorstats.fitting.record import FitRecord
 
 _INTERCEPTS = ("Intercept", "(Intercept)")
+# A variable that a formula turns into a factor, in Python or R: `C(g)`, `factor(g, levels)`.
 _AS_FACTOR = re.compile(r"(?:C|factor|as\.factor|ordered)\((`[^`]+`|[^,()]+)(?:,.*)?\)")
-_PYTHON_LEVEL = re.compile(r"(.+?)\[(?:T\.)?(.*)\]", re.DOTALL)
+# How formulaic names the dummy of a level: `g[west]` or `g[T.west]`.
+_PYTHON_LEVEL = re.compile(r"(?P<variable>.+?)\[(?:T\.)?(?P<level>.*)\]", re.DOTALL)
 # A longer product has too many orders to list.
 MOST_REORDERED = 4
 
@@ -24,10 +26,14 @@ class Part:
     level: str = ""
 
     def labelled(self, labels: Mapping[str, str]) -> str:
-        if (label := _label(self.text, labels)) is not None:
-            return label
-        label = _label(self.variable, labels)
-        return self.text if label is None else f"{label} [{self.level}]"
+        """Use the label for this very level, or else that for its variable."""
+        own_label = _label(self.text, labels)
+        if own_label is not None:
+            return own_label
+        variable_label = _label(self.variable, labels)
+        if variable_label is not None:
+            return f"{variable_label} [{self.level}]"
+        return self.text
 
 
 @dataclass(frozen=True)
@@ -56,43 +62,61 @@ class Name:
     @property
     def label_keys(self) -> list[str]:
         """The keys of `labels` that bear on it."""
-        own = [*self.texts, *(text for part in self.parts for text in (part.text, part.variable))]
-        return [spelling for text in [*own, *self.terms] for spelling in _spellings(text)]
+        texts = self.texts
+        for part in self.parts:
+            texts += [part.text, part.variable]
+        texts += self.terms
+        return [spelling for text in texts for spelling in _spellings(text)]
 
     def labelled(self, labels: Mapping[str, str]) -> str:
         """Use the most specific label: for the whole name, for its term, or else for its parts."""
         for text in self.texts:
-            if (label := _label(text, labels)) is not None:
+            label = _label(text, labels)
+            if label is not None:
                 return label
-        for term in self.terms:
-            if len(self.parts) > 1 and (label := _label(term, labels)) is not None:
-                return f"{label} [{', '.join(part.level for part in self.parts if part.level)}]"
-        shown = [part.labelled(labels) for part in self.parts]
-        return self.text if shown == [part.text for part in self.parts] else " × ".join(shown)
+        if len(self.parts) > 1:
+            levels = ", ".join(part.level for part in self.parts if part.level)
+            for term in self.terms:
+                label = _label(term, labels)
+                if label is not None:
+                    return f"{label} [{levels}]"
+        labelled_parts = [part.labelled(labels) for part in self.parts]
+        if labelled_parts == [part.text for part in self.parts]:
+            return self.text
+        return " × ".join(labelled_parts)
 
 
 def spelt_alike(records: Mapping[str, FitRecord]) -> dict[str, FitRecord]:
-    """Give a product such as `u:x`, in the regressors or the effects, its first fit's order."""
-    names: dict[tuple[str, ...], Name] = {}
-    factors: dict[tuple[str, ...], Absorbed] = {}
+    """Spell each product as the first fit with it does, so that `u:x` and `x:u` share a row."""
+    first_names: dict[tuple[str, ...], Name] = {}
+    first_factors: dict[tuple[str, ...], Absorbed] = {}
     respelt = {}
     for heading, record in records.items():
-        schema = record.schema
-        own = coefficient_names(schema.regressors)
-        keys = [tuple(sorted(part.text for part in name.parts)) for name in own]
-        # Columns that the user named `a:b` and `b:a` in one fit are two.
-        if len(set(keys)) == len(keys):
-            firsts = map(names.setdefault, keys, own)
-            own = [a if a.text == b.text else b for a, b in zip(own, firsts, strict=True)]
-        regressors = replace(
-            schema.regressors,
-            names=tuple(name.text for name in own),
-            terms=tuple(name.term for name in own),
-        )
-        absorb = tuple(f.spelt_as(factors.setdefault(f.key, f)) for f in schema.absorb)
-        schema = replace(schema, regressors=regressors, absorb=absorb)
+        regressors = _respell(record.schema.regressors, first_names)
+        absorb = []
+        for factor in record.schema.absorb:
+            first = first_factors.setdefault(factor.key, factor)
+            absorb.append(factor.spelt_as(first))
+        schema = replace(record.schema, regressors=regressors, absorb=tuple(absorb))
         respelt[heading] = replace(record, schema=schema)
     return respelt
+
+
+def _respell(regressors: Columns, first_names: dict[tuple[str, ...], Name]) -> Columns:
+    """Spell the regressors as in `first_names`, and add to it the products that are new."""
+    names = coefficient_names(regressors)
+    products = [tuple(sorted(part.text for part in name.parts)) for name in names]
+    # If the user named two columns of one fit `a:b` and `b:a`, they must stay apart.
+    if len(set(products)) == len(products):
+        for position, product in enumerate(products):
+            first = first_names.setdefault(product, names[position])
+            if first.text != names[position].text:
+                names[position] = first
+    return replace(
+        regressors,
+        names=tuple(name.text for name in names),
+        terms=tuple(name.term for name in names),
+    )
 
 
 def coefficient_names(regressors: Columns) -> list[Name]:
@@ -116,14 +140,15 @@ def read_name(text: str, term: str, variables: Sequence[str] = ()) -> Name:
     for piece in pieces:
         variable = next((factor for factor in factors if piece.startswith(factor)), piece)
         coded = _PYTHON_LEVEL.fullmatch(piece)
-        if coded and variable in (piece, coded[1]):
-            parts.append(Part(piece, coded[1], coded[2]))
+        if coded and variable in (piece, coded["variable"]):
+            parts.append(Part(piece, variable=coded["variable"], level=coded["level"]))
         else:
-            parts.append(Part(piece, variable, piece.removeprefix(variable)))
+            parts.append(Part(piece, variable, level=piece.removeprefix(variable)))
     return Name(text, term, tuple(parts))
 
 
 def _orders(product: str, factors: list[str]) -> list[str]:
+    """Write a product with its factors in every order."""
     if ":".join(factors) != product or len(factors) > MOST_REORDERED:
         return [product]
     return [":".join(order) for order in permutations(factors)]
@@ -131,16 +156,23 @@ def _orders(product: str, factors: list[str]) -> list[str]:
 
 def _factors(text: str, variables: Sequence[str]) -> list[str]:
     """Split at the colons that are outside brackets, backticks and the variables' own names."""
-    whole = [re.escape(name) for name in sorted(variables, key=len, reverse=True) if ":" in name]
-    factors, depth = [""], 0
-    for token in re.findall("|".join([*whole, "`[^`]*`", "."]), text, re.DOTALL):
-        depth += (token in ("(", "[")) - (token in (")", "]"))
+    # A token is a variable whose name has a colon, a name in backticks, or any one character.
+    with_colons = sorted((name for name in variables if ":" in name), key=len, reverse=True)
+    token_pattern = "|".join([*map(re.escape, with_colons), "`[^`]*`", "."])
+    factors = [""]
+    depth = 0
+    for token in re.findall(token_pattern, text, re.DOTALL):
+        if token in ("(", "["):
+            depth += 1
+        elif token in (")", "]"):
+            depth -= 1
         if token == ":" and depth <= 0:
             factors.append("")
         else:
             factors[-1] += token
-    # "Price: low" is a column's heading, and no product.
-    return factors if all(factor and factor == factor.strip() for factor in factors) else [text]
+    # A product has no spaces around its colons: "Price: low" is one column's heading.
+    is_product = all(factor and factor == factor.strip() for factor in factors)
+    return factors if is_product else [text]
 
 
 def _spellings(text: str) -> list[str]:

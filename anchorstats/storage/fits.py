@@ -28,6 +28,8 @@ from anchorstats.linear.penalised.elastic_net import ElasticNet
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.keys import RowKeys
 from anchorstats.report import wording
+from anchorstats.report.facts import facts
+from anchorstats.report.notes import notes
 from anchorstats.report.recipe import recipe
 from anchorstats.storage.files import FORMAT, VERSION, Record, reading
 from anchorstats.storage.schemas import fields, read_schema, write_schema
@@ -96,8 +98,8 @@ def write_with_report(fit: Fit, with_recipe: bool = True) -> Record:
         "title": wording.title(record),
         "description": record.schema.description,
         "lam": record.options.lam,
-        "facts": [list(fact) for fact in wording.facts(record)],
-        "notes": wording.notes(record),
+        "facts": [list(fact) for fact in facts(record)],
+        "notes": notes(record),
         "risk_label": wording.risk_label(record.options.lam is None),
         "names": record.names,
         "params": found.params,

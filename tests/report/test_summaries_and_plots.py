@@ -14,7 +14,7 @@ from statsmodels.iolib.summary2 import summary_col
 
 import anchorstats
 from anchorstats import AnchorRegression, Target, errors, summary_table
-from anchorstats.report.tables import number
+from anchorstats.report.numbers import number
 from tests.helpers import assert_close, build, table
 
 

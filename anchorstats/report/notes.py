@@ -1,0 +1,192 @@
+"""The notes under a summary: what the guarantee covers, and what should temper trust in it."""
+
+import numpy as np
+
+from anchorstats.errors import counted
+from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.risk import is_estimate
+from anchorstats.fitting.record import FitRecord
+from anchorstats.report.wording import list_sets
+
+# Normal draws give an interval from standard errors as wide as that from quantiles. One that is
+# this many times as wide comes from a few extreme draws.
+WILD_WIDTH_RATIO = 1.5
+
+
+def notes(record: FitRecord) -> list[str]:
+    """List a fit's notes, the most important first."""
+    said = [_guarantee(record), *_about_levels(record)]
+    if record.risk.note:
+        said.append(record.risk.note)
+    said.append("The coefficients are not causal effects. An MSE in sample is optimistic.")
+    said += _about_regularizer(record)
+    said += _about_noisy_proxy(record)
+    said += _about_columns(record)
+    said += _about_estimates(record)
+    said += _about_sampled_levels(record)
+    said += record.options.covariance.notes(record.dependence)
+    said += [doubt for doubt in record.doubts if doubt not in said]
+    said += _about_intervals(record)
+    said += _about_correction(record)
+    return said
+
+
+def _guarantee(record: FitRecord) -> str:
+    if record.options.lam is None:
+        anchor = list_sets(record.schema.shifted)
+        cause = "the hidden cause behind it" if record.variant.is_noisy else "it"
+        return (
+            f"The MSE at the target holds if {anchor} has the target's mean and covariance because "
+            f"{cause} shifted, and all else stays as it was, the size of the noise included."
+        )
+    text = (
+        f"The worst-case MSE holds in a linear model where nothing shifts but "
+        f"{_what_shifts(record)}, and where the noise is equally large at all its values."
+    )
+    if record.context is not None and record.context.overtakes:
+        lam = record.context.overtakes
+        text += f" In sample, {record.least_squares} is worse beyond lambda = {lam:.2g}."
+    return text
+
+
+def _what_shifts(record: FitRecord) -> str:
+    schema = record.schema
+    if len(schema.proxies) > 1:
+        return f"the hidden cause behind {list_sets(schema.proxies)}"
+    anchor = list_sets(schema.shifted)
+    if record.options.reliability < 1:
+        share = f"{100 * record.options.reliability:.3g}%"
+        return f"the hidden cause behind {anchor} (if at least {share} of its variance is signal)"
+    if record.variant.is_noisy:
+        return f"the part of the hidden cause that {anchor} reveals"
+    return anchor
+
+
+def _about_levels(record: FitRecord) -> list[str]:
+    """Give what the errors in an anchor's levels show without assuming any model."""
+    context = record.context
+    lam = record.options.lam
+    if context is None or context.worst_mse is None or lam is None:
+        return []
+    worst = f"{context.worst_level}, with {context.worst_mse:.4g}"
+    if context.worst_mse > record.risk.value:
+        worst += ", which the worst-case MSE does not cover"
+    return [
+        f"In sample, the level with the highest MSE is {worst}. If no level's share grows more "
+        f"than {1 + lam:g}-fold, the MSE of these rows is at most {context.reweighted_mse:.4g}."
+    ]
+
+
+def _about_regularizer(record: FitRecord) -> list[str]:
+    if record.options.regularizer is None:
+        return []
+    said = [
+        "The penalty biases the coefficients, so they have no standard errors. Report an MSE "
+        "from `folds=10` or from held-out rows."
+    ]
+    if not record.converged:
+        said.append("Coordinate descent did not converge.")
+    return said
+
+
+def _about_noisy_proxy(record: FitRecord) -> list[str]:
+    """Caution the user of one proxy who has not stated its reliability."""
+    if "reliability" not in record.variant.takes or record.options.reliability != 1:
+        return []
+    size = "the target" if record.options.lam is None else "lambda"
+    return [
+        f"Noise in the proxy makes the shifts smaller than {size} suggests. So the risk under "
+        "a real shift is understated, by an amount that the data cannot identify."
+    ]
+
+
+def _about_columns(record: FitRecord) -> list[str]:
+    """Say which columns were absorbed, dropped or given another role."""
+    schema = record.schema
+    said = []
+    if schema.absorb:
+        factors = " and ".join(schema.absorbed_names)
+        said.append(f"Shifts and errors are those within each level of {factors}.")
+    elif not record.centred:
+        said.append("The model has no constant, so all moments are taken about zero.")
+    if schema.regressors.omitted:
+        said.append(
+            f"Dropped as collinear: {', '.join(schema.regressors.omitted)}. Predictions take their "
+            "coefficients as zero, which is arbitrary for rows unlike any in training."
+        )
+    for lost in schema.losses.levels:
+        if lost.is_surprise:
+            said.append(f"The factor {lost.describe()}.")
+    if record.shared_anchors:
+        shared = ", ".join(record.shared_anchors)
+        sets = "both sets" if len(schema.proxies) == 2 else "all sets"
+        said.append(f"In {sets} of proxies, and so treated as an observed anchor: {shared}.")
+    return said
+
+
+def _about_estimates(record: FitRecord) -> list[str]:
+    """Explain the numbers that a reader would not expect to be negative."""
+    said = []
+    penalty, se = record.penalty
+    if record.proxy_strength is not None and penalty < 0:
+        said.append(
+            f"The penalty is negative ({penalty:.3g}, std err {se:.3g}), which only sampling error "
+            "or proxies that break the assumptions can cause."
+        )
+    if record.rsquared < 0:
+        said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
+    return said
+
+
+def _about_sampled_levels(record: FitRecord) -> list[str]:
+    """Errors that are not clustered treat the levels of an anchor as the only ones there are."""
+    schema = record.schema
+    factors = [term for term in schema.anchors.categorical if term not in schema.regressors.terms]
+    if not factors or record.options.regularizer is not None or record.dependence.n_groups:
+        return []
+    return [
+        f"The intervals are for these levels of {', '.join(factors)}. If they are a sample, as "
+        "sites may be, cluster by them."
+    ]
+
+
+def _about_intervals(record: FitRecord) -> list[str]:
+    coefficients = record.coefficients
+    said = []
+    if record.risk.df < coefficients.df and record.options.covariance.resamples:
+        said.append(f"The risk's interval uses t with {record.risk.df:.3g} degrees of freedom.")
+    if _has_wild_draws(coefficients):
+        said.append(
+            "A few extreme draws, as from nearly singular resamples, inflate some standard errors "
+            "and their p-values. The intervals come from quantiles, so they resist those draws."
+        )
+    if coefficients.failed:
+        said.append(f"Left out for having no solution: {counted(coefficients.failed, 'resample')}.")
+    if coefficients.repaired:
+        said.append("The two-way covariance had negative eigenvalues, which were set to zero.")
+    return said
+
+
+def _has_wild_draws(coefficients: Coefficients) -> bool:
+    if coefficients.draws is None or coefficients.interval == "normal":
+        return False
+    width_from_errors = np.ptp(coefficients.cuts(alpha=0.05)) * coefficients.se()
+    width_from_quantiles = np.ptp(coefficients.limits(alpha=0.05), axis=1)
+    return bool(np.any(width_from_errors > WILD_WIDTH_RATIO * width_from_quantiles))
+
+
+def _about_correction(record: FitRecord) -> list[str]:
+    """Say so if the correction of a risk for its bias is too large to trust."""
+    risks = [record.training, record.risk]
+    # An exact fit has an MSE of zero, and the correction is not to blame for that.
+    if any(risk.plug_in != 0 and not is_estimate(risk) for risk in risks):
+        return [
+            "The correction leaves an MSE no positive estimate, so its value in sample stands in: "
+            "lambda or the model is too large for the sample. Use `folds=10`."
+        ]
+    if any(risk.doubtful for risk in risks):
+        return [
+            "The correction to the risk is over a quarter: lambda or the model is too large for "
+            "the sample, and the risk's interval may not hold. Use `folds=10`."
+        ]
+    return []
