@@ -16,15 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from anchorstats.errors import SavedFileError
 from anchorstats.storage.codec import decode, encode
+from anchorstats.storage.records import Record, check_version, reading
 from anchorstats.storage.validation import check_record
 
-FORMAT, VERSION = "anchorstats", 3
 HEADER = "fit.json"
 # `write` does not compress, so these only bound what another program has packed again.
 MOST_INFLATION, ANY_SIZE = 20, 2**25
-Record = dict[str, Any]
 
 
 def as_plain(record: Record) -> Record:
@@ -51,19 +49,6 @@ def from_plain(data: Mapping[str, Any]) -> Record:
         record = decoded(data, get)
         check_record(record)
     return record
-
-
-@contextmanager
-def reading(subject: str) -> Iterator[None]:
-    """Report whatever goes wrong with saved data as damage to them."""
-    try:
-        yield
-    except (SavedFileError, Warning):
-        raise
-    except Exception as error:
-        raise SavedFileError(
-            f"{subject} is truncated or damaged, or is not a fit that `save` wrote: {error!r}."
-        ) from error
 
 
 @contextmanager
@@ -123,7 +108,7 @@ def read(path: str | os.PathLike[str]) -> Record:
             raise ValueError("it is compressed in an unknown way")
         with archive.open(HEADER) as member:
             header = json.loads(member.read(archive.getinfo(HEADER).file_size + 1))
-        _check_version(header)
+        check_version(header)
         stated = header.pop("digest", None)
         if (stated or header["format_version"] > 1) and stated != _digest(header, archive):
             raise ValueError("it has been edited")
@@ -148,15 +133,5 @@ def _read_array(archive: zipfile.ZipFile, position: int) -> np.ndarray:
 
 def decoded(data: Any, get_array: Callable[[Any], np.ndarray]) -> Record:
     """Check the format and its version, and restore the values."""
-    _check_version(data)
+    check_version(data)
     return decode({key: value for key, value in data.items() if key != "report"}, get_array)
-
-
-def _check_version(data: Any) -> None:
-    if not isinstance(data, Mapping) or data.get("format") != FORMAT:
-        raise SavedFileError("These data are not a fit that `save` or `to_dict` gave.")
-    if data.get("format_version") not in range(1, VERSION + 1):
-        raise SavedFileError(
-            f"The fit was saved in format {data.get('format_version')!r}, by anchorstats "
-            f"{data.get('package_version')}. This version reads formats up to {VERSION}. Upgrade."
-        )

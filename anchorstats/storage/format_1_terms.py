@@ -16,7 +16,7 @@ from anchorstats.data.terms.values import Value, as_value
 from anchorstats.errors import AnchorStatsError, FormulaError, FormulaWarning, warn
 
 
-class ReleasedExpression(Expression):
+class Format1Expression(Expression):
     """A term that sees its columns as doubles, without their index."""
 
     def evaluate(self, variables: Variables, n: int) -> Value:

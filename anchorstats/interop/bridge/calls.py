@@ -34,8 +34,8 @@ from anchorstats.risk.absorbed_effects import differ_in_effects
 from anchorstats.risk.evaluation import EncodedSets
 from anchorstats.risk.judging import risk_of_predictions
 from anchorstats.specification import model_of
-from anchorstats.storage.fits import RISK
-from anchorstats.storage.schemas import fields
+from anchorstats.storage.estimates import RISK
+from anchorstats.storage.records import fields
 from anchorstats.tuning.path import fit_path, terms_to_plot
 
 

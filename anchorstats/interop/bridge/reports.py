@@ -8,8 +8,8 @@ from anchorstats.fitting.cautions import about_risk
 from anchorstats.fitting.fit import Fit
 from anchorstats.fitting.pipeline import residuals_of
 from anchorstats.interop.bridge.messages import in_r
-from anchorstats.storage.files import Record
 from anchorstats.storage.fits import write_with_report
+from anchorstats.storage.records import Record
 
 
 def for_r(fit: Fit, with_recipe: bool = True) -> Record:
