@@ -11,7 +11,7 @@ from anchorstats.checks import check_choice, check_count
 from anchorstats.covariance.estimator import Estimator, Refits
 from anchorstats.covariance.hac import HAC, LONG
 from anchorstats.covariance.jackknife import Jackknife
-from anchorstats.covariance.resampling import Replicates, Resampling
+from anchorstats.covariance.resampling import ReplicateSets, Resampling
 from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.covariance.sandwich import Sandwich
 from anchorstats.errors import (
@@ -95,7 +95,7 @@ class Bootstrap(Resampling):
                 drawn = rng.integers(size, size=size)
             yield np.bincount(drawn, minlength=size)  # type: ignore[misc]
 
-    def replicate(self, refits: Refits) -> list[Replicates]:
+    def replicate(self, refits: Refits) -> list[ReplicateSets]:
         n = refits.estimators[0].nobs
         if self.block_length and 2 * self.block_length > n:
             raise OptionError(
@@ -112,12 +112,12 @@ class Bootstrap(Resampling):
         # All samples are redrawn together, so there is one set of draws for each estimator.
         return [[np.vstack(draws)] for draws in zip(*batches, strict=True)]
 
-    def deviations(self, replicates: Replicates, estimate: Floats | float) -> Floats:
+    def deviations(self, replicates: ReplicateSets, estimate: Floats | float) -> Floats:
         (draws,) = replicates
         return (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
 
     def risk(
-        self, replicates: Replicates, plug_in: float, *, unseen_bias: float, kept_share: float
+        self, replicates: ReplicateSets, plug_in: float, *, unseen_bias: float, kept_share: float
     ) -> tuple[Risk, float]:
         """Correct on the log scale: the truth is to the estimate as that is to the median draw."""
         draws = replicates[0][:, 0]
@@ -133,7 +133,7 @@ class Bootstrap(Resampling):
         return risk, scale / kept_share
 
     def with_intervals(
-        self, coefficients: Coefficients, replicates: Replicates, estimator: Estimator
+        self, coefficients: Coefficients, replicates: ReplicateSets, estimator: Estimator
     ) -> Coefficients:
         coefficients = replace(coefficients, interval=self.interval, draws=replicates[0])
         if self.interval != "bca":

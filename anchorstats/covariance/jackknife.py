@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from anchorstats.covariance.estimator import Refits
-from anchorstats.covariance.resampling import Replicates, Resampling
+from anchorstats.covariance.resampling import ReplicateSets, Resampling
 from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.errors import AnchorStatsWarning
 from anchorstats.estimates.risk import Risk, corrected
@@ -25,9 +25,9 @@ class Jackknife(Resampling):
     name = "jackknife"
     keywords: ClassVar[tuple[str, ...]] = ("groups",)
 
-    def replicate(self, refits: Refits) -> list[Replicates]:
+    def replicate(self, refits: Refits) -> list[ReplicateSets]:
         step = refits.batch_size(leaves_out=True)
-        replicates: list[Replicates] = [[] for _ in refits.estimators]
+        replicates: list[ReplicateSets] = [[] for _ in refits.estimators]
         for sample, size in enumerate(refits.sizes):
             batches = [
                 refits.without(sample, slice(start, min(start + step, size)))
@@ -37,12 +37,12 @@ class Jackknife(Resampling):
                 own.append(np.vstack([batch[position] for batch in batches]))
         return replicates
 
-    def deviations(self, replicates: Replicates, estimate: Floats | float) -> Floats:
+    def deviations(self, replicates: ReplicateSets, estimate: Floats | float) -> Floats:
         centred = [sample - sample.mean(axis=0) for sample in replicates]
         return np.vstack([sample * np.sqrt(1 - 1 / len(sample)) for sample in centred])
 
     def risk(
-        self, replicates: Replicates, plug_in: float, *, unseen_bias: float, kept_share: float
+        self, replicates: ReplicateSets, plug_in: float, *, unseen_bias: float, kept_share: float
     ) -> tuple[Risk, float]:
         """With clusters, work on the log scale, where a few squared errors are less skewed.
 
@@ -78,7 +78,7 @@ class Jackknife(Resampling):
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         return self.few_clusters(dependence, FEW_CLUSTERS, "intervals may be too narrow")
 
-    def _bias_and_error(self, replicates: Replicates, estimate: float) -> tuple[float, float]:
+    def _bias_and_error(self, replicates: ReplicateSets, estimate: float) -> tuple[float, float]:
         bias = sum((len(sample) - 1) * (sample.mean() - estimate) for sample in replicates)
         return bias, float(np.linalg.norm(self.deviations(replicates, estimate)))
 
@@ -89,7 +89,7 @@ class HC3(Jackknife):
     name = "HC3"
     keywords = ()
 
-    def deviations(self, replicates: Replicates, estimate: Floats | float) -> Floats:
+    def deviations(self, replicates: ReplicateSets, estimate: Floats | float) -> Floats:
         return np.vstack(replicates) - estimate
 
     def describe(self, dependence: Dependence) -> str:

@@ -23,7 +23,7 @@ from anchorstats.numerics.arrays import Floats, Ints
 MOST_FAILED = 0.1
 # An estimator's refits, one in each row and NaN where they failed. There is a matrix for each
 # sample that is resampled by itself, such as the training rows and a target's rows.
-Replicates = list[Floats]
+ReplicateSets = list[Floats]
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,16 @@ class Resampling(Covariance):
     resamples = True
 
     @abstractmethod
-    def replicate(self, refits: Refits) -> list[Replicates]:
+    def replicate(self, refits: Refits) -> list[ReplicateSets]:
         """Give the replicates of each estimator."""
 
     @abstractmethod
-    def deviations(self, replicates: Replicates, estimate: Floats | float) -> Floats:
+    def deviations(self, replicates: ReplicateSets, estimate: Floats | float) -> Floats:
         """Give the matrix E for which the covariance of an estimate is EᵀE."""
 
     @abstractmethod
     def risk(
-        self, replicates: Replicates, plug_in: float, *, unseen_bias: float, kept_share: float
+        self, replicates: ReplicateSets, plug_in: float, *, unseen_bias: float, kept_share: float
     ) -> tuple[Risk, float]:
         """Correct a risk by its replicates, and give the factor that scales its standard error.
 
@@ -51,7 +51,7 @@ class Resampling(Covariance):
         """
 
     def with_intervals(
-        self, coefficients: Coefficients, replicates: Replicates, estimator: Estimator
+        self, coefficients: Coefficients, replicates: ReplicateSets, estimator: Estimator
     ) -> Coefficients:
         """Add what the intervals need, if they are not normal."""
         return coefficients
@@ -83,7 +83,7 @@ class Resampling(Covariance):
             for error, own in zip(sandwiches, replicates, strict=True)
         ]
 
-    def solved(self, replicates: Replicates) -> Replicates:
+    def solved(self, replicates: ReplicateSets) -> ReplicateSets:
         """Keep the replicates that have all their values."""
         solved = [sample[~np.isnan(sample).any(axis=1)] for sample in replicates]
         total = sum(map(len, replicates))
@@ -103,7 +103,7 @@ class ResampledError(SamplingError):
     """A sampling error from replicates. The nearest sandwich's `scores` supply what they lack."""
 
     covariance: Resampling
-    replicates: Replicates
+    replicates: ReplicateSets
 
     @cached_property
     def dependence(self) -> Dependence:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anchorstats.covariance.resampling import Replicates, ResampledError
+from anchorstats.covariance.resampling import ReplicateSets, ResampledError
 from anchorstats.estimates.risk import Risk, corrected
 from anchorstats.linear.inference.delta_method import DeltaMethod
 from anchorstats.linear.inference.floor import CurveFunction, one_by_one
@@ -36,7 +36,7 @@ class ResampledRisks(DeltaMethod):
         deviations = self.error.covariance.deviations(self._replicates(weights), plug_ins)
         return float(np.linalg.norm(deviations @ scales))
 
-    def _replicates(self, objectives: Collection[Objective]) -> Replicates:
+    def _replicates(self, objectives: Collection[Objective]) -> ReplicateSets:
         """Give the replicates of some plug-in risks, one in each column."""
         estimands = self.estimator.estimands
         replicates = []
