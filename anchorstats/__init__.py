@@ -17,6 +17,7 @@ from anchorstats.models import (
     PooledProxyAnchorRegression,
     ProxyAnchorRegression,
 )
+from anchorstats.pickling import _unpickle  # noqa: F401  Every pickle names it by this path.
 from anchorstats.plots import (
     plot_backtest,
     plot_cross_validation,
@@ -25,11 +26,15 @@ from anchorstats.plots import (
     plot_sensitivity,
 )
 from anchorstats.results import AnchorResults
+from anchorstats.storage.old_pickles import register_old_names
+from anchorstats.storage.pickled_answers import register_answers
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path
 from anchorstats.version import __version__
 
 load = AnchorResults.load
+register_answers()
+register_old_names()
 register_with_stargazer()
 
 __all__ = [

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,15 @@ from anchorstats.guarantee.variance import VarianceTest
 from anchorstats.guarantee.worst_shift import WorstLevels, WorstShift, worst_shift
 from anchorstats.linear.shifts import Ball
 from anchorstats.numerics.arrays import Floats
+from anchorstats.pickling import added_state, pickled_as, reads
 from anchorstats.report.maketables import MaketablesPlugin
 from anchorstats.risk.evaluation import EvaluationSet
 from anchorstats.risk.judging import judge
-from anchorstats.specification import Specification, evaluation_set_of, model_of
-from anchorstats.storage import files
+from anchorstats.specification import Specification, design_of, evaluation_set_of, model_of
+from anchorstats.storage import files, old_pickles
 from anchorstats.storage import fits as record
+from anchorstats.storage.records import Record, check_version
+from anchorstats.storage.schemas import Context, context_of
 from anchorstats.tuning.path import sensitivity
 
 # What builds on statsmodels is imported where it is used, since that takes longer than all else.
@@ -893,6 +896,35 @@ class AnchorResults(MaketablesPlugin):
         shifts = "target" if self.lam is None else f"lambda = {self.lam:g}"
         return f"<{self.estimator}, {shifts}: {self._record.schema.description}>"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle the saved record. The rows go with the model, so that its fits share them."""
+        fit = self._fit
+        model = self.model
+        if not isinstance(model, Specification) or design_of(model) is not fit.design:
+            # The user has put something else in `model`.
+            model = model_of(fit.record.variant, fit.record.schema, fit.design)
+        call = pickled_as(
+            "AnchorResults",
+            saved=record.write(Fit(fit.record, None)),
+            context=context_of(fit.record.schema),
+            model=model,
+            subclass=None if type(self) is AnchorResults else type(self),
+        )
+        return (*call, added_state(self, own=("_fit", "_record", "_coefficients")))
+
+    def __setstate__(self, state: Record) -> None:
+        """Take the public attributes, or all those of results that an early release pickled."""
+        if "_fit" not in vars(self):
+            fit, state = old_pickles.results_attributes(state)
+            AnchorResults.__init__(self, state["model"], fit)
+        vars(self).update(state)
+
+    def __copy__(self) -> Self:
+        """Share the fit, which a copy by way of `__reduce__` would describe and read again."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        return copy
+
     def _risk(self, on: Any, cov_kwds: Options, folds: Any, rng: Any, **shifts: Any) -> Risk:
         asked = [on, cov_kwds or None, folds, shifts.get("lam"), shifts.get("target")]
         if all(x is None for x in (*asked, self._record.options.regularizer)) and rng == 0:
@@ -920,6 +952,17 @@ class AnchorResults(MaketablesPlugin):
 def results_of(fit: Fit) -> AnchorResults:
     """Give a restored fit its public face."""
     return AnchorResults(model_of(fit.record.variant, fit.record.schema, fit.design), fit)
+
+
+@reads("AnchorResults")
+def _read_results(
+    *, saved: Record, context: Context, model: Specification, subclass: type[AnchorResults] | None
+) -> AnchorResults:
+    check_version(saved)
+    fit = Fit(record.read(saved, context).record, design_of(model))
+    results = object.__new__(AnchorResults if subclass is None else subclass)
+    AnchorResults.__init__(results, model, fit)
+    return results
 
 
 def fit_of(results: Any) -> Fit:

@@ -2,12 +2,14 @@
 
 In a checkout of each release, ``python -m tests.released_pickles COMMIT`` wrote
 ``tests/data/pickles_COMMIT``, which is never written again. Names that 3f29aa2 lacks are imported
-where they are used.
+where they are used. The releases since then pickle saved fields, and ``saved_fields`` stands for
+their COMMIT.
 """
 
 import pickle
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from sklearn.pipeline import make_pipeline
@@ -150,6 +152,19 @@ def objects_of_6b06f90():
     }
 
 
+def objects_with_saved_fields():
+    """Add the kinds of object that the earlier folders lack."""
+    objects = objects_of_6b06f90()
+    res, bca = objects["results"]["proxy"], objects["results"]["bca"]
+    summary = res.summary()
+    summary.add_extra_txt("A note of the user's.")
+    objects["test"]["variance"] = res.variance_test()
+    return objects | {
+        "summary": {"with_a_note": summary},
+        "contrast": {"normal": res.t_test("x1 = 1"), "bca": bca.t_test("x1 = x2")},
+    }
+
+
 def predictions(res):
     new = new_rows()[:3]
     return res.predict(exog_of(new) if isinstance(res.params, np.ndarray) else new)
@@ -193,6 +208,8 @@ QUESTIONS = {
     "table": {"table": lambda result: result.table},
     "prediction": {"frame": lambda prediction: prediction.summary_frame()},
     "test": {"test": lambda test: fields(test, "statistic df pvalue")},
+    "summary": {"size": lambda summary: len(summary.notes) + len(summary.extra_txt)},
+    "contrast": {"frame": lambda contrast: contrast.summary_frame()},
     "summary_table": {"frame": lambda summary: summary.to_frame()},
     "scm": {"sample": lambda scm: scm.sample(2, rng=0), "fit": lambda scm: scm.coefficients(2)},
 }
@@ -210,24 +227,32 @@ def questions_for(kind, commit):
     return QUESTIONS[kind]
 
 
+def recorded_answers(kind, thing, commit="saved_fields"):
+    """Name the numbers in an object's answers, less the questions that it refuses."""
+    answers = {}
+    for question, ask in questions_for(kind, commit).items():
+        with suppress(AnchorStatsError):
+            answers[question] = ask(thing)
+    return named_numbers(answers)
+
+
 def write(commit):
     """Pickle each object, and only then record its answers, since a question may fill a cache."""
     folder = ROOT / f"tests/data/pickles_{commit}"
     folder.mkdir()
-    objects = {"3f29aa2": objects_of_3f29aa2, "6b06f90": objects_of_6b06f90}[commit]()
+    makers = {
+        "3f29aa2": objects_of_3f29aa2,
+        "6b06f90": objects_of_6b06f90,
+        "saved_fields": objects_with_saved_fields,
+    }
+    objects = makers[commit]()
     recording = {}
     for kind, things in objects.items():
         for name, thing in things.items():
             (folder / f"{kind}-{name}.pickle").write_bytes(pickle.dumps(thing))
     for kind, things in objects.items():
         for name, thing in things.items():
-            answers = {}
-            for question, ask in questions_for(kind, commit).items():
-                try:
-                    answers[question] = ask(thing)
-                except AnchorStatsError as refusal:
-                    print(f"{kind}-{name} refuses {question}: {refusal}")
-            recording[f"{kind}-{name}"] = rounded(named_numbers(answers))
+            recording[f"{kind}-{name}"] = rounded(recorded_answers(kind, thing, commit))
     (folder / "answers.json").write_text(as_json(recording) + "\n")
 
 

@@ -11,6 +11,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from anchorstats.errors import FewClustersWarning, OptionError, warn
 from anchorstats.estimates.coefficients import Coefficients, hotelling_f, hotelling_pvalue
 from anchorstats.numerics.arrays import Floats
+from anchorstats.pickling import Call, pickled_as
 
 # A test at the 5% level warns if it would reject more true nulls than this.
 LARGEST_SIZE = 0.1
@@ -22,9 +23,15 @@ class _Contrast(ContrastResults):
     def __init__(self, coefficients: Coefficients, matrix: Floats, **fields: Any) -> None:
         super().__init__(**fields)
         self._coefficients, self._matrix = coefficients, matrix
+        self._fields = fields
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         return self._coefficients.limits(alpha, self._matrix)
+
+    def __reduce__(self) -> Call:
+        return pickled_as(
+            "TTest", coefficients=self._coefficients, matrix=self._matrix, results=self._fields
+        )
 
     def __repr__(self) -> str:
         return str(self)

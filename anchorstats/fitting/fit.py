@@ -29,10 +29,6 @@ class Fit:
     solved: Solution | None = None
     residuals: Residuals | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Solve again when needed, since another release may have pickled other working values."""
-        self.record, self.design = state["record"], state["design"]
-
     @property
     def solution(self) -> Solution:
         if self.record.options.regularizer is not None:

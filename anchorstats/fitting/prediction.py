@@ -13,6 +13,7 @@ from anchorstats.fitting.cautions import about_risk, warn_of
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fixed_effects.demeaning import check_identified
 from anchorstats.numerics.arrays import Floats
+from anchorstats.pickling import Call, pickled_as
 
 
 def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, pd.DataFrame]:
@@ -66,6 +67,15 @@ class Prediction:
         self._coefficients, self._matrix, self.row_labels = coefficients, np.array(matrix), index
         self.predicted_mean = self.predicted = matrix @ coefficients.params
         self.se_mean = self.se = coefficients.se(matrix)
+
+    def __reduce__(self) -> Call:
+        return pickled_as(
+            "Prediction",
+            coefficients=self._coefficients,
+            risk=self._risk,
+            matrix=self._matrix,
+            index=self.row_labels,
+        )
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Give an interval for each row's prediction.

@@ -1,12 +1,14 @@
 """Lays out the summary of one fit."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.estimates.risk import risk_row
 from anchorstats.fitting.record import FitRecord
+from anchorstats.pickling import pickled_as
 from anchorstats.report.facts import facts
 from anchorstats.report.notes import notes
 from anchorstats.report.numbers import largest_of, number, statistic
@@ -23,6 +25,13 @@ class SummaryTable(Summary):
     def __init__(self, frame: pd.DataFrame, grid: Grid, notes: Sequence[str], caption: str) -> None:
         super().__init__("", [grid], notes, caption)
         self._frame = frame
+
+    def __reduce__(self) -> tuple[object, ...]:
+        grid = asdict(self._grids[0])
+        call = pickled_as(
+            "SummaryTable", frame=self._frame, grid=grid, notes=self.notes, caption=self._caption
+        )
+        return (*call, {"title": self.title, "extra_txt": self.extra_txt})
 
     def to_frame(self) -> pd.DataFrame:
         """Give every term's unrounded numbers under its own name, with a column for each fit."""

@@ -6,13 +6,14 @@ import io
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, cast
 
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import Cell, SimpleTable, get_output_format
 
 from anchorstats.errors import OptionError
+from anchorstats.pickling import pickled_as
 from anchorstats.report.latex import escape, warn_of_lacking
 
 WIDTH = 80
@@ -172,6 +173,13 @@ class Summary(StatsmodelsSummary):
             SimpleTable(list(grid.rows), list(grid.header) or None, celltype=_TextCell)
             for grid in grids
         ]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        grids = [asdict(grid) for grid in self._grids]
+        call = pickled_as(
+            "Summary", title=self.title, grids=grids, notes=self.notes, caption=self._caption
+        )
+        return (*call, {"extra_txt": self.extra_txt})
 
     def add_extra_txt(self, etext: str | Iterable[str]) -> None:
         """Add notes of your own after those that are there, in every format.
