@@ -8,7 +8,7 @@ from anchorstats.errors import MissingDependencyError
 from anchorstats.interop.bridge import wire
 from anchorstats.interop.bridge.reports import for_r
 from anchorstats.results import AnchorResults, fit_of
-from anchorstats.storage.files import replacing
+from anchorstats.storage.replacing import replacing
 from anchorstats.version import __version__
 
 __all__ = ["r_summary", "save_rds", "to_r"]

@@ -4,10 +4,10 @@ Nothing here goes through the estimators, so it can judge them.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_choice, check_count, check_lam
 from anchorstats.data.targets import Target
@@ -16,6 +16,12 @@ from anchorstats.numerics.arrays import Floats
 
 __all__ = ["LinearSCM"]
 
+# Beyond this condition number, the inverse of I - B keeps under four of a double's digits.
+LARGEST_CONDITION = 1e12
+# An eigenvalue of a singular covariance can fall this far below zero by rounding.
+EIGENVALUE_ROUNDING = 1e-12
+
+# Draws of mean 0 and variance 1, from a generator and in a given shape.
 Noise = Callable[[np.random.Generator, tuple[int, int]], Floats]
 NOISES: dict[str, Noise] = {
     "normal": lambda rng, size: rng.standard_normal(size),
@@ -23,6 +29,8 @@ NOISES: dict[str, Noise] = {
     "uniform": lambda rng, size: rng.uniform(-np.sqrt(3), np.sqrt(3), size),
     "exponential": lambda rng, size: rng.standard_exponential(size) - 1,
 }
+# An intervention: the anchors' values, or their mean and covariance.
+Shift = ArrayLike | Target
 
 
 class LinearSCM:
@@ -51,39 +59,49 @@ class LinearSCM:
 
     def __init__(
         self,
-        B: Any,
-        M: Any,
+        B: ArrayLike,
+        M: ArrayLike,
         n_regressors: int,
         *,
-        proxy_sd: Any = 0.0,
-        second_sd: Any = None,
-        further_sd: Sequence[Any] = (),
-        anchor_cov: Any = None,
-        noise_cov: Any = None,
+        proxy_sd: ArrayLike = 0.0,
+        second_sd: ArrayLike | None = None,
+        further_sd: Sequence[ArrayLike] = (),
+        anchor_cov: ArrayLike | None = None,
+        noise_cov: ArrayLike | None = None,
     ) -> None:
-        B, M = np.array(B, dtype=float, ndmin=2), np.array(M, dtype=float, ndmin=2)
-        size, q = M.shape
-        if B.shape != (size, size) or check_count("n_regressors", n_regressors, 1) >= size:
+        B = np.array(B, dtype=float, ndmin=2)
+        M = np.array(M, dtype=float, ndmin=2)
+        n_variables, n_anchors = M.shape
+        is_square = B.shape == (n_variables, n_variables)
+        if not is_square or check_count("n_regressors", n_regressors, 1) >= n_variables:
             raise OptionError(
                 "`B` must be square, with a row for the outcome, each regressor and each hidden "
                 f"variable, and `M` must have the same rows. They are {B.shape} and {M.shape}."
             )
-        if np.linalg.cond(np.eye(size) - B) > 1e12:
+        system = np.eye(n_variables) - B
+        if np.linalg.cond(system) > LARGEST_CONDITION:
             raise OptionError("I - `B` is singular, so the equations have no unique solution.")
-        # The total effects of the noise terms and of the anchors on (Y, X).
-        self._of_noise = np.linalg.inv(np.eye(size) - B)[: n_regressors + 1]
+        if second_sd is None:
+            second_sd = proxy_sd
+
+        # A pickle holds these attributes by name, so the names stay.
+        # The first two are the total effects of the noise terms and of the anchors on (Y, X).
+        self._of_noise = np.linalg.inv(system)[: n_regressors + 1]
         self._of_anchors = self._of_noise @ M
-        self._anchor_cov = _covariance(anchor_cov, q, "anchor_cov")
-        self._noise_cov = _covariance(noise_cov, size, "noise_cov")
-        self._proxy_sd = _deviations(proxy_sd, q, "proxy_sd")
-        self._other_sds = [
-            _deviations(proxy_sd if second_sd is None else second_sd, q, "second_sd"),
-            *(_deviations(sd, q, "further_sd") for sd in further_sd),
-        ]
+        self._anchor_cov = _covariance(anchor_cov, n_anchors, "anchor_cov")
+        self._noise_cov = _covariance(noise_cov, n_variables, "noise_cov")
+        self._proxy_sd = _deviations(proxy_sd, n_anchors, "proxy_sd")
+        self._other_sds = [_deviations(second_sd, n_anchors, "second_sd")]
+        self._other_sds += [_deviations(sd, n_anchors, "further_sd") for sd in further_sd]
         self._regressors = _numbered("x", n_regressors)
 
     def sample(
-        self, n: int, *, shift: Any = None, noise: str | Noise = "normal", rng: Any = None
+        self,
+        n: int,
+        *,
+        shift: Shift | None = None,
+        noise: str | Noise = "normal",
+        rng: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """Draw rows, with or without an intervention.
 
@@ -114,18 +132,28 @@ class LinearSCM:
         if not callable(noise):
             check_choice("noise", noise, list(NOISES))
             noise = NOISES[noise]
-        rng, (mean, cov) = np.random.default_rng(rng), self._anchors_under(shift)
-        n, q = check_count("n", n, 1), len(mean)
-        anchors = mean + rng.standard_normal((n, q)) @ _root(cov)
-        errors = noise(rng, (n, len(self._noise_cov))) @ _root(self._noise_cov)
+        generator = np.random.default_rng(rng)
+        mean, cov = self._anchors_under(shift)
+        n = check_count("n", n, 1)
+        n_anchors = len(mean)
+
+        # The order of these draws is what a seed stands for.
+        anchors = mean + generator.standard_normal((n, n_anchors)) @ _root(cov)
+        errors = noise(generator, (n, len(self._noise_cov))) @ _root(self._noise_cov)
+        proxies = [
+            anchors + sd * noise(generator, (n, n_anchors))
+            for sd in (self._proxy_sd, *self._other_sds)
+        ]
         observed = anchors @ self._of_anchors.T + errors @ self._of_noise.T
-        proxies = [anchors + sd * noise(rng, (n, q)) for sd in (self._proxy_sd, *self._other_sds)]
-        roles = [*"awz", *(f"w{number}_" for number in range(3, len(proxies) + 1))]
-        names = ["y", *self._regressors, *(name for role in roles for name in _numbered(role, q))]
+
+        further = [f"w{number}_" for number in range(3, len(proxies) + 1)]
+        names = ["y", *self._regressors]
+        for prefix in ["a", "w", "z", *further]:
+            names += _numbered(prefix, n_anchors)
         return pd.DataFrame(np.hstack([observed, anchors, *proxies]), columns=names)
 
     def coefficients(
-        self, lam: float | None = None, *, shift: Any = None, through: str = "anchor"
+        self, lam: float | None = None, *, shift: Shift | None = None, through: str = "anchor"
     ) -> pd.Series:
         """Give the predictor with the least worst-case risk, or the least risk at one shift.
 
@@ -152,13 +180,20 @@ class LinearSCM:
         """
         if (lam is None) == (shift is None):
             raise OptionError("Give `lam` or `shift`, and not both.")
-        mean, cov = self._seen(shift, through) if lam is None else self._ball(lam, through)
-        Q = self._square(cov)
-        slopes = np.linalg.solve(Q[1:, 1:], Q[1:, 0])
-        intercept = np.append(1.0, -slopes) @ self._of_anchors @ mean
-        return pd.Series([intercept + 0.0, *slopes], ["Intercept", *self._regressors])
+        if lam is None:
+            mean, cov = self._anchors_seen(shift, through)
+        else:
+            mean, cov = self._anchors_in_ball(lam, through)
+        # Least squares of Y on X, where the anchors have this mean and covariance.
+        joint = self._joint_cov(cov)
+        slopes = np.linalg.solve(joint[1:, 1:], joint[1:, 0])
+        intercept = _residual_weights(slopes) @ self._of_anchors @ mean
+        # Adding zero turns -0.0 into 0.0.
+        return pd.Series([intercept + 0.0, *slopes], index=["Intercept", *self._regressors])
 
-    def risk(self, params: Any, shift: Any = None, *, through: str = "anchor") -> float:
+    def risk(
+        self, params: ArrayLike, shift: Shift | None = None, *, through: str = "anchor"
+    ) -> float:
         """Give the MSE of a predictor, under an intervention or without one.
 
         Parameters
@@ -180,10 +215,13 @@ class LinearSCM:
         >>> round(scm.risk([0, 1.5]), 3)
         5.5
         """
-        (intercept, v), (mean, cov) = self._predictor(params), self._seen(shift, through)
-        return float(v @ self._square(cov) @ v + (v @ self._of_anchors @ mean - intercept) ** 2)
+        intercept, v = self._predictor(params)
+        mean, cov = self._anchors_seen(shift, through)
+        variance = v @ self._joint_cov(cov) @ v
+        bias = v @ self._of_anchors @ mean - intercept
+        return float(variance + bias**2)
 
-    def worst_case_risk(self, params: Any, lam: float, *, through: str = "anchor") -> float:
+    def worst_case_risk(self, params: ArrayLike, lam: float, *, through: str = "anchor") -> float:
         """Give the largest MSE over interventions whose second moment is within the ball.
 
         Parameters
@@ -207,12 +245,17 @@ class LinearSCM:
         >>> round(scm.worst_case_risk([0, 1.5], lam=1), 3)
         9.75
         """
-        (intercept, v), moved = self._predictor(params), self._signal(through) @ self._anchor_cov
+        intercept, v = self._predictor(params)
+        # An intervention replaces one part of the anchors' covariance, and leaves the rest.
+        moved_cov = self._signal(through) @ self._anchor_cov
+        variance = v @ self._joint_cov(self._anchor_cov - moved_cov) @ v
+        # The worst one moves the residual's mean as far as it can, and the intercept adds to that.
         exposure = v @ self._of_anchors
-        reach = np.sqrt((1 + check_lam(lam)) * exposure @ moved @ exposure)
-        return float(v @ self._square(self._anchor_cov - moved) @ v + (reach + abs(intercept)) ** 2)
+        largest_move = np.sqrt((1 + check_lam(lam)) * exposure @ moved_cov @ exposure)
+        bias = largest_move + abs(intercept)
+        return float(variance + bias**2)
 
-    def proxy_target(self, shift: Any) -> Target:
+    def proxy_target(self, shift: Shift) -> Target:
         """Say what an intervention on the anchors does to the first proxies.
 
         Parameters
@@ -235,63 +278,75 @@ class LinearSCM:
         mean, cov = self._anchors_under(shift)
         return Target(mean, cov + np.diag(self._proxy_sd**2))
 
-    def _square(self, anchor_cov: Floats) -> Floats:
+    def _joint_cov(self, anchor_cov: Floats) -> Floats:
         """The covariance of (Y, X) if the anchors have this one."""
-        noise = self._of_noise @ self._noise_cov @ self._of_noise.T
-        return noise + self._of_anchors @ anchor_cov @ self._of_anchors.T
+        from_noise = self._of_noise @ self._noise_cov @ self._of_noise.T
+        from_anchors = self._of_anchors @ anchor_cov @ self._of_anchors.T
+        return from_noise + from_anchors
 
     def _signal(self, through: str) -> Floats:
         """The slope of the anchors on what is observed of them."""
         check_choice("through", through, ["anchor", "proxy"])
-        noise = np.diag(self._proxy_sd**2) * (through == "proxy")
-        return self._anchor_cov @ np.linalg.inv(self._anchor_cov + noise)
+        observed_cov = self._anchor_cov
+        if through == "proxy":
+            observed_cov = observed_cov + np.diag(self._proxy_sd**2)
+        return self._anchor_cov @ np.linalg.inv(observed_cov)
 
-    def _ball(self, lam: float, through: str) -> tuple[Floats, Floats]:
+    def _anchors_in_ball(self, lam: float, through: str) -> tuple[Floats, Floats]:
+        """The anchors' mean and covariance under which the MSE is the worst case for `lam`."""
         cov = self._anchor_cov
-        return np.zeros(len(cov)), cov + check_lam(lam) * self._signal(through) @ cov
+        added_cov = check_lam(lam) * self._signal(through) @ cov
+        return np.zeros(len(cov)), cov + added_cov
 
-    def _seen(self, shift: Any, through: str) -> tuple[Floats, Floats]:
-        (mean, cov), slope = self._anchors_under(shift), self._signal(through)
-        return slope @ mean, self._anchor_cov + slope @ (cov - self._anchor_cov) @ slope.T
+    def _anchors_seen(self, shift: Shift | None, through: str) -> tuple[Floats, Floats]:
+        """The anchors' mean and covariance after a shift, as far as what is observed shows it."""
+        mean, cov = self._anchors_under(shift)
+        slope = self._signal(through)
+        seen_change = slope @ (cov - self._anchor_cov) @ slope.T
+        return slope @ mean, self._anchor_cov + seen_change
 
-    def _anchors_under(self, shift: Any) -> tuple[Floats, Floats]:
-        q = len(self._anchor_cov)
+    def _anchors_under(self, shift: Shift | None) -> tuple[Floats, Floats]:
+        """The anchors' true mean and covariance after a shift."""
+        n_anchors = len(self._anchor_cov)
         if shift is None:
-            return np.zeros(q), self._anchor_cov
-        target = shift if isinstance(shift, Target) else Target(shift, 0)
-        names = _numbered("a", q)
-        if len(target.mean) != q or sorted(target.labels or names) != sorted(names):
+            return np.zeros(n_anchors), self._anchor_cov
+        target = shift if isinstance(shift, Target) else Target(shift, cov=0)
+        names = _numbered("a", n_anchors)
+        labels = names if target.labels is None else list(target.labels)
+        if len(target.mean) != n_anchors or sorted(labels) != sorted(names):
             raise OptionError(f"`shift` needs one value for each anchor: {', '.join(names)}.")
-        order = [(target.labels or tuple(names)).index(name) for name in names]
+        order = [labels.index(name) for name in names]
         cov = self._anchor_cov if target.cov is None else target.cov[np.ix_(order, order)]
         return target.mean[order], cov
 
-    def _predictor(self, params: Any) -> tuple[float, Floats]:
+    def _predictor(self, params: ArrayLike) -> tuple[float, Floats]:
+        """Give the intercept, and the v for which the residual is vᵀ(Y, X) less the intercept."""
         names = ["Intercept", *self._regressors]
         if isinstance(params, pd.Series) and set(params.index) == set(names):
-            params = params[names]
+            params = params.loc[names]
         values = np.asarray(params, dtype=float)
         if values.shape != (len(names),):
             raise OptionError(f"`params` needs a value for each of {', '.join(names)}.")
-        return values[0], np.append(1.0, -values[1:])
+        return values[0], _residual_weights(values[1:])
+
+
+def _residual_weights(slopes: Floats) -> Floats:
+    return np.append(1.0, -slopes)
 
 
 def _numbered(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{number}" for number in range(1, count + 1)]
 
 
-def _covariance(given: Any, size: int, name: str) -> Floats:
+def _covariance(given: ArrayLike | None, size: int, name: str) -> Floats:
     cov = np.eye(size) if given is None else np.array(given, dtype=float, ndmin=2)
-    if (
-        cov.shape != (size, size)
-        or not np.allclose(cov, cov.T)
-        or np.linalg.eigvalsh(cov)[0] < -1e-12
-    ):
+    is_symmetric = cov.shape == (size, size) and np.allclose(cov, cov.T)
+    if not is_symmetric or np.linalg.eigvalsh(cov)[0] < -EIGENVALUE_ROUNDING:
         raise OptionError(f"`{name}` must be a positive semi-definite {size} by {size} matrix.")
     return cov
 
 
-def _deviations(given: Any, size: int, name: str) -> Floats:
+def _deviations(given: ArrayLike, size: int, name: str) -> Floats:
     sd = np.ravel(given).astype(float)
     if len(sd) not in (1, size) or not np.all(sd >= 0):
         raise OptionError(f"`{name}` must be one number of zero or more, or one for each anchor.")
@@ -299,5 +354,7 @@ def _deviations(given: Any, size: int, name: str) -> Floats:
 
 
 def _root(cov: Floats) -> Floats:
+    """The symmetric square root, which unlike Cholesky's exists for a singular covariance."""
     values, vectors = np.linalg.eigh(cov)
-    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    roots = np.sqrt(np.maximum(values, 0.0))
+    return (vectors * roots) @ vectors.T

@@ -1,8 +1,11 @@
-"""Python values as strict JSON and back. A one-key object such as `{"$date": ...}` marks a type."""
+"""Python values as strict JSON and back.
+
+A value that JSON lacks becomes an object with one key, its tag, such as `{"$date": "2020-01-31"}`.
+"""
 
 import datetime
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from decimal import Decimal
 from typing import Any
 
@@ -11,61 +14,83 @@ import pandas as pd
 
 from anchorstats.errors import SavedFileError
 
+# What `json` reads and writes. Its shape depends on the tag above it, which no type can say.
+Json = Any
+# NumPy's kinds for truth values, signed and unsigned integers, and floats.
+NUMERIC_KINDS = "biuf"
 # Most of a record's values have one of these types exactly, and need no further look.
 _AS_THEY_ARE = frozenset({type(None), bool, int, str})
 
 
-def encode(value: Any, put_array: Callable[[np.ndarray], Any]) -> Any:
+def encode(value: object, put_array: Callable[[np.ndarray], Json]) -> Json:
     """Give data that JSON can hold. `put_array` says what stands for a numeric array."""
 
-    def plain(item: Any) -> Any:
+    def plain(item: object) -> Json:
+        # Testing the type here saves a call for each member, and a list of levels can be long.
         if isinstance(item, list):
             return [x if type(x) in _AS_THEY_ARE else plain(x) for x in item]
-        if isinstance(item, tuple):
-            return {"$tuple": plain(list(item))}
-        if isinstance(item, dict) and all(isinstance(k, str) and k[:1] != "$" for k in item):
+        if isinstance(item, dict) and all(_is_plain_key(key) for key in item):
             return {key: x if type(x) in _AS_THEY_ARE else plain(x) for key, x in item.items()}
-        if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
+        if isinstance(item, np.ndarray) and item.dtype.kind in NUMERIC_KINDS:
             return {"$array": put_array(item)}
-        if isinstance(item, np.datetime64 | np.timedelta64):
-            item = pd.Series([item]).iloc[0]
-        elif isinstance(item, np.generic):
-            item = item.item()
+        if isinstance(item, np.generic):
+            item = _from_numpy(item)
         if item is None or isinstance(item, bool | int | str):
             return item
-        if isinstance(item, float):
-            return item if math.isfinite(item) else {"$float": str(item)}
+        if isinstance(item, float) and math.isfinite(item):
+            return item
         tag, content = _tagged(item)
         return {f"${tag}": plain(content)}
 
     return plain(value)
 
 
-def decode(value: Any, get_array: Callable[[Any], np.ndarray]) -> Any:
+def decode(value: Json, get_array: Callable[[Json], np.ndarray]) -> Any:
     """Undo `encode`."""
     if isinstance(value, list):
         return [decode(member, get_array) for member in value]
     if not isinstance(value, dict):
         return value
-    tag = next(iter(value), "")
-    if tag == "$array":
-        return get_array(value[tag])
-    if tag.startswith("$"):
-        return _READERS[tag[1:]](decode(value[tag], get_array))
+    first_key = next(iter(value), "")
+    if first_key == "$array":
+        return get_array(value[first_key])
+    if first_key.startswith("$"):
+        reader = _READERS[first_key.removeprefix("$")]
+        return reader(decode(value[first_key], get_array))
     return {key: decode(member, get_array) for key, member in value.items()}
 
 
-def _tagged(item: Any) -> tuple[str, Any]:
+def _is_plain_key(key: object) -> bool:
+    """JSON's keys are text, and one that starts with $ would be read as a tag."""
+    return isinstance(key, str) and not key.startswith("$")
+
+
+def _from_numpy(scalar: np.generic) -> object:
+    if isinstance(scalar, np.datetime64 | np.timedelta64):
+        # `item` would turn nanoseconds into an integer, so let pandas convert it.
+        return pd.Series([scalar]).iloc[0]
+    return scalar.item()
+
+
+def _tagged(item: object) -> tuple[str, object]:
+    """Give a value's tag, and the simpler values that its reader in `_READERS` takes."""
+    if isinstance(item, tuple):
+        return "tuple", list(item)
+    if isinstance(item, float):
+        return "float", str(item)
     if item is pd.NA or item is pd.NaT:
         return "missing", None
     if isinstance(item, dict):
         return "dict", [list(pair) for pair in item.items()]
     if isinstance(item, np.ndarray):
         return "objects", item.tolist()
+    # A datetime is a date too, so it is tested first.
     if isinstance(item, datetime.datetime):
-        return "timestamp", [item.isoformat(), _zone(item)]
-    if isinstance(item, datetime.date | datetime.time):
-        return "date" if isinstance(item, datetime.date) else "time", item.isoformat()
+        return "timestamp", [item.isoformat(), _zone_name(item.tzinfo)]
+    if isinstance(item, datetime.date):
+        return "date", item.isoformat()
+    if isinstance(item, datetime.time):
+        return "time", item.isoformat()
     if isinstance(item, datetime.timedelta):
         return "timedelta", pd.Timedelta(item).as_unit("ns").value
     if isinstance(item, pd.Period):
@@ -79,45 +104,85 @@ def _tagged(item: Any) -> tuple[str, Any]:
     raise SavedFileError(f"A value of type {type(item).__name__} cannot be saved: {item!r}.")
 
 
-def _zone(item: Any) -> str | None:
-    """Name a time zone that has a name. A fixed offset is in the ISO text already."""
-    return getattr(item.tzinfo, "key", None) or getattr(item.tzinfo, "zone", None)
+def _zone_name(zone: datetime.tzinfo | None) -> str | None:
+    """Name a time zone of zoneinfo or pytz. A fixed offset has no name, but is in the ISO text."""
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 
-def _tagged_index(index: pd.Index) -> tuple[str, Any]:
+def _tagged_index(index: pd.Index) -> tuple[str, object]:
     if isinstance(index, pd.RangeIndex):
         return "range", [index.start, index.stop, index.step, index.name]
     if isinstance(index, pd.MultiIndex):
         return "multiindex", [list(index.levels), list(index.codes), list(index.names)]
     if isinstance(index, pd.CategoricalIndex):
         return "categories", [index.codes, index.categories, index.ordered, index.name]
-    if isinstance(index, pd.DatetimeIndex) and (index.tz is None or _zone(index)):
-        return "dates", [index.asi8, index.unit, _zone(index), index.name]
-    is_numeric = isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf"
-    return "index", [index.to_numpy() if is_numeric else index.tolist(), index.name]
+    if isinstance(index, pd.DatetimeIndex):
+        zone = _zone_name(index.tz)
+        if index.tz is None or zone:
+            return "dates", [index.asi8, index.unit, zone, index.name]
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in NUMERIC_KINDS:
+        return "index", [index.to_numpy(), index.name]
+    return "index", [index.tolist(), index.name]
 
 
-def _dates(ticks: np.ndarray, unit: str, zone: str | None, name: Any) -> pd.Index:
+def _read_timestamp(content: Json) -> pd.Timestamp:
+    text, zone = content
+    timestamp = pd.Timestamp(text)
+    return timestamp.tz_convert(zone) if zone else timestamp
+
+
+def _read_period(content: Json) -> pd.Period:
+    ordinal, frequency = content
+    return pd.Period(ordinal=ordinal, freq=frequency)
+
+
+def _read_interval(content: Json) -> pd.Interval:
+    left, right, closed = content
+    return pd.Interval(left, right, closed=closed)
+
+
+def _read_range(content: Json) -> pd.Index:
+    start, stop, step, name = content
+    return pd.RangeIndex(start, stop, step, name=name)
+
+
+def _read_multiindex(content: Json) -> pd.Index:
+    levels, codes, names = content
+    return pd.MultiIndex(levels=levels, codes=codes, names=names)
+
+
+def _read_categories(content: Json) -> pd.Index:
+    codes, categories, ordered, name = content
+    return pd.CategoricalIndex(pd.Categorical.from_codes(codes, categories, ordered), name=name)
+
+
+def _read_dates(content: Json) -> pd.Index:
+    ticks, unit, zone, name = content
     dates = pd.DatetimeIndex(ticks.view(f"datetime64[{unit}]"), name=name)
     return dates.tz_localize("UTC").tz_convert(zone) if zone else dates
 
 
-_READERS: dict[str, Callable[[Any], Any]] = {
+def _read_index(content: tuple[list[Hashable] | np.ndarray, Hashable]) -> pd.Index:
+    labels, name = content
+    return pd.Index(labels, name=name, tupleize_cols=False)
+
+
+_READERS: dict[str, Callable[[Json], object]] = {
+    "tuple": tuple,
     "float": float,
     "missing": lambda _: None,
-    "tuple": tuple,
     "dict": dict,
     "objects": np.array,
-    "timestamp": lambda x: pd.Timestamp(x[0]).tz_convert(x[1]) if x[1] else pd.Timestamp(x[0]),
+    "timestamp": _read_timestamp,
     "date": datetime.date.fromisoformat,
     "time": datetime.time.fromisoformat,
     "timedelta": pd.Timedelta,
-    "period": lambda x: pd.Period(ordinal=x[0], freq=x[1]),
-    "interval": lambda x: pd.Interval(*x),
+    "period": _read_period,
+    "interval": _read_interval,
     "decimal": Decimal,
-    "range": lambda x: pd.RangeIndex(*x[:3], name=x[3]),
-    "multiindex": lambda x: pd.MultiIndex(x[0], x[1], names=x[2]),
-    "categories": lambda x: pd.CategoricalIndex(pd.Categorical.from_codes(*x[:3]), name=x[3]),
-    "dates": lambda x: _dates(*x),
-    "index": lambda x: pd.Index(x[0], name=x[1], tupleize_cols=False),
+    "range": _read_range,
+    "multiindex": _read_multiindex,
+    "categories": _read_categories,
+    "dates": _read_dates,
+    "index": _read_index,
 }

@@ -162,9 +162,9 @@ class _ContrastBag:
     """Turns into today's result of `t_test` once it has its attributes."""
 
     def __setstate__(self, state: Record) -> None:
-        results = fields(state, ("effect", "sd", "df_denom"))
+        results = fields(state, ("effect", "sd"))
         if state["distribution"] == "t":
-            results["t"] = state["statistic"]
+            results.update(t=state["statistic"], df_denom=state["df_denom"])
         else:
             results.update(statistic=state["statistic"], distribution="norm")
         saved = {"coefficients": state["_coefficients"], "matrix": state["_matrix"]}

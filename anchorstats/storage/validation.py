@@ -1,35 +1,61 @@
-"""Checks a record's fields, so that damage shows when it is read and not when it is used."""
+"""Checks a record's fields, so that damage shows when it is read and not when it is used.
+
+A field that is read with `get` came after format 1, so a sound record may lack it.
+"""
 
 from numbers import Real
-from typing import Any
+from types import UnionType
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from anchorstats.covariance.bootstrap import INTERVALS
+from anchorstats.storage.records import Record
 
-# A type, a dict of fields, or a list with the form of every member. Other fields may be added.
+# What a value must look like: a type, a dict of the fields that it must have, or a list whose one
+# entry is the form of every member.
+Form: TypeAlias = "type | UnionType | dict[str, Form] | list[Form]"
+# JSON's integers have no bound, but NumPy's overflow here.
+INTEGER_LIMIT = 2**63
+
 _ARRAY = np.ndarray | None
-_RISK = {"value": Real, "se": Real, "plug_in": Real, "doubtful": bool, "reciprocals": _ARRAY}
-_ROLE = {"names": [str], "terms": [str], "sources": dict, "levels": tuple, "factor": str | None}
-_COVARIANCE = {"maxlags": int, "reps": int, "seed": int, "block_length": int | None}
-_FORM = {
+_RISK: Form = {"value": Real, "se": Real, "plug_in": Real, "doubtful": bool, "reciprocals": _ARRAY}
+_COLUMNS: Form = {
+    "names": [str],
+    "terms": [str],
+    "sources": dict,
+    "levels": tuple,
+    "factor": str | None,
+}
+_ABSORBED: Form = {"name": str, "levels": tuple, "crossed": [str]}
+_COVARIANCE: Form = {"maxlags": int, "reps": int, "seed": int, "block_length": int | None}
+_TARGET_ROWS: Form = {"matrix": np.ndarray, "codes": _ARRAY, "dropped": int}
+_RECORD: Form = {
     "schema": {
-        **dict.fromkeys(("outcome", "regressors", "anchors"), _ROLE),
+        "outcome": _COLUMNS,
+        "regressors": _COLUMNS,
+        "anchors": _COLUMNS,
         "formula": str | None,
         "absorbed_levels": tuple,
     },
     "request": {"use_t": bool, "is_default": bool, "debias": bool, "reliability": Real},
     "labels": {"names": [str], "keys": [np.ndarray], "unit": str},
     "estimate": {
-        **dict.fromkeys(("nobs", "df_resid", "rsquared", "failed"), Real),
-        **dict.fromkeys(("risk", "training"), _RISK),
+        "nobs": Real,
+        "df_resid": Real,
+        "rsquared": Real,
+        "failed": Real,
+        "risk": _RISK,
+        "training": _RISK,
         "penalty": [Real],
         "n_groups": [int],
         "dropped": dict,
         "effects": _ARRAY,
         "proxies": {"strength": Real | None, "shared": [str]},
         "coefficients": {
-            **dict.fromkeys(("root", "draws", "influence_values"), _ARRAY),
+            "root": _ARRAY,
+            "draws": _ARRAY,
+            "influence_values": _ARRAY,
             "params": np.ndarray,
             "df": Real,
             "use_t": bool,
@@ -39,68 +65,111 @@ _FORM = {
 }
 
 
-def check_record(record: dict[str, Any]) -> None:
+def check_record(record: Record) -> None:
     """Raise a ValueError, or whatever reading a malformed field raises."""
-    _check_form(record, _FORM, "record")
-    schema, found, rows = record["schema"], record["estimate"], record["rows"]
-    for role in filter(None, [schema["second"], *schema.get("further", ())]):
-        _check_form(role, _ROLE, "proxies")
-    k, n, coefficients = len(schema["regressors"]["names"]), found["nobs"], found["coefficients"]
-    is_cross = record["model"] == "CrossProxyAnchorRegression"
-    _require("strength", not is_cross or found["proxies"]["strength"] is not None)
+    _check_form(record, _RECORD, "record")
+    _check_schema(record["schema"])
+    _check_request(record["request"])
+    _check_coefficients(record)
+    _check_estimate(record)
+    _check_risk(record["estimate"]["risk"])
+    _check_risk(record["estimate"]["training"])
+    if record["rows"] is not None:
+        _check_rows(record)
+
+
+def _check_schema(schema: Record) -> None:
+    for proxies in [schema["second"], *schema.get("further", ())]:
+        if proxies is not None:
+            _check_form(proxies, _COLUMNS, "proxies")
+    regressors = schema["regressors"]
+    _require("omitted", isinstance(regressors.get("omitted", {}), dict))
+    _require("outcome", len(schema["outcome"]["names"]) == 1)
+    _require("terms", len(regressors["terms"]) == len(regressors["names"]))
+    _check_form(schema.get("further_absorb", []), [_ABSORBED], "absorb")
+
+
+def _check_request(request: Record) -> None:
+    if request["shifts"]["kind"] == "target rows":
+        _check_form(request["shifts"], _TARGET_ROWS, "target")
+    _check_form(request["covariance"], _COVARIANCE, "covariance")
+    _require("interval", request["covariance"]["interval"] in INTERVALS)
+
+
+def _check_coefficients(record: Record) -> None:
+    coefficients = record["estimate"]["coefficients"]
+    n_params = len(record["schema"]["regressors"]["names"])
+    # A penalised fit has no covariance, and every other fit has one.
     is_penalised = record["request"].get("penalty") is not None
     _require("root", (coefficients["root"] is None) == is_penalised)
-    _require("penalty", len(found["penalty"]) == 2)
-    _require("omitted", isinstance(schema["regressors"].get("omitted", {}), dict))
-    _require("outcome", len(schema["outcome"]["names"]) == 1)
-    _require("terms", len(schema["regressors"]["terms"]) == k)
-    _require("params", coefficients["params"].shape == (k,))
+    _require("params", coefficients["params"].shape == (n_params,))
     _require("params", np.isfinite(coefficients["params"]).all())
     for name in ("root", "draws", "influence_values"):
-        _require(name, (x := coefficients[name]) is None or (x.ndim == 2 and k in x.shape))
-    _check_form(list(found["dropped"].values()), [int], "dropped")
-    further = schema.get("further_absorb", [])
-    _check_form(further, [{"name": str, "levels": tuple, "crossed": [str]}], "absorb")
-    n_levels = len(schema["absorbed_levels"]) + sum(len(factor["levels"]) for factor in further)
+        matrix = coefficients[name]
+        if matrix is not None:
+            _require(name, matrix.ndim == 2 and n_params in matrix.shape)
+
+
+def _check_estimate(record: Record) -> None:
+    estimate = record["estimate"]
+    if record["model"] == "CrossProxyAnchorRegression":
+        _require("strength", estimate["proxies"]["strength"] is not None)
+    # The penalty comes with its standard error.
+    _require("penalty", len(estimate["penalty"]) == 2)
+    _check_form(list(estimate["dropped"].values()), [int], "dropped")
+    _check_form(estimate.get("effective", ()), [Real], "effective")
+    _check_form(estimate.get("doubts", ()), [str], "doubts")
+    _check_df(estimate.get("df"))
+
+    schema = record["schema"]
+    n_levels = len(schema["absorbed_levels"])
+    n_levels += sum(len(factor["levels"]) for factor in schema.get("further_absorb", ()))
     for name in ("effects", "null_vector"):
-        _require(name, (x := found.get(name)) is None or x.shape == (n_levels,))
-    _check_form(found.get("effective", ()), [Real], "effective")
-    _check_form(found.get("doubts", ()), [str], "doubts")
-    for risk in (found["risk"], found["training"]):
-        _check_form(risk.get("note", ""), str, "note")
-        nested = risk.get("nested")
-        _require("nested", nested is None or (nested.shape[1:] == (3,) and len(nested) > 1))
-    for degrees in (found.get("df"), found["risk"].get("df"), found["training"].get("df")):
-        _require("df", degrees is None or degrees > 0)
-    if (shifts := record["request"]["shifts"])["kind"] == "target rows":
-        _check_form(shifts, {"matrix": np.ndarray, "codes": _ARRAY, "dropped": int}, "target")
-    covariance = record["request"]["covariance"]
-    _check_form(covariance, _COVARIANCE, "covariance")
-    _require("interval", covariance["interval"] in INTERVALS)
-    if rows is None:
-        return
-    _require("rows", rows["regressors"].shape == (n, k))
-    _require("rows", rows["anchors"].shape == (n, len(schema["anchors"]["names"])))
+        by_level = estimate.get(name)
+        if by_level is not None:
+            _require(name, by_level.shape == (n_levels,))
+
+
+def _check_risk(risk: Record) -> None:
+    _check_form(risk.get("note", ""), str, "note")
+    _check_df(risk.get("df"))
+    nested = risk.get("nested")
+    if nested is not None:
+        # Each of several other sets has a row: its risk's value, relative error and `df`.
+        _require("nested", nested.shape[1:] == (3,) and len(nested) > 1)
+
+
+def _check_df(df: float | None) -> None:
+    _require("df", df is None or df > 0)
+
+
+def _check_rows(record: Record) -> None:
+    rows = record["rows"]
+    schema = record["schema"]
+    n = record["estimate"]["nobs"]
+    for role in ("regressors", "anchors"):
+        _require("rows", rows[role].shape == (n, len(schema[role]["names"])))
+    further_codes = rows.get("further_absorbed", ())
+    _require("absorbed", len(further_codes) == len(schema.get("further_absorb", ())))
     columns = [rows[name] for name in ("outcome", "index", "weights", "levels", "absorbed")]
-    columns += [*record["labels"]["keys"], *rows.get("further_absorbed", ())]
-    _require("absorbed", len(rows.get("further_absorbed", ())) == len(further))
-    _require("rows", all(column is None or column.shape == (n,) for column in columns))
+    for column in [*columns, *record["labels"]["keys"], *further_codes]:
+        _require("rows", column is None or column.shape == (n,))
 
 
-def _check_form(value: Any, form: Any, field: str) -> None:
+def _check_form(value: Any, form: Form, field: str) -> None:
     if isinstance(form, dict):
-        for name, inner in form.items():
-            _check_form(value[name], inner, name)
+        for name, inner_form in form.items():
+            _check_form(value[name], inner_form, name)
     elif isinstance(form, list):
         _require(field, isinstance(value, list | tuple))
         for member in value:
             _check_form(member, form[0], field)
     else:
-        _require(
-            field, isinstance(value, form) and not (isinstance(value, int) and abs(value) >= 2**63)
-        )
+        _require(field, isinstance(value, form))
+        if isinstance(value, int):
+            _require(field, abs(value) < INTEGER_LIMIT)
 
 
-def _require(field: str, holds: Any) -> None:
+def _require(field: str, holds: bool | np.bool_) -> None:
     if not holds:
         raise ValueError(f"the field {field!r} does not fit the others")
