@@ -7,7 +7,7 @@ import pickle
 import pytest
 
 from anchorstats.storage import old_pickles
-from tests.helpers import ROOT
+from tests.helpers import ROOT, build, table
 from tests.released_corrections import SINCE_PICKLED
 from tests.released_numbers import assert_as_released, named_numbers, unused_patterns
 from tests.released_pickles import objects_of_3f29aa2, questions_for
@@ -22,7 +22,7 @@ def folder_of(release):
 
 RECORDINGS = {
     release: json.loads((folder_of(release) / "answers.json").read_text())
-    for release in ("3f29aa2", "6b06f90")
+    for release in ("3f29aa2", "6b06f90", "saved_fields")
 }
 
 
@@ -42,6 +42,12 @@ def answers_of(thing, release, name):
 def test_what_6b06f90_pickled_answers_as_the_original_did(name):
     answers = answers_of(load("6b06f90", name), "6b06f90", name)
     assert_as_released(name, answers, RECORDINGS["6b06f90"][name], SINCE_PICKLED)
+
+
+@pytest.mark.parametrize("name", RECORDINGS["saved_fields"])
+def test_a_pickle_of_saved_fields_answers_as_the_original_did(name):
+    answers = answers_of(load("saved_fields", name), "saved_fields", name)
+    assert_as_released(name, answers, RECORDINGS["saved_fields"][name], [])
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +81,15 @@ def test_what_was_loaded_from_an_old_pickle_can_be_pickled_again(release):
         assert type(again) is type(thing)
         if name.startswith("results"):
             assert str(again.summary()) == str(thing.summary())
+
+
+@pytest.mark.parametrize("use_t", [True, False])
+def test_an_old_t_test_turns_into_todays(use_t):
+    """No fixture has one. Its attributes are statsmodels', and are the same today."""
+    original = build("anchor", table()).fit().t_test("x1 = 1", use_t=use_t)
+    loaded = importlib.import_module("anchorstats.estimation.wald")._Contrast()
+    loaded.__setstate__(vars(original))
+    assert type(loaded) is type(original) and str(loaded) == str(original)
 
 
 @pytest.mark.parametrize("module", old_pickles._OLD_CLASSES)
