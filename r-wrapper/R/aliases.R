@@ -1,6 +1,15 @@
 # Aliased regressors. As in lm, a column that the earlier ones span gets no coefficient.
 
-# Give which columns are aliased, and a basis of the relations among them, or NULL for none.
+# Centring leaves a few hundred units in the last place of a constant column. One that keeps under
+# this share of its size is taken to be zero.
+rounding_share <- 1e-13
+
+# A new row keeps a relation if that holds to this share of its terms' size. It is ten times the
+# tolerance with which qr() finds the relations.
+relation_tolerance <- 1e-6
+
+# Give which `columns` are aliased, or NULL if none is. Each column of `relations` has weights under
+# which the regressors add up to zero, or with fixed effects to a constant `within` each level.
 find_aliases <- function(x, weights, absorbed) {
   weights <- as.double(weights %||% rep(1, nrow(x)))
   has_constant <- is.null(absorbed) && colnames(x)[1] == "(Intercept)"
@@ -10,18 +19,23 @@ find_aliases <- function(x, weights, absorbed) {
     request <- list(x = x, weights = send_numbers(weights), absorb = absorbed)
     centred[] <- ask_python("demean", request)
     # qr() judges each column by its own size, so it would keep one that is rounding alone.
-    is_rounding <- sqrt(colSums(centred^2)) <= 1e-13 * sqrt(colSums(x^2))
+    is_rounding <- sqrt(colSums(centred^2)) <= rounding_share * sqrt(colSums(x^2))
     centred[, is_rounding] <- 0
-    centred[, seq_len(has_constant)] <- 1
   }
-  decomposition <- qr(centred * sqrt(weights))
-  aliased <- seq_len(ncol(x)) %in% decomposition$pivot[-seq_len(decomposition$rank)]
+  if (has_constant) {
+    centred[, 1] <- 1
+  }
+  weighted <- centred * sqrt(weights)
+  decomposition <- qr(weighted)
+  beyond_rank <- decomposition$pivot[-seq_len(decomposition$rank)]
+  aliased <- seq_len(ncol(x)) %in% beyond_rank
   if (!any(aliased)) {
     return(NULL)
   }
-  relations <- -qr.coef(decomposition, centred[, aliased, drop = FALSE] * sqrt(weights))
+  relations <- -qr.coef(decomposition, weighted[, aliased, drop = FALSE])
   relations[aliased, ] <- diag(sum(aliased))
   if (has_constant) {
+    # Undo the centring: the intercept takes up each relation's mean.
     relations[1, ] <- relations[1, ] - colMeans(x %*% relations)
   }
   list(
@@ -43,8 +57,11 @@ without_aliases <- function(encoded, aliases) {
 
 # Warn of new rows that break the relations. With fixed effects, those may differ by level.
 check_estimable <- function(x, aliases) {
-  slack <- (abs(x) + rep(aliases$sizes, each = nrow(x))) %*% abs(aliases$relations)
-  broken <- rowSums(abs(x %*% aliases$relations) > 1e-6 * slack) > 0
+  # A column's size in training counts too, so that a row of zeros has some slack.
+  sizes <- abs(x) + rep(aliases$sizes, each = nrow(x))
+  slack <- relation_tolerance * (sizes %*% abs(aliases$relations))
+  misses <- abs(x %*% aliases$relations)
+  broken <- rowSums(misses > slack) > 0
   if (any(broken, na.rm = TRUE)) {
     warn(
       paste0(
@@ -62,7 +79,7 @@ check_estimable <- function(x, aliases) {
 }
 
 # `coefficients` holds NA for an aliased column. The fit's matrices leave that column out.
-aliases_of <- function(fit) fit[["parts"]][[2]]$aliases
+aliases_of <- function(fit) fit[["parts"]][[regressor_role]]$aliases
 
 is_aliased <- function(fit) {
   aliases_of(fit)$columns %||%
@@ -74,5 +91,16 @@ estimates <- function(fit) fit$coefficients[!is_aliased(fit)]
 # Give the rows of a table of estimates, with a row of NA for each aliased column.
 with_aliased_rows <- function(table, fit) {
   known <- !is_aliased(fit)
-  `rownames<-`(table[ifelse(known, cumsum(known), NA), , drop = FALSE], names(known))
+  positions <- ifelse(known, cumsum(known), NA)
+  table <- table[positions, , drop = FALSE]
+  rownames(table) <- names(known)
+  table
+}
+
+# Give a value for every column, with NA for the aliased ones.
+with_aliased_values <- function(values, aliases) {
+  padded <- rep(NA_real_, length(aliases$columns))
+  names(padded) <- names(aliases$columns)
+  padded[!aliases$columns] <- values
+  padded
 }

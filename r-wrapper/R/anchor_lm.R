@@ -109,177 +109,56 @@ anchor_lm <- function(
     l1_ratio = l1_ratio,
     standardize = standardize
   )
-  if (!is.null(data) && !is.environment(data)) {
-    data <- as.data.frame(data, optional = TRUE)
-  }
+  call <- match.call()
   caller <- parent.frame()
-  cluster <- bare_or_value(cluster, substitute(cluster), data, caller)
-  time <- bare_or_value(time, substitute(time), data, caller)
-  absorb <- bare_or_value(absorb, substitute(absorb), data, caller)
-  formula <- expand_dot(Formula::Formula(stats::as.formula(formula, caller)), data, absorb)
-  refuse_random_effects(formula, data)
-  terms <- split_formula(formula, !is.null(absorb))
-  pooled <- pooled %||% (length(terms) > 4)
-  model <- model_class(length(terms) - 2, observed, pooled, rank)
-  frames <- lapply(terms, evaluate_part, data, TRUE)
-  # A part with no variables, such as `~ 1`, cannot tell how many rows there are.
-  if (!ncol(frames[[2]])) {
-    frames[[2]] <- structure(frames[[1]][0], terms = terms[[2]])
-  }
-  given <- list(cluster = cluster, time = time, absorb = absorb)
-  weights_call <- substitute(weights)
-  given$weights <- eval(weights_call, data, environment(formula))
-  extras <- read_extras(
-    given,
-    data,
-    if (is.language(weights_call)) deparse1(weights_call) else "weights"
+  data <- as_model_data(data)
+  given <- list(
+    cluster = bare_or_value(cluster, substitute(cluster), data, caller),
+    time = bare_or_value(time, substitute(time), data, caller),
+    absorb = bare_or_value(absorb, substitute(absorb), data, caller)
   )
-  subset <- eval(substitute(subset), data, environment(formula))
-  # As in lm, a column that is taken from the dot still loses its incomplete rows.
-  removed <- if (length(attr(formula, "removed"))) list(data[attr(formula, "removed")])
-  chosen <- choose_rows(
-    c(frames, removed),
-    extras,
-    subset_rows(subset, frames[[1]]),
-    na.action,
-    factors = factors_of(frames[-1])
+  model <- read_model(
+    formula = stats::as.formula(formula, caller),
+    data = data,
+    absorb = given$absorb,
+    observed = observed,
+    pooled = pooled,
+    rank = rank
   )
-  if (is.logical(subset) && anyNA(subset) && identical(omission_class(na.action), "exclude")) {
-    chosen$na_action <- with_undecided_rows(subset, chosen$rows, rownames(frames[[1]]))
-  }
-  check_contrasts(contrasts, frames)
-  kept <- lapply(frames, take, chosen$rows)
-  learnt <- learn_parts(kept, !is.null(absorb), contrasts, pooled = pooled)
-  parts <- Map(function(l, frame) c(l$part, note_columns(frame, data, chosen$rows)), learnt, frames)
+  training <- read_training(
+    model = model,
+    data = data,
+    given = given,
+    weights_code = substitute(weights),
+    subset_code = substitute(subset),
+    na_action = na.action,
+    contrasts = contrasts
+  )
 
-  cov_type <- cov_type %||%
-    if (length(cluster)) {
-      "cluster"
-    } else if (length(maxlags)) {
-      "HAC"
-    } else if (length(time)) {
-      "EWC"
-    } else {
-      "HC1"
-    }
-  settings <- list(
+  cov_type <- cov_type %||% default_cov_type(given, maxlags)
+  cov_kwds <- covariance_settings(
+    cov_type,
     maxlags = maxlags,
     reps = reps,
     block_length = block_length,
     scheme = scheme,
-    interval = interval,
-    rng = if (identical(cov_type, "bootstrap")) sample.int(2^31 - 1, 1)
+    interval = interval
   )
-  options <- list(
+  options <- without_nulls(list(
     lam = lambda,
     cov_type = cov_type,
-    cov_kwds = Filter(length, settings),
+    cov_kwds = cov_kwds,
     use_t = use_t,
     reliability = reliability,
     debias = if (!isFALSE(debias)) debias,
     alpha = alpha,
     l1_ratio = l1_ratio,
     standardize = standardize
-  )
-  options <- Filter(Negate(is.null), options)
+  ))
   check_penalty_options(names(options))
-  if (!is.null(given$weights) && !is.character(given$weights)) {
-    given$weights <- weights_call
-  }
-  reader <- target_reader(
-    shifted_sets(parts[-(1:2)], pooled),
-    column_names(shifted_sets(learnt[-(1:2)], pooled)),
-    weights_rule(list(given = given, formula = formula, data = data, n_rows = nrow(frames[[1]])))
-  )
-  sent <- send_extras(extras, chosen$rows)
-  design <- list(
-    parts = lapply(learnt, function(item) send_part(item$encoded)),
-    weights = sent$weights,
-    absorb = sent$absorb,
-    formula = as_utf8(deparse1(stats::formula(formula))),
-    pooled = pooled
-  )
-  request <- list(
-    model = model,
-    rank = rank,
-    design = c(design, chosen$losses),
-    level_names = send_text(anchor_levels(parts)),
-    options = options,
-    groups = sent$groups,
-    time = sent$time,
-    target = send_target(target, reader)
-  )
-  reply <- fit_estimable(request, learnt[[2]]$encoded, extras, chosen$rows)
-  parts[[2]]$aliases <- reply$aliases
 
-  fit <- new_anchor_lm(reply$header, reply$vectors, rownames(kept[[1]]))
-  fit$recipe <- NULL
-  if (!is.null(reply$aliases)) {
-    known <- !reply$aliases$columns
-    fit$coefficients <- replace(known * NA_real_, known, fit$coefficients)
-  }
-  fit$model <- model_frame(formula, kept[[1]], kept[[2]], fit$weights, chosen$na_action)
-  fit$terms <- attr(fit$model, "terms")
-  own <- list(
-    call = match.call(),
-    formula = formula,
-    parts = parts,
-    given = given,
-    data = data,
-    rows = chosen$rows,
-    n_rows = nrow(frames[[1]]),
-    na.action = chosen$na_action,
-    omits_complete_rows = omits_complete_rows(frames[1:2], chosen),
-    assign = learnt[[2]]$encoded$assign,
-    xlevels = parts[[2]]$levels,
-    contrasts = parts[[2]]$contrasts
-  )
-  fit[names(own)] <- own
-  fit
-}
-
-# Fit, and if Python finds the regressors collinear, fit again without the aliased ones.
-fit_estimable <- function(request, regressors, extras, rows) {
-  fit <- function(request) {
-    call_python("fit", c(request, list(held = lapply(request$design$parts, `[[`, "values"))))
-  }
-  # A penalty shares a slope among collinear columns, so dropping one would change the answer.
-  if (!is.null(request$options$alpha)) {
-    return(fit(request))
-  }
-  tryCatch(
-    fit(request),
-    anchorstats_collinearity_error = function(error) {
-      aliases <- find_aliases(regressors$x, extras$weights[[1]][rows], request$design$absorb)
-      if (is.null(aliases) || all(aliases$columns)) {
-        stop(error)
-      }
-      request$design$parts[[2]] <- send_part(without_aliases(regressors, aliases))
-      c(fit(request), list(aliases = aliases))
-    }
-  )
-}
-
-model_class <- function(n_sets, observed, pooled, rank) {
-  check_flags(observed = observed, pooled = pooled)
-  if (n_sets > 1 && observed) {
-    option_error(
-      "`observed = TRUE` goes with `y ~ x | w`. An observed anchor needs no second proxy."
-    )
-  }
-  check_pooling(n_sets, pooled, rank)
-  kind <- if (pooled) "PooledProxy" else if (n_sets == 2) "CrossProxy" else if (!observed) "Proxy"
-  paste0(kind, "AnchorRegression")
-}
-
-check_pooling <- function(n_sets, pooled, rank) {
-  if (pooled && n_sets < 2) {
-    option_error("`pooled = TRUE` needs two or more sets of proxies, as in `y ~ x | w1 | w2`.")
-  }
-  if (!pooled && n_sets > 2) {
-    option_error("Three or more sets of proxies can only be pooled. Leave out `pooled = FALSE`.")
-  }
-  if (!pooled && !is.null(rank)) {
-    option_error("`rank` is for pooled proxies. With two sets, add `pooled = TRUE`.")
-  }
+  request <- fit_request(model, training, options, target)
+  reply <- fit_estimable("fit", request, training)
+  fit <- new_anchor_lm(reply$header, reply$vectors, rownames(training$frames[[1]]))
+  with_training(fit, training, reply$aliases, call)
 }

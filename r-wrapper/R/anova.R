@@ -20,7 +20,7 @@ anova.anchor_lm <- function(object, ..., test = NULL) {
     option_error("`anova()` takes fits from `anchor_lm()`, and `test`.")
   }
   lapply(fits, needs_errors)
-  test <- match.arg(test %||% own_test(fits[[length(fits)]]), c("F", "Chisq"))
+  test <- match.arg(test %||% own_test(last_of(fits)), c("F", "Chisq"))
   if (length(fits) == 1) {
     owner <- attr(stats::model.matrix(made_in_r(object)), "assign")[!is_aliased(object)]
     tested <- setdiff(owner, 0)
@@ -28,13 +28,17 @@ anova.anchor_lm <- function(object, ..., test = NULL) {
     names(rows) <- labels(object$terms)[tested]
     heading <- "Wald tests of each term, given all the others\n"
   } else {
+    # Each fit is tested against the one before it, so the first has an empty row.
     rows <- c(NA, Map(nested_row, fits[-length(fits)], fits[-1], test))
     names(rows) <- seq_along(fits)
     models <- paste0("Model ", seq_along(fits), ": ", vapply(fits, `[[`, "", "description"))
     heading <- c("Wald tests of nested fits\n", models)
   }
-  table <- as.data.frame(do.call(rbind, c(list(matrix(0, 0, 4)), rows)))
-  names(table) <- c("Df", "Res.Df", test, sprintf("Pr(>%s)", test))
+  columns <- c("Df", "Res.Df", test, sprintf("Pr(>%s)", test))
+  # This keeps the columns for a fit with no terms to test.
+  no_rows <- matrix(0, nrow = 0, ncol = length(columns))
+  table <- as.data.frame(do.call(rbind, c(list(no_rows), rows)))
+  names(table) <- columns
   if (test == "Chisq") {
     table$Res.Df <- NULL
   }
@@ -48,13 +52,7 @@ nested_row <- function(a, b, test) {
   if (!identical(a$y, b$y) || !identical(a$weights, b$weights)) {
     data_error("The fits must have the same outcome, rows and weights.")
   }
-  shifts <- lapply(fits, function(fit) {
-    record <- decode(fit$record$header, fit$record$vectors)
-    pooling <- list(unlist(record$rows$further), length(fit$reliability))
-    columns <- record$rows[c("anchors", "second", "absorbed", "further_absorbed")]
-    list(fit$estimator, record$request$shifts, columns, pooling)
-  })
-  if (!identical(shifts[[1]], shifts[[2]])) {
+  if (!identical(guarded_against(a), guarded_against(b))) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")
   }
   shared <- match(colnames(small), colnames(large))
@@ -65,13 +63,28 @@ nested_row <- function(a, b, test) {
   wald_row(fits[[2]], !seq_len(ncol(large)) %in% shared, test)
 }
 
+# All that decides which shifts a fit guards against.
+guarded_against <- function(fit) {
+  record <- decode(fit$record$header, fit$record$vectors)
+  list(
+    estimator = fit$estimator,
+    shifts = record$request$shifts,
+    columns = record$rows[c("anchors", "second", "absorbed", "further_absorbed")],
+    further_proxies = unlist(record$rows$further),
+    rank = length(fit$reliability)
+  )
+}
+
+# Singular values of a correlation matrix's root count as zero below this, which is lm's tolerance.
+singular_tolerance <- 1e-7
+
 # Test that some coefficients are zero. Each is scaled by its error, so units do not matter.
 wald_row <- function(fit, chosen, test) {
   root <- fit$vcov_root[chosen, , drop = FALSE]
   se <- sqrt(rowSums(root^2))
-  parts <- svd(root / ifelse(se > 0, se, 1))
+  decomposition <- svd(root / ifelse(se > 0, se, 1))
   df <- sum(chosen)
-  if (sum(parts$d > 1e-7) < df) {
+  if (sum(decomposition$d > singular_tolerance) < df) {
     option_error(
       "The coefficients ",
       quoted(names(estimates(fit))[chosen]),
@@ -80,9 +93,12 @@ wald_row <- function(fit, chosen, test) {
     )
   }
   check_restrictions(fit, df, test)
-  statistic <- sum((crossprod(parts$u, estimates(fit)[chosen] / se) / parts$d)^2)
+  z <- estimates(fit)[chosen] / se
+  uncorrelated <- crossprod(decomposition$u, z) / decomposition$d
+  statistic <- sum(uncorrelated^2)
   if (test == "F") {
-    return(c(df, unlist(f_test(fit, statistic / df, df), use.names = FALSE)))
+    found <- f_test(fit, statistic / df, df)
+    return(c(df, found$df, found$statistic, found$p))
   }
   c(df, fit$df, statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
 }

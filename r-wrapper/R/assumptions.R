@@ -11,16 +11,20 @@
 invariance_test <- function(fit) {
   check_fit(fit)
   needs_errors(fit)
-  found <- ask_python("invariance", list(fits = list(send_fit(fit))))
+  found <- ask_about(fit, "invariance")
+  method <- "Score test that %s residuals are uncorrelated with the anchors"
+  new_test(fit, found, method = sprintf(method, least_squares(fit)), statistic = "X-squared")
+}
+
+# Make an `htest` from Python's answer. `statistic` is that figure's name, and `...` further fields.
+new_test <- function(fit, found, method, statistic, ...) {
   test <- list(
-    method = sprintf(
-      "Score test that %s residuals are uncorrelated with the anchors",
-      least_squares(fit)
-    ),
+    method = method,
     data.name = fit$description,
-    statistic = c("X-squared" = found$statistic),
+    statistic = stats::setNames(found$statistic, statistic),
     parameter = c(df = found$df),
-    p.value = found$pvalue
+    p.value = found$pvalue,
+    ...
   )
   structure(test, class = "htest")
 }
@@ -41,17 +45,15 @@ invariance_test <- function(fit) {
 proxy_test <- function(fit) {
   check_fit(fit)
   needs_errors(fit)
-  found <- ask_python("proxy_test", list(fits = list(send_fit(fit))))
-  test <- list(
+  found <- ask_about(fit, "proxy_test")
+  new_test(
+    fit,
+    found,
     method = "Rank test that the proxies measure one anchor",
-    data.name = fit$description,
-    statistic = c(rk = found$statistic),
-    parameter = c(df = found$df),
-    p.value = found$pvalue,
+    statistic = "rk",
     estimate = c(disagreement = found$disagreement),
     disagreement = found$disagreement
   )
-  structure(test, class = "htest")
 }
 
 #' Test whether the noise is equally large at all values of the anchor
@@ -73,15 +75,13 @@ proxy_test <- function(fit) {
 #' @export
 variance_test <- function(fit) {
   check_fit(fit)
-  found <- ask_python("variance_test", list(fits = list(send_fit(fit))))
-  test <- list(
+  found <- ask_about(fit, "variance_test")
+  new_test(
+    fit,
+    found,
     method = "Test of equal noise at all values of the anchors",
-    data.name = fit$description,
-    statistic = c("X-squared" = found$statistic),
-    parameter = c(df = found$df),
-    p.value = found$pvalue,
+    statistic = "X-squared",
     estimate = c("change in the MSE" = found$change),
     change = found$change
   )
-  structure(test, class = "htest")
 }

@@ -36,11 +36,16 @@ autoplot.anchor_risk <- function(object, level = 0.95, ...) {
 
 # nolint end
 
+# As `aes()`, with the columns' names as text.
 by_columns <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
 
 ggplot_of <- function(figure) {
-  kind <- figure$kind %||% "lines"
-  switch(kind, tiles = ggplot_tiles, groups = ggplot_groups, ggplot_lines)(figure)
+  switch(
+    figure$kind,
+    lines = ggplot_lines(figure),
+    tiles = ggplot_tiles(figure),
+    groups = ggplot_groups(figure)
+  )
 }
 
 ggplot_tiles <- function(figure) {
@@ -60,7 +65,8 @@ ggplot_groups <- function(figure) {
   points <- figure$points
   points$name <- factor(points$name, figure$key$name)
   # The size is not known yet. These inches are those of the default theme in a plot 7 inches wide.
-  widest <- 0.07 * max(nchar(figure$ticks, "width"))
+  letter_width <- 0.07
+  widest <- letter_width * max(nchar(figure$ticks, "width"))
   names <- name_groups(figure, inches = 4, widest = widest, line = 0.13)
   guide <- ggplot2::guide_axis(angle = if (names$is_upright) 90 else 0)
   ggplot2::ggplot(points, by_columns(x = "x", y = "y", colour = "name")) +
@@ -80,7 +86,7 @@ ggplot_lines <- function(figure) {
   lines$position <- figure$place(lines$x)
   band <- by_columns(ymin = "low", ymax = "high", fill = "name")
   plot <- ggplot2::ggplot(lines, by_columns(x = "position", y = "y")) +
-    ggplot2::geom_ribbon(band, lines[is.finite(lines$high), ], alpha = 0.13) +
+    ggplot2::geom_ribbon(band, lines[is.finite(lines$high), ], alpha = band_opacity) +
     ggplot2::geom_line(by_columns(colour = "name", linetype = "name")) +
     ggplot2::scale_colour_manual(values = figure$colours, aesthetics = c("colour", "fill")) +
     ggplot2::labs(x = figure$labels$xlab, y = figure$labels$ylab, caption = figure$note) +

@@ -26,8 +26,9 @@ backtest <- function(fit, groups) {
   check_fit(fit)
   groups <- bare_or_value(groups, substitute(groups), fit$data, parent.frame())
   columns <- lapply(column_on_rows(fit, groups, "groups"), used_levels)
-  found <- ask_python("backtest", list(fits = list(send_fit(fit)), groups = send_columns(columns)))
+  found <- ask_about(fit, "backtest", list(groups = send_columns(columns)))
   table <- read_frame(found$table)
+  # Python's missing values arrive as NaN.
   table[is.na(table)] <- NA
   table$exceeded <- as.logical(table$exceeded)
   result <- list(table = table, verdict = found$verdict, groups = names(columns))

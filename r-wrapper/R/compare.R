@@ -61,9 +61,9 @@ summary_table <- function(
   lapply(fits, check_distinct_names, data_error)
   check_single(lambda = lambda)
   layout <- send_layout(labels, keep, drop, digits, stars, caption)
-  groups <- list(cluster = cluster, time = time)
-  folding <- read_folds(folds, seed)
-  request <- judging_request(fits, on, target, groups, folding, is.null(c(lambda, target)))
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  own_shifts <- is.null(lambda) && is.null(target)
+  request <- judging_request(fits, rows, target = target, own_shifts = own_shifts)
   asked <- list(lam = lambda, alpha = alpha_of(level), names = send_names(fits), layout = layout)
   # Python writes every format at once. A warning about LaTeX waits until that one is asked for.
   held <- new.env()
@@ -122,34 +122,9 @@ format.anchor_table <- function(x, output = c("text", "latex", "html"), ...) {
 #' @export
 print.anchor_table <- function(x, output = NULL, ...) {
   refuse_dots(..., .unused = print_options(...))
-  writeLines(if (is.null(output) && is_asis_chunk()) as_markup(x) else format(x, output))
+  lines <- if (is.null(output) && is_asis_chunk()) as_markup(x) else format(x, output)
+  writeLines(lines)
   invisible(x)
-}
-
-is_asis_chunk <- function() {
-  isTRUE(getOption("knitr.in.progress")) && identical(knitr::opts_current$get("results"), "asis")
-}
-
-# Give the table in the language of the document. Other documents get the text in a code block.
-as_markup <- function(table) {
-  if (knitr::is_latex_output()) {
-    if (requireNamespace("rmarkdown", quietly = TRUE)) {
-      knitr::knit_meta_add(list(rmarkdown::latex_dependency("booktabs")))
-    }
-    return(c("", format(table, "latex"), ""))
-  }
-  if (knitr::is_html_output() || identical(knitr::opts_knit$get("out.format"), "html")) {
-    html <- format(table, "html")
-    return(c("", if (is.null(knitr::pandoc_to())) html else fenced(html, "{=html}"), ""))
-  }
-  c("", fenced(format(table)), "")
-}
-
-# Use a fence longer than any backticks in the text, which then cannot close it.
-fenced <- function(text, language = "") {
-  longest <- max(attr(gregexpr("`+", text)[[1]], "match.length"))
-  fence <- strrep("`", max(3, longest + 1))
-  c(paste0(fence, language), text, fence)
 }
 
 #' @rdname summary_table
@@ -180,13 +155,17 @@ compare_risk <- function(
   seed = NULL
 ) {
   check_single(lambda = lambda, shift = shift)
-  folding <- read_folds(folds, seed)
-  if (is.null(on) && is.null(folding)) {
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  if (is_in_sample(rows)) {
     option_error("`compare_risk` needs held-out rows in `on`, or `folds = 10`.")
   }
-  labels <- list(cluster = cluster, time = time)
-  own_target <- is.null(c(lambda, target))
-  request <- judging_request(list(a, b), on, target, labels, folding, own_target, shift)
+  request <- judging_request(
+    list(a, b),
+    rows,
+    target = target,
+    own_shifts = is.null(lambda) && is.null(target),
+    shift = shift
+  )
   found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
   test <- difference_test(found, level)
   if (is.null(found$plain)) {

@@ -1,5 +1,11 @@
-# What each plot shows, whichever package draws it: lines with bands, axis labels and marks.
-# A figure of another `kind` has tiles or groups in place of lines.
+# What each plot shows, whichever package draws it. A figure's `kind` is "lines" with bands and
+# marks, "tiles" for a heat map, or "groups" for points along an axis of names.
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+line_colours <- c("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
+
+# Faint enough for lines to show through several bands.
+band_opacity <- 0.13
 
 figure_of <- function(x, terms = NULL) {
   switch(
@@ -13,10 +19,10 @@ figure_of <- function(x, terms = NULL) {
 }
 
 risk_figure <- function(curves, names, level) {
-  figure(
-    bands(curves, "lambda", "value", names),
-    quote("Strength of the shifts," ~ lambda),
-    with_level("Worst-case MSE", level)
+  line_figure(
+    lines = bands(curves, x = "lambda", y = "value", name = names),
+    xlab = quote("Strength of the shifts," ~ lambda),
+    ylab = with_level("Worst-case MSE", level)
   )
 }
 
@@ -34,24 +40,33 @@ single_risk_figure <- function(risk, level) {
 
 # Mark where each fit first becomes better than least squares, whose name is `base`.
 difference_figure <- function(curves, level, base) {
-  crossings <- lapply(split(curves, factor(curves$fit, unique(curves$fit))), function(curve) {
-    i <- which(utils::head(curve$value, -1) > 0 & curve$value[-1] <= 0)[1]
-    if (!is.na(i)) {
-      x <- stats::approx(curve$value[i + 0:1], curve$lambda[i + 0:1], 0)$y
-      name <- paste(curve$fit[1], "is better beyond", signif(x, 2))
-      data.frame(x = x, y = 0, pch = 1, cex = 1.4, name = name)
-    }
-  })
-  drawn <- figure(
-    bands(curves, "lambda", "value", curves$fit),
-    quote("Strength of the shifts," ~ lambda),
-    with_level(sprintf("Worst-case MSE less %s's", base), level),
-    do.call(rbind, crossings)
+  by_fit <- split(curves, factor(curves$fit, unique(curves$fit)))
+  figure <- line_figure(
+    lines = bands(curves, x = "lambda", y = "value", name = curves$fit),
+    xlab = quote("Strength of the shifts," ~ lambda),
+    ylab = with_level(sprintf("Worst-case MSE less %s's", base), level),
+    marks = do.call(rbind, lapply(by_fit, crossing_mark))
   )
-  c(drawn, list(rule = 0))
+  # `rule` is the height of a horizontal line.
+  figure$rule <- 0
+  figure
 }
 
-# Poor fits share one `shade`, so that the good ones can be told apart.
+# Give the mark where a curve first falls to zero, or NULL if it never does.
+crossing_mark <- function(curve) {
+  before <- utils::head(curve$value, -1)
+  after <- curve$value[-1]
+  i <- which(before > 0 & after <= 0)[1]
+  if (is.na(i)) {
+    return(NULL)
+  }
+  ends <- c(i, i + 1)
+  x <- stats::approx(curve$value[ends], curve$lambda[ends], xout = 0)$y
+  name <- paste(curve$fit[1], "is better beyond", signif(x, 2))
+  data.frame(x = x, y = 0, pch = 1, cex = 1.4, name = name)
+}
+
+# The worst quarter of the fits share one `shade`, so that the good ones can be told apart.
 heat_figure <- function(cv) {
   tiles <- cv$scores
   ticks <- lapply(list(x = tiles$lambda, y = tiles$alpha), function(x) sort(unique(x)))
@@ -97,14 +112,19 @@ backtest_figure <- function(backtest) {
     pch = c(6, 4, 16, 17),
     colour = c("#000000", "#0072B2", "#666666", "#D55E00")
   )
-  kind <- c(rep(1:2, each = nrow(table)), 3 + table$exceeded %in% TRUE)
+  # Each group has three points, which stand for these rows of the key.
+  bound_rows <- rep(1, nrow(table))
+  expected_rows <- rep(2, nrow(table))
+  seen_rows <- ifelse(table$exceeded %in% TRUE, 4, 3)
   points <- data.frame(
-    name = key$name[kind],
+    name = key$name[c(bound_rows, expected_rows, seen_rows)],
     x = seq_len(nrow(table)),
     y = c(table$worst_case_risk, table$expected_mse, table$seen_mse)
   )
-  margin <- c(numeric(2 * nrow(table)), 2 * table$seen_se)
-  points[c("low", "high")] <- points$y + outer(margin, c(-1, 1))
+  no_margin <- numeric(nrow(table))
+  margin <- c(no_margin, no_margin, 2 * table$seen_se)
+  points$low <- points$y - margin
+  points$high <- points$y + margin
   points <- points[is.finite(points$y), ]
   list(
     kind = "groups",
@@ -121,10 +141,10 @@ path_figure <- function(path, terms) {
     option_error("The path has no term ", quoted(unknown), ".")
   }
   shown <- path$coefficients[path$coefficients$term %in% terms, ]
-  drawn <- figure(
-    bands(shown, "lambda", "coef", shown$term),
-    lambda_label(path),
-    with_level("Coefficient", path$level)
+  drawn <- line_figure(
+    lines = bands(shown, x = "lambda", y = "coef", name = shown$term),
+    xlab = lambda_label(path),
+    ylab = with_level("Coefficient", path$level)
   )
   n_slopes <- length(setdiff(path$coefficients$term, c("(Intercept)", "Intercept", "const")))
   if (identical(terms, path$terms) && length(terms) < n_slopes) {
@@ -135,7 +155,8 @@ path_figure <- function(path, terms) {
 
 cv_figure <- function(cv) {
   scores <- cv$scores
-  scores[c("conf_low", "conf_high")] <- scores$score + outer(scores$se, c(-1, 1))
+  scores$conf_low <- scores$score - scores$se
+  scores$conf_high <- scores$score + scores$se
   chosen <- scores[match(c(cv$best_lambda, cv$lambda_1se), scores$lambda), ]
   marks <- data.frame(
     x = chosen$lambda,
@@ -144,11 +165,11 @@ cv_figure <- function(cv) {
     cex = c(1.8, 0.9),
     name = paste0(c("Best: ", "One std err: "), signif(chosen$lambda, 3))
   )
-  figure(
-    bands(scores, "lambda", "score", "Score, 1 std err"),
-    lambda_label(cv),
-    paste(cv$description, "of the held-out MSEs"),
-    marks
+  line_figure(
+    lines = bands(scores, x = "lambda", y = "score", name = "Score, 1 std err"),
+    xlab = lambda_label(cv),
+    ylab = paste(cv$description, "of the held-out MSEs"),
+    marks = marks
   )
 }
 
@@ -156,33 +177,45 @@ sensitivity_figure <- function(table) {
   own <- table[c("reliability", "fitted_value", "fitted_conf_low", "fitted_conf_high")]
   names(own) <- sub("fitted_", "", names(own))
   lines <- rbind(
-    bands(own, "reliability", "value", "This fit"),
-    bands(table, "reliability", "value", "Refitted")
+    bands(own, x = "reliability", y = "value", name = "This fit"),
+    bands(table, x = "reliability", y = "value", name = "Refitted")
   )
-  figure(
-    lines,
-    "Reliability: the share of the proxy's variance that is signal",
-    with_level("Worst-case MSE", attr(table, "level")),
+  line_figure(
+    lines = lines,
+    xlab = "Reliability: the share of the proxy's variance that is signal",
+    ylab = with_level("Worst-case MSE", attr(table, "level")),
     even = TRUE
   )
 }
 
 # An uneven grid gets a scale that is logarithmic, and linear near zero. `place` maps x to it.
-figure <- function(lines, xlab, ylab, marks = NULL, even = FALSE) {
-  grid <- sort(unique(lines$x))
-  even <- even || length(grid) < 3 || max(diff(grid)) <= 5 * min(diff(grid))
-  unit <- if (!even) 10^floor(log10(min(abs(grid[grid != 0]))))
-  list(
+line_figure <- function(lines, xlab, ylab, marks = NULL, even = FALSE) {
+  figure <- list(
+    kind = "lines",
     lines = lines,
     labels = list(xlab = xlab, ylab = ylab),
     marks = marks,
-    place = if (even) identity else function(x) asinh(x / unit),
-    ticks = if (!even) c(0, unit * 10^(0:16)),
-    colours = rep_len(
-      c("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
-      length(unique(lines$name))
-    )
+    place = identity,
+    colours = rep_len(line_colours, length(unique(lines$name)))
   )
+  grid <- sort(unique(lines$x))
+  if (even || is_even(grid)) {
+    return(figure)
+  }
+  smallest <- min(abs(grid[grid != 0]))
+  unit <- 10^floor(log10(smallest))
+  figure$place <- function(x) asinh(x / unit)
+  # Ticks beyond the axis are not drawn.
+  figure$ticks <- c(0, unit * 10^(0:16))
+  figure
+}
+
+# On a linear axis, points crowd together once the longest step is over so many times the shortest.
+most_uneven_steps <- 5
+
+is_even <- function(grid) {
+  steps <- diff(grid)
+  length(steps) < 2 || max(steps) <= most_uneven_steps * min(steps)
 }
 
 lambda_label <- function(x) bquote(lambda ~ .(sprintf("(0 is %s)", least_squares(x))))

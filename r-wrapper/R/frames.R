@@ -6,59 +6,62 @@ evaluate_part <- function(terms, data, training, numeric = NULL, are_labels = FA
   widened <- widen_integers(data, terms, are_labels)
   tryCatch(
     stats::model.frame(terms, widened, na.action = stats::na.pass),
-    error = function(e) {
-      used <- as.list(data)[intersect(all.vars(terms), names(data))]
-      text <- Filter(is.character, used)
-      if (training) {
-        choose_levels(list(text), 1)
-      }
-      for (name in intersect(names(text), numeric)) {
-        refuse_kind(text[[name]], name)
-      }
-      absent <- Filter(
-        function(x) !exists(x, environment(terms)),
-        setdiff(all.vars(terms), names(data))
-      )
-      if (length(absent)) {
-        refuse_absent(absent, data)
-      }
-      formula_error(
-        "Cannot evaluate ",
-        quoted(deparse1(terms[[2]])),
-        ": ",
-        conditionMessage(e),
-        "."
-      )
-    }
+    error = function(error) explain_failure(error, terms, data, training, numeric)
   )
+}
+
+# Replace R's error with one that names the column and the cause, where those can be found.
+explain_failure <- function(error, terms, data, training, numeric) {
+  used <- as.list(data)[intersect(all.vars(terms), names(data))]
+  text <- Filter(is.character, used)
+  if (training) {
+    # Python refuses text that looks like numbers with a stray entry, and names that entry.
+    choose_levels(list(text), roles = outcome_role)
+  }
+  for (name in intersect(names(text), numeric)) {
+    refuse_kind(text[[name]], name)
+  }
+  outside <- setdiff(all.vars(terms), names(data))
+  absent <- Filter(function(name) !exists(name, environment(terms)), outside)
+  if (length(absent)) {
+    refuse_absent(absent, data)
+  }
+  code <- deparse1(terms[[2]])
+  formula_error("Cannot evaluate ", quoted(code), ": ", conditionMessage(error), ".")
 }
 
 # Join the outcome and the regressors in the frame that lm would keep.
 model_frame <- function(formula, outcome, regressors, weights, na_action) {
   sides <- attributes(formula)
   terms <- stats::terms(formula_like(sides$lhs[[1]], sides$rhs[[1]], model = formula))
-  learnt <- lapply(list(outcome, regressors), function(frame) {
-    as.list(attr(attr(frame, "terms"), "predvars"))[-1]
-  })
   columns <- c(outcome, regressors)
-  attr(terms, "predvars") <- as.call(c(quote(list), unlist(learnt)[!duplicated(names(columns))]))
-  columns <- lapply(columns[!duplicated(names(columns))], function(x) {
-    if (is.factor(x) && !all(tabulate(x, nlevels(x)) > 0)) x[drop = TRUE] else x
-  })
+  is_first <- !duplicated(names(columns))
+  # `predvars` is the variables' code with what it learnt, such as the centre of `scale(x)`.
+  predvars_of <- function(frame) as.list(attr(attr(frame, "terms"), "predvars"))[-1]
+  predvars <- unlist(list(predvars_of(outcome), predvars_of(regressors)))
+  attr(terms, "predvars") <- as.call(c(quote(list), predvars[is_first]))
+  columns <- lapply(columns[is_first], without_unused_levels)
   columns$`(weights)` <- weights
   attr(terms, "dataClasses") <- vapply(columns, stats::.MFclass, "") # nolint: object_name_linter.
   rows <- .row_names_info(outcome, 0)
   structure(columns, terms = terms, row.names = rows, na.action = na_action, class = "data.frame")
 }
 
+# A factor that uses all its levels is left alone, and so keeps its contrasts.
+without_unused_levels <- function(x) {
+  has_unused <- is.factor(x) && any(tabulate(x, nlevels(x)) == 0)
+  if (has_unused) x[drop = TRUE] else x
+}
+
 check_contrasts <- function(contrasts, frames) {
   if (!length(contrasts)) {
-    return()
+    return(invisible())
   }
   factors <- unlist(lapply(frames, function(frame) names(Filter(is_factor_like, frame))))
+  absent <- setdiff(names(contrasts), factors)
   if (!is.list(contrasts) || is.null(names(contrasts))) {
     warn("`contrasts` was not used: it must be a list with the names of factors.")
-  } else if (length(absent <- setdiff(names(contrasts), factors))) {
+  } else if (length(absent)) {
     warn(paste0("The `contrasts` for ", quoted(absent), " were not used: there is no such factor."))
   }
 }
@@ -67,7 +70,7 @@ refuse_absent <- function(names, data, argument = NULL) {
   unsplit <- length(data) == 1 && grepl(names[1], names(data), fixed = TRUE)
   data_error(
     "The data ",
-    sprintf("in `%s` ", argument),
+    if (!is.null(argument)) sprintf("in `%s` ", argument),
     "have no column ",
     quoted(names),
     ". They have ",
@@ -87,13 +90,14 @@ refuse_kind <- function(x, name) {
     )
   }
   values <- as.character(x[!is.na(x)])
-  odd <- c(values[is.na(suppressWarnings(as.numeric(values)))], values)
+  is_number <- !is.na(suppressWarnings(as.numeric(values)))
+  example <- if (all(is_number)) values[1] else values[!is_number][1]
   data_error(
     "Column ",
     quoted(name),
     " must hold numbers, but ",
     if (is.factor(x)) "is a factor with levels such as " else "holds text such as ",
-    quoted(odd[1]),
+    quoted(example),
     "."
   )
 }
@@ -124,45 +128,9 @@ note_columns <- function(frame, data, rows) {
   list(
     columns = names[is_column],
     numeric = names[is_column & vapply(values, is.numeric, NA)],
-    pooled = pooled_variable(frame, data, rows)
+    # Saved fits fix this field's name. It has nothing to do with pooled proxies.
+    pooled = variable_using_other_rows(frame, data, rows)
   )
-}
-
-# Read `cluster`, `time`, `absorb` or `groups`: a one-sided formula, a column's name, or values.
-read_columns <- function(given, data, argument) {
-  if (is.null(given)) {
-    return(NULL)
-  }
-  are_labels <- argument %in% c("cluster", "absorb", "groups")
-  columns <- given_columns(given, data, argument, are_labels)
-  lapply(columns, function(x) {
-    if (are_labels) exact_labels(x) else if (is_integer64(x)) as.double(x) else x
-  })
-}
-
-given_columns <- function(given, data, argument, are_labels) {
-  if (are_names(given, data)) {
-    if (!all(given %in% names(data))) {
-      refuse_absent(setdiff(given, names(data)), data)
-    }
-    return(as.list(data)[given])
-  }
-  if (inherits(given, "formula")) {
-    if (argument == "absorb") {
-      check_absorb_formula(given, data)
-    }
-    return(label_columns(given, data, are_labels, keeps_nested = argument == "absorb"))
-  }
-  if (is.matrix(given)) {
-    given <- as.data.frame(given)
-  }
-  if (is.data.frame(given)) as.list(given) else stats::setNames(list(given), argument)
-}
-
-# Tell the names of some columns from text with a value for each row.
-are_names <- function(given, data) {
-  is.character(given) &&
-    (length(given) <= 2 || (!anyDuplicated(given) && all(given %in% names(data))))
 }
 
 check_lengths <- function(columns, n) {
@@ -182,15 +150,18 @@ check_lengths <- function(columns, n) {
   }
 }
 
-# Say whether a variable depends on other rows than its own, as I(x - mean(x)) does.
-pooled_variable <- function(frame, data, rows) {
-  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1]
-  if (!is.data.frame(data) || all(vapply(variables, is.name, NA))) {
+# Name the first variable that depends on other rows than its own, as I(x - mean(x)) does, or give
+# NULL. Such a variable has other values when a few rows are evaluated by themselves.
+variable_using_other_rows <- function(frame, data, rows) {
+  terms <- attr(frame, "terms")
+  if (!is.data.frame(data) || all(vapply(variable_code(terms), is.name, NA))) {
     return(NULL)
   }
-  for (few in list(rows[1], rows[c(length(rows), 1 + length(rows) %/% 2)])) {
+  first <- rows[1]
+  last_and_middle <- rows[c(length(rows), 1 + length(rows) %/% 2)]
+  for (few in list(first, last_and_middle)) {
     alone <- tryCatch(
-      suppressWarnings(evaluate_part(attr(frame, "terms"), data[few, , drop = FALSE], FALSE)),
+      suppressWarnings(evaluate_part(terms, data[few, , drop = FALSE], training = FALSE)),
       error = function(e) NULL
     )
     if (is.null(alone) || nrow(alone) != length(few)) {
@@ -210,11 +181,19 @@ same_columns <- function(a, b, whole) {
   if (is_factor_like(a) || is_factor_like(b)) {
     return(identical(as.character(a), as.character(b)))
   }
+  if (length(a) != length(b)) {
+    return(FALSE)
+  }
   as_columns <- function(x) matrix(as.double(x), NROW(x))
-  gaps <- if (length(a) == length(b)) abs(as_columns(a) - as_columns(b)) else NA
-  limits <- apply(as_columns(whole), 2, function(x) {
-    # Half the digits of the column's range, as in all.equal(), and the last few of its size.
-    sqrt(.Machine$double.eps) * diff(range(x)) + 16 * .Machine$double.eps * max(abs(x))
-  })
+  gaps <- abs(as_columns(a) - as_columns(b))
+  limits <- apply(as_columns(whole), 2, rounding_limit)
   !anyNA(gaps) && all(t(gaps) <= limits)
+}
+
+rounding_limit <- function(x) {
+  # Half the digits of the column's range, as in all.equal().
+  of_range <- sqrt(.Machine$double.eps) * diff(range(x))
+  # The last four bits of its size, which matter if the column is far from zero.
+  of_size <- 16 * .Machine$double.eps * max(abs(x))
+  of_range + of_size
 }

@@ -74,7 +74,10 @@ vif.anchor_lm <- function(mod, ...) {
   if (!is.null(mod$absorbed)) {
     option_error("`vif()` does not go with `absorb`. Put the factor among the regressors.")
   }
-  mod$vcov[] <- chol2inv(qr.R(qr(needs_rows(mod, "x") * sqrt(mod$weights %||% 1), tol = 0)))
+  # car reads the inflation off the covariance, so it is given the inverse of X'WX.
+  weighted <- needs_rows(mod, "x") * root_weights(mod)
+  triangle <- qr.R(qr(weighted, tol = 0))
+  mod$vcov[] <- chol2inv(triangle)
   car_default("vif")(made_in_r(mod))
 }
 

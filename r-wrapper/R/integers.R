@@ -1,18 +1,21 @@
 # Integers that R's own functions mishandle: those whose products overflow, and bit64's.
 
 is_integer64 <- function(x) {
+  if (!inherits(x, "integer64")) {
+    return(FALSE)
+  }
   # Without bit64's methods, as after readRDS(), the bits would be read as doubles.
-  inherits(x, "integer64") && isNamespace(loadNamespace("bit64"))
+  loadNamespace("bit64")
+  TRUE
 }
 
 # Give the data with doubles for such integers, or with a factor where a 64-bit one names groups.
 # With `are_labels`, a bare column names groups too.
 widen_integers <- function(data, terms, are_labels = FALSE) {
   known <- names(data)
-  variables <- as.list(attr(terms, "variables"))[-1]
-  in_arithmetic <- unlist(lapply(variables, function(variable) {
-    if (is.call(variable) && any(c("*", "+", "-") %in% all.names(variable))) all.vars(variable)
-  }))
+  variables <- variable_code(terms)
+  can_overflow <- function(code) is.call(code) && any(c("*", "+", "-") %in% all.names(code))
+  in_arithmetic <- unlist(lapply(Filter(can_overflow, variables), all.vars))
   widened <- list()
   for (name in intersect(all.vars(terms), known)) {
     if (sum(known == name, na.rm = TRUE) > 1) {
@@ -37,7 +40,10 @@ first_long_number <- 1e15
 
 long_as_levels <- function(x) {
   is_long <- is_numeric_vector(x) && any(abs(x) >= first_long_number, na.rm = TRUE)
-  if (is_long) as_levels(x) else if (is_integer64(x)) as.double(x) else x
+  if (is_long) {
+    return(as_levels(x))
+  }
+  if (is_integer64(x)) as.double(x) else x
 }
 
 read_integer64 <- function(x, name, variables, are_labels) {
@@ -72,8 +78,10 @@ uses_of <- function(code, name, use = "number") {
   labellers <- c(
     "factor", "as.factor", "ordered", "as.ordered", "as.character", "interaction", "paste", "paste0"
   )
-  is_labeller <- sub(".*::", "", deparse1(code[[1]])) %in% labellers
-  unlist(lapply(as.list(code)[-1], uses_of, name, if (is_labeller) "label" else "number"))
+  called <- sub(".*::", "", deparse1(code[[1]]))
+  use <- if (called %in% labellers) "label" else "number"
+  arguments <- as.list(code)[-1]
+  unlist(lapply(arguments, uses_of, name, use))
 }
 
 # Give 64-bit labels as doubles, which are exact up to 2^53, or else as a factor.

@@ -9,19 +9,25 @@ is_own_covariance <- function(fit, vcov) {
 
 # Refer a Wald statistic over its `df` to F. Under EWC that is Hotelling's test.
 f_test <- function(fit, ratio, df) {
-  rest <- fit$df - (df - 1) * isTRUE(fit$is_wishart)
+  rest <- if (isTRUE(fit$is_wishart)) fit$df - (df - 1) else fit$df
   statistic <- ratio * rest / fit$df
   list(df = rest, statistic = statistic, p = stats::pf(statistic, df, rest, lower.tail = FALSE))
 }
+
+# A test at the 5% level warns if it can reject a true null twice as often as that.
+largest_size <- 0.1
 
 # Refuse or warn where there are too few clusters or cosines, by the rule of Python's `wald_test`.
 check_restrictions <- function(fit, restrictions, test) {
   if (restrictions < 2) {
     return(invisible())
   }
-  ways <- unlist(jsonlite::parse_json(fit$record$header)$estimate$n_groups)
-  most <- if (isTRUE(fit$is_wishart)) fit$df else min(ways, Inf) - 1
-  if (restrictions > most && length(ways) < 2) {
+  # There is a count for each way of clustering, so none without clusters.
+  n_clusters <- unlist(jsonlite::parse_json(fit$record$header)$estimate$n_groups)
+  fewest <- min(n_clusters, Inf)
+  most <- if (isTRUE(fit$is_wishart)) fit$df else fewest - 1
+  is_two_way <- length(n_clusters) > 1
+  if (restrictions > most && !is_two_way) {
     option_error(
       "These ",
       restrictions,
@@ -31,21 +37,28 @@ check_restrictions <- function(fit, restrictions, test) {
       "."
     )
   }
-  size <- if (length(ways)) size_of_test(restrictions, most, if (test == "F") fit$df else Inf)
-  if (isTRUE(size > 0.1)) {
+  if (!length(n_clusters)) {
+    return(invisible())
+  }
+  size <- size_of_test(q = restrictions, nu = most, df = if (test == "F") fit$df else Inf)
+  if (isTRUE(size > largest_size)) {
     message <- paste(
       "With %d clusters, a joint test of %d hypotheses can reject a true null %.0f%% of the time",
       "at the 5%% level, so this p-value is too small. Test fewer at once."
     )
-    message <- sprintf(message, min(ways), restrictions, 100 * size)
-    warn(message, "anchorstats_few_clusters_warning", list(clusters = min(ways)))
+    message <- sprintf(message, min(n_clusters), restrictions, 100 * size)
+    warn(message, "anchorstats_few_clusters_warning", list(clusters = min(n_clusters)))
   }
 }
 
 # The size of an F(q, df) test at the 5% level, were its statistic Hotelling's T^2(q, nu) over q.
 size_of_test <- function(q, nu, df) {
   rest <- nu - q + 1
-  if (rest < 1) 1 else stats::pf(stats::qf(0.95, q, df) * rest / nu, q, rest, lower.tail = FALSE)
+  if (rest < 1) {
+    return(1)
+  }
+  critical <- stats::qf(0.95, q, df)
+  stats::pf(critical * rest / nu, q, rest, lower.tail = FALSE)
 }
 
 # Check and correct a table from car or lmtest. The matrix `vcov` may be that of one of `others`.
@@ -55,7 +68,9 @@ as_own_tests <- function(table, fit, vcov, others = NULL) {
     return(table)
   }
   test <- if ("F" %in% names(table)) "F" else "Chisq"
-  for (restrictions in unique(abs(table$Df[!is.na(table[[test]])]))) {
+  is_tested <- !is.na(table[[test]])
+  # lmtest's `Df` is negative where the larger model comes first.
+  for (restrictions in unique(abs(table$Df[is_tested]))) {
     check_restrictions(fit, restrictions, test)
   }
   if (isTRUE(fit$is_wishart) && test == "F") {
@@ -65,8 +80,9 @@ as_own_tests <- function(table, fit, vcov, others = NULL) {
   table
 }
 
-# emmeans and marginaleffects tell no method that a test is joint, and let none scale F. Only their
-# frames show the restrictions. emmeans asks for the degrees of freedom of each one, `k`, in turn.
+# emmeans and marginaleffects have no hook for joint tests, so those can be warned of but not
+# corrected. Their restrictions are read from the variables of the call in progress. emmeans asks
+# for the degrees of freedom of each restriction `k` in turn, and only the first one warns.
 check_emmeans_test <- function(k, fit) {
   restrictions <- dynGet("tQ", NULL)
   if (!is.null(fit) && NROW(restrictions) > 1 && all(k == restrictions[1, ])) {

@@ -3,28 +3,38 @@
 # Give each frame's `levels` by factor, and the name of the `large` factor that stays as codes.
 # Python also refuses bad levels and matrices that are too wide, before R builds any.
 choose_levels <- function(frames, roles, absorbs = FALSE, pooled = FALSE) {
-  factors <- lapply(seq_along(frames), function(i) {
-    columns <- unclass(frames[[i]])
-    is_counted <- function(x) is_factor_like(x) && (roles[i] > 1 || !is.logical(x))
-    lapply(columns[vapply(columns, is_counted, NA)], count_levels)
-  })
+  factors <- unname(Map(count_factors, frames, roles))
   # Plain columns of numbers make a matrix no larger than the data.
-  grows <- roles > 1 & !vapply(frames, is_plain, NA)
-  if (!any(grows, lengths(factors) > 0)) {
+  grows <- roles != outcome_role & !vapply(frames, is_plain, NA)
+  if (!any(grows) && all(lengths(factors) == 0)) {
     return(list(levels = factors))
   }
   parts <- unname(Map(send_shape, frames, roles, factors, grows))
   found <- ask_python("check", list(parts = parts, absorbs = absorbs, pooled = pooled))
-  used <- function(factor, mask) factor$levels[mask == 1]
+  of_factor <- function(factor, is_used) factor$levels[is_used == 1]
+  of_frame <- function(frame_factors, masks) Map(of_factor, frame_factors, masks)
   list(
-    levels = Map(function(counted, masks) Map(used, counted, masks), factors, found$used),
-    large = if (!is.null(found$large)) names(frames[[length(frames)]])[found$large]
+    levels = Map(of_frame, factors, found$used),
+    large = if (!is.null(found$large)) names(last_of(frames))[found$large]
   )
 }
 
+count_factors <- function(frame, role) {
+  columns <- unclass(frame)
+  is_factor <- vapply(columns, is_factor_like, NA)
+  if (role == outcome_role) {
+    # A logical outcome is read as zeros and ones.
+    is_factor <- is_factor & !vapply(columns, is.logical, NA)
+  }
+  lapply(columns[is_factor], count_levels)
+}
+
+# With more terms, products of columns can outgrow the memory, so Python checks their size.
+most_unchecked_terms <- 100
+
 is_plain <- function(frame) {
-  length(attr(attr(frame, "terms"), "term.labels")) <= 100 &&
-    all(vapply(unclass(frame), is_numeric_vector, NA))
+  n_terms <- length(attr(attr(frame, "terms"), "term.labels"))
+  n_terms <= most_unchecked_terms && all(vapply(unclass(frame), is_numeric_vector, NA))
 }
 
 count_levels <- function(x) {
@@ -39,14 +49,12 @@ send_shape <- function(frame, role, factors, grows) {
     n = nrow(frame),
     names = send_text(names(frame)),
     widths = send_numbers(vapply(frame, NCOL, 0)),
-    factors = unname(Map(
-      function(x, name) {
-        list(as_utf8(name), send_text(x$levels, name), send_numbers(x$counts), x$text)
-      },
-      factors,
-      names(factors)
-    )),
+    factors = unname(Map(send_level_counts, factors, names(factors))),
     terms = send_text(colnames(uses)),
     uses = if (length(uses)) uses
   )
+}
+
+send_level_counts <- function(factor, name) {
+  list(as_utf8(name), send_text(factor$levels, name), send_numbers(factor$counts), factor$text)
 }

@@ -57,7 +57,8 @@ vcov.anchor_lm <- function(object, complete = TRUE, ...) {
 confint.anchor_lm <- function(object, parm = NULL, level = 0.95, ...) {
   refuse_dots(...)
   needs_errors(object)
-  limits <- combination_limits(object, diag(ncol(object$vcov)), level, object$bca)
+  each_alone <- diag(ncol(object$vcov))
+  limits <- combination_limits(object, each_alone, level, bca = object$bca)
   limits <- with_aliased_rows(limits, object)
   known <- if (is.character(parm)) rownames(limits) else seq(-nrow(limits), nrow(limits))
   if (!is.logical(parm) && !all(parm %in% known)) {
@@ -65,39 +66,6 @@ confint.anchor_lm <- function(object, parm = NULL, level = 0.95, ...) {
   }
   limits[parm %||% TRUE, , drop = FALSE]
 }
-
-# The root keeps more digits than the covariance, but a covariance that the user gives has none.
-combination_errors <- function(fit, rows) {
-  root <- fit[["vcov_root"]]
-  sqrt(rowSums(if (is.null(root)) rows %*% fit$vcov * rows else (rows %*% root)^2))
-}
-
-# Read the limits for rows of weights on the coefficients off what Python has computed.
-combination_limits <- function(fit, rows, level, bca = NULL) {
-  tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
-  if (fit$interval == "normal") {
-    se <- combination_errors(fit, rows)
-    limits <- drop(rows %*% estimates(fit)) + outer(se, stats::qt(tails, test_df(fit)))
-  } else {
-    if (fit$interval == "bca" && is.null(bca)) {
-      option_error("BCa limits are kept for the coefficients only. Refit with another `interval`.")
-    }
-    limits <- t(vapply(
-      seq_len(nrow(rows)),
-      function(i) {
-        z <- bca[i, 1] + stats::qnorm(tails)
-        at <- if (is.null(bca)) tails else stats::pnorm(bca[i, 1] + z / (1 - bca[i, 2] * z))
-        stats::quantile(fit$bootstrap_params %*% rows[i, ], at, names = FALSE, na.rm = TRUE)
-      },
-      numeric(2)
-    ))
-  }
-  `colnames<-`(limits, percent_labels(tails))
-}
-
-percent_labels <- function(tails) paste(format(100 * tails, trim = TRUE, digits = 3), "%")
-
-test_df <- function(fit) if (fit$use_t) fit$df else Inf
 
 #' @rdname anchor_lm-methods
 #' @importFrom stats nobs
@@ -127,7 +95,7 @@ fitted.anchor_lm <- function(object, ...) {
 residuals.anchor_lm <- function(object, type = "response", ...) {
   refuse_dots(...)
   type <- match.arg(type, c("response", "working", "deviance", "pearson"))
-  scale <- if (type %in% c("deviance", "pearson")) sqrt(object$weights %||% 1) else 1
+  scale <- if (type %in% c("deviance", "pearson")) root_weights(object) else 1
   stats::naresid(object$na.action, scale * needs_rows(object, "residuals"))
 }
 
@@ -178,15 +146,17 @@ model.matrix.anchor_lm <- function(object, data = NULL, ...) {
   if (is_from_python(object)) {
     return(if (is.null(data)) needs_rows(object, "x") else new_regressors(object, data))
   }
-  part <- object$parts[[2]]
+  part <- object$parts[[regressor_role]]
   if (is.null(data) && is.null(part$aliases) && !is.null(object$assign)) {
     return(structure(object$x, assign = object$assign, contrasts = object$contrasts))
   }
   frame <- data %||% object$model
-  frame <- if (is.null(attr(frame, "terms")) || !all(variables_of(part) %in% names(frame))) {
-    stats::na.omit(new_frame(part, as.data.frame(frame, optional = TRUE)))
+  # A model frame holds variables such as `log(x)` already evaluated.
+  is_model_frame <- !is.null(attr(frame, "terms")) && all(variables_of(part) %in% names(frame))
+  if (is_model_frame) {
+    frame <- structure(frame[variables_of(part)], terms = part$terms)
   } else {
-    structure(frame[variables_of(part)], terms = part$terms)
+    frame <- stats::na.omit(new_frame(part, as.data.frame(frame, optional = TRUE)))
   }
   encoded <- encode_columns(part, frame)
   rownames(encoded$x) <- rownames(frame)
@@ -226,9 +196,10 @@ made_in_r <- function(fit) {
   fit
 }
 
-# sandwich reads `cluster = ~ site` by making a frame from the call, and then drops the fit's
-# omitted rows unless the counts agree. That frame knows nothing of the proxies, so where they lose
-# rows it must drop none itself. `anchor_lm()` reads this `na.action` as the one that it replaces.
+# sandwich reads `cluster = ~ site` by making a frame from this call. If that frame is longer than the
+# fit, it drops the fit's omitted rows by position. The frame has no proxies, so where those lost
+# rows it would be too long and yet have lost some, and the positions would be wrong. The call then
+# gets `na.pass`, which keeps every row. Its attribute tells `anchor_lm()` the real `na.action`.
 #' @importFrom stats getCall
 #' @export
 getCall.anchor_lm <- function(x, ...) {

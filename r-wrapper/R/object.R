@@ -3,24 +3,16 @@
 # `header` and `vectors` hold what Python's `to_dict()` holds. The object keeps them, to send back
 # with a new question. Saved objects must keep working, so fields may be added and never changed.
 new_anchor_lm <- function(header, vectors, row_names = NULL) {
-  parsed <- jsonlite::parse_json(header)
-  # The columns' descriptions are half of the record, and little of them is needed here.
-  for (role in c("outcome", "regressors", "anchors")) {
-    parsed$schema[[role]] <- parsed$schema[[role]][c("names", "encoder", "omitted")]
-  }
-  record <- read_values(parsed, vectors)
+  record <- read_record(header, vectors)
   report <- record$report
   estimate <- record$estimate
   found <- estimate$coefficients
-  names <- unlist(report$names)
-  if (!is.null(record$schema$regressors$encoder)) {
-    names[names == "Intercept"] <- "(Intercept)"
-  }
+  names <- coefficient_names(record)
   row_names <- row_names %||% unlist(report$row_names)
   by_row <- function(x) if (!is.null(x)) stats::setNames(x, row_names)
+  # Called like this, R shares a large matrix's memory. An assignment would copy it.
   by_term <- function(x, rows = NULL) if (!is.null(x)) `dimnames<-`(x, list(rows, names))
   rows <- record[["rows"]]
-  facts <- vapply(report$facts, `[[`, "", 2)
   sets <- c(list(record$schema$anchors, record$schema$second), record$schema$further)
 
   fit <- list(
@@ -62,7 +54,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     risk_warnings = report$risk_warnings,
     least_squares = report$least_squares,
     lost_levels = record$schema$lost_levels,
-    facts = stats::setNames(facts, vapply(report$facts, `[[`, "", 1)),
+    facts = read_facts(report$facts),
     notes = unlist(report$notes),
     description = report$description,
     absorbed = read_absorbed(record$schema, estimate),
@@ -72,6 +64,32 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
   structure(fit, class = "anchor_lm")
 }
 
+read_record <- function(header, vectors) {
+  parsed <- jsonlite::parse_json(header)
+  # The columns' descriptions are half of the record, and little of them is needed here.
+  for (role in c("outcome", "regressors", "anchors")) {
+    parsed$schema[[role]] <- parsed$schema[[role]][c("names", "encoder", "omitted")]
+  }
+  read_values(parsed, vectors)
+}
+
+coefficient_names <- function(record) {
+  names <- unlist(record$report$names)
+  has_python_formula <- !is.null(record$schema$regressors$encoder)
+  if (has_python_formula) {
+    names[names == "Intercept"] <- "(Intercept)"
+  }
+  names
+}
+
+# A summary's facts come as pairs of a label and its text.
+read_facts <- function(pairs) {
+  labels <- vapply(pairs, `[[`, "", 1)
+  texts <- vapply(pairs, `[[`, "", 2)
+  stats::setNames(texts, labels)
+}
+
+# Only a fit made in R has the `parts` that encode new rows.
 is_from_python <- function(fit) is.null(fit[["parts"]])
 
 # What least squares on a fit's rows is called. Layouts 1 and 2 do not say.
@@ -80,3 +98,5 @@ least_squares <- function(fit) fit$least_squares %||% if (is.null(fit$weights)) 
 needs_rows <- function(fit, field) {
   fit[[field]] %||% data_error("This needs the training rows, which the fit does not hold.")
 }
+
+root_weights <- function(fit) sqrt(fit$weights %||% 1)

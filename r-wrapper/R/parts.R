@@ -1,33 +1,44 @@
 # Model matrices. A "part" remembers how one role was encoded, so that new rows are encoded alike.
 
-# Encode training frames, given on the rows that are kept. `first` is the first frame's role.
-learn_parts <- function(frames, absorbs, contrasts = NULL, first = 1, pooled = FALSE) {
-  roles <- first - 1 + seq_along(frames)
-  chosen <- choose_levels(frames, roles, absorbs, pooled)
+# Encode training frames, given on the rows that are kept. Give each one's `part`, and its rows
+# `encoded`.
+learn_parts <- function(
+  frames,
+  absorbs,
+  contrasts = NULL,
+  first_role = outcome_role,
+  pooled = FALSE
+) {
+  roles <- seq(first_role, length.out = length(frames))
+  chosen <- choose_levels(frames, roles, absorbs = absorbs, pooled = pooled)
   lapply(seq_along(frames), function(i) {
     frame <- frames[[i]]
+    role <- roles[i]
     columns <- unclass(frame)
     for (name in names(frame)) {
-      check_training_column(columns[[name]], name, roles[i])
+      check_training_column(columns[[name]], name, role)
     }
     part <- list(
       terms = attr(frame, "terms"),
       levels = chosen$levels[[i]],
       logical = names(frame)[vapply(columns, is.logical, NA)],
-      large = if (roles[i] > 2) chosen$large,
-      keeps_intercept = roles[i] == 2 && !absorbs
+      # The name of a factor with so many levels that Python takes its codes in place of dummies.
+      large = if (role >= first_proxy_role) chosen$large,
+      keeps_intercept = role == regressor_role && !absorbs
     )
     part$contrasts <- training_contrasts(columns, part$levels, contrasts)
-    if (roles[i] == 1) {
-      part$levels <- part$logical <- NULL
+    if (role == outcome_role) {
+      part$levels <- NULL
+      part$logical <- NULL
     }
     encoded <- encode_columns(part, frame)
+    # This fills in the default contrasts, so that a later change of R's options does not matter.
     part$contrasts <- encoded$contrasts
     list(part = part, encoded = encoded)
   })
 }
 
-column_names <- function(learnt) unlist(lapply(learnt, function(item) colnames(item$encoded$x)))
+column_names <- function(encoded) unlist(lapply(encoded, function(part) colnames(part$x)))
 
 # As in lm, a factor that has lost a level loses its own contrasts too.
 training_contrasts <- function(columns, levels, given) {
@@ -42,7 +53,7 @@ training_contrasts <- function(columns, levels, given) {
 }
 
 check_training_column <- function(x, name, role) {
-  if (role == 1 && (NCOL(x) != 1 || is.factor(x) || is.character(x))) {
+  if (role == outcome_role && (NCOL(x) != 1 || is.factor(x) || is.character(x))) {
     data_error(
       "The outcome ",
       quoted(name),
@@ -70,31 +81,39 @@ encode_columns <- function(part, frame) {
   columns <- lapply(seq_along(frame), function(i) {
     as_trained(.subset2(frame, i), names(frame)[i], part)
   })
-  frame <- `attributes<-`(columns, attributes(frame))
-  if (attr(terms, "response")) {
+  is_outcome <- attr(terms, "response") == 1
+  if (is_outcome) {
     x <- matrix(as.double(columns[[1]]), dimnames = list(NULL, names(frame)))
     return(list(x = x, terms = names(frame), sources = list(list(names(frame), all.vars(terms)))))
   }
   labels <- attr(terms, "term.labels")
-  inputs <- lapply(attr(terms, "variables"), all.vars)[-1]
+  # This has a row for each variable and a column for each term.
   uses <- attr(terms, "factors") > 0
-  encoded <- list(sources = lapply(labels, function(l) list(l, unlist(inputs[uses[, l]]))))
-  are_terms <- length(labels) && identical(labels, rownames(uses))
-  if (are_terms && all(vapply(columns, is_numeric_vector, NA))) {
-    return(c(encoded, side_by_side(columns, labels, part)))
+  # A term's sources are the columns of the data that it is made from.
+  inputs <- lapply(variable_code(terms), all.vars)
+  sources <- lapply(labels, function(label) list(label, unlist(inputs[uses[, label]])))
+  are_variables <- length(labels) > 0 && identical(labels, rownames(uses))
+  if (are_variables && all(vapply(columns, is_numeric_vector, NA))) {
+    return(c(list(sources = sources), side_by_side(columns, labels, part)))
   }
+  attributes(columns) <- attributes(frame)
+  c(list(sources = sources), by_model_matrix(columns, labels, uses, part))
+}
+
+by_model_matrix <- function(frame, labels, uses, part) {
   is_number <- !names(frame) %in% names(part$levels)
-  encoded$categorical <- Filter(function(label) !any(uses[is_number, label]), labels)
+  encoded <- list(categorical = Filter(function(label) !any(uses[is_number, label]), labels))
   if (!is.null(part$large)) {
-    position <- which(uses[match(part$large, names(frame)), ])
-    levels <- frame[[part$large]]
-    encoded <- c(encoded, list(factor = labels[position], levels = levels(levels)))
-    encoded$codes <- replace(as.integer(levels), is.na(levels), 0) - 1
+    large <- frame[[part$large]]
+    encoded$factor <- labels[uses[match(part$large, names(frame)), ]]
+    encoded$levels <- levels(large)
+    encoded$codes <- python_codes(large)
     # A column of zeros stands in for it, so that the other terms keep their coding.
     frame[[part$large]] <- numeric(nrow(frame))
   }
   contrasts <- part$contrasts[setdiff(names(part$contrasts), part$large)]
-  x <- stats::model.matrix(terms, frame, if (length(contrasts)) contrasts)
+  x <- stats::model.matrix(part$terms, frame, contrasts.arg = if (length(contrasts)) contrasts)
+  # `assign` numbers each column's term, with 0 for the intercept.
   assign <- attr(x, "assign")
   owner <- c("(Intercept)", labels)[assign + 1]
   keep <- (part$keeps_intercept | assign > 0) & !owner %in% encoded$factor
@@ -123,26 +142,30 @@ side_by_side <- function(columns, labels, part) {
 as_trained <- function(x, name, part) {
   levels <- part$levels[[name]]
   if (is.null(levels)) {
-    if (!is_number_like(x) && !is.logical(x) && !all(is.na(x))) {
-      refuse_kind(x, name)
-    }
-    x <- if (is.numeric(x) && !is_integer64(x)) unclass(x) else as.double(x)
-    if (is.double(x) && any(is.infinite(x))) {
-      data_error(
-        "Column ",
-        quoted(name),
-        " is infinite in ",
-        counted(sum(is.infinite(x)), "row"),
-        ", as after a ",
-        "logarithm of zero or a division by zero. Drop or recode those rows."
-      )
-    }
-    return(x)
+    return(as_numbers(x, name))
   }
   if (name %in% part$logical && is.numeric(x) && all(x %in% c(0, 1, NA))) {
     x <- x == 1
   }
   structure(match_levels(x, levels, name), levels = levels, class = "factor")
+}
+
+as_numbers <- function(x, name) {
+  if (!is_number_like(x) && !is.logical(x) && !all(is.na(x))) {
+    refuse_kind(x, name)
+  }
+  # unclass() keeps the shape of a matrix, such as that of `poly()`.
+  x <- if (is.numeric(x) && !is_integer64(x)) unclass(x) else as.double(x)
+  if (is.double(x) && any(is.infinite(x))) {
+    data_error(
+      "Column ",
+      quoted(name),
+      " is infinite in ",
+      counted(sum(is.infinite(x)), "row"),
+      ", as after a logarithm of zero or a division by zero. Drop or recode those rows."
+    )
+  }
+  x
 }
 
 match_levels <- function(x, levels, name) {
@@ -161,6 +184,7 @@ new_frame <- function(part, data, argument = NULL) {
   if (length(absent)) {
     refuse_absent(absent, data, argument)
   }
+  # A part's `pooled` names a variable that depends on other rows, if it has one.
   if (!is.null(part$pooled)) {
     formula_error(
       "The term ",
@@ -169,18 +193,19 @@ new_frame <- function(part, data, argument = NULL) {
       "would mean something else. Use `scale()` or `poly()` by themselves, or make it a column."
     )
   }
-  frame <- evaluate_part(part$terms, data, FALSE, part$numeric)
+  frame <- evaluate_part(part$terms, data, training = FALSE, numeric = part$numeric)
   check_lengths(frame, nrow(data))
   frame
 }
 
 send_part <- function(encoded) {
+  send_source <- function(source) list(as_utf8(source[[1]]), send_text(source[[2]]))
   list(
     # Python reads the matrix where it lies. With other attributes, R would first copy it.
     values = encoded$x,
     names = send_text(colnames(encoded$x)),
     terms = send_text(encoded$terms),
-    sources = lapply(encoded$sources, function(s) list(as_utf8(s[[1]]), send_text(s[[2]]))),
+    sources = lapply(encoded$sources, send_source),
     categorical = send_text(encoded$categorical),
     factor = encoded[["factor"]],
     levels = send_text(encoded$levels),

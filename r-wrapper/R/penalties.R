@@ -4,11 +4,12 @@ is_penalised <- function(fit) !is.null(fit[["penalty"]])
 
 # `given` names the options of `anchor_lm()` that the user has set.
 check_penalty_options <- function(given) {
-  if ("alpha" %in% given) {
-    if (length(unused <- intersect(given, c("use_t", "reliability", "debias")))) {
-      option_error("A penalised fit takes no ", toString(in_backticks(unused)), ".")
-    }
-  } else if (any(c("l1_ratio", "standardize") %in% given)) {
+  has_penalty <- "alpha" %in% given
+  unused <- intersect(given, c("use_t", "reliability", "debias"))
+  if (has_penalty && length(unused)) {
+    option_error("A penalised fit takes no ", toString(in_backticks(unused)), ".")
+  }
+  if (!has_penalty && any(c("l1_ratio", "standardize") %in% given)) {
     option_error("`l1_ratio` and `standardize` go with `alpha`, the strength of the penalty.")
   }
 }

@@ -48,14 +48,16 @@ predict.anchor_lm <- function(
     pad <- function(values) stats::napredict(object$na.action, values)
   } else {
     newdata <- as.data.frame(newdata, optional = TRUE)
-    x <- `rownames<-`(new_regressors(object, newdata), rownames(newdata))
-    fit <- stats::setNames(as.vector(x %*% estimates(object)), rownames(newdata))
-    fit <- replace(fit, is.na(fit), NA) + level_effects(object, newdata)
+    x <- new_regressors(object, newdata)
+    rownames(x) <- rownames(newdata)
+    fit <- linear_predictor(object, x, newdata)
     pad <- identity
   }
   if (interval != "none") {
-    limits <- if (interval == "confidence") combination_limits else outcome_limits
-    fit <- cbind(fit, `colnames<-`(limits(object, x, level), c("lwr", "upr")))
+    limits_of <- if (interval == "confidence") combination_limits else outcome_limits
+    limits <- limits_of(object, x, level)
+    colnames(limits) <- c("lwr", "upr")
+    fit <- cbind(fit, limits)
   }
   if (!se.fit) {
     return(pad(fit))
@@ -67,31 +69,39 @@ predict.anchor_lm <- function(
   )
 }
 
-outcome_limits <- function(fit, rows, level) {
-  risk <- own_risk(fit, "risk")$value
-  spread <- sqrt(combination_errors(fit, rows)^2 + if (risk > 0) risk else Inf)
-  cuts <- stats::qt(c(alpha_of(level) / 2, 1 - alpha_of(level) / 2), test_df(fit))
-  drop(rows %*% estimates(fit)) + outer(spread, cuts)
+# `x` holds the regressors of the rows in `data`.
+linear_predictor <- function(fit, x, data) {
+  values <- as.vector(x %*% estimates(fit))
+  names(values) <- rownames(data)
+  # Arithmetic can turn NA into NaN.
+  values[is.na(values)] <- NA
+  values + level_effects(fit, data)
 }
 
 new_regressors <- function(fit, data) {
   if (is_from_python(fit)) {
     return(follow_recipe(fit$recipe, data, fit$lost_levels))
   }
-  part <- fit$parts[[2]]
-  nothing <- matrix(NA_real_, nrow(data), length(estimates(fit)))
-  # Splines refuse a column with no values at all.
-  empty <- vapply(data[intersect(part$columns, names(data))], function(x) all(is.na(x)), NA)
-  tryCatch(
-    {
-      frame <- new_frame(part, data)
-      for (name in names(part$levels)) {
-        frame[[name]] <- without_lost_levels(frame[[name]], name, fit$lost_levels)
-      }
-      encode_frame(part, frame)$x
-    },
-    anchorstats_formula_error = function(e) {
-      if (any(empty) && is.null(part$pooled)) nothing else stop(e)
+  part <- fit$parts[[regressor_role]]
+  # Splines refuse a column with no values at all. Every prediction is then NA.
+  missing_if_empty <- function(error) {
+    columns <- data[intersect(part$columns, names(data))]
+    is_empty <- vapply(columns, function(x) all(is.na(x)), NA)
+    if (!any(is_empty) || !is.null(part$pooled)) {
+      stop(error)
     }
+    matrix(NA_real_, nrow(data), length(estimates(fit)))
+  }
+  tryCatch(
+    encode_regressors(part, data, fit$lost_levels),
+    anchorstats_formula_error = missing_if_empty
   )
+}
+
+encode_regressors <- function(part, data, lost_levels) {
+  frame <- new_frame(part, data)
+  for (name in names(part$levels)) {
+    frame[[name]] <- without_lost_levels(frame[[name]], name, lost_levels)
+  }
+  encode_frame(part, frame)$x
 }

@@ -10,14 +10,17 @@ call_python <- function(name, request) {
   if (!is.null(reply$error)) {
     signal_problem(reply$error, abort)
   }
-  # A whole number stands for one of the vectors in `held`, which Python did not copy back.
   vectors <- lapply(reply$value$vectors, function(x) {
-    `attributes<-`(if (is.integer(x)) request$held[[x]] else x, NULL)
+    # A whole number stands for one of the vectors in `held`, which Python did not copy back.
+    values <- if (is.integer(x)) request$held[[x]] else x
+    # Called like this, R shares a long vector's memory. An assignment would copy it.
+    `attributes<-`(values, NULL)
   })
   list(header = reply$value$header, vectors = vectors)
 }
 
-# reticulate draws nothing, but it makes a seed where there is none, which future takes for a draw.
+# reticulate creates `.Random.seed` if there is none, although it draws nothing. The package future
+# would then warn that the code drew random numbers, so that seed is removed.
 without_new_seed <- function(code) {
   has_seed <- function() exists(".Random.seed", globalenv(), inherits = FALSE)
   if (!has_seed()) {
@@ -29,4 +32,9 @@ without_new_seed <- function(code) {
 ask_python <- function(name, request) {
   reply <- call_python(name, request)
   decode(reply$header, reply$vectors)
+}
+
+# Ask a question about one fit. `arguments` are the rest of the request.
+ask_about <- function(fit, name, arguments = list()) {
+  ask_python(name, c(list(fits = list(send_fit(fit))), arguments))
 }

@@ -25,6 +25,7 @@ python_ready <- function(download = FALSE) {
   )
 }
 
+# What lasts as long as the R session.
 session <- new.env()
 
 # The one Python function that R calls.
@@ -49,12 +50,13 @@ python_entry <- function(download = TRUE) {
   session$entry
 }
 
+# The path of a file in the Python code that this package carries.
 carried <- function(...) system.file("python", ..., package = "anchorstats")
 
-# The Python that the carried code needs, and then its packages.
+# What the carried code needs: a version of `python`, such as "python>=3.10", and its `packages`.
 python_needs <- function() {
   project <- RcppTOML::parseTOML(carried("pyproject.toml"), escape = FALSE)$project
-  c(paste0("python", project$`requires-python`), project$dependencies)
+  list(python = paste0("python", project$`requires-python`), packages = project$dependencies)
 }
 
 is_inside_python <- function() {
@@ -68,32 +70,39 @@ start_python <- function(download) {
   if (reticulate::py_available()) {
     # This adds packages to an environment that reticulate made, and does nothing to any other.
     if (download && length(unmet(reticulate::py_exe(), needs))) {
-      reticulate::py_require(needs[-1])
+      reticulate::py_require(needs$packages)
     }
     return(check_python(reticulate::py_exe(), needs))
   }
+  # A "managed" Python is one that reticulate downloads.
   managed <- tolower(Sys.getenv("RETICULATE_USE_MANAGED_VENV"))
+  wants_managed <- managed %in% c("true", "1", "yes")
+  forbids_managed <- managed %in% c("false", "0", "no")
   if (Sys.getenv("RETICULATE_PYTHON") != "managed") {
     found <- discover_python()
     if (isTRUE(found$is_chosen)) {
       return(check_python(found$python, needs))
     }
-    if (!managed %in% c("true", "1", "yes") && use_first(c(found$python, local_pythons()), needs)) {
-      return()
+    if (!wants_managed && use_first(c(found$python, local_pythons()), needs)) {
+      return(invisible())
     }
   }
-  if (!download || managed %in% c("false", "0", "no")) {
+  if (!download || forbids_managed) {
     no_python(
       "No Python with the packages that anchorstats needs was found. Run `",
-      install_command("python3", needs[-1]),
+      install_command("python3", needs$packages),
       "`, or let `python_ready(download = TRUE)` fetch one."
     )
   }
-  reticulate::py_require(needs[-1], python_version = sub("^python", "", needs[1]))
+  fetch_python(needs)
+}
+
+fetch_python <- function(needs) {
+  reticulate::py_require(needs$packages, python_version = sub("^python", "", needs$python))
   tryCatch(
     with_variable("RETICULATE_USE_MANAGED_VENV", "yes", reticulate::py_config()),
     error = function(e) {
-      command <- install_command("python3", needs[-1])
+      command <- install_command("python3", needs$packages)
       no_python("No Python could be fetched. ", conditionMessage(e), "\nOr run `", command, "`.")
     }
   )
@@ -147,34 +156,36 @@ use_first <- function(pythons, needs) {
 
 # Give the needs that a Python does not meet, which are all of them if it does not run.
 unmet <- function(python, needs) {
+  needs <- c(needs$python, needs$packages)
   python <- path.expand(python)
+  # The user may name an environment's folder in place of its program.
   if (dir.exists(python)) {
     inside <- file.path(python, c("bin/python", "Scripts/python.exe", "python", "python.exe"))
-    python <- c(inside[file.exists(inside)], "")[1]
+    python <- Find(file.exists, inside, nomatch = "")
   }
   if (!utils::file_test("-x", python)) {
     return(needs)
   }
   arguments <- shQuote(c(carried("unmet.py"), needs))
-  printed <- suppressWarnings(system2(python, arguments, TRUE, FALSE, timeout = 60))
-  if (is.null(attr(printed, "status"))) intersect(needs, printed) else needs
+  printed <- suppressWarnings(
+    system2(python, arguments, stdout = TRUE, stderr = FALSE, timeout = 60)
+  )
+  has_failed <- !is.null(attr(printed, "status"))
+  if (has_failed) needs else intersect(needs, printed)
 }
 
 check_python <- function(python, needs) {
   lacking <- unmet(python, needs)
-  if (length(lacking)) {
-    no_python(
-      "The chosen Python, ",
-      python,
-      if (needs[1] %in% lacking) {
-        paste0(", does not run or is not ", needs[1], ". Choose another, or mend it and run `")
-      } else {
-        ", lacks packages that anchorstats needs. Restart R after you run `"
-      },
-      install_command(python, setdiff(lacking, needs[1])),
-      "`."
-    )
+  if (!length(lacking)) {
+    return(invisible())
   }
+  fault <- if (needs$python %in% lacking) {
+    paste0("does not run or is not ", needs$python, ". Choose another, or mend it and run")
+  } else {
+    "lacks packages that anchorstats needs. Restart R after you run"
+  }
+  command <- install_command(python, setdiff(lacking, needs$python))
+  no_python("The chosen Python, ", python, ", ", fault, " `", command, "`.")
 }
 
 install_command <- function(python, needs) {

@@ -1,19 +1,20 @@
 # Methods for the packages that print tables: modelsummary, parameters, performance and texreg.
 # nolint start: object_name_linter, object_length_linter.
 
-# modelsummary hands its table's options to every method. They pass, unless they would change what
-# it shows for an lm.
+# modelsummary hands its table's options to every method. They are let by, but for those that change
+# an lm's numbers or rows, which these methods would otherwise ignore in silence.
 are_table_options <- function(names) {
-  honoured <- c("standardize", "bootstrap", "p_adjust", "keep", "drop", "include_reference")
-  length(frames_of("modelsummary")) > 0 && !any(names %in% c(honoured, "ci_method", "vcov_args"))
+  change_numbers <- c("standardize", "bootstrap", "p_adjust", "ci_method", "vcov_args")
+  change_rows <- c("keep", "drop", "include_reference")
+  length(frames_of("modelsummary")) > 0 && !any(names %in% c(change_numbers, change_rows))
 }
 
-# For "classical" errors modelsummary takes `vcov(x)`, and tells no method that it was asked for
-# them. Only the labels in its loop over the models show it, or, under a label of the user's own,
-# the call.
+# Refuse `vcov = "classical"`, under which modelsummary would label the fit's robust errors as
+# classical. It tells no method of that request, so this reads the call in progress: the name of the
+# covariance for model `i` of its loop, and the argument as written, in case the user renamed it.
 #' @exportS3Method modelsummary::tidy_custom
 tidy_custom.anchor_lm <- function(x, ...) {
-  asked <- vcov_as_written(modelsummary::get_estimates, 1)
+  asked <- vcov_as_written(modelsummary::get_estimates, column = 1)
   for (frame in frames_of("modelsummary")) {
     covariances <- if (is.numeric(frame$i)) parent.env(frame)$vcov
     if (is.list(covariances) && length(names(covariances)) && is.null(covariances[[frame$i]])) {
@@ -33,8 +34,10 @@ vcov_as_written <- function(f, column) {
     return(NULL)
   }
   position <- max(calls)
-  # `get_estimates()` holds the result by now, and only a NULL can have been a name for `vcov(x)`.
-  if (is.matrix(sys.frame(position)$vcov) || is.data.frame(sys.frame(position)$vcov)) {
+  # By now "classical" has become NULL. A matrix or a table came from something else, whose code
+  # need not run again.
+  current <- sys.frame(position)$vcov
+  if (is.matrix(current) || is.data.frame(current)) {
     return(NULL)
   }
   caller <- sys.frame(sys.parents()[position])
@@ -47,7 +50,7 @@ vcov_as_written <- function(f, column) {
   if (is.vector(asked) && length(asked) > 1) {
     asked <- asked[column]
   }
-  unlist(Filter(is.character, if (is.vector(asked)) as.list(asked)))
+  if (is.vector(asked)) unlist(Filter(is.character, as.list(asked)))
 }
 
 #' @exportS3Method modelsummary::glance_custom
@@ -81,21 +84,28 @@ model_parameters.anchor_lm <- function(
 ) {
   refuse_dots(..., .unused = "effects")
   model <- with_asked_covariance(model, vcov, vcov_args)
-  found <- tidy.anchor_lm(model, TRUE, ci %||% 0.95, exponentiate = exponentiate)
+  level <- ci %||% 0.95
+  found <- estimated_rows(model, level, exponentiate = exponentiate)
+  # By the delta method, the error of exp(b) is exp(b) times that of b.
+  se <- if (exponentiate) found$std.error * found$estimate else found$std.error
   out <- data.frame(
     Parameter = found$term,
     Coefficient = found$estimate,
-    SE = found$std.error * if (exponentiate) found$estimate else 1,
-    CI = ci %||% 0.95,
+    SE = se,
+    CI = level,
     CI_low = found$conf.low,
     CI_high = found$conf.high,
     statistic = found$statistic,
     df_error = test_df(model),
     p = found$p.value
-  )[!is_aliased(model), ]
+  )
+  row.names(out) <- attr(found, "row.names")
   names(out)[names(out) == "statistic"] <- if (model$use_t) "t" else "z"
+  if (!is.numeric(ci)) {
+    out <- out[!startsWith(names(out), "CI")]
+  }
   structure(
-    out[is.numeric(ci) | !startsWith(names(out), "CI")],
+    out,
     class = c("parameters_model", "data.frame"),
     ci = ci,
     exponentiate = exponentiate,
@@ -106,6 +116,12 @@ model_parameters.anchor_lm <- function(
     ci_digits = 2,
     p_digits = 3
   )
+}
+
+# The rows of `tidy()`, with their limits, for the coefficients that are not aliased.
+estimated_rows <- function(fit, level, exponentiate = FALSE) {
+  found <- tidy.anchor_lm(fit, conf.int = TRUE, conf.level = level, exponentiate = exponentiate)
+  found[!is_aliased(fit), ]
 }
 
 # modelsummary's `coef_rename` matches rows by names such as "g [west]". parameters makes those only
@@ -133,7 +149,7 @@ ci.anchor_lm <- function(x, ci = 0.95, vcov = NULL, vcov_args = NULL, method = N
   }
   x <- with_asked_covariance(x, vcov, vcov_args)
   tables <- lapply(ci, function(level) {
-    found <- tidy.anchor_lm(x, TRUE, level)[!is_aliased(x), ]
+    found <- estimated_rows(x, level)
     data.frame(
       Parameter = found$term,
       CI = level,
@@ -165,9 +181,9 @@ texreg_table <- function(
 ) {
   # A fit has no adjusted R-squared to leave out.
   refuse_dots(..., .unused = "include.adjrs")
-  found <- tidy.anchor_lm(model, TRUE, level)[!is_aliased(model), ]
+  found <- estimated_rows(model, level)
   # texreg prints limits in place of errors if it has them, which suits the bootstrap's.
-  limited <- model$interval != "normal"
+  shows_limits <- model$interval != "normal"
   facts <- c(
     "R$^2$" = if (include.rsquared) overall_r_squared(model),
     "R$^2$ (within)" = if (include.rsquared && !is.null(model$absorbed)) model$r.squared,
@@ -179,15 +195,15 @@ texreg_table <- function(
   names(groups) <- sprintf("Num. groups: %s", absorbed_names(model))
   counts <- c("Num. obs." = if (include.nobs) model$nobs, if (include.groups) groups)
   texreg::createTexreg(
-    found$term,
-    found$estimate,
-    found$std.error,
-    found$p.value,
-    found$conf.low[limited],
-    found$conf.high[limited],
-    names(c(facts, counts)),
-    unname(c(facts, counts)),
-    rep(c(TRUE, FALSE), c(length(facts), length(counts)))
+    coef.names = found$term,
+    coef = found$estimate,
+    se = found$std.error,
+    pvalues = found$p.value,
+    ci.low = if (shows_limits) found$conf.low else numeric(),
+    ci.up = if (shows_limits) found$conf.high else numeric(),
+    gof.names = names(c(facts, counts)),
+    gof = unname(c(facts, counts)),
+    gof.decimal = c(rep(TRUE, length(facts)), rep(FALSE, length(counts)))
   )
 }
 

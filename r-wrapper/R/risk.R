@@ -46,12 +46,11 @@ worst_case_risk <- function(
 ) {
   check_fit(fit)
   check_single(lambda = lambda)
-  folding <- read_folds(folds, seed)
-  if (is.null(c(lambda, on, cluster, time, folding))) {
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  if (is.null(lambda) && are_own_rows(rows)) {
     return(own_risk(fit, "risk"))
   }
-  labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(fit), on, NULL, labels, folding, is.null(lambda))
+  request <- judging_request(list(fit), rows, own_shifts = is.null(lambda))
   new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))))
 }
 
@@ -66,8 +65,9 @@ risk_under <- function(
   folds = NULL,
   seed = NULL
 ) {
-  labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(fit), on, target %||% NA, labels, read_folds(folds, seed))
+  check_fit(fit)
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  request <- judging_request(list(fit), rows, target = required_target(target))
   new_risk(ask_python("risk", c(request, list(shift = TRUE))))
 }
 
@@ -82,12 +82,11 @@ mean_squared_error <- function(
   seed = NULL
 ) {
   check_fit(fit)
-  folding <- read_folds(folds, seed)
-  if (is.null(c(on, cluster, time, folding))) {
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  if (are_own_rows(rows)) {
     return(own_risk(fit, "training_risk"))
   }
-  labels <- list(cluster = cluster, time = time)
-  request <- judging_request(list(fit), on, NULL, labels, folding, shift = FALSE)
+  request <- judging_request(list(fit), rows, shift = FALSE)
   new_risk(ask_python("risk", c(request, list(shift = FALSE))))
 }
 
@@ -103,45 +102,24 @@ risk_curve <- function(
   folds = NULL,
   seed = NULL
 ) {
-  labels <- list(cluster = cluster, time = time)
-  curve <- risk_curves(list(fit), lambdas, on, labels, read_folds(folds, seed), level, TRUE)
+  check_fit(fit)
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  curve <- risk_curves(list(fit), lambdas, rows, level = level, default_grid = TRUE)
+  # The first column names the fit.
   structure(curve[-1], class = c("anchor_risk_curve", "data.frame"), level = level)
 }
 
-risk_curves <- function(
-  fits,
-  lambdas,
-  on,
-  labels,
-  folding,
-  level,
-  default_grid,
-  difference = FALSE
-) {
-  read_frame(ask_python(
-    "curves",
-    c(
-      judging_request(fits, on, NULL, labels, folding),
-      list(
-        lams = send_grid(lambdas),
-        alpha = alpha_of(level),
-        names = send_names(fits),
-        default_grid = default_grid,
-        difference = difference
-      )
-    )
-  ))
-}
-
-send_grid <- function(values) {
-  if (is.null(values)) {
-    return(NULL)
-  }
-  if (!all(vapply(values, is_known, NA))) {
-    argument <- in_backticks(deparse1(substitute(values)))
-    option_error(argument, " must be finite, not ", typed(values), ".")
-  }
-  as.list(unname(values))
+# With no `lambdas`, the grid is a path's under `default_grid`, and else is made to suit the fits.
+risk_curves <- function(fits, lambdas, rows, level, default_grid = FALSE, difference = FALSE) {
+  request <- judging_request(fits, rows)
+  asked <- list(
+    lams = send_grid(lambdas, "lambdas"),
+    alpha = alpha_of(level),
+    names = send_names(fits),
+    default_grid = default_grid,
+    difference = difference
+  )
+  read_frame(ask_python("curves", c(request, asked)))
 }
 
 new_risk <- function(fields) structure(fields, class = "anchor_risk")
@@ -158,29 +136,36 @@ own_risk <- function(fit, field) {
   risk
 }
 
+# Say whether a risk's value is an estimate with limits. If not, its interval is from 0 to infinity.
 is_estimate <- function(risk) {
-  stands_in <- risk$doubtful && risk$value == risk$plug_in
+  is_uncorrected <- risk$doubtful && risk$value == risk$plug_in
   # A fit that an earlier release saved may have a positive correction of a negative plug-in value.
-  !stands_in && risk$value > 0 && !(is.null(risk$df) && risk$plug_in <= 0)
+  is_old_negative <- is.null(risk$df) && risk$plug_in <= 0
+  !is_uncorrected && risk$value > 0 && !is_old_negative
 }
 
 # Give the limit that a risk stays under with this probability, as Python's `Risk` does.
 risk_limit <- function(risk, probability) {
+  # The bootstrap keeps draws of 1 / limit, in which zero stands for an infinite limit.
   if (!is.null(risk$reciprocals)) {
-    return(1 / max(stats::quantile(risk$reciprocals, 1 - probability, names = FALSE), 0))
+    reciprocal <- stats::quantile(risk$reciprocals, 1 - probability, names = FALSE)
+    return(1 / max(reciprocal, 0))
   }
   if (is.na(risk$se)) {
     return(NA_real_)
   }
+  # Limits are symmetric on the scale of logarithms, which keeps them positive.
   log_limit <- function(value, relative_se, df) {
     log(value) + stats::qt(probability, df) * relative_se
   }
-  limit <- log_limit(risk$value, risk$se / risk$value, risk$df %||% Inf)
-  if (!is.null(risk$nested)) {
+  limit <- log_limit(risk$value, relative_se = risk$se / risk$value, df = risk$df %||% Inf)
+  nested <- risk$nested
+  if (!is.null(nested)) {
     # The rows are for the smaller sets, and last for one slightly larger set, which caps the limit.
-    others <- log_limit(risk$nested[, 1], risk$nested[, 2], risk$nested[, 3])
-    last <- length(others)
-    limit <- max(others[-last], min(limit, others[last]))
+    others <- log_limit(nested[, 1], relative_se = nested[, 2], df = nested[, 3])
+    of_smaller_sets <- utils::head(others, -1)
+    of_larger_set <- last_of(others)
+    limit <- max(of_smaller_sets, min(limit, of_larger_set))
   }
   # An infinite error leaves even the median unknown.
   if (is.nan(limit)) Inf else exp(limit)
@@ -193,7 +178,7 @@ confint.anchor_risk <- function(object, parm, level = 0.95, ...) {
   if (!missing(parm) && !isTRUE(parm %in% c(1, "risk"))) {
     option_error("A risk is one number, so leave out `parm`. The level is `level`.")
   }
-  tails <- c(alpha_of(level) / 2, 1 - alpha_of(level) / 2)
+  tails <- tails_of(level)
   limits <- if (is_estimate(object)) vapply(tails, risk_limit, 0, risk = object) else c(0, Inf)
   matrix(limits, 1, dimnames = list("risk", percent_labels(tails)))
 }

@@ -24,11 +24,10 @@ risk_of <- function(fit, predictions, lambda = NULL, target = NULL) {
     refuse_kind(column[[1]], names(column))
   }
   request <- list(
-    fits = list(send_fit(fit)),
     predictions = send_numbers(column[[1]]),
     lam = lambda,
     target = send_target(target, target_reader_of(fit)),
     runs_formula = is_from_python(fit) && is.data.frame(target)
   )
-  new_risk(ask_python("risk_of", request))
+  new_risk(ask_about(fit, "risk_of", request))
 }

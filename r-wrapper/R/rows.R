@@ -29,6 +29,7 @@ with_undecided_rows <- function(subset, used, names) {
   structure(omitted, names = labels[omitted], class = "exclude")
 }
 
+# Take rows of a vector, a matrix or a data frame. A whole data frame is not copied.
 take <- function(x, rows) {
   if (is.data.frame(x) && length(rows) == nrow(x) && !is.unsorted(rows, strictly = TRUE)) {
     return(x)
@@ -43,18 +44,15 @@ take <- function(x, rows) {
 choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE, factors = NULL) {
   columns <- unlist(c(lapply(unname(frames), as.list), unname(extras)), recursive = FALSE)
   check_lengths(columns, nrow(frames[[1]]))
-  gaps <- lapply(Filter(anyNA, columns), function(x) {
-    (if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x))[rows]
-  })
-  gaps <- Filter(any, gaps)
+  gaps <- find_gaps(columns, rows)
+  # Only gaps, weights and fixed effects can drop a row, so without them Python need not be asked.
   deciding <- extras[intersect(c("weights", if (drop_alone) "absorb"), names(extras))]
   if (!length(gaps) && !length(deciding) && length(rows)) {
     return(list(rows = rows))
   }
-  incomplete <- if (length(gaps)) paste0("Values are missing in ", quoted(unique(names(gaps))), ".")
   kind <- omission_class(na_action)
   if (length(gaps) && is.null(kind)) {
-    data_error(incomplete, " To drop those rows, use `na.action = na.omit`.")
+    data_error(describe_gaps(gaps), " To drop those rows, use `na.action = na.omit`.")
   }
   missing <- Reduce(`|`, gaps, logical(length(rows)))
   counts <- unname(Map(list, send_text(names(gaps)), lapply(gaps, sum)))
@@ -66,11 +64,10 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE, fact
   found <- ask_python("rows", c(request, send_extras(deciding, rows)))
   dropped <- found$keep == 0
   if (all(dropped)) {
-    causes <- vapply(found$dropped, function(cause) paste(cause[[2]], "dropped:", cause[[1]]), "")
-    why <- if (length(rows)) toString(causes) else "the table or its subset is empty"
-    data_error(paste(c(paste0("No rows are left to fit (", why, ")."), incomplete), collapse = " "))
+    refuse_no_rows(found$dropped, gaps, is_empty = !length(rows))
   }
-  omitted <- stats::setNames(which(dropped), rownames(frames[[1]])[rows[dropped]])
+  omitted <- which(dropped)
+  names(omitted) <- rownames(frames[[1]])[rows[dropped]]
   list(
     rows = rows[!dropped],
     omitted = rows[dropped],
@@ -79,17 +76,38 @@ choose_rows <- function(frames, extras, rows, na_action, drop_alone = TRUE, fact
   )
 }
 
+# For each column that misses a value in some of the `rows`, mark those rows.
+find_gaps <- function(columns, rows) {
+  gaps_in <- function(x) {
+    is_missing <- if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x)
+    is_missing[rows]
+  }
+  Filter(any, lapply(Filter(anyNA, columns), gaps_in))
+}
+
+describe_gaps <- function(gaps) paste0("Values are missing in ", quoted(unique(names(gaps))), ".")
+
+# `dropped` has pairs of a cause and a count.
+refuse_no_rows <- function(dropped, gaps, is_empty) {
+  causes <- vapply(dropped, function(pair) paste(pair[[2]], "dropped:", pair[[1]]), "")
+  why <- if (is_empty) "the table or its subset is empty" else toString(causes)
+  message <- paste0("No rows are left to fit (", why, ").")
+  data_error(if (length(gaps)) paste(message, describe_gaps(gaps)) else message)
+}
+
 factors_of <- function(frames) {
   columns <- unlist(lapply(frames, as.list), recursive = FALSE)
   is_factor <- function(x) (is.factor(x) || is.character(x)) && is.null(dim(x))
   Filter(is_factor, columns[!duplicated(names(columns))])
 }
 
+# Say whether a row was dropped although these frames miss nothing in it.
 omits_complete_rows <- function(frames, chosen) {
   if (!length(chosen$omitted)) {
     return(FALSE)
   }
-  any(do.call(stats::complete.cases, lapply(Filter(length, frames), take, chosen$omitted)))
+  omitted <- lapply(Filter(length, frames), take, chosen$omitted)
+  any(do.call(stats::complete.cases, omitted))
 }
 
 # Find by trial how an na.action records the rows that it drops, or NULL if it drops none.
@@ -98,106 +116,10 @@ omission_class <- function(na_action) {
     return(NULL)
   }
   action <- match.fun(na_action)
+  # `getCall()` leaves this attribute.
   if (!is.null(attr(action, "omission"))) {
     return(attr(action, "omission"))
   }
   omitted <- tryCatch(attr(action(data.frame(x = c(1, NA))), "na.action"), error = function(e) NULL)
   if (!is.null(omitted)) class(omitted)
-}
-
-read_weights <- function(given, data, name) {
-  columns <- read_columns(given, data, name)
-  if (length(columns) && !is.numeric(columns[[1]]) && !is.logical(columns[[1]])) {
-    refuse_kind(columns[[1]], names(columns))
-  }
-  columns
-}
-
-# Read the columns that go with the rows: weights, clusters, periods and the absorbed factors.
-read_extras <- function(given, data, weights_name = "weights") {
-  extras <- list(
-    weights = read_weights(given$weights, data, weights_name),
-    groups = read_columns(given$cluster, data, "cluster"),
-    time = read_columns(given$time, data, "time"),
-    absorb = read_columns(given$absorb, data, "absorb")
-  )
-  if (length(extras$weights) > 1) {
-    option_error("`weights` takes one column.")
-  }
-  if (!is.null(given$absorb) && !length(extras$absorb)) {
-    option_error("`absorb` is empty. For no fixed effects, leave it out.")
-  }
-  Filter(length, extras)
-}
-
-send_extras <- function(extras, rows) {
-  extras <- lapply(extras, lapply, take, rows)
-  extras$absorb <- if (length(extras$absorb)) lapply(extras$absorb, as_levels)
-  sent <- lapply(extras, send_columns)
-  list(
-    weights = sent$weights[[1]],
-    absorb = sent$absorb,
-    groups = sent$groups,
-    time = sent$time
-  )
-}
-
-# Read one column on a fit's rows, from a formula, a name, or values for its rows or its table's.
-column_on_rows <- function(fit, given, argument) {
-  is_name <- is.language(given) || (is.character(given) && length(given) <= 2)
-  if (is_from_python(fit) && is_name) {
-    data_error(
-      "A fit from Python holds no table to look ",
-      in_backticks(argument),
-      " up in. Give a value for each of its ",
-      fit$nobs,
-      " rows."
-    )
-  }
-  columns <- read_columns(given, fit$data, argument)
-  if (length(columns) != 1 || NCOL(columns[[1]]) != 1) {
-    option_error(in_backticks(argument), " must be one column.")
-  }
-  if (!is_name && is_padded(columns[[1]], fit)) {
-    return(lapply(columns, take, seq_along(columns[[1]])[-fit$na.action]))
-  }
-  if (is_name || !in_order_of_fit(columns[[1]], fit, argument)) {
-    check_lengths(columns, fit$n_rows %||% fit$nobs)
-    columns <- lapply(columns, take, fit$rows %||% TRUE)
-  }
-  columns
-}
-
-# Say whether values are for the fit's rows and those that `na.exclude` left out of its subset.
-is_padded <- function(values, fit) {
-  padded <- stats::napredict(fit$na.action, fit$fitted.values)
-  if (length(padded) == fit$nobs || length(values) != length(padded)) {
-    return(FALSE)
-  }
-  labels <- names(values)
-  if (is.null(labels)) length(values) != fit$n_rows else identical(labels, names(padded))
-}
-
-# Say whether values are for the fit's rows rather than its table's, and warn if that is in doubt.
-in_order_of_fit <- function(values, fit, argument) {
-  labels <- names(values)
-  own <- names(fit$fitted.values)
-  table <- if (is.data.frame(fit$data)) rownames(fit$data)
-  if (!is.null(labels) && (identical(labels, own) || identical(labels, table))) {
-    return(identical(labels, own))
-  }
-  fits_both <- length(values) == fit$nobs && identical(fit$nobs, fit$n_rows)
-  same_rows <- setequal(labels, own) || setequal(labels, table)
-  if (length(labels) && !anyDuplicated(labels) && same_rows) {
-    warn(paste(
-      in_backticks(argument),
-      "has the rows' names in another order, and is matched by position. Put it in their order."
-    ))
-  } else if (fits_both && !identical(unname(values), unname(take(values, fit$rows %||% TRUE)))) {
-    warn(paste(
-      in_backticks(argument),
-      "is taken in the order of `data`, which `subset` changes. To be sure, name a column instead."
-    ))
-  }
-  length(values) == fit$nobs && !fits_both
 }

@@ -6,8 +6,12 @@
 information <- function(fit) {
   needs_errors(fit)
   x <- needs_rows(fit, "x")
-  crossprod(x * sqrt(fit$weights %||% 1)) / nrow(x)
+  crossprod(x * root_weights(fit)) / nrow(x)
 }
+
+# sandwich multiplies by the bread on both sides, which squares its condition number. Below this
+# reciprocal, the product could keep under four digits.
+least_rcond <- 1e-6
 
 #' @exportS3Method sandwich::estfun
 estfun.anchor_lm <- function(x, ...) {
@@ -29,15 +33,17 @@ estfun.anchor_lm <- function(x, ...) {
 #' @exportS3Method sandwich::bread
 bread.anchor_lm <- function(x, ...) {
   refuse_dots(...)
-  matrix <- information(x)
-  scale <- tcrossprod(sqrt(diag(matrix)))
-  if (rcond(matrix / scale) < 1e-6) {
+  moments <- information(x)
+  # With ones on the diagonal, the regressors' units do not matter.
+  scale <- tcrossprod(sqrt(diag(moments)))
+  scaled <- moments / scale
+  if (rcond(scaled) < least_rcond) {
     data_error(
       "The regressors are too badly conditioned for the sandwich package to keep its digits. ",
       "Centre them, or choose the covariance with `cov_type`."
     )
   }
-  solve(matrix / scale) / scale
+  solve(scaled) / scale
 }
 
 row_influence <- function(fit) {
@@ -55,20 +61,25 @@ row_influence <- function(fit) {
 #' @exportS3Method sandwich::vcovHC
 vcovHC.anchor_lm <- function(x, type = "HC1", ...) {
   refuse_dots(...)
+  check_hc_type(type)
+  meat <- crossprod(row_influence(x)) / x$nobs
+  divisor <- if (type == "HC1") x$df.residual else x$nobs
+  meat / divisor
+}
+
+check_hc_type <- function(type) {
   if (!isTRUE(type %in% c("HC", "HC0", "HC1"))) {
     option_error(
       "`vcovHC` takes only `type = \"HC0\"` or `\"HC1\"` here, since these fits have no hat ",
       "matrix. For HC3, refit with `cov_type = \"HC3\"`."
     )
   }
-  crossprod(row_influence(x)) / x$nobs / if (type == "HC1") x$df.residual else x$nobs
 }
 
 # vcovCL as it is for an lm: HC1 by default, with every parameter counted.
 clustered_as_lm <- function(fit, cluster = NULL, type = "HC1", ...) {
-  if (!isTRUE(type %in% c("HC", "HC0", "HC1"))) {
-    vcovHC.anchor_lm(fit, type)
-  }
+  check_hc_type(type)
+  # The factor below counts the absorbed levels, so `estfun()` need not warn of them.
   fit$absorbed <- NULL
   found <- sandwich::vcovCL(fit, clusters_of(fit, cluster), "HC0", ...)
   if (type == "HC1") found * (fit$nobs - 1) / fit$df.residual else found
@@ -79,7 +90,8 @@ clusters_of <- function(fit, cluster) {
     return(long_as_levels(cluster))
   }
   # sandwich reads each variable as one way of clustering, even in `a:b`.
-  frame <- evaluate_part(stats::terms(cluster), made_in_r(fit)$data, FALSE, are_labels = TRUE)
+  terms <- stats::terms(cluster)
+  frame <- evaluate_part(terms, made_in_r(fit)$data, training = FALSE, are_labels = TRUE)
   check_lengths(frame, fit$n_rows)
   frame[] <- lapply(frame, long_as_levels)
   droplevels(take(frame, fit$rows))
@@ -93,6 +105,7 @@ vcovBS.anchor_lm <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
   if (!isTRUE(tolower(type) %in% c("xy", "jackknife", "fractional"))) {
     option_error("`type` must be \"xy\", \"jackknife\" or \"fractional\", which draw whole rows.")
   }
+  # This refuses a fit with no errors or rows, and warns of an estimated target.
   row_influence(x)
   stand_in <- list(
     coefficients = estimates(x),

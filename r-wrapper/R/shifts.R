@@ -35,10 +35,10 @@ worst_shift <- function(fit, lambda = NULL) {
   check_fit(fit)
   check_single(lambda = lambda)
   levels <- send_text(anchor_levels(fit[["parts"]]))
-  request <- list(fits = list(send_fit(fit)), lam = lambda, level_names = levels)
-  found <- ask_python("worst_shift", request)
+  found <- ask_about(fit, "worst_shift", list(lam = lambda, level_names = levels))
   found$table <- read_frame(found$table)
-  if (is.null(found$growth)) {
+  is_by_level <- !is.null(found$growth)
+  if (!is_by_level) {
     names(found$mean) <- found$table$column
     dimnames(found$cov) <- list(found$table$column, found$table$column)
     return(structure(found, class = "anchor_shift"))
@@ -52,35 +52,44 @@ worst_shift <- function(fit, lambda = NULL) {
 # If the anchor is one factor with dummies, name each dummy's level, and last the level with none.
 # The columns' own names do not tell: `contr.treatment(3)` numbers them.
 anchor_levels <- function(parts) {
-  part <- if (length(parts) == 3) parts[[3]]
-  if (length(part$levels) != 1 || !is.null(part$large) || nrow(attr(part$terms, "factors")) > 1) {
+  sets <- proxy_parts(parts)
+  if (length(sets) != 1 || !is_one_small_factor(sets[[1]])) {
     return(NULL)
   }
+  part <- sets[[1]]
   levels <- part$levels[[1]]
-  one_each <- stats::setNames(list2DF(list(factor(levels, exclude = NULL))), names(part$levels))
+  # Encode one row for each level, and see which dummy marks it.
+  one_each <- list2DF(list(factor(levels, exclude = NULL)))
+  names(one_each) <- names(part$levels)
   dummies <- encode_columns(part, structure(one_each, terms = part$terms))$x
   if (!all(dummies %in% 0:1) || any(colSums(dummies) != 1)) {
     return(NULL)
   }
   owners <- apply(dummies, 2, which.max)
   # A full set of dummies leaves a baseline with no rows, which is never shown.
-  c(levels[owners], if (length(owners) < length(levels)) levels[-owners][1] else "")
+  baseline <- if (length(owners) < length(levels)) levels[-owners][1] else ""
+  c(levels[owners], baseline)
+}
+
+# Python already has the names of a large factor's levels.
+is_one_small_factor <- function(part) {
+  length(part$levels) == 1 && is.null(part$large) && nrow(attr(part$terms, "factors")) == 1
 }
 
 #' @rdname worst_shift
 #' @export
 lambda_for <- function(fit, target) {
   check_fit(fit)
+  # No lambda reaches a level that training never saw. With fixed effects, that stays an error.
   sent <- tryCatch(
-    send_target(target %||% NA, target_reader_of(fit)),
+    send_target(required_target(target), target_reader_of(fit)),
     anchorstats_unseen_level_error = function(e) if (!is.null(fit$absorbed)) stop(e)
   )
   if (is.null(sent)) {
     return(Inf)
   }
   runs_formula <- is_from_python(fit) && is.data.frame(target)
-  request <- list(fits = list(send_fit(fit)), target = sent, runs_formula = runs_formula)
-  ask_python("lam_for", request)
+  ask_about(fit, "lam_for", list(target = sent, runs_formula = runs_formula))
 }
 
 #' @rdname worst_shift

@@ -1,10 +1,13 @@
+# Summaries, and printing a fit.
+
 coefficient_table <- function(fit) {
   if (is_penalised(fit)) {
     return(cbind(Estimate = estimates(fit)))
   }
   se <- sqrt(diag(fit$vcov))
   statistic <- estimates(fit) / se
-  table <- cbind(estimates(fit), se, statistic, 2 * stats::pt(-abs(statistic), test_df(fit)))
+  p_value <- 2 * stats::pt(-abs(statistic), test_df(fit))
+  table <- cbind(estimates(fit), se, statistic, p_value)
   letter <- if (fit$use_t) "t" else "z"
   colnames(table) <- c(
     "Estimate",
@@ -19,23 +22,12 @@ coefficient_table <- function(fit) {
 #' @export
 summary.anchor_lm <- function(object, level = 0.95, ...) {
   refuse_dots(...)
-  risks <- t(vapply(
-    list(object$training_risk, object$risk),
-    function(risk) {
-      limits <- stats::confint(risk, level = level)[1, ]
-      c("In sample" = risk$plug_in, Estimate = risk$value, "Std. Error" = risk$se, limits)
-    },
-    numeric(5)
-  ))
-  rownames(risks) <- c("Training MSE", object$risk_label)
-  if (is_penalised(object)) {
-    risks <- risks[, "In sample", drop = FALSE]
-  }
+  risks <- risk_table(object, level)
   kept <- c("title", "call", "description", "facts", "notes", "penalty")
   shown <- c(
     unclass(object)[intersect(kept, names(object))],
     list(
-      residuals = if (!is.null(object$residuals)) sqrt(object$weights %||% 1) * object$residuals,
+      residuals = if (!is.null(object$residuals)) root_weights(object) * object$residuals,
       weights = object$weights,
       sigma = if (!is.null(object$residuals) && !is_penalised(object)) stats::sigma(object),
       r.squared = overall_r_squared(object),
@@ -49,6 +41,16 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
     )
   )
   structure(shown, class = "summary.anchor_lm")
+}
+
+risk_table <- function(fit, level) {
+  row_of <- function(risk) {
+    limits <- stats::confint(risk, level = level)[1, ]
+    c("In sample" = risk$plug_in, Estimate = risk$value, "Std. Error" = risk$se, limits)
+  }
+  risks <- rbind(row_of(fit$training_risk), row_of(fit$risk))
+  rownames(risks) <- c("Training MSE", fit$risk_label)
+  if (is_penalised(fit)) risks[, "In sample", drop = FALSE] else risks
 }
 
 # Print a result's table, with those of a print method's further arguments that a data frame takes.
@@ -95,13 +97,7 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   refuse_dots(..., .unused = c(print_options(...), unnamed), .passed = passed)
   print_heading(x)
   if (!is.null(x$residuals)) {
-    cat(if (!is.null(x$weights)) "Weighted ", "Residuals:\n", sep = "")
-    quartiles <- stats::setNames(
-      stats::quantile(x$residuals),
-      c("Min", "1Q", "Median", "3Q", "Max")
-    )
-    print(zapsmall(quartiles, digits + 1), digits = digits)
-    cat("\n")
+    print_residuals(x, digits)
   }
   cat("Coefficients:\n")
   if (is_penalised(x)) {
@@ -116,6 +112,22 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     cat("\nBootstrap intervals:\n")
     print(x$conf_int, digits = digits)
   }
+  print_risks(x, digits)
+  facts <- paste0(names(x$facts), ": ", x$facts)
+  notes <- paste("*", x$notes)
+  writeLines(c("", strwrap(c(facts, notes), width = 80, exdent = 2)))
+  invisible(x)
+}
+
+print_residuals <- function(x, digits) {
+  cat(if (is.null(x$weights)) "Residuals:\n" else "Weighted Residuals:\n")
+  quartiles <- stats::quantile(x$residuals)
+  names(quartiles) <- c("Min", "1Q", "Median", "3Q", "Max")
+  print(zapsmall(quartiles, digits + 1), digits = digits)
+  cat("\n")
+}
+
+print_risks <- function(x, digits) {
   cat("\nRisk:\n")
   risks <- x$risk
   if (!is.null(x$ols_risk)) {
@@ -123,11 +135,4 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     rownames(risks)[nrow(risks)] <- paste("  the same for", least_squares(x))
   }
   print(risks, digits = digits, na.print = "")
-  wrapped <- function(text, indent) unlist(lapply(text, strwrap, 80, exdent = indent))
-  writeLines(c(
-    "",
-    wrapped(paste0(names(x$facts), ": ", x$facts), 2),
-    wrapped(paste("*", x$notes), 2)
-  ))
-  invisible(x)
 }

@@ -9,11 +9,23 @@ target_reader <- function(parts, columns, weights) {
 }
 
 target_reader_of <- function(fit) {
-  target_reader(shifted_sets(fit$parts[-(1:2)], fit$pooled), fit$proxy_columns, weights_rule(fit))
+  target_reader(
+    parts = shifted_sets(proxy_parts(fit$parts), fit$pooled),
+    columns = fit$proxy_columns,
+    weights = weights_rule(fit)
+  )
+}
+
+# `send_target()` reads NULL as no target. Where there must be one, NA makes it refuse.
+required_target <- function(target) target %||% NA
+
+target_error <- function(...) {
+  abort(paste0(...), c("anchorstats_target_error", "anchorstats_option_error"))
 }
 
 # Say how a fit's weights are made, and which `columns` a table needs for that: all the variables
-# of their expression but for constants, such as `k` in `pw / k`.
+# of their expression but for constants, such as `k` in `pw / k`. `fit` may also be the result of
+# `read_training()`.
 weights_rule <- function(fit) {
   given <- fit$given$weights
   if (!is.language(given)) {
@@ -47,14 +59,12 @@ send_target <- function(target, reader) {
   if (inherits(target, "anchor_shift")) {
     target <- unclass(target)[c("mean", "cov")]
   }
-  is_moments <- is.list(target) && toString(sort(names(target))) %in% c("mean", "cov, mean")
+  given <- sort(names(target))
+  is_moments <- is.list(target) && (identical(given, "mean") || identical(given, c("cov", "mean")))
   if (!is_moments || !all(vapply(target, is.numeric, NA))) {
-    abort(
-      paste(
-        "`target` must be `list(mean = , cov = )` with numbers, or a data frame of proxy values.",
-        "`list(mean = )` keeps the training covariance."
-      ),
-      c("anchorstats_target_error", "anchorstats_option_error")
+    target_error(
+      "`target` must be `list(mean = , cov = )` with numbers, or a data frame of proxy values. ",
+      "`list(mean = )` keeps the training covariance."
     )
   }
   send_target_moments(target, reader$columns)
@@ -64,44 +74,56 @@ send_target_table <- function(table, reader) {
   if (!length(reader$parts)) {
     return(list(table = send_columns(Filter(is.atomic, table))))
   }
-  parts <- Map(encode_frame, reader$parts, lapply(reader$parts, new_frame, table, "target"))
+  frames <- lapply(reader$parts, new_frame, data = table, argument = "target")
+  parts <- Map(encode_frame, reader$parts, frames)
   weights <- target_weights(reader$weights, table)
   list(parts = unname(lapply(parts, send_part)), weights = send_columns(weights)[[1]])
 }
 
 send_target_moments <- function(target, columns) {
   check_target_sizes(target, columns)
-  labels <- function(x) {
-    axes <- if (is.matrix(x)) list(rownames(x) %||% colnames(x), colnames(x) %||% rownames(x))
-    lapply(Filter(length, axes %||% list(names(x))), function(axis) {
-      send_text(ifelse(in_backticks(axis) %in% columns, in_backticks(axis), axis))
-    })
+  cov <- target$cov
+  if (is.matrix(cov)) {
+    storage.mode(cov) <- "double"
+  } else {
+    cov <- send_numbers(cov)
   }
-  cov <- if (is.matrix(target$cov)) target$cov + 0 else send_numbers(target$cov)
   list(
     mean = send_numbers(target$mean),
-    mean_names = labels(drop(target$mean)),
+    mean_names = send_axis_names(drop(target$mean), columns),
     cov = cov,
-    cov_names = labels(target$cov)
+    cov_names = send_axis_names(target$cov, columns)
   )
+}
+
+# Give the names along each axis of a vector or a square matrix, if it has any.
+send_axis_names <- function(x, columns) {
+  if (is.matrix(x)) {
+    axes <- list(rownames(x) %||% colnames(x), colnames(x) %||% rownames(x))
+  } else {
+    axes <- list(names(x))
+  }
+  lapply(Filter(length, axes), function(names) {
+    # A model matrix has backticks around a name such as `my column`, and the user's target has not.
+    ticked <- in_backticks(names)
+    send_text(ifelse(ticked %in% columns, ticked, names))
+  })
 }
 
 check_target_sizes <- function(target, columns) {
   size <- length(target$mean)
   cov <- target$cov
-  agrees <- if (is.matrix(cov)) all(dim(cov) == size) else length(cov) == size || !any(cov != 0)
+  # A covariance that is left out, or is zero, suits any size.
+  agrees <- if (is.matrix(cov)) all(dim(cov) == size) else length(cov) == size || all(cov == 0)
   if (isFALSE(agrees)) {
-    abort(
-      paste0(
-        "The target's `mean` has length ",
-        size,
-        " and its `cov` ",
-        if (is.matrix(cov)) paste("is", nrow(cov), "by", ncol(cov)) else paste(length(cov)),
-        ". They need a value, and a variance or a row and column, for each of ",
-        quoted(columns),
-        "."
-      ),
-      c("anchorstats_target_error", "anchorstats_option_error")
+    target_error(
+      "The target's `mean` has length ",
+      size,
+      " and its `cov` ",
+      if (is.matrix(cov)) paste("is", nrow(cov), "by", ncol(cov)) else length(cov),
+      ". They need a value, and a variance or a row and column, for each of ",
+      quoted(columns),
+      "."
     )
   }
 }

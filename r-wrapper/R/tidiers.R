@@ -77,6 +77,7 @@ with_covariance <- function(fit, vcov) {
   if (inherits(given, "Matrix")) {
     given <- as.matrix(given)
   }
+  # A matrix with names is matched by them, and refused if they are not the coefficients'.
   if (is.matrix(given) && all(names %in% rownames(given)) && all(names %in% colnames(given))) {
     given <- if (anyDuplicated(names)) unname(given) else given[names, names, drop = FALSE]
   } else if (!is.null(rownames(given))) {
@@ -89,7 +90,9 @@ with_covariance <- function(fit, vcov) {
       ", or a function that gives one."
     )
   }
-  fit[c("vcov", "interval", "use_t")] <- list(given, "normal", TRUE)
+  fit$vcov <- given
+  fit$interval <- "normal"
+  fit$use_t <- TRUE
   fit["vcov_root"] <- list(NULL)
   fit
 }
@@ -123,7 +126,8 @@ overall_r_squared <- function(fit) {
     return(NA_real_)
   }
   weights <- fit$weights %||% rep(1, fit$nobs)
-  1 - stats::deviance(fit) / sum(weights * (fit$y - stats::weighted.mean(fit$y, weights))^2)
+  centred <- fit$y - stats::weighted.mean(fit$y, weights)
+  1 - stats::deviance(fit) / sum(weights * centred^2)
 }
 
 adjusted_r_squared <- function(fit) {
@@ -131,8 +135,10 @@ adjusted_r_squared <- function(fit) {
     return(NA_real_)
   }
   # An older fit does not say whether it is centred.
-  has_mean <- !is.null(fit$absorbed) || fit$centred %||% ("(Intercept)" %in% names(estimates(fit)))
-  1 - (1 - overall_r_squared(fit)) * (fit$nobs - has_mean) / fit$df.residual
+  is_centred <- fit$centred %||% ("(Intercept)" %in% names(estimates(fit)))
+  df_total <- if (is_centred || !is.null(fit$absorbed)) fit$nobs - 1 else fit$nobs
+  unexplained <- 1 - overall_r_squared(fit)
+  1 - unexplained * df_total / fit$df.residual
 }
 
 #' @rdname anchor-tidiers
@@ -148,7 +154,7 @@ augment.anchor_lm <- function(
 ) {
   refuse_dots(...)
   x$na.action <- NULL
-  found <- stats::predict(x, newdata, se_fit, interval, conf.level)
+  found <- stats::predict(x, newdata, se.fit = se_fit, interval = interval, level = conf.level)
   means <- as.matrix(if (se_fit) found$fit else found)
   added <- data.frame(means)
   names(added) <- c(".fitted", ".lower", ".upper")[seq_along(added)]
@@ -157,8 +163,9 @@ augment.anchor_lm <- function(
   if (is.null(newdata)) {
     added$.resid <- x$residuals
     added <- added[training_positions(x, out), , drop = FALSE]
-  } else if (!is_from_python(x) && all(x$parts[[1]]$columns %in% names(out))) {
-    added$.resid <- as.double(new_frame(x$parts[[1]], out)[[1]]) - added$.fitted
+  } else if (!is_from_python(x) && all(x$parts[[outcome_role]]$columns %in% names(out))) {
+    outcome <- new_frame(x$parts[[outcome_role]], out)[[1]]
+    added$.resid <- as.double(outcome) - added$.fitted
   }
   out[names(added)] <- added
   out
@@ -169,7 +176,7 @@ training_positions <- function(fit, data) {
   if (nrow(data) == fit$nobs && identical(rownames(data), names(fit$residuals))) {
     return(seq_len(fit$nobs))
   }
-  if (nrow(data) == (fit$n_rows %||% -1)) {
+  if (isTRUE(nrow(data) == fit$n_rows)) {
     return(match(seq_len(nrow(data)), fit$rows))
   }
   if (nrow(data) != fit$nobs) {
@@ -188,8 +195,11 @@ broom_names <- function(table) {
     conf_low = "conf.low",
     conf_high = "conf.high"
   )
+  # This drops a result's own class and attributes.
   table <- list2DF(as.list(table)[names(table)])
-  stats::setNames(table, ifelse(names(table) %in% names(known), known[names(table)], names(table)))
+  is_renamed <- names(table) %in% names(known)
+  names(table)[is_renamed] <- known[names(table)[is_renamed]]
+  table
 }
 
 #' @rdname anchor-tidiers

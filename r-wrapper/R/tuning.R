@@ -35,9 +35,10 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
   check_fit(fit)
   needs_errors(fit)
   check_distinct_names(fit, warn)
-  request <- list(fits = list(send_fit(fit)), lams = send_grid(lambdas), alpha = alpha_of(level))
-  path <- ask_python("path", request)
-  path[c("coefficients", "risk")] <- lapply(path[c("coefficients", "risk")], read_frame)
+  request <- list(lams = send_grid(lambdas, "lambdas"), alpha = alpha_of(level))
+  path <- ask_about(fit, "path", request)
+  path$coefficients <- read_frame(path$coefficients)
+  path$risk <- read_frame(path$risk)
   path$terms <- unlist(path$terms)
   structure(c(path, level = level, least_squares = least_squares(fit)), class = "anchor_path")
 }
@@ -46,7 +47,9 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
 #' @export
 print.anchor_path <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("row.names", print_options(...)))
-  terms <- utils::head(x$coefficients$term, nrow(x$coefficients) / nrow(x$risk))
+  # The coefficients have a row for each lambda and term, and the risks one for each lambda.
+  n_terms <- nrow(x$coefficients) / nrow(x$risk)
+  terms <- utils::head(x$coefficients$term, n_terms)
   wide <- matrix(
     x$coefficients$coef,
     ncol = length(terms),
@@ -79,29 +82,29 @@ cross_validate <- function(
   alphas <- alphas %||% fit$penalty$alpha
   options <- list(
     folds = folds,
-    alphas = if (identical(alphas, "auto")) alphas else send_grid(alphas),
+    alphas = if (identical(alphas, "auto")) alphas else send_grid(alphas, "alphas"),
     l1_ratio = l1_ratio %||% fit$penalty$l1_ratio,
     standardize = standardize %||% fit$penalty$standardize,
     debias = debias
   )
-  found <- ask_python(
-    "cross_validate",
-    list(
-      fits = list(send_fit(fit)),
-      groups = send_columns(columns),
-      lams = send_grid(lambdas),
-      score = score,
-      options = Filter(Negate(is.null), options)
-    )
+  request <- list(
+    groups = send_columns(columns),
+    lams = send_grid(lambdas, "lambdas"),
+    score = score,
+    options = without_nulls(options)
   )
+  found <- ask_about(fit, "cross_validate", request)
   scores <- read_frame(found$scores)
+  group_names <- unlist(found$groups)
+  dimnames(found$group_mse) <- list(group_names, scores$lambda)
   result <- list(
     best_lambda = found$best_lam,
     lambda_1se = found$lam_1se,
     at_upper_edge = found$at_upper_edge,
     scores = scores,
-    folds = stats::setNames(found$folds + 1, unlist(found$groups)),
-    group_mse = `dimnames<-`(found$group_mse, list(unlist(found$groups), scores$lambda)),
+    # Python counts the folds from 0.
+    folds = stats::setNames(found$folds + 1, group_names),
+    group_mse = found$group_mse,
     description = found$description,
     text = found$text,
     least_squares = least_squares(fit)
@@ -123,14 +126,9 @@ print.anchor_cv <- function(x, ...) {
 sensitivity <- function(fit, reliabilities = NULL, level = 0.95) {
   check_fit(fit)
   needs_errors(fit)
-  table <- read_frame(ask_python(
-    "sensitivity",
-    list(
-      fits = list(send_fit(fit)),
-      reliabilities = send_grid(reliabilities),
-      alpha = alpha_of(level)
-    )
-  ))
+  grid <- send_grid(reliabilities, "reliabilities")
+  found <- ask_about(fit, "sensitivity", list(reliabilities = grid, alpha = alpha_of(level)))
+  table <- read_frame(found)
   structure(table, class = c("anchor_sensitivity", "data.frame"), level = level)
 }
 

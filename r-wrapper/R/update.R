@@ -13,14 +13,9 @@ update.anchor_lm <- function(
     call$formula <- stats::formula(stats::update(object$formula, formula.))
   }
   changes <- match.call(expand.dots = FALSE)$...
-  if (length(changes) && !all(nzchar(names(changes) %||% ""))) {
-    option_error("Name each argument that `update()` is to change.")
-  }
-  known <- names(formals(anchor_lm))
-  for (name in names(changes)[is.na(pmatch(names(changes), known, duplicates.ok = TRUE))]) {
-    closest <- in_backticks(known[which.min(utils::adist(name, known))])
-    option_error("`anchor_lm()` does not take `", name, "`. Did you mean ", closest, "?")
-  }
+  fitter <- fitter_name(object)
+  known <- names(formals(get(fitter, mode = "function")))
+  check_changes(changes, known, fitter)
   for (name in names(changes)) {
     call[[name]] <- changes[[name]]
   }
@@ -29,6 +24,20 @@ update.anchor_lm <- function(
   }
   changed <- c(known[pmatch(names(changes), known)], if (!is.null(formula.)) "formula")
   refit(object, call, changed, parent.frame())
+}
+
+# Each class of fit is named after the function that makes it.
+fitter_name <- function(fit) intersect(class(fit), getNamespaceExports("anchorstats"))[1]
+
+check_changes <- function(changes, known, fitter) {
+  if (length(changes) && !all(nzchar(names(changes) %||% ""))) {
+    option_error("Name each argument that `update()` is to change.")
+  }
+  unknown <- names(changes)[is.na(pmatch(names(changes), known, duplicates.ok = TRUE))]
+  if (length(unknown)) {
+    closest <- in_backticks(known[which.min(utils::adist(unknown[1], known))])
+    option_error("`", fitter, "()` does not take `", unknown[1], "`. Did you mean ", closest, "?")
+  }
 }
 
 # Evaluate a call, given as a list, with the fit's own values for what `env` lacks.
@@ -52,9 +61,10 @@ refit <- function(fit, call, changed, env) {
     }
   }
   arguments <- replace(call, names(values), values)[-1]
-  updated <- eval(as.call(c(anchor_lm, arguments)), env)
+  fitter <- get(fitter_name(fit), mode = "function")
+  updated <- eval(as.call(c(fitter, arguments)), env)
   # The new call reads as the user wrote it, and holds no second copy of the data.
-  updated$call <- match.call(anchor_lm, as.call(call))
+  updated$call <- match.call(fitter, as.call(call))
   if ("data" %in% changed) {
     check_rows_follow(fit, updated, changed)
   }
@@ -107,10 +117,7 @@ check_rows_follow <- function(old, new, changed) {
   if (!is.data.frame(new$data) || identical(old_names, rownames(new$data))) {
     return(invisible())
   }
-  is_outside <- function(given) {
-    named <- if (are_names(given, new$data)) given else if (is.language(given)) all.vars(given)
-    !is.null(given) && (!any(named %in% names(new$data)) || uses_dollar(given))
-  }
+  is_outside <- function(given) !is.null(given) && !follows_rows(given, new$data)
   columns <- unlist(lapply(new$parts, `[[`, "columns"))
   outside <- c(
     if (!"formula" %in% changed) setdiff(columns, names(new$data)),
@@ -124,5 +131,3 @@ check_rows_follow <- function(old, new, changed) {
     ))
   }
 }
-
-uses_dollar <- function(given) is.language(given) && "$" %in% all.names(given)

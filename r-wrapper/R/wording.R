@@ -2,7 +2,9 @@
 
 # Signal a problem with `abort` or `warn`.
 signal_problem <- function(problem, signal) {
-  classes <- sprintf("anchorstats%s", tolower(gsub("([A-Z])", "_\\1", unlist(problem$classes))))
+  # Python's DataError becomes anchorstats_data_error.
+  snake_case <- tolower(gsub("([A-Z])", "_\\1", unlist(problem$classes)))
+  classes <- sprintf("anchorstats%s", snake_case)
   fields <- lapply(problem$fields, unlist)
   wording <- if (length(fields)) wordings[[classes[1]]]
   message <- if (is.null(wording)) problem$message else wording(fields)

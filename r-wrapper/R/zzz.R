@@ -1,3 +1,5 @@
+# What happens when the package loads.
+
 .onLoad <- function(libname, pkgname) {
   # Installing loads the package once, so this also stops an install.
   if (!nzchar(carried("anchorstats", "__init__.py"))) {
@@ -8,6 +10,7 @@
       call. = FALSE
     )
   }
+  # marginaleffects refuses a class that this option does not list.
   known <- getOption("marginaleffects_model_classes")
   options(marginaleffects_model_classes = union(known, "anchor_lm"))
   when_loaded("texreg", register_texreg)

@@ -99,7 +99,7 @@ test_that("a backtest leaves out each group in turn", {
   expect_close(table$lambda_needed[3], lambda_for(without, west))
   expect_close(table$worst_case_risk[3], without$risk$value)
   expect_equal(tidy(result), table)
-  expect_output(print(result), "In 1 of 3 groups ('west')", fixed = TRUE)
+  expect_output(print(result), "In 1 of 3 groups (namely 'west')", fixed = TRUE)
   points <- drawn_twice(result)
   expect_equal(points$y[points$name == "Seen, beyond the bound"], table$seen_mse[3])
   own_levels <- backtest(update(fit, . ~ . | g), g)
