@@ -2,7 +2,10 @@
 
 import os
 import shutil
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from anchorstats.errors import MissingDependencyError
 from anchorstats.interop.bridge import wire
@@ -11,10 +14,13 @@ from anchorstats.results import AnchorResults, fit_of
 from anchorstats.storage.replacing import replacing
 from anchorstats.version import __version__
 
+if TYPE_CHECKING:
+    from rpy2.rinterface import FloatSexpVector, ListSexpVector
+
 __all__ = ["r_summary", "save_rds", "to_r"]
 
 
-def to_r(results: AnchorResults) -> Any:
+def to_r(results: AnchorResults) -> "ListSexpVector":
     """Convert a fit to the R package's `anchor_lm` object, which holds no pointer to Python.
 
     Parameters
@@ -43,11 +49,9 @@ def to_r(results: AnchorResults) -> Any:
     >>> tuple(to_r(res).rclass)
     ('anchor_lm',)
     """
-    packed, r = wire.pack(for_r(fit_of(results))), _start()
-    doubles = r.FloatSexpVector
-    vectors = [
-        doubles.from_memoryview(v.copy().data) if len(v) else doubles([]) for v in packed["vectors"]
-    ]
+    packed = wire.pack(for_r(fit_of(results)))
+    r = _start()
+    vectors = [_as_doubles(np.asarray(vector), r) for vector in packed["vectors"]]
     constructor = r.baseenv["getNamespace"]("anchorstats")["new_anchor_lm"]
     return constructor(packed["header"], r.ListSexpVector(vectors))
 
@@ -101,12 +105,18 @@ def r_summary(results: AnchorResults) -> str:
     >>> "Std. Error" in r_summary(res)
     True
     """
-    fit, r = to_r(results), _start()
-    show = r.evalr("function(fit) utils::capture.output(print(summary(fit)))")
+    fit = to_r(results)
+    show = _start().evalr("function(fit) utils::capture.output(print(summary(fit)))")
     return "\n".join(show(fit))
 
 
-def _start() -> Any:
+def _as_doubles(vector: np.ndarray, r: ModuleType) -> "FloatSexpVector":
+    if len(vector) == 0:
+        return r.FloatSexpVector([])
+    return r.FloatSexpVector.from_memoryview(vector.copy().data)
+
+
+def _start() -> ModuleType:
     """Start R, and check that it has the R package at this version."""
     if not os.environ.get("R_HOME") and shutil.which("R") is None:
         raise MissingDependencyError(
@@ -129,9 +139,9 @@ def _start() -> Any:
         'getNamespaceVersion("anchorstats") else ""'
     )
     if found != __version__:
+        other = f" (R has version {found})" if found else ""
         raise MissingDependencyError(
-            f"The R package anchorstats {__version__} is not installed"
-            f"{f' (R has version {found})' if found else ''}. In a checkout of anchorstats, run "
-            "`R CMD INSTALL r-wrapper`."
+            f"The R package anchorstats {__version__} is not installed{other}. In a checkout of "
+            "anchorstats, run `R CMD INSTALL r-wrapper`."
         )
     return rinterface

@@ -1,7 +1,7 @@
 """Lets the stargazer package tabulate results."""
 
 import sys
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,16 @@ def register_with_stargazer() -> None:
     register_post_import_hook(_register, "stargazer.stargazer")
 
 
-def _register(_: Any) -> None:
-    if translators := sys.modules.get("stargazer.translators"):
+def _register(_: ModuleType) -> None:
+    translators = sys.modules.get("stargazer.translators")
+    if translators is not None:
         translators.register_class(AnchorResults, _extract)
 
 
-def _extract(results: AnchorResults) -> dict[str, Any]:
-    names, limits = results.model.exog_names, np.asarray(results.conf_int())
+def _extract(results: AnchorResults) -> dict[str, object]:
+    """Give a fit's figures under stargazer's names, with None for those that it lacks."""
+    names = results.model.exog_names
+    limits = np.asarray(results.conf_int())
     columns = {
         "cov_values": results.params,
         "cov_std_err": results.bse,

@@ -39,6 +39,6 @@ def with_crossed_effects(fit: Fit) -> Fit:
 
 def _with_schema(design: Design, schema: Schema) -> Design:
     inputs = design.local("Fixed effects")[0]
-    codes = (own for _, own in inputs.absorb)
+    codes = [own_codes for _, own_codes in inputs.absorb]
     inputs = replace(inputs, absorb=tuple(zip(schema.absorb, codes, strict=True)))
     return replace(design, schema=schema, inputs=inputs)

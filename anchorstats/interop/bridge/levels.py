@@ -1,7 +1,6 @@
 """Decides which levels of R's factors count, and which factor stays as codes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +8,14 @@ from anchorstats.data import memory
 from anchorstats.data.terms.encoder import MOST_DUMMIES
 from anchorstats.data.terms.values import used_levels
 from anchorstats.errors import DataError
-from anchorstats.interop.bridge.inputs import Spec
+from anchorstats.interop.bridge.wire import Reply, Spec
 from anchorstats.numerics.arrays import Bools, Floats, Ints
 
 # R numbers the roles. The sets of proxies come after these.
-OUTCOME, REGRESSORS = 1, 2
+OUTCOME = 1
+REGRESSORS = 2
+# In R's table of terms, this marks a factor that gets contrasts, and so one column fewer.
+BY_CONTRASTS = 1
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,23 @@ class Shape:
 
     @classmethod
     def of(cls, spec: Spec) -> "Shape":
-        names, sizes, used = spec["names"], np.array(spec["widths"], np.float64), {}
+        names = spec["names"]
+        sizes = np.array(spec["widths"], np.float64)
+        used = {}
         for name, levels, values, is_text in spec["factors"]:
             counts = np.asarray(values, np.int64)
             sizes[names.index(name)] = len(used_levels(name, levels, counts, not is_text))
             used[name] = counts > 0
         uses = spec["uses"] if spec["terms"] else np.zeros((len(names), 0), np.int64)
-        return cls(int(spec["role"]), spec["n"], names, sizes, used, spec["terms"], uses)
+        return cls(
+            role=int(spec["role"]),
+            n=spec["n"],
+            names=names,
+            sizes=sizes,
+            used=used,
+            terms=spec["terms"],
+            uses=uses,
+        )
 
     @property
     def is_factor(self) -> Bools:
@@ -49,19 +61,23 @@ class Shape:
     def largest_factor(self) -> str | None:
         """Name the factor with the most levels, if many, of those that are in no interaction."""
         uses = self.uses > 0
-        alone = (uses.sum(axis=1) == 1) & uses[:, uses.sum(axis=0) == 1].any(axis=1)
-        sizes = self.sizes * (alone & self.is_factor)
+        is_main_effect = uses.sum(axis=0) == 1
+        has_main_effect = uses[:, is_main_effect].any(axis=1)
+        is_in_one_term = uses.sum(axis=1) == 1
+        sizes = np.where(self.is_factor & has_main_effect & is_in_one_term, self.sizes, 0)
         return self.names[sizes.argmax()] if sizes.max() > MOST_DUMMIES else None
 
     def term_widths(self, large: str | None) -> dict[str, int]:
         """Count each term's columns. The `large` factor makes none among the proxies."""
-        sizes, is_factor = self.sizes.copy(), self.is_factor
+        sizes = self.sizes.copy()
+        is_factor = self.is_factor
         if large is not None and self.role > REGRESSORS:
             sizes[self.names.index(large)] = 1
-        return {
-            term: int((sizes - (is_factor & (use == 1)))[use > 0].prod())
-            for term, use in zip(self.terms, self.uses.T, strict=True)
-        }
+        widths = {}
+        for term, use in zip(self.terms, self.uses.T, strict=True):
+            n_columns = np.where(is_factor & (use == BY_CONTRASTS), sizes - 1, sizes)
+            widths[term] = int(n_columns[use > 0].prod())
+        return widths
 
     def check_variation(self) -> None:
         """Refuse a factor with one level, for which R has no contrasts."""
@@ -78,7 +94,7 @@ def large_factor(frames: list[Shape]) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def choose_levels(request: Spec) -> Any:
+def choose_levels(request: Spec) -> Reply:
     """Check factors and sizes, before R builds a matrix from them. Say which levels count."""
     frames = [Shape.of(spec) for spec in request["parts"]]
     large = None if request["absorbs"] or request["pooled"] else large_factor(frames)
@@ -86,7 +102,6 @@ def choose_levels(request: Spec) -> Any:
         memory.check_widths(frame.term_widths(large), frame.n, frame.role == REGRESSORS)
     for frame in frames:
         frame.check_variation()
-    return {
-        "used": [list(frame.used.values()) for frame in frames],
-        "large": large and frames[-1].names.index(large) + 1,
-    }
+    # R counts positions from 1.
+    position = None if large is None else frames[-1].names.index(large) + 1
+    return {"used": [list(frame.used.values()) for frame in frames], "large": position}

@@ -8,6 +8,7 @@ from anchorstats.errors import AnchorStatsError, AnchorStatsWarning
 # Code stands in backticks. Text in quotes is the user's, and may hold backticks of its own.
 _CODE_OR_QUOTE = re.compile(r"`([^`]*)`|(?<!\w)'[^']*'")
 _SETTING = re.compile(r"(\w+)=(True|False|\d+|'\w+'|)")
+# What R calls each piece of code that has another name in Python.
 GLOSSARY = {
     "lam": "lambda",
     "lams": "lambdas",

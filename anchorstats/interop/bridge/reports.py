@@ -14,7 +14,8 @@ from anchorstats.storage.records import Record
 
 def for_r(fit: Fit, with_recipe: bool = True) -> Record:
     """Add what R must be able to say with no Python at hand."""
-    saved, record = write_with_report(fit, with_recipe), fit.record
+    saved = write_with_report(fit, with_recipe)
+    record = fit.record
     saved["report"] |= {
         "notes": [in_r(note) for note in saved["report"]["notes"]],
         "risk_note": in_r(record.risk.note),
