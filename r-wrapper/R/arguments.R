@@ -23,7 +23,7 @@ tails_of <- function(level) {
 check_single <- function(...) {
   values <- without_nulls(list(...))
   for (name in names(values)) {
-    # An empty value counts as none, but an empty `lambda` is most likely a search that failed.
+    # An empty value counts as none, but an empty `lambda` must not turn into the default.
     if (length(values[[name]]) > 0 || name == "lambda") {
       check_single_value(values[[name]], name)
     }

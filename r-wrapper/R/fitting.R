@@ -12,7 +12,7 @@ default_cov_type <- function(given, maxlags) {
   }
 }
 
-# Give Python's `cov_kwds`: those of the settings in `...` that the user gave, and a bootstrap's seed.
+# Give Python's `cov_kwds`: the settings in `...` that the user gave, and a bootstrap's seed.
 covariance_settings <- function(cov_type, ...) {
   settings <- list(...)
   if (identical(cov_type, "bootstrap")) {

@@ -55,9 +55,9 @@ mark_factors <- function(data, fit) {
   structure(data, factors = if (length(factors)) factors)
 }
 
-# marginaleffects keeps, for its bootstrap, only the columns that these formulas name. So the anchors
-# and whatever else a refit reads get a formula too. insight does not know its name, `refit`, and so
-# does not take them for predictors.
+# marginaleffects keeps, for its bootstrap, only the columns that these formulas name. So the
+# anchors and whatever else a refit reads get a formula too. insight does not know its name,
+# `refit`, and so does not take them for predictors.
 #' @exportS3Method insight::find_formula
 find_formula.anchor_lm <- function(x, ...) {
   found <- NextMethod()

@@ -6,7 +6,11 @@ test_df <- function(fit) if (fit$use_t) fit$df else Inf
 # The root keeps more digits than the covariance, but a covariance that the user gives has none.
 combination_errors <- function(fit, rows) {
   root <- fit[["vcov_root"]]
-  variances <- if (is.null(root)) rowSums((rows %*% fit$vcov) * rows) else rowSums((rows %*% root)^2)
+  if (is.null(root)) {
+    variances <- rowSums((rows %*% fit$vcov) * rows)
+  } else {
+    variances <- rowSums((rows %*% root)^2)
+  }
   sqrt(variances)
 }
 

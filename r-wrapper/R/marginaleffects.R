@@ -16,7 +16,7 @@ get_vcov.anchor_lm <- function(model, vcov = NULL, ...) {
   if (inherits(vcov, "formula")) clustered_as_lm(model, vcov) else NextMethod()
 }
 
-# The covariance leaves out the fixed effects, so it serves only for quantities in which they cancel.
+# The covariance leaves out the fixed effects, so it serves only for quantities where they cancel.
 # marginaleffects does not tell a method which quantity it is after. That is read from `mfx`, its
 # record of the call in progress, and without that record the covariance is refused.
 check_effects_cancel <- function(fit) {

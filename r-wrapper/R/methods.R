@@ -196,7 +196,7 @@ made_in_r <- function(fit) {
   fit
 }
 
-# sandwich reads `cluster = ~ site` by making a frame from this call. If that frame is longer than the
+# sandwich reads `cluster = ~ site` by making a frame from this call. If that is longer than the
 # fit, it drops the fit's omitted rows by position. The frame has no proxies, so where those lost
 # rows it would be too long and yet have lost some, and the positions would be wrong. The call then
 # gets `na.pass`, which keeps every row. Its attribute tells `anchor_lm()` the real `na.action`.

@@ -146,7 +146,7 @@ is_estimate <- function(risk) {
 
 # Give the limit that a risk stays under with this probability, as Python's `Risk` does.
 risk_limit <- function(risk, probability) {
-  # The bootstrap keeps draws of 1 / limit, in which zero stands for an infinite limit.
+  # The bootstrap keeps draws of 1 / risk. A quantile of zero or less gives an infinite limit.
   if (!is.null(risk$reciprocals)) {
     reciprocal <- stats::quantile(risk$reciprocals, 1 - probability, names = FALSE)
     return(1 / max(reciprocal, 0))

@@ -108,8 +108,10 @@ def code_in_messages(module):
 @pytest.mark.r
 def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path):
     python_only = {"arrays", "dask", "expressions", "formula", "grammar", "operations", "syntax"}
-    layers = ("core", "covariance", "data", "estimation")
-    modules = [m for layer in layers for m in (ROOT / "anchorstats" / layer).rglob("*.py")]
+    # Listing the folders that are left out keeps a new or renamed one in the check.
+    left_out = {"interop", "report", "storage"}
+    layers = [f for f in (ROOT / "anchorstats").iterdir() if f.is_dir() and f.name not in left_out]
+    modules = [module for layer in layers for module in layer.rglob("*.py")]
     pieces = {c for m in modules if m.stem not in python_only for c in code_in_messages(m)}
     code = """local({
         exports <- mget(getNamespaceExports('anchorstats'), inherits = TRUE)

@@ -21,7 +21,7 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.rows import Rows
 from anchorstats.results import fit_of
 from anchorstats.specification import model_of
-from anchorstats.storage.files import Record
+from anchorstats.storage.records import Record
 
 
 def fit_linear(request: Spec) -> Record:

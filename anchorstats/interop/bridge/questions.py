@@ -10,7 +10,7 @@ from anchorstats.interop.bridge.reports import level_in_r
 from anchorstats.interop.bridge.targets import target_in
 from anchorstats.interop.bridge.wire import Reply, Spec, fit_in
 from anchorstats.results import results_of
-from anchorstats.storage.schemas import fields
+from anchorstats.storage.records import fields
 from anchorstats.tuning.path import fit_path, terms_to_plot
 
 

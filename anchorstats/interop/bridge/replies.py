@@ -5,8 +5,8 @@ import pandas as pd
 from anchorstats.estimates.risk import Risk, RiskDifference
 from anchorstats.interop.bridge.messages import in_r
 from anchorstats.interop.bridge.wire import Reply
-from anchorstats.storage.fits import RISK
-from anchorstats.storage.schemas import fields
+from anchorstats.storage.estimates import RISK
+from anchorstats.storage.records import fields
 
 
 def plain_risk(risk: Risk) -> Reply:

@@ -96,7 +96,7 @@ def table(request: Spec) -> Reply:
     judging = read_judging(request)
     rows = judging.rows
     has_other_rows = any(request["on"].get(source) for source in ("table", "fit", "design"))
-    # Such fits share no set of shifts. With no `on`, the table leaves their risks out and says why.
+    # Such fits share no set of shifts. With no `on`, the table sets them side by side unjudged.
     if not has_other_rows and differ_in_effects([fit_of(results) for results in judging.fits]):
         rows = {**rows, "on": None}
     layout = request.get("layout") or {}
