@@ -156,7 +156,7 @@ use_first <- function(pythons, needs) {
 
 # Give the needs that a Python does not meet, which are all of them if it does not run.
 unmet <- function(python, needs) {
-  needs <- c(needs$python, needs$packages)
+  needs <- unlist(needs, use.names = FALSE)
   python <- path.expand(python)
   # The user may name an environment's folder in place of its program.
   if (dir.exists(python)) {
