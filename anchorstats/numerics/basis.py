@@ -9,6 +9,10 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.moments import Moments, accumulate
 from anchorstats.numerics.rows import Rows
 
+# Subtracting an origin of this many standard deviations after the product, and not before it,
+# cancels three digits. Up to there it is worth the copy of the rows that it saves.
+FARTHEST_FOLDED_ORIGIN = 1e3
+
 
 @dataclass(frozen=True)
 class AffineMap:
@@ -24,15 +28,18 @@ class AffineMap:
 
     @cached_property
     def _folded_offset(self) -> Floats | None:
-        """Both subtractions in one, where that costs under three digits."""
-        lost = np.abs(self.origin) @ np.abs(self.matrix)
-        return self.origin @ self.matrix + self.offset if (lost < 1e3).all() else None
+        """The one vector to subtract from `row @ matrix`, or None if that would lose digits."""
+        distance = np.abs(self.origin) @ np.abs(self.matrix)
+        if (distance < FARTHEST_FOLDED_ORIGIN).all():
+            return self.origin @ self.matrix + self.offset
+        return None
 
     def write(self, values: Floats, out: Floats) -> None:
         """Map rows of `values` to columns of `out`."""
         offset = self._folded_offset
         if offset is None:
-            values, offset = values - self.origin, self.offset
+            values = values - self.origin
+            offset = self.offset
         np.matmul(self.matrix.T, values.T, out=out)
         out -= offset[:, None]
 
@@ -41,9 +48,9 @@ class AffineMap:
 class Basis:
     """Maps for D = [X, y] and for each set of proxies.
 
-    `regressors` maps X to the working D, less y's own part, which is
-    `(y - outcome_origin) * outcome_loading`. In a finished basis the last working column is the OLS
-    residual, in the outcome's units, and y loads on no other.
+    X and y are separate arrays, so the working D is the sum of two parts: the map `regressors` of
+    X, and `(y - outcome_origin) * outcome_loading`. In the basis that a fit uses, y enters only the
+    last working column, which is the OLS residual in the outcome's units.
     """
 
     regressors: AffineMap
@@ -58,10 +65,16 @@ class Basis:
         for matrix in matrices:
             rows, columns = matrix.shape
             maps.append(AffineMap(origin[:rows], matrix, offset[:columns]))
-            origin, offset = origin[rows:], offset[columns:]
+            origin = origin[rows:]
+            offset = offset[columns:]
         joint, *proxies = maps
         regressors = AffineMap(joint.origin[:-1], joint.matrix[:-1], joint.offset)
-        return cls(regressors, float(joint.origin[-1]), joint.matrix[-1], tuple(proxies))
+        return cls(
+            regressors=regressors,
+            outcome_origin=float(joint.origin[-1]),
+            outcome_loading=joint.matrix[-1],
+            proxies=tuple(proxies),
+        )
 
     @property
     def d(self) -> int:
@@ -86,16 +99,24 @@ class Basis:
 
     def read(self, rows: Rows, span: slice, out: Floats) -> None:
         """Write a chunk's working columns into the rows of `out`."""
-        start, first = self.d, int((self.outcome_loading != 0).argmax())
-        self.regressors.write(rows.regressors[span], out[:start])
+        d = self.d
+        self.regressors.write(rows.regressors[span], out[:d])
+
+        # Skip the leading columns that y does not enter, which are usually all but the last.
+        first = int((self.outcome_loading != 0).argmax())
         outcome = rows.outcome[span] - self.outcome_origin
-        out[first:start] += self.outcome_loading[first:, None] * outcome
+        out[first:d] += self.outcome_loading[first:, None] * outcome
+
+        start = d
         for proxies, values in zip(self.proxies, rows.proxies, strict=True):
-            proxies.write(values[span], out[start : (start := start + len(proxies.offset))])
+            stop = start + len(proxies.offset)
+            proxies.write(values[span], out[start:stop])
+            start = stop
 
     def block(self, rows: Rows, span: slice | None = None) -> Floats:
         """Return the working columns of a chunk or of all rows, one in each row."""
-        span = span or slice(0, len(rows))
+        if span is None:
+            span = slice(0, len(rows))
         out = np.empty((self.width, span.stop - span.start))
         self.read(rows, span, out)
         return out

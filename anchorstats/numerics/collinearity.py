@@ -19,17 +19,27 @@ def redundant_columns(source: Source, raw: Moments, roles: list[slice]) -> list[
 def zero_sums(source: Source, raw: Moments, roles: list[slice]) -> dict[int, Floats]:
     """Give, by each redundant regressor's position, weights under which the regressors sum to zero.
 
-    Each relation is a weighted sum of columns that does not vary. The first that is not zero is
-    the model's constant, and its column stays.
+    `whiten` finds the relations: weighted sums of columns that do not vary. A sum may be constant
+    without being zero, as an intercept or a full set of dummies is. The first such sum is the
+    model's constant, so its column stays. Its multiples then bring the other sums to zero.
     """
-    root, k = whiten(source, raw, roles, True).roots[0], roles[0].stop - 1
+    root = whiten(source, raw, roles, centred=True).roots[0]
+    k = roles[0].stop - 1  # The first role is [X, y].
     mean = (raw.origin + raw.mean)[:k]
-    size = np.hypot(mean, np.linalg.norm(root.matrix[:, :k], axis=0))
+    spread = np.linalg.norm(root.matrix[:, :k], axis=0)
+    size = np.hypot(mean, spread)
+
+    # If y is fitted exactly, it has a last relation of its own, which is left out here.
     dependent = sorted(set(range(k)).difference(root.kept))
     relations = dict(zip(dependent, root.relations[:k].T, strict=False))
+
     for column, relation in relations.items():
-        if abs(relation @ mean) > ZERO_SUM * (np.abs(relation) @ size):
-            constant = relation / (relation @ mean)
-            others = {other: sums for other, sums in relations.items() if other != column}
-            return {other: sums - constant * (sums @ mean) for other, sums in others.items()}
+        value = relation @ mean
+        if abs(value) > ZERO_SUM * (np.abs(relation) @ size):
+            sums_to_one = relation / value
+            return {
+                other: weights - sums_to_one * (weights @ mean)
+                for other, weights in relations.items()
+                if other != column
+            }
     return relations

@@ -21,13 +21,15 @@ class RowKeys:
     unit: str = ""
 
     def on(self, source: Source) -> Source:
-        """Give the rows with these labels on them."""
-        return replace(source, keys=self.keys) if isinstance(source, Rows) else source
+        """Give the rows with these keys on them. Dask's workers add the keys themselves."""
+        if isinstance(source, Rows):
+            return replace(source, keys=self.keys)
+        return source
 
 
 @dataclass(frozen=True)
 class KeyedSums:
-    """Sums of some quantities by id, with one id in each column."""
+    """Sums by key. `sums` has a row for each quantity and a column for each of the `keys`."""
 
     keys: Ints
     sums: Floats
@@ -40,4 +42,6 @@ class KeyedSums:
         return cls(distinct, sums)
 
     def __add__(self, other: "KeyedSums") -> "KeyedSums":
-        return KeyedSums.of(np.append(self.keys, other.keys), np.hstack([self.sums, other.sums]))
+        keys = np.append(self.keys, other.keys)
+        sums = np.hstack([self.sums, other.sums])
+        return KeyedSums.of(keys, sums)

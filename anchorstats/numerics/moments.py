@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from anchorstats.numerics.rows import Rows
 
 # Writes the columns of one chunk into the rows of a buffer.
 Reader = Callable[[Rows, slice, Floats], None]
+MemoryOrder = Literal["C", "F"]
+
+# The origin is the median of at most this many rows. It only needs to be among the typical values.
+ORIGIN_SAMPLE = 33
+# Up to this many regressors, copying column by column is quick whatever their order in memory.
+FEW_REGRESSORS = 8
 
 
 @dataclass(frozen=True)
@@ -61,14 +67,20 @@ class Moments:
         cross = matrix.T @ self.cross @ matrix
         cross = (cross + transposed(cross)) / 2
         return Moments(
-            self.count, np.zeros(matrix.shape[1]), self.totals, self.sums @ matrix, cross
+            count=self.count,
+            origin=np.zeros(matrix.shape[1]),
+            totals=self.totals,
+            sums=self.sums @ matrix,
+            cross=cross,
         )
 
     def merged(self, levels: Ints) -> "Moments":
-        """Keep some levels, and pool all the others into a last one."""
-        totals, sums = self.totals[levels], self.sums[levels]
-        totals = np.append(totals, self.total - totals.sum())
-        return replace(self, totals=totals, sums=np.vstack([sums, self.sum - sums.sum(axis=0)]))
+        """Keep some levels, and merge all the others into a last one."""
+        kept_totals = self.totals[levels]
+        kept_sums = self.sums[levels]
+        totals = np.append(kept_totals, self.total - kept_totals.sum())
+        sums = np.vstack([kept_sums, self.sum - kept_sums.sum(axis=0)])
+        return replace(self, totals=totals, sums=sums)
 
     def without_rounding(self) -> "Moments":
         """Make constant each column that differs from its origin by rounding alone."""
@@ -81,31 +93,44 @@ class Moments:
         return replace(self, sums=sums, cross=cross)
 
     def __add__(self, other: "Moments") -> "Moments":
-        if not self.count or not other.count:
-            return self if self.count else other
+        if not self.count:
+            return other
+        if not other.count:
+            return self
         other = other.moved(self.origin - other.origin)
-        return Moments(
-            self.count + other.count,
-            self.origin,
-            self.totals + other.totals,
-            self.sums + other.sums,
-            self.cross + other.cross,
-        ).without_rounding()
+        joined = Moments(
+            count=self.count + other.count,
+            origin=self.origin,
+            totals=self.totals + other.totals,
+            sums=self.sums + other.sums,
+            cross=self.cross + other.cross,
+        )
+        return joined.without_rounding()
 
     def __sub__(self, part: "Moments") -> "Moments":
-        """Take out a stack of parts that share this origin."""
-        totals, sums = self.totals - part.totals, self.sums - part.sums
-        return Moments(self.count, self.origin, totals, sums, self.cross - part.cross)
+        """Take out a stack of parts that share this origin. `count` stays that of the whole."""
+        return Moments(
+            count=self.count,
+            origin=self.origin,
+            totals=self.totals - part.totals,
+            sums=self.sums - part.sums,
+            cross=self.cross - part.cross,
+        )
 
 
-def accumulate(rows: Rows, read: Reader, origin: Floats, order: Any = "C") -> Moments:
-    """Sum the columns that `read` makes, chunk by chunk, in a buffer of this memory order."""
+def accumulate(rows: Rows, read: Reader, origin: Floats, order: MemoryOrder = "C") -> Moments:
+    """Sum the columns that `read` makes, chunk by chunk, in a buffer of this memory order.
+
+    A column of ones is put first, so that one product gives the total weight, the sums and the
+    cross-products.
+    """
     size = len(origin) + 1
     cross = np.zeros((size, size))
     by_level = np.zeros((size, rows.n_levels))
     buffer = None
     for span in rows.spans():
         if buffer is None:
+            # No later chunk is longer than the first.
             buffer = np.empty((size, span.stop), order=order)
         block = buffer[:, : span.stop - span.start]
         block[0] = 1.0
@@ -118,7 +143,13 @@ def accumulate(rows: Rows, read: Reader, origin: Floats, order: Any = "C") -> Mo
         cross += block @ block.T
     if rows.levels is None:
         by_level = cross[:, :1]
-    return Moments(len(rows), origin, by_level[0], by_level[1:].T, cross[1:, 1:])
+    return Moments(
+        count=len(rows),
+        origin=origin,
+        totals=by_level[0],
+        sums=by_level[1:].T,
+        cross=cross[1:, 1:],
+    )
 
 
 def raw_moments(rows: Rows) -> Moments:
@@ -127,21 +158,34 @@ def raw_moments(rows: Rows) -> Moments:
     The shift prevents cancellation. Since it is a value that occurs, a constant column comes out
     with a variance of exactly zero. So does one that is constant but for rounding.
     """
-    origin = np.zeros(rows.width)
-    if len(rows):
-        step = len(rows) // 33 + 1
-        sample = np.concatenate([block[::step] for block in rows.blocks], axis=1)
-        sample.sort(axis=0)
-        origin = sample[len(sample) // 2]
+    origin = _middling_values(rows)
 
     def read(rows: Rows, span: slice, out: Floats) -> None:
         start = 0
         for block in rows.blocks:
-            where = slice(start, start := start + block.shape[1])
-            np.subtract(block[span].T, origin[where, None], out=out[where])
+            stop = start + block.shape[1]
+            np.subtract(block[span].T, origin[start:stop, None], out=out[start:stop])
+            start = stop
 
-    # Copying is quickest in the order that the regressors have.
-    by_row = rows.regressors.shape[1] > 8 and rows.regressors.flags.c_contiguous
+    # Squares that overflow are refused later, with the name of their column.
     with np.errstate(over="ignore", invalid="ignore"):
-        moments = accumulate(rows, read, origin, "F" if by_row and rows.levels is None else "C")
+        moments = accumulate(rows, read, origin, _quickest_order(rows))
         return moments.without_rounding()
+
+
+def _middling_values(rows: Rows) -> Floats:
+    """Give each column's median over a few evenly spaced rows."""
+    if not len(rows):
+        return np.zeros(rows.width)
+    step = len(rows) // ORIGIN_SAMPLE + 1
+    sample = np.concatenate([block[::step] for block in rows.blocks], axis=1)
+    sample.sort(axis=0)
+    return sample[len(sample) // 2]
+
+
+def _quickest_order(rows: Rows) -> MemoryOrder:
+    """Lay the buffer out as the regressors are, unless sums by level must read it by column."""
+    is_wide = rows.regressors.shape[1] > FEW_REGRESSORS
+    if is_wide and rows.regressors.flags.c_contiguous and rows.levels is None:
+        return "F"  # The buffer is transposed, so this keeps each row of data together.
+    return "C"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -13,9 +13,14 @@ from anchorstats.numerics.threads import in_threads
 
 # Large enough to hide the overhead of a call, and small enough to stay in the processor's cache.
 CHUNK_CELLS = 300_000
+# Very wide rows still come so many at a time, to keep the matrix products efficient.
 SHORTEST_CHUNK = 512
-# From this size on, rows are cut into so many parts, however many threads there are to read them.
-PARALLEL_CELLS, PARTS = 4_000_000, 8
+# From this size on, a pass is worth sharing among threads.
+PARALLEL_CELLS = 4_000_000
+# The number of parts is fixed, so that the sums round alike however many threads there are.
+PARTS = 8
+# Each part makes its own matrix of cross-products, which only pays with so many rows a column.
+ROWS_PER_COLUMN = 100
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,18 @@ def run(job: Job) -> Any:
 
 def add(first: Any, second: Any) -> Any:
     """Add two partitions' results. Tuples, lists and dicts are added member by member."""
-    if first is None or second is None:
-        # That partition had no rows.
-        return second if first is None else first
+    # None is the result of a partition without rows.
+    if first is None:
+        return second
+    if second is None:
+        return first
     if isinstance(first, dict):
-        return first | second | {key: add(first[key], second[key]) for key in first.keys() & second}
+        shared = {key: add(first[key], second[key]) for key in first.keys() & second.keys()}
+        return first | second | shared
     if isinstance(first, list | tuple):
-        return getattr(first, "_make", type(first))(map(add, first, second))
+        # A named tuple is built from its members by `_make`.
+        build = getattr(first, "_make", type(first))
+        return build(map(add, first, second))
     return first + second
 
 
@@ -120,7 +130,7 @@ class Rows:
 
     def _scan(self, job: Job) -> Any:
         is_large = len(self) * self.width * job.repeats >= PARALLEL_CELLS
-        is_tall = len(self) >= 100 * self.width
+        is_tall = len(self) >= ROWS_PER_COLUMN * self.width
         if job.splits and is_large and is_tall:
             return _scan_in_parts(job)
         return job.scan(*job.sources)
@@ -130,7 +140,9 @@ class Rows:
 
 
 def _scan_in_parts(job: Job) -> Any:
-    sources: Any = job.sources
+    """Cut rows in memory into parts, scan those in threads, and add up the results."""
+    sources = cast(tuple[Rows, ...], job.sources)
     edges = np.linspace(0, len(sources[0]), PARTS + 1).astype(int)
-    parts = [[rows.take(slice(*span)) for span in pairwise(edges)] for rows in sources]
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
+    parts = [[rows.take(span) for span in spans] for rows in sources]
     return reduce(add, in_threads(job.scan, *parts))

@@ -4,15 +4,20 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from threading import Lock
-from typing import Any
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
 
 _limiting_blas = Lock()
 
 
-def in_threads(function: Callable[..., Any], *parts: Sequence[Any]) -> list[Any]:
-    """Give BLAS's threads a part each. Its own threading does little for such thin matrices."""
+def in_threads(function: Callable[..., Result], *parts: Sequence[object]) -> list[Result]:
+    """Map a function over parts, in as many threads as BLAS is allowed.
+
+    BLAS's own threading does little for thin matrices, so it is held to one thread meanwhile.
+    """
     # BLAS has one limit for the whole process. A second caller would take the first one's limit
     # for the user's setting, and might restore it last. So it works through its parts by itself.
     if not _limiting_blas.acquire(blocking=False):

@@ -1,10 +1,11 @@
 """Square roots of moment matrices that stay accurate for badly conditioned columns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from anchorstats.numerics.arrays import Bools, Floats
+from anchorstats.numerics.arrays import Bools, Floats, Ints
 from anchorstats.numerics.basis import Basis
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.rows import Job, Source, run
@@ -17,6 +18,8 @@ SPREAD_FLOOR = 1e-9
 SIZE_FLOOR = 1e-14
 # Working columns have unit variance, so an eigenvalue under this is a direction that is absent.
 ABSENT = 1e-10
+# An eigenvalue of a correlation matrix is uncertain by about this much for each column.
+EIGENVALUE_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Root:
         whitener = np.zeros((self.matrix.shape[1], len(columns)))
         if columns:
             upper = np.asarray(np.linalg.qr(self.matrix[:, columns], mode="r"))
-            whitener[columns] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None])
+            # QR leaves the signs open. A positive diagonal makes the whitener unique.
+            signs = np.sign(upper.diagonal())
+            whitener[columns] = np.linalg.inv(upper * signs[:, None])
         return whitener
 
 
@@ -54,98 +59,139 @@ class Whitened:
     roots: list[Root]
 
 
+class _RoughWhitener(NamedTuple):
+    """`forward` nearly whitens a role's varying columns, and `back` undoes it."""
+
+    forward: Floats
+    back: Floats
+
+
 def block_diagonal(matrices: list[Floats]) -> Floats:
     """Do what `scipy.linalg.block_diag` does, without the time that its import takes."""
-    out = np.zeros((sum(m.shape[0] for m in matrices), sum(m.shape[1] for m in matrices)))
-    row = column = 0
+    height = sum(matrix.shape[0] for matrix in matrices)
+    width = sum(matrix.shape[1] for matrix in matrices)
+    out = np.zeros((height, width))
+    row = 0
+    column = 0
     for matrix in matrices:
         out[row : row + matrix.shape[0], column : column + matrix.shape[1]] = matrix
-        row, column = row + matrix.shape[0], column + matrix.shape[1]
+        row += matrix.shape[0]
+        column += matrix.shape[1]
     return out
 
 
 def whiten(source: Source, raw: Moments, roles: list[slice], centred: bool) -> Whitened:
-    """Factor each role's moment matrix, with a second pass over the rows if it needs one."""
-    if not centred:
+    """Factor each role's moment matrix, with a second pass over the rows if it needs one.
+
+    Forming cross-products squares the condition number. Where that loses too many digits, the rows
+    are read again through a rough whitener, and the moments of those columns are accurate.
+    """
+    if centred:
+        square = raw.cov
+    else:
         raw = raw.moved(-raw.origin)
-    square = raw.cov if centred else raw.second
+        square = raw.second
     spread = np.sqrt(np.maximum(square.diagonal(), 0.0))
     size = np.hypot(spread, raw.origin + raw.mean) if centred else spread
     floor = SPREAD_FLOOR * spread + SIZE_FLOOR * size
-    live = spread > floor
-    quick = [_cholesky(square[role, role], spread[role], live[role]) for role in roles]
-    roots = [root for root in quick if root is not None]
+    varies = spread > floor
+
+    attempts = [_cholesky(square[role, role], spread[role], varies[role]) for role in roles]
+    roots = [root for root in attempts if root is not None]
     if len(roots) == len(roles):
-        return Whitened(raw.origin, 0 * raw.origin, raw, np.eye(len(spread)), roots)
+        width = len(spread)
+        return Whitened(
+            origin=raw.origin, centre=np.zeros(width), moments=raw, back=np.eye(width), roots=roots
+        )
 
-    pairs = [_rough_whitener(square[role, role], spread[role], live[role]) for role in roles]
-    forward = [pair[0] for pair in pairs]
-    # Centred, since a sum of columns that is constant would otherwise be huge and cancel.
-    centre = raw.mean * centred
-    basis = Basis.from_matrices(raw.origin, forward, centre @ block_diagonal(forward))
+    rough = [_rough_whitener(square[role, role], spread[role], varies[role]) for role in roles]
+    forward = [whitener.forward for whitener in rough]
+    # The whitener magnifies a sum of columns that is constant. Uncentred, that sum would be huge,
+    # and its variance would be lost to cancellation.
+    centre = raw.mean if centred else np.zeros(len(spread))
+    basis = Basis.from_matrices(raw.origin, forward, offset=centre @ block_diagonal(forward))
     moments = run(Job((source,), basis.moments))
-    square = moments.cov if centred else moments.second
-    roots, start = [], 0
-    for role, (matrix, back) in zip(roles, pairs, strict=True):
-        part = slice(start, start + matrix.shape[1])
-        values, vectors = np.linalg.eigh(square[part, part])
-        root = (vectors * np.sqrt(np.maximum(values, 0.0))).T @ back
-        roots.append(_select(root, floor[role]))
-        start = part.stop
-    back = block_diagonal([pair[1] for pair in pairs])
-    return Whitened(raw.origin, centre, moments, back, roots)
+    working_square = moments.cov if centred else moments.second
+
+    roots = []
+    start = 0
+    for role, whitener in zip(roles, rough, strict=True):
+        stop = start + whitener.forward.shape[1]
+        values, vectors = np.linalg.eigh(working_square[start:stop, start:stop])
+        working_root = (vectors * np.sqrt(np.maximum(values, 0.0))).T
+        roots.append(_split_columns(working_root @ whitener.back, floor[role]))
+        start = stop
+    back = block_diagonal([whitener.back for whitener in rough])
+    return Whitened(origin=raw.origin, centre=centre, moments=moments, back=back, roots=roots)
 
 
-def _cholesky(square: Floats, spread: Floats, live: Bools) -> Root | None:
+def _correlations(square: Floats, kept: Ints, scale: Floats) -> Floats:
+    return square[kept][:, kept] / scale / scale[:, None]
+
+
+def _cholesky(square: Floats, spread: Floats, varies: Bools) -> Root | None:
     """Factor a matrix whose only dependent columns are constants, if that is accurate."""
-    kept = np.flatnonzero(live)
+    kept = np.flatnonzero(varies)
     scale = spread[kept]
     try:
-        lower = np.linalg.cholesky(square[kept][:, kept] / scale / scale[:, None])
+        lower = np.linalg.cholesky(_correlations(square, kept, scale))
     except np.linalg.LinAlgError:
         return None
-    if not ((np.linalg.inv(lower) ** 2).sum(axis=0) < INFLATION_LIMIT).all():
+    # The diagonal of the inverse of the correlations.
+    inflation = (np.linalg.inv(lower) ** 2).sum(axis=0)
+    if not (inflation < INFLATION_LIMIT).all():
         return None
-    root = np.zeros((len(kept), len(live)))
+    root = np.zeros((len(kept), len(varies)))
     root[:, kept] = lower.T * scale
-    return Root(root, kept.tolist(), np.eye(len(live))[:, ~live])
+    constants = np.eye(len(varies))[:, ~varies]
+    return Root(root, kept.tolist(), relations=constants)
 
 
-def _rough_whitener(square: Floats, spread: Floats, live: Bools) -> tuple[Floats, Floats]:
-    """Return a matrix that nearly whitens the varying columns, and its inverse."""
-    kept = np.flatnonzero(live)
+def _rough_whitener(square: Floats, spread: Floats, varies: Bools) -> _RoughWhitener:
+    kept = np.flatnonzero(varies)
     scale = spread[kept]
-    values, vectors = np.linalg.eigh(square[kept][:, kept] / scale / scale[:, None])
-    lengths = np.sqrt(np.maximum(values, 1e-15 * len(kept)))
-    forward, back = np.zeros((len(live), len(kept))), np.zeros((len(kept), len(live)))
+    values, vectors = np.linalg.eigh(_correlations(square, kept, scale))
+    lengths = np.sqrt(np.maximum(values, EIGENVALUE_ROUNDING * len(kept)))
+    forward = np.zeros((len(varies), len(kept)))
     forward[kept] = vectors / lengths / scale[:, None]
+    back = np.zeros((len(kept), len(varies)))
     back[:, kept] = (vectors * lengths).T * scale
-    return forward, back
+    return _RoughWhitener(forward, back)
 
 
-def _select(root: Floats, floor: Floats) -> Root:
-    """Keep each column that adds more than rounding to those before it (Gram-Schmidt)."""
+def _split_columns(root: Floats, floor: Floats) -> Root:
+    """Keep each column that adds more than rounding to those before it (Gram-Schmidt).
+
+    `floor` is each column's rounding. A recipe holds the weights on the original columns that make
+    a direction. If nothing is left of a column, its recipe is a relation.
+    """
     width = root.shape[1]
-    directions, recipes = np.zeros((len(root), width)), np.zeros((width, width))
+    directions = np.zeros((len(root), width))
+    recipes = np.zeros((width, width))
     kept: list[int] = []
     relations = []
     for column in range(width):
-        rest, recipe = root[:, column].copy(), np.zeros(width)
+        found = len(kept)
+        rest = root[:, column].copy()
+        recipe = np.zeros(width)
         recipe[column] = 1.0
+        # The second round takes out what rounding left in the first.
         for _ in range(2):
-            overlap = directions[:, : len(kept)].T @ rest
-            rest -= directions[:, : len(kept)] @ overlap
-            recipe -= recipes[:, : len(kept)] @ overlap
+            overlap = directions[:, :found].T @ rest
+            rest -= directions[:, :found] @ overlap
+            recipe -= recipes[:, :found] @ overlap
         length = np.linalg.norm(rest)
         if length > np.linalg.norm(recipe * floor):
-            directions[:, len(kept)], recipes[:, len(kept)] = rest / length, recipe / length
+            directions[:, found] = rest / length
+            recipes[:, found] = recipe / length
             kept.append(column)
         else:
             relations.append(recipe)
-    return Root(root, kept, np.array(relations).reshape(-1, width).T)
+    return Root(root, kept, relations=np.array(relations).reshape(-1, width).T)
 
 
 def inverse_root(square: Floats) -> Floats:
     """Whiten working columns with this moment matrix, leaving out directions that are absent."""
     values, vectors = np.linalg.eigh(square)
-    return vectors[:, values > ABSENT] / np.sqrt(values[values > ABSENT])
+    present = values > ABSENT
+    return vectors[:, present] / np.sqrt(values[present])
