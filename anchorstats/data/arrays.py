@@ -1,11 +1,12 @@
 """Designs from arrays and pandas objects."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.data import columns
+from anchorstats.data.columns import UserData
 from anchorstats.data.design import Design, Inputs
 from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
@@ -16,13 +17,14 @@ from anchorstats.data.terms.expressions import Expression
 from anchorstats.errors import DataError
 from anchorstats.numerics.arrays import Floats
 
+# How each argument's columns are named if they have no names.
 PREFIXES = {"endog": "y", "exog": "x", "anchors": "a", "proxies": "w", "second_proxies": "z"}
 
 
 def design_from_arrays(
-    arrays: dict[str, Any],
-    weights: Any,
-    absorb: Any,
+    arrays: Mapping[str, UserData],
+    weights: object,
+    absorb: object,
     missing: str,
     collinear: str = "raise",
     *,
@@ -38,13 +40,14 @@ def design_from_arrays(
             shapes[name] = (len(values), values.index)
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
-    inputs = Inputs(table, roles, missing, pooled="proxy_sets[0]" in arrays, collinear=collinear)
+    pooled = "proxy_sets[0]" in arrays
+    inputs = Inputs(table, roles, missing, pooled=pooled, collinear=collinear)
     design = inputs.with_extras(weights, absorb).with_offsets(offset, exposure).design()
     warn_of_lost_levels(design.schema.losses)
     return design
 
 
-def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
+def as_columns(values: UserData, argument: str) -> Floats | pd.DataFrame:
     """Give unlabelled numbers as a matrix, without a copy if they are floats, and else a frame."""
     if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim in (1, 2):
         return values[:, None] if values.ndim == 1 else values
@@ -52,9 +55,8 @@ def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
         raise DataError(f"`{argument}` is a Dask collection. Pass its frame to `from_formula`.")
     if columns.is_table(values):
         return columns.as_frame(values, argument)
-    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray) or (
-        columns.library_of(values) == "polars"
-    ):
+    is_pandas = isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray)
+    if is_pandas or columns.library_of(values) == "polars":
         return columns.as_series(values, argument).to_frame()
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -67,11 +69,13 @@ def as_columns(values: Any, argument: str) -> Floats | pd.DataFrame:
             f"`{argument}` must be a column or a dense matrix with a row for each case."
         )
     if array.dtype.kind in "US" and not isinstance(values, np.ndarray):
+        # numpy turns all of a list into text if any of it is, the numbers too.
         array = np.asarray(values, dtype=object)
-    array = array[:, None] if array.ndim == 1 else array
-    return (
-        array.astype(np.float64, copy=False) if array.dtype.kind in "biuf" else pd.DataFrame(array)
-    )
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.dtype.kind in "biuf":
+        return array.astype(np.float64, copy=False)
+    return pd.DataFrame(array)
 
 
 def is_labelled(values: Floats | pd.DataFrame) -> bool:
@@ -90,42 +94,69 @@ def as_matrix(values: Floats | pd.DataFrame, names: list[str]) -> Floats:
 
 def _default_names(values: Floats | pd.DataFrame, argument: str) -> list[str]:
     """Name columns as statsmodels does: y, and const, x1, x2."""
-    # The columns of pooled sets are w1_1, w1_2, w2_1 and so on.
-    prefix = PREFIXES.get(argument) or f"w{int(argument.partition('[')[2][:-1]) + 1}_"
     width = values.shape[1]
+    prefix = _prefix(argument)
     if argument == "endog" and width == 1:
         return [prefix]
     names = [f"{prefix}{number}" for number in range(1, width + 1)]
-    array = values if isinstance(values, np.ndarray) else values.to_numpy()
-    if argument == "exog" and len(array) and array.dtype.kind == "f":
-        for column, first in enumerate(array[0].tolist()):
-            if first == 1 == array[-1, column] and (array[:, column] == 1).all():
-                return [*names[:column], "const", *names[column:-1]]
+    if argument == "exog":
+        constant = _column_of_ones(np.asarray(values))
+        if constant is not None:
+            # The constant takes no number.
+            return [*names[:constant], "const", *names[constant:-1]]
     return names
 
 
-def _role(values: Floats | pd.DataFrame, argument: str, original: Any) -> Role:
+def _prefix(argument: str) -> str:
+    if argument in PREFIXES:
+        return PREFIXES[argument]
+    # The columns of pooled sets are w1_1, w1_2, w2_1 and so on.
+    position = int(argument.removeprefix("proxy_sets[").removesuffix("]"))
+    return f"w{position + 1}_"
+
+
+def _column_of_ones(array: np.ndarray) -> int | None:
+    if not len(array) or array.dtype.kind != "f":
+        return None
+    for column, first in enumerate(array[0].tolist()):
+        # A look at the two ends saves reading most columns.
+        if first == 1 and array[-1, column] == 1 and (array[:, column] == 1).all():
+            return column
+    return None
+
+
+def _role(values: Floats | pd.DataFrame, argument: str, original: object) -> Role:
     if not values.shape[1]:
         raise DataError(f"`{argument}` has no columns.")
     named = is_labelled(values)
-    names = [str(c) for c in values.columns] if named else _default_names(values, argument)  # type: ignore[union-attr]
+    if isinstance(values, pd.DataFrame) and named:
+        names = [str(label) for label in values.columns]
+    else:
+        names = _default_names(values, argument)
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise DataError(
             f"`{argument}` has more than one column named {twice!r}. Rename or drop one."
         )
-    may_hold_factors = isinstance(values, pd.DataFrame) and any(
-        t.kind != "f" for t in values.dtypes
-    )
-    if argument not in ("endog", "exog") and may_hold_factors:
-        series = dict(pd.DataFrame(values).set_axis(names, axis=1).items())
-        if any(columns.kind_of(column) in ("category", "text") for column in series.values()):
-            encoder = Encoder(
-                tuple(Term(name, 1.0, (name,)) for name in names),
-                {name: Expression(name, True, (name,)) for name in names},
-            )
-            copies = {name: s.copy() for name, s in series.items()}
-            return FormulaRole(encoder, copies, len(values))
+    is_proxies = argument not in ("endog", "exog")
+    if is_proxies and isinstance(values, pd.DataFrame) and _holds_factors(values):
+        return _with_dummies(values.set_axis(names, axis=1))
     labelled = named or isinstance(original, pd.Series | pd.DataFrame)
-    described = Columns.plain(names, labelled, named)
+    described = Columns.plain(names, labelled=labelled, named=named)
     return ArrayRole.of(Part(described, as_matrix(values, names)))
+
+
+def _holds_factors(frame: pd.DataFrame) -> bool:
+    if all(dtype.kind == "f" for dtype in frame.dtypes):
+        return False  # The usual case, and quicker to see.
+    return any(columns.kind_of(column) in ("category", "text") for _, column in frame.items())
+
+
+def _with_dummies(frame: pd.DataFrame) -> FormulaRole:
+    """Read the columns as the terms of a formula, which turns the factors into dummies."""
+    encoder = Encoder(
+        terms=tuple(Term(name, scale=1.0, factors=(name,)) for name in frame.columns),
+        expressions={name: Expression.of_column(name) for name in frame.columns},
+    )
+    copies = {name: column.copy() for name, column in frame.items()}
+    return FormulaRole(encoder, copies, len(frame))

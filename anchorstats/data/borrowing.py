@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from anchorstats.data.design import Design, RemoteDesign
+from anchorstats.data.design import Design, Inputs, RemoteDesign
 from anchorstats.data.offsets import read_offsets
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import DataError, quoted
 from anchorstats.numerics.arrays import Bools, Floats
 from anchorstats.numerics.rows import Rows
+
+# Positions among a schema's roles.
+OUTCOME = 0
+REGRESSORS = 1
 
 
 def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> Design:
@@ -19,20 +23,28 @@ def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> De
     """
     if isinstance(other, RemoteDesign):
         return other.with_predictors_of(schema)
-    own = training.rows if training is not None and same_outcomes(training, other) else None
-    matrices = []
-    for position, described in enumerate(schema.roles[:2]):
-        matrix = _rebuilt(described, other)
-        if matrix is None:
-            columns, theirs = _as_given(other, position)
-            matrix = _by_name(described, columns, theirs)
-        if matrix is None and own is not None:
-            matrix = _predictors(own)[position]
-        if matrix is None:
-            matrix = _by_position(described, columns, theirs)
-        matrices.append(matrix)
-    offset = _offset(schema, other, own)
-    return other.with_predictors(schema, matrices[0][:, 0], matrices[1], offset)
+    training_rows = None
+    if training is not None and same_outcomes(training, other):
+        training_rows = training.rows
+    outcome = _matrix(schema, OUTCOME, other, training_rows)
+    regressors = _matrix(schema, REGRESSORS, other, training_rows)
+    offset = _offset(schema, other, training_rows)
+    return other.with_predictors(schema, outcome[:, 0], regressors, offset)
+
+
+def _matrix(schema: Schema, role: int, other: Design, training_rows: Rows | None) -> Floats:
+    """Find one role's columns on the other design's rows, in the surest way that works."""
+    described = schema.roles[role]
+    rebuilt = _rebuilt(described, other)
+    if rebuilt is not None:
+        return rebuilt
+    their_columns, their_matrix = _as_given(other, role)
+    by_name = _by_name(described, their_columns, their_matrix)
+    if by_name is not None:
+        return by_name
+    if training_rows is not None:
+        return _role_of(training_rows, role)
+    return _by_position(described, their_columns, their_matrix)
 
 
 def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats | None:
@@ -43,7 +55,7 @@ def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats
     """
     if not schema.has_offset:
         return None
-    table = other.local("Judging by this model")[0].table
+    table = _inputs(other).table
     names = [extra.name for extra in (schema.offset, schema.exposure) if extra is not None]
     if all(table.has_column(name) for name in names):
         total = read_offsets(
@@ -67,41 +79,50 @@ def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats
 
 
 def same_outcomes(first: Design, second: Design) -> bool:
-    in_memory = first.inputs is not None and second.inputs is not None
-    return in_memory and np.array_equal(first.rows.outcome, second.rows.outcome)
+    if not first.in_memory or not second.in_memory:
+        return False
+    return np.array_equal(first.rows.outcome, second.rows.outcome)
 
 
-def _predictors(rows: Rows) -> list[Floats]:
-    return [rows.outcome[:, None], rows.regressors]
+def _inputs(design: Design) -> Inputs:
+    inputs, _ = design.local("Judging by this model")
+    return inputs
 
 
-def _as_given(design: Design, position: int) -> tuple[Columns, Floats]:
+def _role_of(rows: Rows, role: int) -> Floats:
+    return rows.outcome[:, None] if role == OUTCOME else rows.regressors
+
+
+def _as_given(design: Design, role: int) -> tuple[Columns, Floats]:
     """Give a role's columns, with any that were dropped as collinear if they are still to hand."""
-    inputs, rows = design.local("Judging by this model")
-    if not design.schema.roles[position].omitted:
-        return design.schema.roles[position], _predictors(rows)[position]
-    part = inputs.roles[position].build(_kept(design), False)
+    described = design.schema.roles[role]
+    if not described.omitted:
+        return described, _role_of(design.rows, role)
+    part = _inputs(design).roles[role].build(_kept(design), sparse=False)
     return part.columns, part.matrix
 
 
 def _kept(design: Design) -> Bools | None:
-    size = design.local("Judging by this model")[0].table.size
-    return None if design.kept is None else np.isin(np.arange(size), design.kept)
+    if design.kept is None:
+        return None
+    return np.isin(np.arange(_inputs(design).table.size), design.kept)
 
 
 def _rebuilt(described: Columns, other: Design) -> Floats | None:
     """Encode a formula's part anew: the other's matrix has its own transforms and levels."""
-    inputs, encoder = other.local("Judging by this model")[0], described.encoder
-    role = inputs.roles[0]
+    inputs = _inputs(other)
+    encoder = described.encoder
+    role = inputs.roles[OUTCOME]
     if encoder is None or not isinstance(role, FormulaRole):
         return None
-    known = role.variables
-    variables = {
-        name: known[name] if name in known else inputs.table.column(name, "on")[1]
-        for name in encoder.variables
-    }
+    variables = {}
+    for name in encoder.variables:
+        if name in role.variables:
+            variables[name] = role.variables[name]
+        else:
+            _, variables[name] = inputs.table.column(name, "on")
     own = FormulaRole(encoder, variables, inputs.table.size)
-    matrix = own.build(_kept(other), False).matrix
+    matrix = own.build(_kept(other), sparse=False).matrix
     if np.isnan(matrix).any():
         raise DataError(f"The model that judges keeps rows that miss {quoted(own.gaps())}.")
     return matrix
@@ -109,18 +130,29 @@ def _rebuilt(described: Columns, other: Design) -> Floats | None:
 
 def _by_name(described: Columns, other: Columns, matrix: Floats) -> Floats | None:
     """Pick columns by the user's names, unless what a name means was learnt from the rows."""
-    encoders = [e for e in (described.encoder, other.encoder) if e is not None]
-    learnt = any(e.levels or any(x.learns for x in e.expressions.values()) for e in encoders)
-    if learnt or not (described.named and other.named):
+    if _is_learnt(described) or _is_learnt(other):
+        return None
+    if not described.named or not other.named:
         return None
     if not set(described.names) <= set(other.names):
         return None
     return matrix[:, [other.names.index(name) for name in described.names]]
 
 
+def _is_learnt(described: Columns) -> bool:
+    """Say whether the columns depend on their rows, through a factor's levels or a transform."""
+    encoder = described.encoder
+    if encoder is None:
+        return False
+    if encoder.levels:
+        return True
+    return any(expression.learns for expression in encoder.expressions.values())
+
+
 def _by_position(described: Columns, other: Columns, matrix: Floats) -> Floats:
     """Pick columns by where they stood before either model dropped any as collinear."""
-    wanted, present = _positions(described), _positions(other)
+    wanted = _positions(described)
+    present = _positions(other)
     if not (described.named and other.named):
         if _full_width(other) == len(wanted) == len(present):
             return matrix

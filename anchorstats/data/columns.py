@@ -1,58 +1,48 @@
-"""Reading one column: as numbers, as a factor, or not at all."""
+"""Reads columns from any container, as numbers or as a factor's codes."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
-from numbers import Number
-from typing import Any
+from contextlib import suppress
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from anchorstats.errors import (
-    DataError,
-    SimilarLevelsWarning,
-    UnseenLevelError,
-    counted,
-    quoted,
-    suggestion,
-    warn,
-)
+from anchorstats.data.text import check_not_numbers
+from anchorstats.errors import DataError, UnseenLevelError, counted, quoted, suggestion
 from anchorstats.numerics.arrays import Floats, Ints
 
+# A value of a factor. It is whatever the user's column holds: text, a number, a date, a tuple.
+Level = Any
+# A table or a column as the user gave it. Polars is optional, so its types cannot be named.
+UserData = Any
+Kind = Literal["number", "complex number", "date", "category", "text"]
+
+# The code of a missing value is -1, as in pandas. While recoding, this marks an unknown level.
+_UNSEEN = -2
+# What `pandas.api.types.infer_dtype` calls columns of Python objects that are numbers, or dates.
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}
-# A number as people and spreadsheets write it: 1,5  1 200  12%  $3  (4.0)  ="007"  1e-3  5-
-_WRITTEN_NUMBER = re.compile(
-    r"""[\s='"(<>]*[-+−–]?[$€£¥]?\s?[-+−–]?(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?"""
-    r"""\s?[-%$€£¥]?[\s'")]*"""
-)
-# 3/7/19  2019-03-07  7.3.2019  7 Mar 2019  2019-03  2019Q1
-_WRITTEN_DATE = re.compile(
-    r"\s*(\d{1,4}([-/.])\d\d?\2(\d\d?|\d{4})|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d{2,4}"
-    r"|\d{4}(-|-?[QMWqm])\d\d?)(?!\d)"
-)
 
 
-def library_of(value: Any) -> str:
+def library_of(value: object) -> str:
     """Name the package that an object comes from, without importing it."""
     return type(value).__module__.partition(".")[0]
 
 
-def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+def _is_polars_frame(data: object) -> bool:
+    return library_of(data) == "polars" and hasattr(data, "get_columns")
+
+
+def as_frame(data: UserData, argument: str = "data") -> pd.DataFrame:
     """Accept a pandas or Polars frame, a dict of columns or a structured array."""
     if isinstance(data, pd.DataFrame):
         return data
-    if library_of(data) == "polars" and hasattr(data, "get_columns"):
+    if _is_polars_frame(data):
         return pd.DataFrame({column.name: as_series(column) for column in data.get_columns()})
     if isinstance(data, Mapping):
-        if all(np.ndim(column) == 0 for column in data.values()):
-            return pd.DataFrame([data])
-        columns = {name: as_series(column, name) for name, column in data.items()}
-        index = common_index({name: (len(c), index_of(data[name])) for name, c in columns.items()})
-        frame = pd.DataFrame({name: c.reset_index(drop=True) for name, c in columns.items()})
-        return frame if index is None else frame.set_axis(index)
+        return _from_mapping(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     raise DataError(
@@ -61,15 +51,24 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     )
 
 
-def is_table(data: Any) -> bool:
+def _from_mapping(data: Mapping[str, UserData]) -> pd.DataFrame:
+    """Read a dict of columns, or of one row's values. Unlike pandas, never align by index."""
+    if all(np.ndim(values) == 0 for values in data.values()):
+        return pd.DataFrame([data])
+    columns = {name: as_series(values, name) for name, values in data.items()}
+    index = common_index({name: (len(columns[name]), index_of(data[name])) for name in data})
+    frame = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
+    return frame if index is None else frame.set_axis(index)
+
+
+def is_table(data: object) -> bool:
     """Say whether `as_frame` takes this."""
     if isinstance(data, np.ndarray):
         return bool(data.dtype.names)
-    polars = library_of(data) == "polars" and hasattr(data, "get_columns")
-    return polars or isinstance(data, pd.DataFrame | Mapping)
+    return _is_polars_frame(data) or isinstance(data, pd.DataFrame | Mapping)
 
 
-def split(given: Any, n: int, most: int) -> list[Any]:
+def split(given: object, n: int, most: int) -> list[UserData]:
     """Give each column of a table, a matrix or a list by itself.
 
     A list of n items, or of over `most`, is the values of one column.
@@ -79,6 +78,7 @@ def split(given: Any, n: int, most: int) -> list[Any]:
         parts = [frame.iloc[:, position] for position in range(frame.shape[1])]
         if index_of(given) is not None:
             return parts
+        # The table had no row labels to check. An Index keeps a column's name without any.
         return [pd.Index(part, name=part.name, tupleize_cols=False) for part in parts]
     if isinstance(given, np.ndarray) and given.ndim == 2:
         return list(given.T)
@@ -87,7 +87,7 @@ def split(given: Any, n: int, most: int) -> list[Any]:
     return [given]
 
 
-def as_series(values: Any, name: Any = None) -> pd.Series:
+def as_series(values: UserData, name: object = None) -> pd.Series:
     """Accept one column in any container."""
     if isinstance(values, pd.Series):
         return values
@@ -97,57 +97,77 @@ def as_series(values: Any, name: Any = None) -> pd.Series:
         values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
         values = np.asarray(values)[:, 0]
-    try:
-        if not types.is_list_like(values, allow_sets=False) or is_table(values):
-            raise ValueError
-        return pd.Series(values)
-    except (ValueError, TypeError):
-        raise DataError(f"{name!r} must be one column, with a value for each row.") from None
+    if types.is_list_like(values, allow_sets=False) and not is_table(values):
+        with suppress(ValueError, TypeError):
+            return pd.Series(values)
+    raise DataError(f"{name!r} must be one column, with a value for each row.")
 
 
-def _from_polars(values: Any) -> pd.Series:
+def _from_polars(values: UserData) -> pd.Series:
     """Convert without pyarrow, which Polars does not need."""
-    dtype, kind = values.dtype, type(values.dtype).__name__
+    dtype = values.dtype
+    kind = type(dtype).__name__
     if dtype.is_nested() or kind.endswith("Int128"):
         return pd.Series(values.to_list(), dtype=object)
     if dtype.is_integer() and values.null_count():
-        return pd.Series(
-            pd.arrays.IntegerArray(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
-        )
+        # `to_numpy` would give floats, in which large ids run together.
+        filled = values.fill_null(0).to_numpy()
+        return pd.Series(pd.arrays.IntegerArray(filled, mask=values.is_null().to_numpy()))
     series = pd.Series(values.to_numpy())
     if kind == "Enum":
         return series.astype(pd.CategoricalDtype(dtype.categories.to_list(), ordered=True))
+    if kind == "Categorical":
+        return series.astype("category")
     if getattr(dtype, "time_zone", None):
         return series.dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
-    return series.astype("category") if kind == "Categorical" else series
+    return series
 
 
-def widened(values: Any) -> Any:
-    """Give a column its kind's plain type: doubles, 64-bit integers, truth values or categories."""
+def widened(values: UserData) -> UserData:
+    """Give a column its kind's plain type: doubles, 64-bit integers, truth values or categories.
+
+    Arithmetic in a formula then gives the same numbers however compactly the column was stored.
+    Anything but a column is returned as it is.
+    """
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.itemsize < 8:
         return values.astype(float if values.dtype.kind == "f" else np.int64)
     if not isinstance(values, pd.Series) or values.dtype.name in ("float64", "int64", "bool"):
         return values
-    if str(values.dtype).startswith("dictionary"):
-        return pd.Series(values.array.__arrow_array__().to_pandas().array, values.index)
-    if kind_of(values) != "number" or (values.dtype.kind == "O" and values.isna().all()):
+    if _is_arrow_factor(values):
+        categorical = values.array.__arrow_array__().to_pandas().array
+        return pd.Series(categorical, index=values.index)
+    if kind_of(values) != "number":
         return values
-    plain = {"integer": "Int64", "boolean": "boolean"}.get(types.infer_dtype(values))
-    if plain is None:
-        return pd.Series(as_numbers(values, ""), values.index, name=values.name)
-    if plain == "Int64" and values.count() and int(values.dropna().max()) >= 2**63:
-        return values
-    return values.astype(plain if values.hasnans else plain.lower().removesuffix("ean"))
+    if values.dtype.kind == "O" and values.isna().all():
+        return values  # Nothing shows what kind it is.
+    return _widened_numbers(values)
 
 
-def index_of(values: Any) -> pd.Index | None:
+def _widened_numbers(values: pd.Series) -> pd.Series:
+    inferred = types.infer_dtype(values)
+    if inferred == "boolean":
+        return values.astype("boolean" if values.hasnans else "bool")
+    if inferred == "integer":
+        if values.count() and int(values.dropna().max()) > np.iinfo(np.int64).max:
+            return values
+        return values.astype("Int64" if values.hasnans else "int64")
+    return pd.Series(as_numbers(values, ""), index=values.index, name=values.name)
+
+
+def _is_arrow_factor(series: pd.Series) -> bool:
+    return str(series.dtype).startswith("dictionary")
+
+
+def index_of(values: object) -> pd.Index | None:
     return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
 
 
-def common_index(inputs: Mapping[Any, tuple[int, pd.Index | None]]) -> pd.Index | None:
+def common_index(inputs: Mapping[str, tuple[int, pd.Index | None]]) -> pd.Index | None:
     """Check that inputs of these lengths and indexes describe the same rows."""
-    first, (length, _) = next(iter(inputs.items()))
-    owner, common = None, None
+    first = next(iter(inputs))
+    length, _ = inputs[first]
+    common = None
+    owner = None  # The input that the common index comes from.
     for name, (size, index) in inputs.items():
         if size != length:
             raise DataError(
@@ -155,7 +175,8 @@ def common_index(inputs: Mapping[Any, tuple[int, pd.Index | None]]) -> pd.Index 
                 f"{length:,}."
             )
         if common is None:
-            owner, common = name, index
+            common = index
+            owner = name
         elif index is not None and not index.equals(common):
             raise DataError(
                 f"The indexes of {owner!r} and {name!r} disagree, so their rows may not match. "
@@ -164,7 +185,7 @@ def common_index(inputs: Mapping[Any, tuple[int, pd.Index | None]]) -> pd.Index 
     return common
 
 
-def has_column(table: Any, name: str) -> bool:
+def has_column(table: pd.DataFrame, name: str) -> bool:
     return name in map(str, table.columns) or name in getattr(table.index, "names", ())
 
 
@@ -182,7 +203,7 @@ def get_column(table: pd.DataFrame, name: str, argument: str | None = None) -> p
     raise _missing_column(name, table.columns, argument)
 
 
-def _missing_column(name: str, columns: Sequence[Any], argument: str | None) -> DataError:
+def _missing_column(name: str, columns: Sequence[object], argument: str | None) -> DataError:
     hint = suggestion(name, columns)
     if len(columns) == 1 and re.search("[;\t|]", str(columns[0])):
         hint = " Its fields were not split: was the file read with the wrong separator?"
@@ -190,12 +211,12 @@ def _missing_column(name: str, columns: Sequence[Any], argument: str | None) -> 
     return DataError(f"{data} have no column {name!r}. They have {quoted(columns)}.{hint}")
 
 
-def kind_of(series: pd.Series) -> str:
+def kind_of(series: pd.Series) -> Kind:
     """Tell "number", "date", "category" and "text" apart."""
     dtype = series.dtype
     if dtype.kind in "biuf":
         return "number"
-    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+    if isinstance(dtype, pd.CategoricalDtype) or _is_arrow_factor(series):
         return "category"
     if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         return "date"
@@ -229,107 +250,64 @@ def as_numbers(series: pd.Series, name: str) -> Floats:
     )
 
 
-def factorize(series: pd.Series) -> tuple[Ints, list[Any]]:
+def factorize(series: pd.Series) -> tuple[Ints, list[Level]]:
     """Give codes, with -1 where missing, and the levels in order. Levels may be unused."""
-    series = widened(series) if str(series.dtype).endswith("ordered=1>[pyarrow]") else series
+    if str(series.dtype).endswith("ordered=1>[pyarrow]"):
+        series = widened(series)  # As a categorical, Arrow's ordered factor keeps its order.
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return series.cat.codes.to_numpy(np.int64), _plain(series.cat.categories)
+        return series.cat.codes.to_numpy(np.int64), _plain_levels(series.cat.categories)
     codes, distinct = pd.factorize(series)
-    levels = _plain(distinct)
+    levels = _plain_levels(distinct)
     order = level_order(levels)
+    # The code -1 picks the last entry, and so stays -1.
     ranks = np.append(np.argsort(order), -1)
     return ranks[codes], [levels[position] for position in order]
 
 
-def level_order(levels: Sequence[Any]) -> list[int]:
+def level_order(levels: Sequence[Level]) -> list[int]:
+    """Give the positions that sort the levels. Levels of mixed types are sorted as text."""
+    positions = range(len(levels))
     try:
-        return sorted(range(len(levels)), key=levels.__getitem__)
+        return sorted(positions, key=levels.__getitem__)
     except TypeError:
-        return sorted(range(len(levels)), key=lambda position: str(levels[position]))
+        return sorted(positions, key=lambda position: str(levels[position]))
 
 
-def _plain(levels: pd.Index) -> list[Any]:
-    """Make 2.0 the level 2, so that a missing value elsewhere in a column renames nothing."""
-    items = (item.item() if isinstance(item, np.generic) else item for item in levels.tolist())
-    return [int(item) if isinstance(item, float) and item.is_integer() else item for item in items]
+def _plain_levels(levels: pd.Index) -> list[Level]:
+    """Give Python's own values, with 2 for 2.0.
+
+    One missing value turns a column of integers into floats, and that must not rename its levels.
+    """
+    plain = []
+    for level in levels.tolist():
+        if isinstance(level, np.generic):
+            level = level.item()
+        if isinstance(level, float) and level.is_integer():
+            level = int(level)
+        plain.append(level)
+    return plain
 
 
 def level_counts(codes: Ints, size: int) -> Ints:
+    """Count the rows of each of `size` levels, leaving out those with the code -1."""
     return np.bincount(codes + 1, minlength=size + 1)[1:]
 
 
 def check_text(series: pd.Series, name: str) -> None:
+    """Refuse a column of text that seems meant as numbers or dates."""
     codes, levels = factorize(series)
     check_not_numbers(name, levels, level_counts(codes, len(levels)))
 
 
-def check_not_numbers(name: str, levels: Sequence[Any], counts: Ints) -> None:
-    """Refuse text that is mostly numbers, which would otherwise become a dummy for each value."""
-    numeric = np.array(
-        [isinstance(x, Number) or bool(_WRITTEN_NUMBER.fullmatch(str(x))) for x in levels], bool
-    )
-    if len(levels) > 20 and np.mean([str(x).lstrip(" -+")[:1].isdigit() for x in levels]) > 0.5:
-        numeric[:] = True
-    if not numeric.any() or max(numeric.mean(), counts[numeric].sum() / counts.sum()) <= 0.5:
-        return
-    if np.mean([bool(_WRITTEN_DATE.match(str(level))) for level in levels]) > 0.5:
-        raise DataError(
-            f"Column {name!r} is text that looks like dates, such as {levels[0]!r}. Convert it "
-            "with `pd.to_datetime`, giving its format. If it is a factor, say so with `C()`."
-        )
-    odd = [level for level in levels if not _parses(level)]
-    why = f"{quoted(odd[:3])} cannot be read as numbers" if odd else "they are stored as text"
-    raise DataError(
-        f"Column {name!r} is text that is nearly all numbers: {why}. Convert it, or read the file "
-        "with its decimal mark, thousands mark and codes for missing values. If it is a factor, "
-        "make it categorical, or say so with `C()`."
-    )
-
-
-def _parses(level: Any) -> bool:
-    try:
-        return bool(np.isfinite(float(level))) and "_" not in str(level)
-    except (TypeError, ValueError):
-        return False
-
-
-def check_levels(name: str, levels: Sequence[Any]) -> None:
-    """Refuse a blank level, and warn of levels that a reader would take for one."""
-    seen: dict[str, str] = {}
-    twins = None
-    for level in levels:
-        if isinstance(level, float) and np.isinf(level):
-            raise DataError(f"Column {name!r} has infinite values. Drop or recode those rows.")
-        if not isinstance(level, str):
-            continue
-        if not level.strip():
-            raise DataError(
-                f"Column {name!r} has blank text in some rows. Mark those values as missing, or "
-                "give that level a name."
-            )
-        if (first := seen.setdefault(_as_read(level), level)) != level:
-            twins = twins or (first, level)
-    if twins:
-        warn(
-            f"Column {name!r} has levels that differ only in case, spacing or the like, such as "
-            f"{quoted(twins)}. They count as different levels.",
-            SimilarLevelsWarning,
-        )
-
-
-def _as_read(level: str) -> str:
-    """Reduce a label to what a reader sees in it, less its case, spaces and any full stop."""
-    plain = unicodedata.normalize("NFKC", re.sub(r"\x1b\[[\d;]*m", "", level)).casefold()
-    return "".join(c for c in plain if c.isprintable() and c != " ").removesuffix(".")
-
-
-def recode(name: str, codes: Ints, levels: Sequence[Any], known: Sequence[Any]) -> Ints:
+def recode(name: str, codes: Ints, levels: Sequence[Level], known: Sequence[Level]) -> Ints:
     """Express codes in the levels that training saw."""
     position = {level: code for code, level in enumerate(known)}
-    mapping = np.array([*(position.get(level, -2) for level in levels), -1], dtype=np.int64)
-    recoded = mapping[codes]
-    if (recoded == -2).any():
-        unseen = [levels[code] for code in np.unique(codes[recoded == -2])]
+    new_codes = [position.get(level, _UNSEEN) for level in levels]
+    # The code -1 picks the last entry, and so stays -1.
+    recoded = np.array([*new_codes, -1], dtype=np.int64)[codes]
+    is_unseen = recoded == _UNSEEN
+    if is_unseen.any():
+        unseen = [levels[code] for code in np.unique(codes[is_unseen])]
         raise UnseenLevelError(
             f"Column {name!r} has {counted(len(unseen), 'level')} that training never saw: "
             f"{quoted(unseen)}. The known levels are {quoted(known)}.",

@@ -1,21 +1,24 @@
-"""The rows that a model is fitted on: chosen together, for all roles at once."""
+"""A model's inputs, and the design of checked rows that is made from them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.checks import check_choice
-from anchorstats.data import absorbed, columns, memory
-from anchorstats.data.losses import ALONE, MISSING, WEIGHTLESS, Losses, lost_levels
+from anchorstats.data import absorbed, memory
+from anchorstats.data.columns import Level
+from anchorstats.data.losses import Losses, lost_levels
 from anchorstats.data.offsets import NO_OFFSETS, Offsets, read_offsets
 from anchorstats.data.roles import FormulaRole, Role
-from anchorstats.data.schema import Absorbed, Extra, Part, Schema, check_outcome
+from anchorstats.data.schema import Absorbed, Columns, Extra, Part, Schema, check_outcome
+from anchorstats.data.selection import Selection, no_rows_left, select_rows
 from anchorstats.data.table import Table
-from anchorstats.errors import DataError, OptionError, counted, quoted
+from anchorstats.data.weights import weights_in
+from anchorstats.errors import DataError, OptionError, quoted
 from anchorstats.fixed_effects.demeaning import FixedEffects, demean
 from anchorstats.fixed_effects.factors import Factors
 from anchorstats.numerics.arrays import Bools, Floats, Ints
@@ -23,47 +26,21 @@ from anchorstats.numerics.collinearity import redundant_columns
 from anchorstats.numerics.moments import Moments, raw_moments
 from anchorstats.numerics.rows import Job, Rows, Source, add, run
 
-
-def read_weights(series: pd.Series, name: str) -> Floats:
-    """Give a checked copy of the weights, with NaN where they are missing."""
-    weights = np.array(columns.as_numbers(series, name))
-    columns.check_finite(weights[:, None], [name])
-    if (weights < 0).any():
-        raise DataError(
-            f"The weights {name!r} are negative in {counted((weights < 0).sum(), 'row')}."
-        )
-    # Beside a few huge weights, rounding would swallow all the other rows.
-    if len(sizes := np.sort(weights[weights > 0])) and not (
-        1e-50 < sizes[-1] < 1e50
-        and sizes[-1] < 1e9 * sizes[: max(len(sizes) - 10, len(sizes) // 2 + 1)].sum()
-    ):
-        raise DataError(
-            f"The weights {name!r} run from {sizes[0]:.3g} to {sizes[-1]:.3g}, which is too "
-            "extreme to compute with. Rescale them, and cap any that dwarf the rest."
-        )
-    return weights
-
-
-def _misleads(table: Table, name: str, weights: Floats) -> bool:
-    """Say whether weights bear the name of a column that they are not a multiple of.
-
-    pandas names `1 / data["p"]` after p. Under that name, other tables would be weighted by p.
-    """
-    if not table.has_column(name):
-        return False
-    column = pd.to_numeric(table.column(name, "weights")[1], errors="coerce")
-    values = column.to_numpy(float, na_value=np.nan)
-    return not np.allclose(
-        values * np.nansum(weights), weights * np.nansum(values), atol=0, equal_nan=True
-    )
+# A schema keeps so many values of each variable, on which a loaded formula is checked.
+SAMPLE_SIZE = 5
+# Two encodings of the same rows differ by rounding alone, which is below this share.
+SAME_VALUE = 1e-12
+# Values near zero are compared with the largest among so many first rows, which saves a pass.
+ROWS_FOR_SCALE = 100
 
 
 @dataclass(frozen=True)
 class Inputs:
     """Everything that a design is made from, kept so that more rows can be dropped later.
 
-    `excluded` marks rows that miss other columns. For rows that only judge a fit, `known` are the
-    factors whose levels' effects it has. `dropped` and `losses` are from before this table.
+    `roles` are the outcome, the regressors, and each set of proxies. `excluded` marks the rows that
+    miss other columns, such as clusters. Rows that only judge a fit have its absorbed factors as
+    `known`. `dropped` and `losses` tell of rows that went before this table was made, as in R.
     """
 
     table: Table
@@ -80,163 +57,178 @@ class Inputs:
     losses: Losses = field(default_factory=Losses)
     offsets: Offsets = NO_OFFSETS
 
+    def with_extras(self, weights: object, absorb: object = None) -> "Inputs":
+        """Read the weights and the fixed effects, each a column's name or its values."""
+        inputs = self
+        if weights is not None:
+            inputs = replace(inputs, weights=weights_in(self.table, weights))
+        if absorb is not None:
+            inputs = replace(inputs, absorb=absorbed.read_absorbed(self.table, absorb))
+        return inputs
+
     def with_offsets(self, offset: object, exposure: object) -> "Inputs":
         """Read the offset and the exposure, each a column's name or its values."""
         if offset is None and exposure is None:
             return self
         return replace(self, offsets=read_offsets(self.table, offset, exposure))
 
-    def with_extras(self, weights: Any, absorb: Any = None) -> "Inputs":
-        """Read the weights and the fixed effects, each a column's name or its values."""
-        inputs = self
-        if weights is not None:
-            extra, series = self.table.column(weights, "weights")
-            values = read_weights(series, extra.name)
-            if not extra.is_column and _misleads(self.table, extra.name, values):
-                extra = Extra("weights", False)
-            inputs = replace(inputs, weights=(extra, values))
-        if absorb is not None:
-            inputs = replace(inputs, absorb=absorbed.read_absorbed(self.table, absorb))
-        return inputs
+    @property
+    def _weight_values(self) -> Floats | None:
+        return None if self.weights is None else self.weights[1]
 
     @cached_property
     def _gaps(self) -> dict[str, Bools]:
-        gaps = {name: mask for role in self.roles for name, mask in role.gaps().items()}
+        """The rows that miss each column."""
+        gaps: dict[str, Bools] = {}
+        for role in self.roles:
+            gaps.update(role.gaps())
         if self.weights is not None:
-            gaps[self.weights[0].name] = np.isnan(self.weights[1])
-        gaps |= {factor.name: codes < 0 for factor, codes in self.absorb}
-        for name, mask in self.offsets.gaps:
-            gaps[name] = mask | gaps.get(name, False)
-        return gaps | {name: mask | gaps.get(name, False) for name, mask in self.excluded.items()}
+            extra, values = self.weights
+            gaps[extra.name] = np.isnan(values)
+        for factor, codes in self.absorb:
+            gaps[factor.name] = codes < 0
+        for name, rows in (*self.offsets.gaps, *self.excluded.items()):
+            gaps[name] = rows | gaps.get(name, False)
+        return gaps
+
+    def _count_gaps(self) -> dict[str, int]:
+        return {name: int(rows.sum()) for name, rows in self._gaps.items() if rows.any()}
 
     @cached_property
-    def _chosen(self) -> tuple[Bools, dict[str, Bools]]:
-        """The rows to keep, and the others by the first cause that applies to them."""
-        keep = np.ones(self.table.size, dtype=bool)
-        dropped: dict[str, Bools] = {}
-
-        def drop(rows: Bools, cause: str) -> None:
-            if (rows := rows & keep).any():
-                dropped[cause] = rows | dropped.get(cause, False)
-                keep[rows] = False
-
-        for name, mask in self._gaps.items():
-            if self.missing == "raise" and mask.any():
-                raise DataError(
-                    f"Column {name!r} has missing values in {counted(mask.sum(), 'row')}. "
-                    "To drop those rows, pass `missing='drop'`."
-                )
-            drop(mask, MISSING)
-        if self.weights is not None:
-            drop(self.weights[1] == 0, WEIGHTLESS)
-        if self.absorb:
-            drop(absorbed.singletons(self.absorb, keep, self.known or ()), ALONE)
-        return keep, dropped
+    def _selection(self) -> Selection:
+        return select_rows(
+            self.table.size,
+            gaps=self._gaps,
+            missing=self.missing,
+            weights=self._weight_values,
+            absorb=self.absorb,
+            known=self.known or (),
+        )
 
     def choose_rows(self) -> tuple[Bools, dict[str, int]]:
         """Mark the rows to keep, and count the others by cause."""
-        keep, dropped = self._chosen
-        return keep, add(self.dropped, {cause: int(rows.sum()) for cause, rows in dropped.items()})
+        return self._selection.keep, add(self.dropped, self._selection.counts())
 
     def find_losses(self) -> Losses:
         """Count each column's gaps, and find the levels that went with the dropped rows."""
-        keep, dropped = self._chosen
-        if not dropped:
+        selection = self._selection
+        if not selection.dropped:
             return self.losses
-        factors = {
-            text: (value.labels, value.codes)
-            for role in self.roles
-            for text, value in role.factors().items()
-        }
-        factors |= {factor.name: (list(factor.levels), codes) for factor, codes in self.absorb}
-        levels = list(self.losses.levels)
-        for name, (labels, codes) in factors.items():
-            levels += lost_levels(name, labels, codes, keep, dropped)
-        gaps = {name: int(mask.sum()) for name, mask in self._gaps.items() if mask.any()}
-        return Losses(add(self.losses.gaps, gaps), tuple(levels))
+        factors: dict[str, tuple[Sequence[Level], Ints]] = {}
+        for role in self.roles:
+            for text, value in role.factors().items():
+                factors[text] = (value.labels, value.codes)
+        for factor, codes in self.absorb:
+            factors[factor.name] = (factor.levels, codes)
+        lost = list(self.losses.levels)
+        for name, (levels, codes) in factors.items():
+            lost += lost_levels(name, levels, codes, selection.keep, selection.dropped)
+        return Losses(gaps=add(self.losses.gaps, self._count_gaps()), levels=tuple(lost))
 
     def design(self) -> "Design":
+        """Choose the rows, and encode every role on them."""
         check_choice("missing", self.missing, ["raise", "drop"])
         keep, dropped = self.choose_rows()
         if not keep.any():
-            gaps = self._gaps
-            worst = sorted(filter(lambda n: gaps[n].any(), gaps), key=lambda n: -gaps[n].sum())
-            causes = ", ".join(f"{count:,} dropped: {cause}" for cause, count in dropped.items())
-            raise DataError(
-                f"No rows are left to fit ({causes or 'the table or its subset is empty'})."
-                + (f" Values are missing in {quoted(worst)}." if worst else "")
-            )
+            raise no_rows_left(dropped, self._count_gaps())
+
+        # None stands for all rows, which are then not copied.
         chosen = None if keep.all() else keep
         parts = self._parts(chosen)
         schema = self.schema([part.columns for part in parts], keep)
-        rows = self.rows(parts, chosen)
-        kept = None if chosen is None else np.flatnonzero(keep)
-        if not self.absorb:
-            return Design(schema, rows, dropped, self, kept).resolve(self.collinear)
-        described, factors = absorbed.on_rows(self.absorb, keep)
-        design = Design(replace(schema, absorb=described), rows, dropped, self, kept, factors)
+        factors = None
+        if self.absorb:
+            described, factors = absorbed.on_rows(self.absorb, keep)
+            schema = replace(schema, absorb=described)
+        design = Design(
+            schema=schema,
+            source=self.rows(parts, chosen),
+            dropped=dropped,
+            inputs=self,
+            kept=None if chosen is None else np.flatnonzero(keep),
+            absorbed=factors,
+        )
         design = design.resolve(self.collinear)
-        if self.known is None:
-            check_variation(design.within[0], design.schema)
+        # Rows that only judge a fit estimate no slopes, so their columns need not vary.
+        if self.absorb and self.known is None:
+            demeaned, _ = design.within
+            check_variation(demeaned, design.schema)
         return design
 
     def _parts(self, keep: Bools | None) -> list[Part]:
-        parts = [role.build(keep, False) for role in self.roles[:2]]
+        parts = [role.build(keep, sparse=False) for role in self.roles[:2]]
         sparse = not self.absorb and not self.pooled
         proxies = [role.build(keep, sparse) for role in self.roles[2:]]
+        # The rows have room for one factor as codes, which every set must then share.
         if not np.array_equal(proxies[0].codes, proxies[-1].codes):  # type: ignore[arg-type]
-            proxies = [role.build(keep, False) for role in self.roles[2:]]
+            proxies = [role.build(keep, sparse=False) for role in self.roles[2:]]
         return parts + proxies
 
-    def schema(self, described: list[Any], keep: Bools) -> Schema:
-        check_outcome(described[0])
-        sample = None
-        if isinstance(role := self.roles[1], FormulaRole):
-            # Each variable comes from other rows, so that no real row is left after remove_data.
-            kept = np.flatnonzero(keep)
-            spread = np.linspace(0, len(kept) - 1, 5).astype(int)
-            sample = {
-                name: role.variables[name].iloc[kept[(spread + step) % len(kept)]].tolist()
-                for step, name in enumerate(role.encoder.variables)
-            }
+    def schema(self, described: list[Columns], keep: Bools) -> Schema:
+        outcome, regressors, *proxies = described
+        check_outcome(outcome)
         return Schema(
-            described[0],
-            described[1],
-            tuple(described[2:]),
+            outcome=outcome,
+            regressors=regressors,
+            proxies=tuple(proxies),
             formula=self.formula,
             missing=self.missing,
             weights=None if self.weights is None else self.weights[0],
-            sample=sample,
+            sample=self._sample(keep),
             pooled=self.pooled,
             losses=self.find_losses(),
             offset=self.offsets.offset,
             exposure=self.offsets.exposure,
         )
 
+    def _sample(self, keep: Bools) -> dict[str, list[Level]] | None:
+        """Take a few values of each variable that a formula's regressors are made from."""
+        role = self.roles[1]
+        if not isinstance(role, FormulaRole):
+            return None
+        kept = np.flatnonzero(keep)
+        evenly_spaced = np.linspace(0, len(kept) - 1, SAMPLE_SIZE).astype(int)
+        sample = {}
+        # Each variable comes from other rows, so that no real row is left after `remove_data`.
+        for step, name in enumerate(role.encoder.variables):
+            rows = kept[(evenly_spaced + step) % len(kept)]
+            sample[name] = role.variables[name].iloc[rows].tolist()
+        return sample
+
     def rows(self, parts: list[Part], keep: Bools | None) -> Rows:
-        weights = None if self.weights is None else self.weights[1]
-        offset = self.offsets.total
+        """Join roles that were built on the rows in `keep` to those rows' weights and offset."""
+        outcome, regressors, *proxies = parts
         return Rows(
-            parts[1].matrix,
-            parts[0].matrix[:, 0],
-            tuple(part.matrix for part in parts[2:]),
-            weights if weights is None or keep is None else weights[keep],
-            parts[2].codes,
-            len(parts[2].columns.levels) or 1,
-            offset=offset if offset is None or keep is None else offset[keep],
+            regressors=regressors.matrix,
+            outcome=outcome.matrix[:, 0],
+            proxies=tuple(part.matrix for part in proxies),
+            weights=_on_kept_rows(self._weight_values, keep),
+            levels=proxies[0].codes,
+            n_levels=max(len(proxies[0].columns.levels), 1),
+            offset=_on_kept_rows(self.offsets.total, keep),
         )
 
 
-def check_variation(demeaned: Any, schema: Schema) -> None:
+def _on_kept_rows(values: Floats | None, keep: Bools | None) -> Floats | None:
+    if values is None or keep is None:
+        return values
+    return values[keep]
+
+
+def check_variation(demeaned: Source, schema: Schema) -> None:
     """Refuse a regressor or an anchor that does not vary within the absorbed levels."""
-    within = f"is constant within each level of {quoted(schema.absorbed_names)}"
+    assert isinstance(demeaned, Rows), "Only rows in memory are demeaned."
+    factors = quoted(schema.absorbed_names)
     if len(schema.absorb) > 1:
-        within = f"is a sum of effects of {quoted(schema.absorbed_names)}"
+        within = f"is a sum of effects of {factors}"
+    else:
+        within = f"is constant within each level of {factors}"
     for name, column in zip(schema.regressors.names, demeaned.regressors.T, strict=True):
         if not column.any():
             raise DataError(f"Regressor {name!r} {within}, so it is absorbed. Drop it.")
     for described, block in zip(schema.proxies, demeaned.proxies, strict=True):
-        varying = {term for term, c in zip(described.terms, block.T, strict=True) if c.any()}
+        columns = zip(described.terms, block.T, strict=True)
+        varying = {term for term, column in columns if column.any()}
         for term in described.terms:
             if term not in varying:
                 raise DataError(
@@ -265,24 +257,30 @@ class Design:
     @cached_property
     def within(self) -> tuple[Source, FixedEffects | None]:
         """The rows less any fixed effects, and those effects."""
-        return (self.source, None) if self.absorbed is None else demean(self.rows, self.absorbed)
+        if self.absorbed is None:
+            return self.source, None
+        return demean(self.rows, self.absorbed)
 
     @cached_property
     def moments(self) -> Moments:
         """The raw moments of `within`."""
         self.check_size(len(self.rows))
-        return run(Job((self.within[0],), raw_moments, splits=True))
+        source, _ = self.within
+        return run(Job((source,), raw_moments, splits=True))
 
     def check_size(self, n: float) -> None:
         names = self.schema.names
-        memory.check_square(names.regressors, sum(map(len, names.proxies)), n)
+        n_anchors = sum(len(proxies) for proxies in names.proxies)
+        memory.check_square(names.regressors, n_anchors, n)
 
     def resolve(self, collinear: str) -> "Design":
         """With "drop", leave out the regressors that are combinations of earlier ones."""
         check_choice("collinear", collinear, ["raise", "drop"])
         if collinear == "raise":
             return self
-        redundant = redundant_columns(self.within[0], self.moments, self.schema.names.roles)
+        source, _ = self.within
+        redundant = redundant_columns(source, self.moments, self.schema.names.roles)
+        # If none would be left, all stay, and the fit says what is wrong with them.
         if not 0 < len(redundant) < len(self.schema.regressors.names):
             return self
         schema = replace(self.schema, regressors=self.schema.regressors.without(redundant))
@@ -298,7 +296,8 @@ class Design:
 
     @property
     def rows(self) -> Rows:
-        return self.local("The rows")[1]
+        _, rows = self.local("The rows")
+        return rows
 
     @property
     def positions(self) -> Ints:
@@ -308,10 +307,12 @@ class Design:
     @property
     def index(self) -> pd.Index:
         """The labels of the rows."""
-        table = self.local("Row labels")[0].table
+        inputs, _ = self.local("Row labels")
+        table = inputs.table
         index = pd.RangeIndex(table.n) if table.index is None else table.index
         for step in (table.subset, self.kept):
-            index = index if step is None else index[step]
+            if step is not None:
+                index = index[step]
         return index
 
     def local(self, purpose: str) -> tuple[Inputs, Rows]:
@@ -327,10 +328,12 @@ class Design:
         """Keep some rows as they are encoded."""
         if keep.all():
             return self
-        factors = self.absorbed and self.absorbed.take(keep)
-        rows, kept = self.rows.take(keep), self.positions[keep]
         return replace(
-            self, source=rows, kept=kept, absorbed=factors, whole=self.whole or self.rows
+            self,
+            source=self.rows.take(keep),
+            kept=self.positions[keep],
+            absorbed=None if self.absorbed is None else self.absorbed.take(keep),
+            whole=self.rows if self.whole is None else self.whole,
         )
 
     def drop(self, rows: Bools, cause: str, gaps: dict[str, int] | None = None) -> "Design":
@@ -359,44 +362,49 @@ class Design:
         return replace(self, schema=merged, source=rows, whole=None)
 
     def has_column(self, name: str) -> bool:
-        return self.local("A column")[0].table.has_column(name)
+        inputs, _ = self.local("A column")
+        return inputs.table.has_column(name)
 
     def same_rows(self, other: "Design") -> bool:
         """Say whether the outcome, the regressors, the offset and the weights agree in each row."""
-        mine, theirs = self.source, other.source
+        mine = self.source
+        theirs = other.source
         if not isinstance(mine, Rows) or not isinstance(theirs, Rows) or len(mine) != len(theirs):
             return False
-        if (mine.offset is None) != (theirs.offset is None):
-            return False
-        pairs = [
-            (mine.regressors, theirs.regressors),
-            (mine.outcome, theirs.outcome),
-            (mine.row_weights, theirs.row_weights),
-        ]
-        if mine.offset is not None and theirs.offset is not None:
-            pairs.append((mine.offset, theirs.offset))
-        return all(
-            a.shape == b.shape and np.allclose(a, b, 1e-12, 1e-12 * np.abs(a[:100]).max())
-            for a, b in pairs
+        return (
+            _agree(mine.regressors, theirs.regressors)
+            and _agree(mine.outcome, theirs.outcome)
+            and _agree(mine.row_weights, theirs.row_weights)
+            and _agree(mine.offset, theirs.offset)
         )
 
     def verify(self) -> None:
         """Raise if the user's arrays have changed."""
-        for role in self.inputs.roles if self.inputs else ():
-            role.verify()
+        if self.inputs is not None:
+            for role in self.inputs.roles:
+                role.verify()
+
+
+def _agree(first: Floats | None, second: Floats | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    if first.shape != second.shape:
+        return False
+    scale = np.abs(first[:ROWS_FOR_SCALE]).max()
+    return np.allclose(first, second, rtol=SAME_VALUE, atol=SAME_VALUE * scale)
 
 
 class RemoteDesign(Design, ABC):
     """Rows in other processes. Workers read the columns, so each method gives a new design."""
 
     @abstractmethod
-    def with_groups(self, groups: Any) -> tuple[Design, tuple[str, ...]]:
-        """Label the rows with their clusters, and name those columns."""
+    def with_groups(self, groups: object) -> tuple[Design, tuple[str, ...]]:
+        """Key the rows by their clusters, and name those columns."""
 
     @abstractmethod
-    def with_numbered_groups(self, groups: Any) -> tuple[Design, list[Any]]:
-        """Label the rows with their groups' positions in a sorted list, and give that list."""
+    def with_numbered_groups(self, groups: object) -> tuple[Design, list[Level]]:
+        """Key the rows by their groups' positions in a sorted list, and give that list."""
 
     @abstractmethod
     def with_predictors_of(self, schema: Schema) -> Design:
-        """Keep the rows and proxies, with another model's outcome and regressors."""
+        """Keep the rows and proxies, with another model's outcome, regressors and offset."""

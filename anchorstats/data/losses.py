@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from anchorstats.data.columns import level_counts
+from anchorstats.data.columns import Level, level_counts
 from anchorstats.errors import DroppedLevelWarning, counted, quoted, warn
 from anchorstats.numerics.arrays import Bools, Ints
 
 # Why a row is dropped. Saved files hold these words.
-MISSING, WEIGHTLESS, ALONE = "missing values", "zero weight", "alone in their absorbed level"
+MISSING = "missing values"
+WEIGHTLESS = "zero weight"
+ALONE = "alone in their absorbed level"
 # A row that judges several fits is dropped for all, if one of them drops it.
 OTHER_FIT = "being of no use to another fit"
 
@@ -20,7 +22,7 @@ class LostLevels(NamedTuple):
     """Levels of a factor whose rows were all dropped, for these causes."""
 
     factor: str
-    levels: tuple[Any, ...]
+    levels: tuple[Level, ...]
     causes: tuple[str, ...]
 
     @property
@@ -54,36 +56,42 @@ NO_LOSSES = Losses()
 
 
 def lost_levels(
-    factor: str, labels: Sequence[Any], codes: Ints, keep: Bools, dropped: Mapping[str, Bools]
+    factor: str, levels: Sequence[Level], codes: Ints, keep: Bools, dropped: Mapping[str, Bools]
 ) -> list[LostLevels]:
     """Find the levels that only dropped rows have, and group them by those rows' causes."""
-    is_gone = level_counts(codes[keep], len(labels)) == 0
-    counts = {cause: level_counts(codes[rows], len(labels)) for cause, rows in dropped.items()}
-    by_causes: dict[tuple[str, ...], list[Any]] = {}
+    is_gone = level_counts(codes[keep], len(levels)) == 0
+    counts = {cause: level_counts(codes[rows], len(levels)) for cause, rows in dropped.items()}
+    by_causes: dict[tuple[str, ...], list[Level]] = {}
     for code in np.flatnonzero(is_gone).tolist():
-        if causes := tuple(cause for cause in counts if counts[cause][code]):
-            by_causes.setdefault(causes, []).append(labels[code])
-    return [LostLevels(factor, tuple(levels), causes) for causes, levels in by_causes.items()]
+        causes = tuple(cause for cause in counts if counts[cause][code])
+        if causes:
+            by_causes.setdefault(causes, []).append(levels[code])
+    return [LostLevels(factor, tuple(lost), causes) for causes, lost in by_causes.items()]
 
 
 def warn_of_lost_levels(losses: Losses, told: Iterable[LostLevels] = ()) -> None:
     """Warn of the levels that missing values took, but for those of which the user was `told`."""
     for lost in losses.levels:
         if lost.is_surprise and lost not in told:
-            where = f" Values are missing in {quoted(losses.gaps)}." if losses.gaps else ""
-            warn(f"The factor {lost.describe()}.{where}", DroppedLevelWarning)
+            message = f"The factor {lost.describe()}."
+            if losses.gaps:
+                message += f" Values are missing in {quoted(losses.gaps)}."
+            warn(message, DroppedLevelWarning)
 
 
 def without_lost_levels(
-    factor: str, labels: Sequence[Any], codes: Ints, losses: Iterable[LostLevels]
+    factor: str, levels: Sequence[Level], codes: Ints, losses: Iterable[LostLevels]
 ) -> Ints:
     """Mark as missing the rows to predict whose level was dropped in training, and say so."""
-    for lost in (lost for lost in losses if lost.factor == factor):
+    for lost in losses:
+        if lost.factor != factor:
+            continue
         gone = set(lost.levels)
+        is_gone = [level in gone for level in levels]
         # The code -1, of a missing value, picks the last entry.
-        rows = np.array([*(label in gone for label in labels), False])[codes]
+        rows = np.array([*is_gone, False])[codes]
         if rows.any():
-            met = lost._replace(levels=tuple(labels[code] for code in np.unique(codes[rows])))
+            met = lost._replace(levels=tuple(levels[code] for code in np.unique(codes[rows])))
             warn(
                 f"The prediction is NaN for {counted(rows.sum(), 'row')}. In training, the factor "
                 f"{met.describe()}.",
@@ -97,10 +105,10 @@ def describe_rows_scored(n: int, dropped: Mapping[str, int], losses: Losses) -> 
     """Say how many of some other rows measured a risk, if not all, and what gaps they had."""
     if not dropped:
         return []
-    said = [f"Scored {n:,} of the {n + sum(dropped.values()):,} rows."]
+    sentences = [f"Scored {n:,} of the {n + sum(dropped.values()):,} rows."]
     for cause, count in dropped.items():
         if cause != ALONE:
-            said.append(f"Left out for {cause}: {counted(count, 'row')}.")
+            sentences.append(f"Left out for {cause}: {counted(count, 'row')}.")
     if losses.gaps:
-        said.append(f"Values are missing in {losses.describe_gaps()}.")
-    return said
+        sentences.append(f"Values are missing in {losses.describe_gaps()}.")
+    return sentences

@@ -5,9 +5,19 @@ from pathlib import Path
 
 from anchorstats.errors import DataError, counted, quoted
 
+# The time to solve grows with the cube of the columns.
 MOST_COLUMNS = 10_000
 # Up to this many anchors may outnumber the rows.
 MOST_SPARE_ANCHORS = 2_000
+# What a system that does not report its memory is taken to have.
+ASSUMED_BYTES = 16e9
+# A matrix of rows is held twice, as doubles.
+BYTES_PER_CELL = 16.0
+# A fit is allowed sixty square matrices of doubles.
+BYTES_PER_PRODUCT = 480
+# Any machine holds this much, so a small model does not take the time to ask.
+SMALL_BYTES = 1e8
+FEW_COLUMNS = 500
 
 
 def available() -> float:
@@ -15,7 +25,7 @@ def available() -> float:
     try:
         size = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
-        return 16e9
+        return ASSUMED_BYTES
     try:
         return min(size, float(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
@@ -26,15 +36,18 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
     """Refuse terms that make too many columns for `n` rows, or for the memory."""
     if not widths:
         return
-    widest, width = max(widths, key=widths.__getitem__), sum(widths.values())
+    widest = max(widths, key=lambda term: widths[term])
+    width = sum(widths.values())
     cause = f"term {widest!r} makes {widths[widest]:,} columns"
-    needed = 16.0 * n * width
-    if is_regressors and n >= widths[widest] >= n - 1 > 1:
+    # An identifier has a dummy for each row, or for all but the baseline.
+    is_identifier = n > 2 and widths[widest] in (n - 1, n)
+    if is_regressors and is_identifier:
         raise DataError(
             f"The model has {width:,} parameters but only {counted(n, 'row')}: the {cause}. If it "
             "is an identifier, drop it."
         )
-    if needed > 1e8 and needed > available():
+    needed = BYTES_PER_CELL * n * width
+    if needed > SMALL_BYTES and needed > available():
         raise DataError(
             f"The {cause}, which would need about {needed / 1e9:,.0f} GB of memory. If it is an "
             "identifier, drop it. For a fixed effect use `absorb=`. A factor that stands as a term "
@@ -44,13 +57,16 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
 
 def check_square(regressors: tuple[str, ...], anchors: int, n: float) -> None:
     """Refuse columns whose cross-products cannot be solved, or held."""
-    width, remedy = len(regressors) + anchors, "Drop some, or use `fit_regularized`."
+    width = len(regressors) + anchors
+    remedy = "Drop some, or use `fit_regularized`."
     if len(regressors) >= n:
         raise DataError(
             f"The model has {counted(len(regressors), 'parameter')} ({quoted(regressors)}) but "
             f"only {counted(n, 'row')}. {remedy}"
         )
-    most = MOST_COLUMNS if width < 500 else min(MOST_COLUMNS, int((available() / 480) ** 0.5))
+    most = MOST_COLUMNS
+    if width >= FEW_COLUMNS:
+        most = min(most, int((available() / BYTES_PER_PRODUCT) ** 0.5))
     if width > most or anchors > max(n, MOST_SPARE_ANCHORS):
         raise DataError(
             f"The model has {width:,} columns, {anchors:,} of them anchors. The limits are "

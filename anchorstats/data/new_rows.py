@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,33 +22,47 @@ def variables_of(described: Columns) -> list[str]:
     """Name the columns of a table that a role is made from."""
     if described.encoder is not None:
         return described.encoder.variables
-    return [*described.names, *([described.factor] if described.factor else [])]
+    if described.factor:
+        return [*described.names, described.factor]
+    return list(described.names)
 
 
-def as_named_frame(described: Columns, data: Any, argument: str, by_position: bool) -> pd.DataFrame:
+def as_named_frame(
+    described: Columns, data: columns.UserData, argument: str, by_position: bool
+) -> pd.DataFrame:
     """Give data for one role as a frame whose columns can be looked up by name.
 
     Unnamed columns are taken in order if `by_position`. So are all, if training's had no names.
     """
     wanted = variables_of(described)
     if isinstance(data, pd.Series) and len(wanted) > 1 and set(data.index) & set(wanted):
+        # One row, as `frame.iloc[0]` gives it.
         data = data.to_frame().T.infer_objects()
     values = as_columns(data, argument)
-    if is_labelled(values) and (described.named or set(wanted) <= set(values.columns)):  # type: ignore[union-attr]
-        return values
+    frame = values if isinstance(values, pd.DataFrame) else pd.DataFrame(values, copy=False)
+    if is_labelled(values) and (described.named or set(wanted) <= set(frame.columns)):
+        return frame
     if not by_position and wanted:
         raise DataError(f"`{argument}` must be a table with the columns {quoted(wanted)}.")
-    frame, full = pd.DataFrame(values, copy=False), len(wanted) + len(described.omitted)
-    if np.ndim(data) == 1 and len(wanted) > 1 and len(frame) in (0, len(wanted), full):
-        frame = frame.T.reset_index(drop=True) if len(frame) else pd.DataFrame(columns=wanted)
-    if described.omitted and frame.shape[1] == full:
+
+    # The columns that were dropped as collinear may be there or not.
+    full_width = len(wanted) + len(described.omitted)
+    if np.ndim(data) == 1 and len(wanted) > 1:
+        # For several columns, a flat list is one row, or none if it is empty.
+        if not len(frame):
+            frame = pd.DataFrame(columns=wanted)
+        elif len(frame) in (len(wanted), full_width):
+            frame = frame.T.reset_index(drop=True)
+    if described.omitted and frame.shape[1] == full_width:
         frame = frame.drop(columns=frame.columns[list(described.omitted.values())])
-    if frame.shape[1] != len(wanted) and wanted:
+    if not wanted:
+        return frame
+    if frame.shape[1] != len(wanted):
         raise DataError(
             f"`{argument}` has {counted(frame.shape[1], 'column')}, and the model needs "
             f"{len(wanted)}: {quoted(wanted)}."
         )
-    return frame.set_axis(wanted, axis=1) if wanted else frame
+    return frame.set_axis(wanted, axis=1)
 
 
 def read_part(
@@ -67,11 +80,12 @@ def read_part(
             if isinstance(value, Levels):
                 present = without_lost_levels(text, value.labels, value.codes, lost)
                 values[text] = replace(value, codes=present)
-        return Part(described, *described.encoder.encode(values, len(frame)))
+        matrix, codes = described.encoder.encode(values, len(frame))
+        return Part(described, matrix, codes)
     codes = None
     if described.factor is not None:
-        found = columns.factorize(variables.pop(described.factor))
-        codes = columns.recode(described.factor, *found, described.levels)
+        own_codes, own_levels = columns.factorize(variables.pop(described.factor))
+        codes = columns.recode(described.factor, own_codes, own_levels, described.levels)
     matrix = as_matrix(pd.DataFrame(variables, index=frame.index), list(described.names))
     columns.check_finite(matrix, described.names)
     return Part(described, matrix, codes)
@@ -105,11 +119,13 @@ def read_offset(
         offset = np.full(len(frame), float(offset))
     if isinstance(exposure, Real):
         exposure = np.full(len(frame), float(exposure))
-    table = Table(len(frame), frame.index, frame)
+    table = Table.of(frame)
     return offsets.read_offsets(table, offset, exposure).total
 
 
-def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = None) -> Design:
+def design_like(
+    schema: Schema, data: object, weights: object = None, absorb: object = None
+) -> Design:
     """Build a design on a table of other rows.
 
     The outcome and the regressors are encoded as in training. The proxies keep their transforms,
@@ -123,14 +139,22 @@ def design_like(schema: Schema, data: Any, weights: Any = None, absorb: Any = No
     frame = columns.as_frame(data, "on")
     roles: list[Role] = []
     for position, described in enumerate(schema.roles):
-        if (encoder := described.encoder) is None:
+        encoder = described.encoder
+        if encoder is None:
             roles.append(ArrayRole.of(read_part(described, frame, "on")))
             continue
-        if position > 1:
+        is_proxies = position > 1
+        if is_proxies:
             encoder = encoder.reopen()
         roles.append(FormulaRole(encoder, _variables(described, frame, "on"), len(frame)))
-    table = Table(len(frame), frame.index, frame)
-    inputs = Inputs(table, roles, schema.missing, schema.formula, known=schema.absorb)
-    inputs = replace(inputs, pooled=schema.pooled)
-    inputs = inputs.with_offsets(*offsets.columns_in(frame, schema))
+    inputs = Inputs(
+        table=Table.of(frame),
+        roles=roles,
+        missing=schema.missing,
+        formula=schema.formula,
+        known=schema.absorb,
+        pooled=schema.pooled,
+    )
+    offset, exposure = offsets.columns_in(frame, schema)
+    inputs = inputs.with_offsets(offset, exposure)
     return inputs.with_extras(weights, absorb).design()

@@ -25,6 +25,8 @@ from anchorstats.numerics.arrays import Bools
 
 
 class Role(Protocol):
+    """The outcome, the regressors, or one set of anchors or proxies."""
+
     def gaps(self) -> dict[str, Bools]:
         """Mark the missing rows of each column that has any."""
 
@@ -62,7 +64,9 @@ class ArrayRole:
     def build(self, keep: Bools | None, sparse: bool) -> Part:
         described, matrix, codes = self.part
         if keep is not None:
-            matrix, codes = matrix[keep], None if codes is None else codes[keep]
+            matrix = matrix[keep]
+            if codes is not None:
+                codes = codes[keep]
         if not self.checksum.all_finite:
             columns.check_finite(matrix, described.names)
         if codes is not None and not sparse:
@@ -73,7 +77,10 @@ class ArrayRole:
         return Part(described, matrix, codes)
 
     def verify(self) -> None:
-        if self.may_change and (changed := self.checksum.changed_columns(self.part.matrix)):
+        if not self.may_change:
+            return
+        changed = self.checksum.changed_columns(self.part.matrix)
+        if changed:
             names = quoted(self.part.columns.names[column] for column in changed)
             raise DataChangedError(
                 f"The values of {names} have changed since the model was built. The model refers "
@@ -93,19 +100,20 @@ class FormulaRole:
 
     @cached_property
     def _on_all_rows(self) -> dict[str, tuple[Expression, Value]]:
-        return {
-            text: (
-                item.learn(self.variables, self.n)
-                if item.state is None
-                else (item, item.evaluate(self.variables, self.n))
-            )
-            for text, item in self.encoder.expressions.items()
-        }
+        """Each expression, trained, with its value before any row is dropped."""
+        evaluated = {}
+        for text, expression in self.encoder.expressions.items():
+            if expression.state is None:
+                evaluated[text] = expression.learn(self.variables, self.n)
+            else:
+                evaluated[text] = (expression, expression.evaluate(self.variables, self.n))
+        return evaluated
 
     def gaps(self) -> dict[str, Bools]:
         gaps = {}
         for text, (expression, value) in self._on_all_rows.items():
-            if not (missing := value.missing).any():
+            missing = value.missing
+            if not missing.any():
                 continue
             gaps[text] = missing
             undefined = missing & ~expression.absent_inputs(self.variables, self.n)
@@ -124,19 +132,26 @@ class FormulaRole:
 
     def values(self, keep: Bools | None) -> tuple[Encoder, Values]:
         """Give the rows that are kept. Transforms run again, to learn from those rows alone."""
-        pairs = dict(self._on_all_rows)
-        for text, (expression, value) in pairs.items() if keep is not None else ():
-            untrained = self.encoder.expressions[text]
-            if untrained.state is None and any((expression.state or {}).values()):
-                expression, value = untrained.learn(self.variables, self.n, keep)
-                if value.missing[keep].any():
-                    raise DataError(
-                        f"The term {text!r} is undefined in some rows once it has learnt from the "
-                        "rows used. Make it a column first."
-                    )
-            pairs[text] = expression, value.take(keep)
-        encoder = replace(self.encoder, expressions={text: e for text, (e, _) in pairs.items()})
-        return encoder, encoder.as_trained({text: value for text, (_, value) in pairs.items()})
+        expressions = {}
+        values = {}
+        for text, (expression, value) in self._on_all_rows.items():
+            if keep is not None:
+                if self.encoder.expressions[text].state is None and expression.has_learnt:
+                    expression, value = self._learn_again(text, keep)
+                value = value.take(keep)
+            expressions[text] = expression
+            values[text] = value
+        encoder = replace(self.encoder, expressions=expressions)
+        return encoder, encoder.as_trained(values)
+
+    def _learn_again(self, text: str, keep: Bools) -> tuple[Expression, Value]:
+        expression, value = self.encoder.expressions[text].learn(self.variables, self.n, keep)
+        if value.missing[keep].any():
+            raise DataError(
+                f"The term {text!r} is undefined in some rows once it has learnt from the "
+                "rows used. Make it a column first."
+            )
+        return expression, value
 
     def build(self, keep: Bools | None, sparse: bool) -> Part:
         n = self.n if keep is None else int(keep.sum())
@@ -144,20 +159,25 @@ class FormulaRole:
         check_values(values)
         if encoder.blocks is None:
             encoder = self.laid_out(encoder.with_levels_of(values, sparse), values, n)
-        return Part(Columns.encoded(encoder, values), *encoder.encode(values, n))
+        described = Columns.encoded(encoder, values)
+        matrix, codes = encoder.encode(values, n)
+        return Part(described, matrix, codes)
 
     def laid_out(self, encoder: Encoder, values: Values, n: int) -> Encoder:
         """Drop an intercept that is not needed, and refuse a matrix that is too large."""
         if self.absorbs or not self.is_regressors:
             encoder = encoder.without_intercept()
         widths = encoder.widths(values)
-        memory.check_widths(widths, n, self.is_regressors and bool(encoder.levels))
+        has_factors = len(encoder.levels) > 0
+        memory.check_widths(widths, n, is_regressors=self.is_regressors and has_factors)
         for text, levels in encoder.levels.items():
-            if len(levels) == 1 and 0 in (
-                widths.get(t.name) for t in encoder.terms if text in t.factors
-            ):
-                message = f"The factor {text!r} has only the level {levels[0]!r} in the rows used"
-                warn(f"{message}, so it adds no column.", FormulaWarning)
+            own_widths = [widths.get(term.name) for term in encoder.terms if text in term.factors]
+            if len(levels) == 1 and 0 in own_widths:
+                warn(
+                    f"The factor {text!r} has only the level {levels[0]!r} in the rows used, so "
+                    "it adds no column.",
+                    FormulaWarning,
+                )
         return encoder
 
     def verify(self) -> None:

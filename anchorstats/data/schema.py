@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from anchorstats.data.columns import Level
 from anchorstats.data.losses import NO_LOSSES, Losses
 from anchorstats.data.terms.encoder import Encoder, Values
 from anchorstats.errors import DataError, quoted
@@ -17,11 +18,22 @@ from anchorstats.numerics.arrays import Floats, Ints
 class Columns:
     """The columns of one role: the outcome, the regressors, or a set of anchors or proxies.
 
-    `terms` names each column's term. `sources` lists, for each term, the variables that it is a
-    row-wise function of. The input was `labelled` if it was a pandas object, and `named` if the
-    names are the user's. `factor` and `levels` describe a factor that is kept as codes.
-    `omitted` gives the former position of each column that was dropped as collinear, and
-    `categorical` names the terms that are made of factors alone.
+    Attributes
+    ----------
+    names, terms
+        Each column's name, and the term that it belongs to.
+    sources
+        For each term, the variables that it is a row-wise function of.
+    labelled, named
+        Whether the input was a pandas object, and whether the names are the user's own.
+    factor, levels
+        A large factor that is kept as codes and has no columns, and its levels.
+    encoder
+        What makes the columns from a table. Plain arrays need none.
+    omitted
+        The former position of each column that was dropped as collinear.
+    categorical
+        The terms that are made of factors alone.
     """
 
     names: tuple[str, ...]
@@ -30,59 +42,82 @@ class Columns:
     labelled: bool = True
     named: bool = True
     factor: str | None = None
-    levels: tuple[Any, ...] = ()
+    levels: tuple[Level, ...] = ()
     encoder: Encoder | None = None
     omitted: dict[str, int] = field(default_factory=dict)
     categorical: tuple[str, ...] = ()
 
     @classmethod
     def plain(cls, names: list[str], labelled: bool, named: bool) -> "Columns":
-        return cls(tuple(names), tuple(names), {}, labelled, named)
+        """Describe ready columns, each of which is a term of its own."""
+        own = tuple(names)
+        return cls(names=own, terms=own, sources={}, labelled=labelled, named=named)
 
     @classmethod
     def encoded(cls, encoder: Encoder, values: Values) -> "Columns":
-        named = [(name, block.term) for block, names in encoder.names(values) for name in names]
-        if twice := [name for name, count in Counter(n for n, _ in named).items() if count > 1]:
-            raise DataError(f"Two columns of the formula are named {twice[0]!r}. Rename one.")
+        """Describe the columns that a part of a formula makes."""
+        names: list[str] = []
+        terms: list[str] = []
+        for block, block_names in encoder.names(values):
+            names += block_names
+            terms += [block.term] * len(block_names)
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise DataError(f"Two columns of the formula are named {name!r}. Rename one.")
+
         sources = {}
+        categorical = []
         for term in encoder.terms:
             parts = [encoder.expressions[text] for text in term.factors]
             variables = (name for part in parts if not part.shifts for name in part.variables)
             sources[term.name] = tuple(dict.fromkeys(variables))
-        return cls(
-            tuple(name for name, _ in named),
-            tuple(term for _, term in named),
-            sources,
+            if term.factors and all(text in encoder.levels for text in term.factors):
+                categorical.append(term.name)
+
+        described = cls(
+            names=tuple(names),
+            terms=tuple(terms),
+            sources=sources,
             factor=encoder.factor,
-            levels=encoder.levels.get(encoder.factor or "", ()),
+            levels=encoder.factor_levels,
             encoder=encoder,
-            categorical=tuple(
-                t.name for t in encoder.terms if {*t.factors} <= {*encoder.levels} and t.factors
-            ),
-        ).without(encoder.omitted)
+            categorical=tuple(categorical),
+        )
+        return described.without(encoder.omitted)
 
     def without(self, positions: Sequence[int]) -> "Columns":
-        names, terms = (
-            tuple(x for i, x in enumerate(own) if i not in positions)
-            for own in (self.names, self.terms)
+        """Leave out the columns at these positions, as collinear."""
+        kept = [position for position in range(len(self.names)) if position not in positions]
+        encoder = self.encoder
+        if encoder is not None:
+            encoder = replace(encoder, omitted=tuple(positions))
+        return replace(
+            self,
+            names=tuple(self.names[position] for position in kept),
+            terms=tuple(self.terms[position] for position in kept),
+            encoder=encoder,
+            omitted={self.names[position]: position for position in positions},
         )
-        encoder = self.encoder and replace(self.encoder, omitted=tuple(positions))
-        omitted = {self.names[i]: i for i in positions}
-        return replace(self, names=names, terms=terms, encoder=encoder, omitted=omitted)
 
     @property
     def term_names(self) -> list[str]:
         """The terms, the large factor among them."""
-        terms = [*self.terms, *([self.factor] if self.factor else [])]
-        return list(dict.fromkeys(terms or (term for term, v in self.sources.items() if v)))
+        terms = list(self.terms)
+        if self.factor:
+            terms.append(self.factor)
+        if not terms:
+            # No term made a column, as a factor of one level does not. Messages still need names.
+            terms = [term for term, variables in self.sources.items() if variables]
+        return list(dict.fromkeys(terms))
 
 
 # What stands for the proxies where none are needed.
-NO_PROXIES = (Columns((), (), {}, encoder=Encoder((), {})),)
+NO_PROXIES = (Columns(names=(), terms=(), sources={}, encoder=Encoder(terms=(), expressions={})),)
 
 
 def check_outcome(outcome: Columns) -> None:
-    if len(outcome.names) != 1 or (outcome.encoder and outcome.encoder.levels):
+    is_factor = outcome.encoder is not None and len(outcome.encoder.levels) > 0
+    if len(outcome.names) != 1 or is_factor:
         raise DataError(
             f"The outcome {quoted(outcome.term_names)} must be one column of numbers, not "
             "several, nor text or a factor."
@@ -99,7 +134,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Extra:
-    """Weights or labels: what to call them, and whether that is a column's name."""
+    """A column beside the roles, such as the weights: its name, and whether it came by name."""
 
     name: str
     is_column: bool
@@ -109,7 +144,7 @@ class Extra:
 class Absorbed(Extra):
     """A factor of fixed effects. If it is the cells of `crossed` columns, its levels are tuples."""
 
-    levels: tuple[Any, ...]
+    levels: tuple[Level, ...]
     crossed: tuple[str, ...] = ()
 
     @property
@@ -145,7 +180,7 @@ class Schema:
     missing: str = "raise"
     weights: Extra | None = None
     absorb: tuple[Absorbed, ...] = ()
-    sample: dict[str, list[Any]] | None = None
+    sample: dict[str, list[Level]] | None = None
     pooled: bool = False
     losses: Losses = NO_LOSSES
     offset: Extra | None = None
@@ -197,16 +232,18 @@ class Schema:
     @cached_property
     def names(self) -> Names:
         return Names(
-            self.regressors.names,
-            self.outcome.names[0],
-            tuple(described.names for described in self.proxies),
-            self.anchors.factor is not None,
-            self.weights is not None,
-            self.absorbed_names,
+            regressors=self.regressors.names,
+            outcome=self.outcome.names[0],
+            proxies=tuple(described.names for described in self.proxies),
+            has_factor=self.anchors.factor is not None,
+            has_weights=self.weights is not None,
+            absorbed=self.absorbed_names,
         )
 
     @property
     def description(self) -> str:
         """The formula, or the like of one for arrays."""
+        if self.formula:
+            return self.formula
         parts = (" + ".join(role.term_names) for role in self.roles[1:])
-        return self.formula or f"{self.outcome.names[0]} ~ {' | '.join(parts)}"
+        return f"{self.outcome.names[0]} ~ {' | '.join(parts)}"

@@ -10,7 +10,7 @@ import numpy as np
 from anchorstats.covariance.base import Covariance
 from anchorstats.data.design import Design
 from anchorstats.data.schema import Schema
-from anchorstats.data.targets import target_shift
+from anchorstats.data.target_shifts import target_shift
 from anchorstats.errors import DataError, NoMinimiserError, OptionError, quoted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk

@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from anchorstats.data.schema import Schema
-from anchorstats.data.targets import read_target, target_shift
+from anchorstats.data.target_shifts import target_shift
+from anchorstats.data.targets import read_target
 from anchorstats.errors import (
     UnseenLevelError,
     UnseenShiftError,

@@ -8,7 +8,8 @@ import numpy as np
 
 from anchorstats.data import columns
 from anchorstats.data.design import Design
-from anchorstats.data.targets import Target, TargetSample, in_model_order, shifted_columns
+from anchorstats.data.target_shifts import in_model_order
+from anchorstats.data.targets import Target, TargetSample, shifted_columns
 from anchorstats.errors import DataError, OptionError, counted
 from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.fitting.cautions import about_target, warn_of

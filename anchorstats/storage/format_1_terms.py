@@ -11,8 +11,8 @@ import pandas as pd
 
 from anchorstats.data import columns
 from anchorstats.data.terms.expressions import Expression, Variables
-from anchorstats.data.terms.operations import transform
 from anchorstats.data.terms.syntax import parse
+from anchorstats.data.terms.transforms import transform
 from anchorstats.data.terms.values import Value, as_value
 from anchorstats.errors import AnchorStatsError, FormulaError, FormulaWarning, warn
 

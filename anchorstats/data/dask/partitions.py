@@ -1,83 +1,42 @@
 """What a worker does with one pandas partition of a larger table."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.data import columns
+from anchorstats.data.columns import Level
+from anchorstats.data.dask.survey import Survey
 from anchorstats.data.design import Inputs
-from anchorstats.data.losses import Losses, LostLevels
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.table import Table
 from anchorstats.data.terms.encoder import Encoder
 from anchorstats.data.terms.expressions import Expression
-from anchorstats.data.terms.values import Levels, Value, factor
+from anchorstats.data.terms.values import Value, factor
 from anchorstats.errors import FormulaError
 from anchorstats.numerics.arrays import Bools, Ints
 from anchorstats.numerics.moments import Moments, raw_moments
-from anchorstats.numerics.rows import Rows, add
+from anchorstats.numerics.rows import Rows
+
+Change = Callable[[Rows], Rows]
 
 
-@dataclass(frozen=True)
-class Survey:
-    """For each expression: an empty value of its kind, and for a factor its levels' counts.
+class Census(NamedTuple):
+    """The raw moments, the rows dropped by cause, and the gaps by column."""
 
-    `losses` lists the levels that any one partition has only in its dropped rows.
-    """
-
-    count: int
-    values: dict[str, Value]
-    counts: dict[str, Counter[Any]]
-    losses: Losses
-
-    def __add__(self, other: "Survey") -> "Survey":
-        gaps = add(self.losses.gaps, other.losses.gaps)
-        losses = Losses(gaps, self.losses.levels + other.losses.levels)
-        if not self.count or not other.count:
-            return replace(self if self.count else other, losses=losses)
-        values, counts = dict(self.values), {}
-        for text, theirs in other.values.items():
-            mine = values[text]
-            if isinstance(theirs, Levels) and not isinstance(mine, Levels):
-                values[text] = theirs
-            elif isinstance(theirs, Levels) and isinstance(mine, Levels):
-                values[text] = replace(mine, ordered=mine.ordered and mine.labels == theirs.labels)
-            counts[text] = self.counts[text] + other.counts[text]
-        return Survey(self.count + other.count, values, counts, losses)
-
-    def lost_levels(self) -> tuple[LostLevels, ...]:
-        """Give the levels that no partition keeps a row of."""
-        causes: dict[tuple[str, Any], set[str]] = {}
-        for lost in self.losses.levels:
-            for level in lost.levels:
-                if not self.counts[lost.factor][level]:
-                    causes.setdefault((lost.factor, level), set()).update(lost.causes)
-        grouped: dict[tuple[str, tuple[str, ...]], list[Any]] = {}
-        for (name, level), own in causes.items():
-            grouped.setdefault((name, tuple(sorted(own))), []).append(level)
-        return tuple(
-            LostLevels(name, tuple(levels), own) for (name, own), levels in grouped.items()
-        )
-
-    def levels(self, text: str) -> tuple[list[Any], Ints]:
-        """Give a factor's levels in order, and their counts."""
-        value, counts = self.values[text], self.counts[text]
-        assert isinstance(value, Levels)
-        labels = value.labels if value.ordered else list(counts)
-        if not value.ordered:
-            labels = [labels[position] for position in columns.level_order(labels)]
-        return labels, np.array([counts[label] for label in labels])
+    moments: Moments
+    dropped: dict[str, int]
+    gaps: dict[str, int]
 
 
 @dataclass(frozen=True)
 class Reader:
     """Turns a partition into rows.
 
-    `widths` counts each role's columns. Labels from `groups` are hashes, which all workers agree
+    `widths` counts each role's columns. The keys of `groups` are hashes, which all workers agree
     on, or else positions in `known_groups`.
     """
 
@@ -86,7 +45,7 @@ class Reader:
     weights: str | None
     widths: tuple[int, ...] = ()
     groups: tuple[str, ...] = ()
-    known_groups: tuple[Any, ...] | None = None
+    known_groups: tuple[Level, ...] | None = None
     offset: str | None = None
     exposure: str | None = None
 
@@ -101,27 +60,20 @@ class Reader:
         inputs, keep, _ = self._choose(frame)
         losses = inputs.find_losses()
         if not keep.any():
-            return Survey(0, {}, {}, losses)
+            return Survey(count=0, values={}, counts={}, losses=losses)
         values: dict[str, Value] = {}
         for role in inputs.roles:
             assert isinstance(role, FormulaRole)
-            values.update(role.values(keep)[1])
+            _, own_values = role.values(keep)
+            values.update(own_values)
         for name in self.groups:
             values[group_key(name)] = factor(columns.get_column(frame, name)[keep])
-        counts = {
-            text: Counter(dict(zip(v.labels, v.counts.tolist(), strict=True)))
-            if isinstance(v, Levels)
-            else Counter()
-            for text, v in values.items()
-        }
-        empty = {text: value.take([]) for text, value in values.items()}
-        used = {text: +count for text, count in counts.items()}
-        return Survey(int(keep.sum()), empty, used, losses)
+        return Survey.of(values, int(keep.sum()), losses)
 
-    def census(self, frame: pd.DataFrame) -> tuple[Moments, dict[str, int], dict[str, int]]:
-        """Give the raw moments, the rows dropped by cause, and the gaps by column."""
+    def census(self, frame: pd.DataFrame) -> Census:
         inputs, keep, dropped = self._choose(frame)
-        return raw_moments(self._rows(frame, inputs, keep)), dropped, inputs.find_losses().gaps
+        moments = raw_moments(self._rows(frame, inputs, keep))
+        return Census(moments, dropped, inputs.find_losses().gaps)
 
     def read(self, frame: pd.DataFrame) -> Rows:
         inputs, keep, _ = self._choose(frame)
@@ -131,48 +83,56 @@ class Reader:
         if not keep.any():
             return self._no_rows()
         chosen = None if keep.all() else keep
-        rows = inputs.rows([role.build(chosen, True) for role in inputs.roles], chosen)
+        parts = [role.build(chosen, sparse=True) for role in inputs.roles]
+        rows = inputs.rows(parts, chosen)
         keys = (self._keys(columns.get_column(frame, name)[keep], name) for name in self.groups)
         return replace(rows, keys=tuple(keys))
 
     def _choose(self, frame: pd.DataFrame) -> tuple[Inputs, Bools, dict[str, int]]:
-        table = Table(len(frame), frame.index, frame)
+        """Read a partition, mark the rows to keep, and count the others by cause."""
+        table = Table.of(frame)
         if not len(frame):
             return Inputs(table, [], self.missing), np.zeros(0, dtype=bool), {}
         variables = {name: table.column(name, name)[1] for name in self.variables}
         roles = [FormulaRole(encoder, variables, len(frame)) for encoder in self.encoders]
         for role in roles:
-            for text, learnt in role.values(None)[0].expressions.items():
+            trained, _ = role.values(None)
+            for text, learnt in trained.expressions.items():
                 check_row_wise(role.encoder.expressions[text], learnt)
         inputs = Inputs(table, list(roles), self.missing).with_extras(self.weights)
         inputs = inputs.with_offsets(self.offset, self.exposure)
         gaps = {name: variables[name].isna().to_numpy() for name in self.groups}
         inputs = replace(inputs, excluded=gaps)
-        return inputs, *inputs.choose_rows()
+        keep, dropped = inputs.choose_rows()
+        return inputs, keep, dropped
 
     def _no_rows(self) -> Rows:
-        _, regressors, *sets = (np.empty((0, width)) for width in self.widths)
-        none, proxies = np.empty(0, dtype=np.int64), self.encoders[2]
+        """Make empty rows of the usual shape, whose sums can be added to any others."""
+        no_numbers = np.empty(0)
+        no_codes = np.empty(0, dtype=np.int64)
+        anchors = self.encoders[2]
+        has_offset = self.offset is not None or self.exposure is not None
         return Rows(
-            regressors,
-            np.empty(0),
-            tuple(sets),
-            None if self.weights is None else np.empty(0),
-            None if proxies.factor is None else none,
-            len(proxies.levels.get(proxies.factor or "", ())) or 1,
-            (none,) * len(self.groups),
-            offset=None if self.offset is None and self.exposure is None else np.empty(0),
+            regressors=np.empty((0, self.widths[1])),
+            outcome=no_numbers,
+            proxies=tuple(np.empty((0, width)) for width in self.widths[2:]),
+            weights=None if self.weights is None else no_numbers,
+            levels=None if anchors.factor is None else no_codes,
+            n_levels=max(len(anchors.factor_levels), 1),
+            keys=(no_codes,) * len(self.groups),
+            offset=no_numbers if has_offset else None,
         )
 
     def _keys(self, column: pd.Series, name: str) -> Ints:
         if self.known_groups is not None:
-            return columns.recode(name, *columns.factorize(column), self.known_groups)
+            codes, levels = columns.factorize(column)
+            return columns.recode(name, codes, levels, self.known_groups)
         codes, distinct = pd.factorize(column)
         return _hashed(np.asarray(distinct))[codes]
 
 
 def group_key(name: str) -> str:
-    """Name a column of groups in a survey, apart from any expression."""
+    """Name a column of groups in a survey, with a character that no expression can hold."""
     return f"\0{name}"
 
 
@@ -192,6 +152,7 @@ def _hashed(values: np.ndarray) -> Ints:
     if values.dtype.kind in "biu":
         return values.astype(np.int64)
     if values.dtype.kind == "f":
+        # A whole number gets the id that it has as an integer, and any other its bits.
         values = values.astype(np.float64)
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64)
@@ -201,21 +162,36 @@ def _hashed(values: np.ndarray) -> Ints:
     return pd.util.hash_array(values.astype(str).astype(object)).view(np.int64)
 
 
+class Reading(NamedTuple):
+    """How one source gets its rows from a partition: a reader, and then row-wise changes."""
+
+    reader: Reader
+    changes: tuple[Change, ...]
+
+
+class Scan(NamedTuple):
+    """A job's function, and the readings whose rows are its arguments."""
+
+    function: Callable[..., object]
+    readings: list[Reading]
+
+
 @dataclass(frozen=True)
 class Work:
     """Several scans of one partition. Each reader reads it once."""
 
-    scans: list[tuple[Callable[..., Any], list[tuple[Reader, tuple[Callable[[Rows], Rows], ...]]]]]
+    scans: list[Scan]
 
-    def __call__(self, frame: pd.DataFrame) -> list[Any]:
-        read: dict[int, Rows] = {}
+    def __call__(self, frame: pd.DataFrame) -> list[object]:
+        already_read: dict[int, Rows] = {}
 
-        def rows_of(reader: Reader, changes: tuple[Callable[[Rows], Rows], ...]) -> Rows:
-            if id(reader) not in read:
-                read[id(reader)] = reader.read(frame)
-            rows = read[id(reader)]
-            for change in changes:
+        def rows_of(reading: Reading) -> Rows:
+            reader = reading.reader
+            if id(reader) not in already_read:
+                already_read[id(reader)] = reader.read(frame)
+            rows = already_read[id(reader)]
+            for change in reading.changes:
                 rows = change(rows)
             return rows
 
-        return [scan(*(rows_of(*source) for source in sources)) for scan, sources in self.scans]
+        return [scan.function(*map(rows_of, scan.readings)) for scan in self.scans]

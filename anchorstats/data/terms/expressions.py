@@ -4,27 +4,30 @@ import builtins
 import copy
 import importlib
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Number
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anchorstats.data import columns
+from anchorstats.data.columns import Level
 from anchorstats.data.terms.neighbours import STAND_INS, RowWise
 from anchorstats.data.terms.operations import Evaluation
-from anchorstats.data.terms.syntax import parse
+from anchorstats.data.terms.syntax import Syntax, parse
+from anchorstats.data.terms.transforms import State
 from anchorstats.data.terms.values import Numbers, Value, as_value, factor
 from anchorstats.errors import AnchorStatsError, FormulaError
-from anchorstats.numerics.arrays import Bools
+from anchorstats.numerics.arrays import Bools, Ints
 
 Variables = Mapping[str, pd.Series]
 
+# The number of evenly spaced rows that a term is tried on, apart from the others.
+TRIAL_ROWS = 5
 
-def built_in() -> dict[str, Any]:
+
+def built_in() -> dict[str, object]:
+    """Give the names that any term may use."""
     from formulaic.transforms import TRANSFORMS
 
     # Formulaic's own exp10 gives x to the 10th.
@@ -35,23 +38,35 @@ def built_in() -> dict[str, Any]:
 class Expression:
     """A column's name, or Python that makes columns from others.
 
-    `constants` and `modules` can be saved, and `objects`, such as the caller's functions, cannot.
-    `state` is what each transform learnt, by call number, and is None before training. `pooled`
-    says that a row's value depends on other rows in a way that no state records. `categories`
-    holds each categorical column's levels in training, and whether they are ordered. Only a copy
-    that is on trial has a `stand_in` for the calls that read neighbouring rows.
+    Attributes
+    ----------
+    constants, modules, objects
+        What the term takes from the caller. `objects`, such as functions, cannot be saved.
+    state
+        What each transform learnt, by call number. It is None before training.
+    pooled
+        Whether a row's value depends on other rows in a way that no state records, as in
+        `x - x.mean()`. It has nothing to do with pooled proxies, but saved files use this name.
+    categories
+        Each categorical column's levels in training, and whether they are ordered.
+    stand_in
+        What replaces the calls that read neighbouring rows, in a copy that is on trial.
     """
 
     text: str
     is_name: bool
     variables: tuple[str, ...]
-    constants: dict[str, Any] = field(default_factory=dict)
+    constants: dict[str, object] = field(default_factory=dict)
     modules: dict[str, str] = field(default_factory=dict)
-    objects: dict[str, Any] = field(default_factory=dict)
-    state: dict[int, Any] | None = None
+    objects: dict[str, object] = field(default_factory=dict)
+    state: dict[int, State] | None = None
     pooled: bool = False
-    categories: dict[str, tuple[list[Any], bool]] = field(default_factory=dict)
+    categories: dict[str, tuple[list[Level], bool]] = field(default_factory=dict)
     stand_in: RowWise | None = None
+
+    @classmethod
+    def of_column(cls, name: str) -> "Expression":
+        return cls(name, is_name=True, variables=(name,))
 
     @property
     def shifts(self) -> bool:
@@ -59,8 +74,14 @@ class Expression:
         return not self.is_name and parse(self.text).shifts
 
     @property
+    def has_learnt(self) -> bool:
+        """Whether a transform in it has kept something from the training rows."""
+        return self.state is not None and any(self.state.values())
+
+    @property
     def learns(self) -> bool:
-        return self.pooled or any((self.state or {}).values())
+        """Whether its meaning depends on the training rows in any way."""
+        return self.pooled or self.has_learnt
 
     def evaluate(self, variables: Variables, n: int) -> Value:
         """Evaluate on new rows, with the state from training."""
@@ -70,7 +91,9 @@ class Expression:
                 "would mean something else. Use `center()` or `scale()`, which remember their "
                 "training values, or make it a column."
             )
-        return self._masked(self._run(variables, n, copy.deepcopy(self.state or {})), variables, n)
+        # A transform may write to its state.
+        state = copy.deepcopy(self.state or {})
+        return self._masked(self._run(variables, n, state), variables, n)
 
     def learn(
         self, variables: Variables, n: int, rows: Bools | None = None
@@ -78,44 +101,46 @@ class Expression:
         """Evaluate on the whole table. The transforms learn from `rows`, or from all."""
         if self.is_name:
             return replace(self, state={}), self._run(variables, n, {})
-        state: dict[int, Any] = {}
-        value = self._run(variables, n, state, np.ones(n, bool) if rows is None else rows)
+        state: dict[int, State] = {}
+        if rows is None:
+            rows = np.ones(n, dtype=bool)
+        value = self._run(variables, n, state, rows)
         learnt = replace(self.with_categories(variables), state=state)
         masked = self._masked(value, variables, n)
         if self.shifts:
-            return replace(learnt, pooled=learnt.pools_beyond_neighbours(variables, n)), masked
-        if learnt.pools(variables, masked):
+            reads_all = learnt.reads_beyond_neighbours(variables, n)
+            return replace(learnt, pooled=reads_all), masked
+        if learnt.reads_other_rows(variables, masked):
             return replace(learnt, pooled=True), value
         return learnt, masked
 
     def with_categories(self, variables: Variables) -> "Expression":
         """Remember the levels of the categorical columns that the term computes with."""
+        if self.is_name:
+            return replace(self, categories={})
+        syntax = parse(self.text)
         categories = {}
-        for key, name in () if self.is_name else parse(self.text).values.items():
-            if name in variables.keys() & self.variables and key not in parse(self.text).bare:
+        for placeholder, name in syntax.values.items():
+            is_column = name in self.variables and name in variables
+            if is_column and placeholder not in syntax.bare:
                 dtype = columns.widened(variables[name].iloc[:0]).dtype
                 if isinstance(dtype, pd.CategoricalDtype):
-                    categories[name] = dtype.categories.tolist(), bool(dtype.ordered)
+                    categories[name] = (dtype.categories.tolist(), bool(dtype.ordered))
         return replace(self, categories=categories)
 
-    def absent_inputs(self, variables: Variables, n: int, names: Any = None) -> Bools:
+    def absent_inputs(
+        self, variables: Variables, n: int, names: Collection[str] | None = None
+    ) -> Bools:
         """Mark the rows in which one of the expression's columns, or of `names`, is missing."""
-        chosen = (name for name in self.variables if names is None or name in names)
-        return np.logical_or.reduce(
-            [np.zeros(n, bool), *(variables[v].isna().to_numpy() for v in chosen)]
-        )
+        absent = np.zeros(n, dtype=bool)
+        for name in self.variables:
+            if names is None or name in names:
+                absent |= variables[name].isna().to_numpy()
+        return absent
 
-    def pools(self, variables: Variables, value: Value) -> bool:
-        """Find out by trial whether rows on their own get the values that they got together."""
-        complete = np.flatnonzero(~value.missing)
-        if len(complete) < 2:
-            return False
-        first = (value.matrix[:, 0] if isinstance(value, Numbers) else value.codes)[complete]
-        spread = complete[np.unique(np.linspace(0, len(complete) - 1, 5).astype(int))]
-        trials = [complete[[first.argmin()]], complete[[first.argmax()]], spread[::-1]]
-        # A value that is filled in may come from the other rows.
-        filled = (complete[variables[name].isna().to_numpy()[complete]] for name in self.variables)
-        for rows in [*trials, *(rows[:1] for rows in filled if len(rows))]:
+    def reads_other_rows(self, variables: Variables, value: Value) -> bool:
+        """Find out by trial whether rows on their own get other values than they got together."""
+        for rows in self._trial_rows(variables, value):
             few = {name: variables[name].iloc[rows] for name in self.variables}
             try:
                 if not self.evaluate(few, len(rows)).same_as(value.take(rows)):
@@ -124,7 +149,27 @@ class Expression:
                 return True
         return False
 
-    def pools_beyond_neighbours(self, variables: Variables, n: int) -> bool:
+    def _trial_rows(self, variables: Variables, value: Value) -> list[Ints]:
+        """Choose small sets of rows whose values would likely change without the other rows."""
+        complete = np.flatnonzero(~value.missing)
+        if len(complete) < 2:
+            return []
+        numbers = value.matrix[:, 0] if isinstance(value, Numbers) else value.codes
+        numbers = numbers[complete]
+        evenly_spaced = np.unique(np.linspace(0, len(complete) - 1, TRIAL_ROWS).astype(int))
+        trials = [
+            complete[[numbers.argmin()]],
+            complete[[numbers.argmax()]],
+            complete[evenly_spaced[::-1]],  # Reversed, to show any dependence on the order.
+        ]
+        # A value that is filled in may come from the other rows.
+        for name in self.variables:
+            filled = complete[variables[name].isna().to_numpy()[complete]]
+            if len(filled):
+                trials.append(filled[:1])
+        return trials
+
+    def reads_beyond_neighbours(self, variables: Variables, n: int) -> bool:
         """Find out whether a term that reads neighbouring rows reads the rest of the table too."""
         if parse(self.text).fills:
             # A lag leaves a gap for the term to fill, and a stand-in does not. So make one.
@@ -135,36 +180,37 @@ class Expression:
                 value = trial.evaluate(variables, n)
             except AnchorStatsError:
                 continue  # This stand-in does not suit the term, so it shows nothing.
-            if trial.pools(variables, value):
+            if trial.reads_other_rows(variables, value):
                 return True
         return False
 
     def _masked(self, value: Value, variables: Variables, n: int) -> Value:
         """Make a row missing where its own input is, whatever a function made of that."""
-        if self.is_name or (syntax := parse(self.text)).shifts or syntax.fills:
+        if self.is_name:
             return value
-        needed = {name for key, name in syntax.values.items() if key not in syntax.optional}
+        syntax = parse(self.text)
+        if syntax.shifts or syntax.fills:
+            return value
+        needed = {
+            name
+            for placeholder, name in syntax.values.items()
+            if placeholder not in syntax.optional
+        }
         return value.without(self.absent_inputs(variables, n, needed))
 
     def _run(
-        self, variables: Variables, n: int, state: dict[int, Any], rows: Bools | None = None
+        self, variables: Variables, n: int, state: dict[int, State], rows: Bools | None = None
     ) -> Value:
         if self.is_name:
             return as_value(variables[self.text], self.text, n)
         syntax = parse(self.text)
-        run = Evaluation(n, state, rows, syntax.fills, self.stand_in)
-        scope: dict[str, Any] = {"_call": run.route, "_operator": operator}
-        for key, name in (syntax.functions | syntax.values).items():
-            if name not in self.variables or key in syntax.functions:
-                scope[key] = self.captured(name)
-            else:
-                scope[key] = (
-                    variables[name] if key in syntax.bare else self._operand(variables, name)
-                )
+        run = Evaluation(n=n, state=state, rows=rows, fills=syntax.fills, stand_in=self.stand_in)
+        scope = {"_call": run.route, "_operator": operator, **self._scope(syntax, variables)}
         try:
             with np.errstate(all="ignore"):
                 result = eval(syntax.code, scope)
         except Exception as error:
+            # Text or dates where numbers belong are the likeliest cause, and have a clearer error.
             for name in self.variables:
                 if columns.kind_of(variables[name]) in ("text", "date") and not syntax.bare:
                     columns.as_numbers(variables[name], name)
@@ -176,22 +222,38 @@ class Expression:
             for name in self.variables:
                 if columns.kind_of(variables[name]) == "text":
                     columns.check_text(variables[name], name)
-        for _, hidden in run.spoilt.values():
-            value = value.without(hidden)
+        for hidden in run.hidden.values():
+            value = value.without(hidden.rows)
         return value
 
+    def _scope(self, syntax: Syntax, variables: Variables) -> dict[str, object]:
+        """Give each placeholder in the code its function, column or constant."""
+        scope = {placeholder: self.captured(name) for placeholder, name in syntax.functions.items()}
+        for placeholder, name in syntax.values.items():
+            if name not in self.variables:
+                scope[placeholder] = self.captured(name)
+            elif placeholder in syntax.bare:
+                scope[placeholder] = variables[name]
+            else:
+                scope[placeholder] = self._operand(variables, name)
+        return scope
+
     def _operand(self, variables: Variables, name: str) -> pd.Series:
+        """Give a copy of a column to compute with. A categorical one has training's levels."""
         column = columns.widened(variables[name]).copy()
         if name not in self.categories:
             return column
-        (known, ordered), (codes, levels) = self.categories[name], columns.factorize(column)
-        known = known if ordered else list(dict.fromkeys([*known, *levels]))
-        factor = pd.Categorical.from_codes(
-            columns.recode(name, codes, levels, known), known, ordered
-        )
-        return pd.Series(factor, column.index, name=name)
+        known, ordered = self.categories[name]
+        codes, levels = columns.factorize(column)
+        if not ordered:
+            # New levels can go last, where they disturb no order.
+            known = list(dict.fromkeys([*known, *levels]))
+        codes = columns.recode(name, codes, levels, known)
+        categorical = pd.Categorical.from_codes(codes, categories=known, ordered=ordered)
+        return pd.Series(categorical, index=column.index, name=name)
 
-    def captured(self, name: str) -> Any:
+    def captured(self, name: str) -> object:
+        """Look up a name that is no column: the caller's, or else a built-in one."""
         if name in self.modules:
             module, _, member = self.modules[name].partition(":")
             imported = importlib.import_module(module)
@@ -202,53 +264,8 @@ class Expression:
         return built_in()[name]
 
 
-def capture(
-    text: str, is_name: bool, is_variable: Callable[[str], bool], context: Mapping[str, Any]
-) -> Expression:
-    """Sort an expression's names into columns and things of the caller's, which are copied."""
-    if is_name:
-        return Expression(text, True, (text,))
-    syntax = parse(text)
-    variables = [
-        name
-        for name in dict.fromkeys(syntax.values.values())
-        if is_variable(name) or (name not in context and name not in built_in())
-    ]
-    names = [name for name in syntax.values.values() if name not in variables and name in context]
-    for name in syntax.functions.values():
-        own = context.get(name)
-        # The caller's patsy or formulaic transforms give way to the ones that can be saved.
-        borrowed = getattr(own, "__module__", "") or ""
-        is_library = borrowed.startswith(("patsy", "formulaic")) and name in built_in()
-        if callable(own) and not is_library:
-            names.append(name)
-        elif name not in built_in():
-            raise FormulaError(f"The term {text!r} calls {name!r}, which is not a known function.")
-    expression = Expression(text, False, tuple(variables))
-    for name in names:
-        item: Any = context[name]
-        if isinstance(item, ModuleType):
-            expression.modules[name] = item.__name__
-        elif callable(item) and getattr(np, getattr(item, "__name__", ""), None) is item:
-            expression.modules[name] = f"numpy:{context[name].__name__}"
-        elif _is_plain(item):
-            expression.constants[name] = copy.deepcopy(item)
-        else:
-            expression.objects[name] = item
-    return expression
-
-
 def _with_gap(column: pd.Series) -> pd.Series:
+    """Make the first value of a column of numbers missing."""
     if columns.kind_of(column) != "number" or column.dtype.kind == "b":
         return column
     return column.mask(np.arange(len(column)) == 0)
-
-
-def _is_plain(item: Any) -> bool:
-    if isinstance(item, dict):
-        return _is_plain(list(item.items()))
-    if isinstance(item, list | tuple):
-        return all(map(_is_plain, item))
-    if isinstance(item, np.ndarray):
-        return item.dtype.kind in "biufU"
-    return item is None or isinstance(item, str | Number | np.bool_ | pd.Timestamp)

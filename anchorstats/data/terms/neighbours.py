@@ -6,20 +6,21 @@ for the calls that are allowed, any dependence on other rows that is left shows 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
-RowWise = Callable[[Any], Any]
+Column: TypeAlias = pd.Series | np.ndarray
+RowWise = Callable[[Column], Column]
 
 
-def _unchanged(column: Any) -> Any:
+def _unchanged(column: Column) -> Column:
     return column
 
 
-def _perturbed(column: Any) -> Any:
+def _perturbed(column: Column) -> Column:
     return column * (1 + np.sin(column) / 2)
 
 
@@ -31,13 +32,15 @@ STAND_INS = (_unchanged, _perturbed)
 class _Window:
     """What stands for `x.rolling(3)`: each of its statistics is the column."""
 
-    column: Any
+    column: Column
 
-    def __getattr__(self, statistic: str) -> Callable[..., Any]:
+    def __getattr__(self, statistic: str) -> Callable[..., Column]:
         return lambda *args, **options: self.column
 
 
-def in_place_of(function: Any, stand_in: RowWise, /, *args: Any, **options: Any) -> Any:
+def in_place_of(
+    function: Callable[..., object], stand_in: RowWise, /, *args: Any, **options: object
+) -> Column | _Window:
     """Apply a stand-in to the column that a function or a method would shift."""
     column = getattr(function, "__self__", None)
     if isinstance(column, SeriesGroupBy):

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anchorstats.data.design import read_weights
 from anchorstats.data.schema import Schema
 from anchorstats.data.targets import Target, TargetSample, target_sample
+from anchorstats.data.weights import read_weights
 from anchorstats.errors import UnweightedTargetWarning, warn, withholding_warnings
 from anchorstats.interop.bridge.inputs import read_column, read_frame, read_part
 from anchorstats.interop.bridge.wire import Spec
