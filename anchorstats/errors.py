@@ -14,13 +14,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
-from typing import Any, SupportsInt
+from typing import SupportsInt
 
 
 class _Problem(Exception):
     """A message, with the facts that a program may need from it as `fields`."""
 
-    def __init__(self, *args: object, **fields: Any) -> None:
+    def __init__(self, *args: object, **fields: object) -> None:
         super().__init__(*args)
         self.fields = fields
 
@@ -225,16 +225,18 @@ def recording_warnings() -> Iterator[list[AnchorStatsWarning]]:
             warn(str(warning), type(warning), **warning.fields)
 
 
-def warn(message: str, category: type[AnchorStatsWarning], **fields: Any) -> None:
+def warn(message: str, category: type[AnchorStatsWarning], **fields: object) -> None:
     """Warn at the line of the first caller outside the package."""
-    if (withheld := _withheld.get()) is not None:
+    withheld = _withheld.get()
+    if withheld is not None:
         withheld.append(category(message, **fields))
         return
     own_code = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(own_code):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(category(message, **fields), stacklevel=level)
 
 
@@ -243,7 +245,9 @@ def quoted(names: Iterable[object], most: int = 6) -> str:
     items = [repr(name) for name in names]
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
-    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def shown(value: object) -> str:

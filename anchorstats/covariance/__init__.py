@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from anchorstats.checks import check_choice
 from anchorstats.covariance.base import Covariance
@@ -19,21 +18,28 @@ COVARIANCES: dict[str, type[Covariance]] = {
 }
 
 
-def parse_covariance(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> tuple[Covariance, Any]:
+def parse_covariance(
+    cov_type: str, cov_kwds: Mapping[str, object] | None
+) -> tuple[Covariance, object]:
     """Check `cov_type` and `cov_kwds`. Give the estimator, and its `groups` or `time` as given."""
     check_choice("cov_type", cov_type, list(COVARIANCES))
-    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+    if cov_kwds is None:
+        cov_kwds = {}
+    if not isinstance(cov_kwds, Mapping):
         raise OptionError("`cov_kwds` must be a dict, such as `{'groups': 'site'}`.")
     kind = COVARIANCES[cov_type]
     refusal = partial(CovarianceOptionError, cov_type=cov_type, takes=list(kind.keywords))
-    for key in cov_kwds or {}:
-        if key not in (allowed := kind.keywords):
-            takes = f"It takes {quoted(allowed) or 'none'}.{suggestion(key, allowed)}"
+    for key in cov_kwds:
+        if key not in kind.keywords:
+            takes = f"It takes {quoted(kind.keywords) or 'none'}.{suggestion(key, kind.keywords)}"
             raise refusal(f"`cov_type={cov_type!r}` has no option {key!r}. {takes}", option=key)
-    options = {key: value for key, value in (cov_kwds or {}).items() if value is not None}
+    options = {key: value for key, value in cov_kwds.items() if value is not None}
     if kind.required and kind.required not in options:
-        other = " Or use `cov_type='EWC'`, which needs no lags." if kind is HAC else ""
-        needs = f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`."
-        raise refusal(needs + other, option=kind.required)
+        message = f"`cov_type={cov_type!r}` needs `cov_kwds[{kind.required!r}]`."
+        if kind is HAC:
+            message += " Or use `cov_type='EWC'`, which needs no lags."
+        raise refusal(message, option=kind.required)
     covariance = kind.parse(options)
-    return covariance, options.get(covariance.keyed_by or "")
+    if covariance.keyed_by is None:
+        return covariance, None
+    return covariance, options.get(covariance.keyed_by)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 from typing import Any, ClassVar, Self
 
 from anchorstats.covariance.estimator import Estimator
@@ -12,8 +12,12 @@ from anchorstats.covariance.sampling_error import Dependence, SamplingError
 from anchorstats.errors import AnchorStatsWarning, FewClustersWarning, quoted
 from anchorstats.numerics.keys import RowKeys
 
-# The second holds if the anchors vary only between clusters, so that each shows one shift.
-FEW_CLUSTERS, FEW_SITES = 30, 100
+# With fewer effective clusters, a sandwich's intervals are too narrow by enough to warn.
+FEW_CLUSTERS = 30
+# The same limit if the anchors vary only between clusters, so that each shows just one shift.
+FEW_SITES = 100
+# With fewer, intervals cover a little less than they claim, which a summary notes.
+SOME_CLUSTERS = 100
 # What the jackknife refuses, and how to get round it. Saved files hold the keys.
 _JACKKNIFE_NEEDS = {
     "dask": "on a pandas data frame",
@@ -36,13 +40,13 @@ class Covariance(ABC):
     resamples: ClassVar[bool] = False
 
     @classmethod
-    def parse(cls, options: Mapping[str, Any]) -> Self:
+    def parse(cls, options: Mapping[str, object]) -> Self:
         """Check the values of the `keywords` that were given."""
         return cls()
 
     @classmethod
     def option_names(cls) -> tuple[str, ...]:
-        """Name the fields that a saved fit keeps, the labels aside."""
+        """Name the fields that a saved fit keeps, `row_keys` aside."""
         return tuple(item.name for item in fields(cls) if item.name != "row_keys")
 
     @abstractmethod
@@ -55,18 +59,18 @@ class Covariance(ABC):
 
     @property
     def keyed_by(self) -> str | None:
-        """The keyword that labels the rows, if there is one."""
+        """The keyword that gives the rows' clusters or periods, if there is one."""
         return next((key for key in ("groups", "time") if key in self.keywords), None)
 
     @property
     def uses_t(self) -> bool:
-        """Whether coefficients get the t distribution by default, with or without labels."""
+        """Whether coefficients get the t distribution by default."""
         return False
 
     @property
     @abstractmethod
     def nearest_sandwich(self) -> Any:
-        """The `Sandwich` that allows for the same dependence."""
+        """The `Sandwich` that allows for the same dependence. That class builds on this file."""
 
     @property
     def is_serial(self) -> bool:
@@ -74,26 +78,36 @@ class Covariance(ABC):
         return bool(self.nearest_sandwich.keyed_by == "time")
 
     def check_rows(self, n: int) -> None:  # noqa: B027
-        """Raise or warn where the options do not suit n rows with these labels."""
+        """Raise or warn where the options do not suit n rows with these clusters or periods."""
 
     def notes(self, dependence: Dependence) -> list[str]:
         """Say in a summary what should temper trust in the intervals."""
-        few = min(dependence.effective or dependence.n_groups, default=100) < 100
-        said = ["With under 100 clusters, intervals cover a few points less than they claim."] * few
-        return said + self.lone_regressors(dependence)
+        counts = dependence.effective or dependence.n_groups
+        notes = []
+        if counts and min(counts) < SOME_CLUSTERS:
+            notes.append(
+                f"With under {SOME_CLUSTERS} clusters, intervals cover a few points less than they "
+                "claim."
+            )
+        return notes + self.lone_regressors(dependence)
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Say where the intervals are known to fail."""
-        result, least = "intervals are too narrow", FEW_CLUSTERS
+        result = "intervals are too narrow"
         # The jackknife cannot leave out a cluster that a coefficient rests on.
         if not dependence.lone_regressors:
-            needs = [_JACKKNIFE_NEEDS[obstacle] for obstacle in dependence.jackknife_obstacles]
-            if len(self.row_keys.names) > 1:
-                needs.insert(0, "by that column")
-            result += ", ".join([". Use `cov_type='jackknife'`", *needs])
+            result += f". {self._advice_to_jackknife(dependence)}"
         if dependence.anchors_between:
-            result, least = f"and anchors that vary only between them, {result}", FEW_SITES
-        return self.few_clusters(dependence, least, result)
+            result = f"and anchors that vary only between them, {result}"
+            return self.few_clusters(dependence, FEW_SITES, result)
+        return self.few_clusters(dependence, FEW_CLUSTERS, result)
+
+    def _advice_to_jackknife(self, dependence: Dependence) -> str:
+        parts = ["Use `cov_type='jackknife'`"]
+        if len(self.row_keys.names) > 1:
+            parts.append("by that column")
+        parts += [_JACKKNIFE_NEEDS[obstacle] for obstacle in dependence.jackknife_obstacles]
+        return ", ".join(parts)
 
     def few_clusters(self, found: Dependence, least: int, result: str) -> list[AnchorStatsWarning]:
         """Warn of under `least` effective clusters in any way, and of regressors that have one."""
@@ -112,6 +126,7 @@ class Covariance(ABC):
         return [*few, *map(FewClustersWarning, self.lone_regressors(found))]
 
     def lone_regressors(self, dependence: Dependence) -> list[str]:
+        """Say which regressors rest on one cluster, if any do."""
         if not dependence.lone_regressors:
             return []
         return [
@@ -122,12 +137,16 @@ class Covariance(ABC):
         ]
 
     def list_clusters(self, dependence: Dependence) -> str:
-        counts = zip_longest(dependence.n_groups, dependence.effective)
+        """Name each way of clustering, with its number of clusters."""
+        counts = starmap(_count, zip_longest(dependence.n_groups, dependence.effective))
         pairs = zip(self.row_keys.names, counts, strict=False)
-        return " and ".join(f"{name} ({_count(*count)})" for name, count in pairs)
+        return " and ".join(f"{name} ({count})" for name, count in pairs)
 
 
 def _count(clusters: int, effective: float | None) -> str:
     # Rounded down, so that a number under a limit is never shown as the limit.
-    shown = "" if effective is None else f", {math.floor(10 * effective) / 10:,.1f} effective"
-    return f"{clusters:,} clusters{shown}"
+    if effective is None:
+        return f"{clusters:,} clusters"
+    # Rounded down, so that a number under a limit is never shown as the limit.
+    rounded = math.floor(10 * effective) / 10
+    return f"{clusters:,} clusters, {rounded:,.1f} effective"

@@ -1,5 +1,6 @@
 """The bootstrap of rows, clusters or moving blocks, together with any target's sample."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -26,7 +27,12 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.progress import progress
 
 INTERVALS = {"percentile": "percentile", "bca": "BCa", "normal": "normal"}
+# More draws than this would add no digit to an interval, and are surely a slip.
 MOST_REPS = 1_000_000
+# With fewer draws, an interval's limits are among the few most extreme.
+FEW_REPS = 100
+# R's numbers are floats, which hold every whole number below this, so a seed survives the trip.
+SEED_LIMIT = 2**53
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,8 @@ class Bootstrap(Resampling):
     scheme: str = "pairs"
     interval: str = "percentile"
 
-    name, keywords = "bootstrap", ("reps", "rng", "groups", "block_length", "scheme", "interval")
+    name = "bootstrap"
+    keywords = ("reps", "rng", "groups", "block_length", "scheme", "interval")
 
     @classmethod
     def parse(cls, options: Mapping[str, Any]) -> Self:
@@ -48,7 +55,7 @@ class Bootstrap(Resampling):
             if key in given:
                 given[key] = check_count(key, given[key], least)
         try:
-            seed = int(np.random.default_rng(options.get("rng")).integers(2**53))
+            seed = int(np.random.default_rng(options.get("rng")).integers(SEED_LIMIT))
         except (TypeError, ValueError):
             raise OptionError(
                 "`rng` must be a non-negative integer or a numpy Generator, not "
@@ -64,7 +71,8 @@ class Bootstrap(Resampling):
         return bootstrap
 
     def check_rows(self, n: int) -> None:
-        if LONG * n < (self.block_length or 0) <= n / 2:
+        # Blocks of over half the rows are refused later, which needs no warning first.
+        if self.block_length is not None and LONG * n < self.block_length <= n / 2:
             warn(
                 f"`block_length` is {self.block_length:,}, which is long for {n:,} rows. Intervals "
                 "are too narrow.",
@@ -82,17 +90,21 @@ class Bootstrap(Resampling):
     def draw_counts(self, size: int, stream: int = 0) -> Iterator[Floats]:
         """Yield, for each draw, how often each group counts. Stream 0 is for the model's rows."""
         rng = np.random.default_rng([self.seed, stream])
-        length = None if stream else self.block_length
+        # Only the model's rows are in order of time.
+        block_length = self.block_length if stream == 0 else None
         while True:
             if self.scheme == "bayesian":
                 weights = rng.standard_exponential(size)
                 yield weights / weights.mean()
                 continue
-            if length:
-                starts = rng.integers(size - length + 1, size=-(-size // length))
-                drawn = (starts[:, None] + np.arange(length)).ravel()[:size]
-            else:
+            if block_length is None:
                 drawn = rng.integers(size, size=size)
+            else:
+                n_blocks = math.ceil(size / block_length)
+                starts = rng.integers(size - block_length + 1, size=n_blocks)
+                blocks = starts[:, None] + np.arange(block_length)
+                drawn = blocks.ravel()[:size]
+            # The counts stay integers here, since `replicate` converts a whole batch at once.
             yield np.bincount(drawn, minlength=size)  # type: ignore[misc]
 
     def replicate(self, refits: Refits) -> list[ReplicateSets]:
@@ -156,8 +168,10 @@ class Bootstrap(Resampling):
         return f"{scheme} bootstrap{by}, {self.reps:,} draws, {INTERVALS[self.interval]} intervals"
 
     def notes(self, dependence: Dependence) -> list[str]:
-        few = ["With under 100 draws, the intervals depend much on the seed."] * (self.reps < 100)
-        return self.nearest_sandwich.notes(dependence) + few
+        notes = self.nearest_sandwich.notes(dependence)
+        if self.reps < FEW_REPS:
+            notes.append(f"With under {FEW_REPS} draws, the intervals depend much on the seed.")
+        return notes
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         return self.nearest_sandwich.warnings(dependence)

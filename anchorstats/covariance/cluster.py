@@ -16,7 +16,10 @@ class Cluster(Sandwich):
     For two ways it is the sum of both, less that of their intersection.
     """
 
-    name, keywords, required, is_additive = "cluster", ("groups",), "groups", True
+    name = "cluster"
+    keywords = ("groups",)
+    required = "groups"
+    is_additive = True
 
     def groupings(self, rows: Rows) -> list[Ints]:
         return [*rows.keys, pair_keys(*rows.keys)] if len(rows.keys) > 1 else [*rows.keys]
@@ -24,11 +27,12 @@ class Cluster(Sandwich):
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         if min(sizes) < 2:
             raise DataError("The clusters' column has one value. Clustering needs at least two.")
+        # The third grouping, if there is one, is the intersection of two ways.
         signed = zip((1, 1, -1), sizes, strict=False)
         return [sign * size / (size - 1) * (n - 1) / (n - k) for sign, size in signed]
 
     def dependence(self, sizes: list[int]) -> Dependence:
-        return Dependence(tuple(sizes[:2]))
+        return Dependence(n_groups=tuple(sizes[:2]))
 
     def uncounted(self, effects: FixedEffects | None) -> int:
         """Count a factor of fixed effects that is nested in the clusters as one constant."""

@@ -13,6 +13,7 @@ from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.keys import KeyedSums
 from anchorstats.numerics.rows import Rows
 
+# With fewer cosines the series is so short that even they miss some of a persistent dependence.
 FEW_COSINES = 20
 # A key holds a stratum times this, plus a period.
 STRATUM = 2**32
@@ -25,7 +26,8 @@ class EWC(Sandwich):
     without rows are passed over.
     """
 
-    name, keywords = "EWC", ("time",)
+    name = "EWC"
+    keywords = ("time",)
 
     @property
     def uses_t(self) -> bool:
@@ -33,7 +35,8 @@ class EWC(Sandwich):
 
     def groupings(self, rows: Rows) -> list[Ints]:
         periods = rows.keys[0] if rows.keys else np.arange(len(rows))
-        return [np.unique(periods, return_inverse=True)[1]]
+        _, ranks = np.unique(periods, return_inverse=True)
+        return [ranks]
 
     def stratified(self, keys: Ints, strata: Ints) -> Ints:
         return strata * STRATUM + keys
@@ -46,7 +49,8 @@ class EWC(Sandwich):
             series = keyed.sums[:, np.argsort(periods)]
             yield scipy.fft.dct(series, norm="ortho")[:, 1 : count + 1]
             return
-        # Each stratum has a series of its own, which is mostly zeros.
+        # Each stratum has a series of its own, which is mostly zeros. Transforming them all in full
+        # would take a dense table, so the sparse ones are multiplied by one cosine at a time.
         tables = [scipy.sparse.csr_array((sums, (strata, periods))) for sums in keyed.sums]
         angles = np.pi * (np.arange(length) + 0.5) / length
         for frequency in range(1, count + 1):
@@ -75,7 +79,9 @@ class EWC(Sandwich):
 
 def count_cosines(periods: int) -> int:
     """Give ⌊0.4 T^⅔⌋, which is the largest ν with 125 ν³ ≤ 8 T², free of rounding."""
-    nearest = round(0.4 * periods ** (2 / 3))
-    if not (count := nearest - (125 * nearest**3 > 8 * periods**2)):
+    count = round(0.4 * periods ** (2 / 3))
+    if 125 * count**3 > 8 * periods**2:
+        count -= 1
+    if count == 0:
         raise DataError(f"EWC needs at least 4 periods, and the rows have {periods}.")
     return count

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -24,7 +24,10 @@ from anchorstats.numerics.rows import Rows
 
 # Lags or blocks that cover more of the data than this shrink the errors by about that share.
 LONG = 0.2
+# With more, a period plus its lags, once for each stratum, could overflow an integer.
 MOST_LAGS = 10**9
+# So many windows are summed at a time, which bounds the memory that a long series takes.
+WINDOWS_AT_ONCE = 8192
 # With a smaller share of the long-run variance, a 95% interval covers under 92%.
 LEAST_CAPTURED = 0.8
 
@@ -35,11 +38,14 @@ class HAC(Sandwich):
 
     maxlags: int
 
-    name, keywords, required = "HAC", ("maxlags", "time"), "maxlags"
+    name = "HAC"
+    keywords = ("maxlags", "time")
+    required = "maxlags"
 
     @classmethod
-    def parse(cls, options: Mapping[str, Any]) -> Self:
-        if (maxlags := check_count("maxlags", options["maxlags"], 0)) > MOST_LAGS:
+    def parse(cls, options: Mapping[str, object]) -> Self:
+        maxlags = check_count("maxlags", options["maxlags"], least=0)
+        if maxlags > MOST_LAGS:
             raise OptionError(f"`maxlags` is over the limit of {MOST_LAGS:,}.")
         return cls(maxlags)
 
@@ -52,8 +58,10 @@ class HAC(Sandwich):
                 f"{counted(np.ptp(periods) + 1, 'period')}. The errors would shrink towards zero."
             )
         ends = periods + self.maxlags
-        lags = np.searchsorted(periods, ends, side="right") - np.arange(len(periods)) - 1
-        if 2 * lags.sum() < (np.minimum(ends, periods[-1]) - periods).sum():
+        # For each period: how many of its lags fall within the data, and how many find rows there.
+        possible_lags = np.minimum(ends, periods[-1]) - periods
+        filled_lags = np.searchsorted(periods, ends, side="right") - np.arange(len(periods)) - 1
+        if filled_lags.sum() < possible_lags.sum() / 2:
             warn(
                 f"Most lags fall in gaps of {self.row_keys.names[0]!r}, counted in steps "
                 f"of {self.row_keys.unit or 1}, so the errors allow for little dependence. To "
@@ -61,7 +69,7 @@ class HAC(Sandwich):
                 "as the dates' dense ranks.",
                 TimeGapsWarning,
             )
-        elif lags.mean() + 1 > LONG * len(periods):
+        elif filled_lags.mean() + 1 > LONG * len(periods):
             warn(
                 f"`maxlags` is {self.maxlags:,}, which is long for {len(periods):,} periods. "
                 "Intervals are too narrow.",
@@ -81,25 +89,32 @@ class HAC(Sandwich):
         Two periods that are j apart share maxlags + 1 - j windows. Neighbouring windows with the
         same periods in them are taken together, so gaps and long lags cost nothing.
         """
-        length, order = self.maxlags + 1, np.argsort(keyed.keys, kind="stable")
+        length = self.maxlags + 1
+        order = np.argsort(keyed.keys, kind="stable")
         periods = keyed.keys[order]
+        # A window's sum is the difference of two of these running sums.
         running = np.zeros((len(keyed.sums), len(periods) + 1))
         np.cumsum(keyed.sums[:, order], axis=1, out=running[:, 1:])
+        # A sliding window changes only when a period enters it or leaves it.
         changes = np.union1d(periods, periods + length)
-        last = np.searchsorted(periods, changes[:-1], side="right")
-        first = np.searchsorted(periods, changes[:-1] - length, side="right")
-        scale = np.sqrt(np.diff(changes) / length)
-        for start in range(0, len(scale), 8192):
-            span = slice(start, start + 8192)
-            yield (running[:, last[span]] - running[:, first[span]]) * scale[span]
+        n_entered = np.searchsorted(periods, changes[:-1], side="right")
+        n_left = np.searchsorted(periods, changes[:-1] - length, side="right")
+        n_equal_windows = np.diff(changes)
+        scale = np.sqrt(n_equal_windows / length)
+        for start in range(0, len(scale), WINDOWS_AT_ONCE):
+            span = slice(start, start + WINDOWS_AT_ONCE)
+            yield (running[:, n_entered[span]] - running[:, n_left[span]]) * scale[span]
 
     def autocovariances(self, keyed: KeyedSums) -> Autocovariances | None:
         order = np.argsort(keyed.keys)
-        sums, follows = keyed.sums[:, order], np.diff(keyed.keys[order]) == 1
-        if not (pairs := int(follows.sum())):
+        sums = keyed.sums[:, order]
+        has_next = np.diff(keyed.keys[order]) == 1
+        pairs = int(has_next.sum())
+        if pairs == 0:
             return None
-        lagged = (sums[:, :-1] * follows) @ sums[:, 1:].T / pairs
-        return Autocovariances(sums @ sums.T / len(order), lagged, pairs)
+        earlier = np.where(has_next, sums[:, :-1], 0.0)
+        lagged = earlier @ sums[:, 1:].T / pairs
+        return Autocovariances(same=sums @ sums.T / len(order), lagged=lagged, pairs=pairs)
 
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         return [1.0]
@@ -113,8 +128,12 @@ class HAC(Sandwich):
 
     def warnings(self, dependence: Dependence) -> list[AnchorStatsWarning]:
         """Judge the lags by the share of an AR(1)'s long-run variance that they would capture."""
-        rho, length = dependence.autocorrelation, self.maxlags + 1
-        captured = 1 - 2 * rho * (1 - rho**length) / (length * (1 - rho**2)) if rho < 1 else 0.0
+        rho = dependence.autocorrelation
+        length = self.maxlags + 1
+        captured = 0.0
+        if rho < 1:
+            missed = 2 * rho * (1 - rho**length) / (length * (1 - rho**2))
+            captured = 1 - missed
         if captured >= LEAST_CAPTURED:
             return []
         return [

@@ -7,7 +7,8 @@ from anchorstats.covariance.sandwich import Sandwich
 class HC0(Sandwich):
     """Σ q qᵀ / n² over the rows' scores q."""
 
-    name, is_additive = "HC0", True
+    name = "HC0"
+    is_additive = True
 
     def scales(self, n: int, k: int, sizes: list[int]) -> list[float]:
         return [1.0]

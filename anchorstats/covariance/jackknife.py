@@ -57,7 +57,10 @@ class Jackknife(Resampling):
         logs = [np.log(sample / plug_in) for sample in replicates]
         bias, se = self._bias_and_error(logs, 0.0)
         value = (plug_in - unseen_bias) * np.exp(-bias)
-        df = 1 / ((self.deviations(logs, 0.0) / se) ** 4).sum() if se else np.inf
+        df = np.inf
+        if se > 0:
+            scaled_deviations = self.deviations(logs, 0.0) / se
+            df = 1 / (scaled_deviations**4).sum()
         risk = corrected(plug_in, value, value * se, kept_share)
         return replace(risk, df=max(float(df), LEAST_DF)), value / plug_in / kept_share
 

@@ -83,7 +83,8 @@ class SamplingError:
 
     @cached_property
     def dependence(self) -> Dependence:
-        found, survey = self.scores.dependence, self.survey
+        found = self.scores.dependence
+        survey = self.survey
         if survey is not None:
             return Dependence(
                 n_groups=found.n_groups,
@@ -126,7 +127,8 @@ class SamplingError:
 
         It is factored in the estimator's own coordinates, where a repair does not depend on units.
         """
-        estimator, found = self.estimator, self.scores.dependence
+        estimator = self.estimator
+        found = self.scores.dependence
         root, was_negative = covariance_root(estimator.bread @ self.cov @ estimator.bread.T)
         df = min(found.n_groups) - 1 if found.n_groups else estimator.nobs - estimator.n_parameters
         return Coefficients(

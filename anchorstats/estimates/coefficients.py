@@ -9,6 +9,10 @@ from anchorstats.checks import check_alpha
 from anchorstats.errors import OptionError
 from anchorstats.numerics.arrays import Floats
 
+# Quantiles are taken for a few combinations at a time, whose draws hold at most this many numbers.
+QUANTILE_CELLS = 2_000_000
+# An eigenvalue below this share of the largest is negative by more than rounding.
+NEGATIVE_EIGENVALUE = -1e-10
 NO_ERRORS = (
     "A penalised fit has no standard errors or tests: the penalty biases each coefficient by an "
     "unknown amount, so no interval around it would hold. For those use `fit`. For this fit's "
@@ -74,47 +78,68 @@ class Coefficients:
     @property
     def pvalues(self) -> Floats:
         tail = -np.abs(self.tvalues)
-        return 2 * (scipy.special.stdtr(self.df, tail) if self.use_t else scipy.special.ndtr(tail))
+        if self.use_t:
+            return 2 * scipy.special.stdtr(self.df, tail)
+        return 2 * scipy.special.ndtr(tail)
 
     def cuts(self, alpha: float) -> Floats:
         """Give the two quantiles of the t or the normal distribution."""
-        levels, special = np.array([check_alpha(alpha) / 2, 1 - alpha / 2]), scipy.special
-        return special.stdtrit(self.df, levels) if self.use_t else special.ndtri(levels)
+        if self.use_t:
+            return scipy.special.stdtrit(self.df, _tail_levels(alpha))
+        return scipy.special.ndtri(_tail_levels(alpha))
 
     def limits(self, alpha: float, combinations: Floats | None = None) -> Floats:
         """Give the two limits for each parameter, or for each row of `combinations`."""
-        levels = np.array([check_alpha(alpha) / 2, 1 - alpha / 2])
+        levels = _tail_levels(alpha)
         rows = np.eye(len(self.params)) if combinations is None else combinations
         if self.draws is None or self.interval == "normal":
-            return (rows @ self.params)[:, None] + self.se(rows)[:, None] * self.cuts(alpha)
-        held = sum(len(x) for x in (self.draws, self.influence_values) if x is not None)
-        step = max(1, 2_000_000 // held)
+            estimates = rows @ self.params
+            return estimates[:, None] + self.se(rows)[:, None] * self.cuts(alpha)
+        cells_per_row = len(self.draws)
+        if self.influence_values is not None:
+            cells_per_row += len(self.influence_values)
+        step = max(1, QUANTILE_CELLS // cells_per_row)
         limits = np.empty((len(rows), 2))
         for start in range(0, len(rows), step):
-            limits[start : start + step] = self._quantiles(rows[start : start + step], levels)
+            span = slice(start, start + step)
+            limits[span] = self._quantiles(rows[span], levels)
         return limits
 
     def _quantiles(self, rows: Floats, levels: Floats) -> Floats:
+        """Give each combination's percentile interval, or BCa's if there are influence values."""
         assert self.draws is not None
         draws = rows @ self.draws.T
         if self.influence_values is None:
             return np.quantile(draws, levels, axis=1).T
         bias, acceleration = self.bca_constants(rows)
         z = bias + scipy.special.ndtri(levels)
-        adjusted = np.nan_to_num(scipy.special.ndtr(bias + z / (1 - acceleration * z)))
-        return np.array([np.quantile(row, at) for row, at in zip(draws, adjusted, strict=True)])
+        adjusted_z = bias + z / (1 - acceleration * z)
+        adjusted_levels = np.nan_to_num(scipy.special.ndtr(adjusted_z))
+        pairs = zip(draws, adjusted_levels, strict=True)
+        return np.array([np.quantile(own_draws, own_levels) for own_draws, own_levels in pairs])
 
     def bca_constants(self, rows: Floats) -> tuple[Floats, Floats]:
         """Give the bias correction and the acceleration of each combination, as columns."""
         assert self.draws is not None and self.influence_values is not None
         draws = rows @ self.draws.T
-        estimate, count = (rows @ self.params)[:, None], draws.shape[1]
-        below = ((draws < estimate).mean(axis=1) + (draws <= estimate).mean(axis=1)) / 2
-        bias = scipy.special.ndtri(np.clip(below, 0.5 / count, 1 - 0.5 / count))[:, None]
+        estimate = (rows @ self.params)[:, None]
+        # A tie counts as half a draw below the estimate.
+        share_below = ((draws < estimate).mean(axis=1) + (draws <= estimate).mean(axis=1)) / 2
+        # A share of 0 or 1 would give an infinite correction.
+        half_a_draw = 0.5 / draws.shape[1]
+        share_below = np.clip(share_below, half_a_draw, 1 - half_a_draw)
+        bias = scipy.special.ndtri(share_below)[:, None]
+
         influence = rows @ self.influence_values.T
-        spread = (influence**2).sum(axis=1, keepdims=True)
-        acceleration = (influence**3).sum(axis=1, keepdims=True) / 6
-        return bias, acceleration / np.where(spread > 0, spread, 1.0) ** 1.5
+        squares = (influence**2).sum(axis=1, keepdims=True)
+        cubes = (influence**3).sum(axis=1, keepdims=True)
+        acceleration = cubes / 6 / np.where(squares > 0, squares, 1.0) ** 1.5
+        return bias, acceleration
+
+
+def _tail_levels(alpha: float) -> Floats:
+    tail = check_alpha(alpha) / 2
+    return np.array([tail, 1 - tail])
 
 
 def covariance_root(cov: Floats) -> tuple[Floats, bool]:
@@ -123,4 +148,5 @@ def covariance_root(cov: Floats) -> tuple[Floats, bool]:
         return np.linalg.cholesky(cov), False
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(cov)
-        return vectors * np.sqrt(np.maximum(values, 0.0)), bool(values[0] < -1e-10 * values[-1])
+        was_negative = bool(values[0] < NEGATIVE_EIGENVALUE * values[-1])
+        return vectors * np.sqrt(np.maximum(values, 0.0)), was_negative

@@ -13,6 +13,8 @@ from anchorstats.numerics.arrays import Floats
 LARGEST_EXPONENT = 700
 # A difference with a larger p-value has a 95% interval that includes zero.
 BY_CHANCE = 0.05
+# A correction beyond this share of the plug-in is too large for its first-order theory to hold.
+DOUBTFUL_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,8 @@ class Risk:
         [1.813, 2.206]
         """
         tail = check_alpha(alpha) / 2
-        return (self._limit(tail) if is_estimate(self) else 0.0), self.upper_bound(tail)
+        lower = self._limit(tail) if is_estimate(self) else 0.0
+        return lower, self.upper_bound(tail)
 
     def upper_bound(self, alpha: float = 0.05) -> float:
         """Give a one-sided limit.
@@ -124,7 +127,7 @@ class Risk:
         return self.value * math.exp(exponent) if exponent < LARGEST_EXPONENT else math.inf
 
 
-def log_limits(risks: Floats, level: float) -> Floats:
+def log_limits(risks: Floats, level: float | Floats) -> Floats:
     """Give the logarithm of a limit for each row of values, relative errors and `df`."""
     value, relative_se, df = risks.T
     if np.isinf(df).all():
@@ -133,10 +136,11 @@ def log_limits(risks: Floats, level: float) -> Floats:
 
 
 def running_maximum(own: Floats | float, others: Floats) -> Floats:
-    """Give the highest of `own` and of what comes before it, which is all `others` but the last.
+    """Give the highest value up to a lambda, from its `own` and those on a fixed grid of lambdas.
 
-    The last comes after it, and caps it. Otherwise a peak between two fixed lambdas would show at
-    the peak itself and be missed just beyond it, so that the maximum would fall there.
+    `others` holds the values at the grid's smaller lambdas, and last that at the next larger one.
+    That one caps `own`: larger lambdas see only the grid, so they would miss a peak between two of
+    its points, and the maximum would fall after the peak.
     """
     return np.maximum(others[:-1].max(axis=0), np.minimum(own, others[-1]))
 
@@ -151,23 +155,37 @@ def is_estimate(risk: Risk) -> bool:
 
 
 def corrected(
-    plug_in: float, value: float, se: float, share: float = 1.0, reciprocals: Floats | None = None
+    plug_in: float,
+    value: float,
+    se: float,
+    share: float = 1.0,
+    reciprocals: Floats | None = None,
+    df: float = math.inf,
 ) -> Risk:
     """Package a bias-corrected risk.
 
     `share` is the part of the risk that the plug-in retains when fixed effects are estimated. That
     loss is known exactly, so undoing it casts no doubt on the result.
     """
+    se = float(se / share)
     if min(value, plug_in) <= 0:
-        return Risk(float(plug_in), float(se / share), float(plug_in), True)
-    doubtful = bool(abs(value - plug_in) > plug_in / 4)
-    reciprocals = None if reciprocals is None else reciprocals * share
-    return Risk(float(value / share), float(se / share), float(plug_in), doubtful, reciprocals)
+        return Risk(value=float(plug_in), se=se, plug_in=float(plug_in), doubtful=True, df=df)
+    return Risk(
+        value=float(value / share),
+        se=se,
+        plug_in=float(plug_in),
+        doubtful=bool(abs(value - plug_in) > DOUBTFUL_SHARE * plug_in),
+        reciprocals=None if reciprocals is None else reciprocals * share,
+        df=df,
+    )
 
 
 def with_note(risk: Risk, *sentences: str) -> Risk:
     """Add to a risk's note. Empty sentences are passed over."""
-    return replace(risk, note=" ".join(filter(None, [risk.note, *sentences])))
+    if not any(sentences):
+        return risk
+    note = " ".join(sentence for sentence in (risk.note, *sentences) if sentence)
+    return replace(risk, note=note)
 
 
 def growth(plug_in: float, value: float) -> float:
@@ -177,8 +195,14 @@ def growth(plug_in: float, value: float) -> float:
 
 def risk_row(risk: Risk, alpha: float) -> dict[str, float]:
     """Lay a risk out as a row of a table."""
-    names = ("value", "se", "conf_low", "conf_high", "plug_in")
-    return dict(zip(names, (risk.value, risk.se, *risk.conf_int(alpha), risk.plug_in), strict=True))
+    low, high = risk.conf_int(alpha)
+    return {
+        "value": risk.value,
+        "se": risk.se,
+        "conf_low": low,
+        "conf_high": high,
+        "plug_in": risk.plug_in,
+    }
 
 
 @dataclass(frozen=True)
@@ -224,8 +248,9 @@ class RiskDifference:
     def pvalue(self) -> float:
         """The two-sided p-value for equal risks."""
         tail = -abs(self.value) / self.se if self.se > 0 else 0.0
-        special = scipy.special
-        return 2 * float(special.stdtr(self.df, tail) if self.df < math.inf else special.ndtr(tail))
+        if self.df < math.inf:
+            return 2 * float(scipy.special.stdtr(self.df, tail))
+        return 2 * float(scipy.special.ndtr(tail))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Give a two-sided interval.

@@ -1,7 +1,6 @@
 """Wald tests, as the statsmodels objects that users know. They are slow to import."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,22 @@ from anchorstats.estimates.coefficients import Coefficients, hotelling_f, hotell
 from anchorstats.numerics.arrays import Floats
 from anchorstats.pickling import Call, pickled_as
 
-# A test at the 5% level warns if it would reject more true nulls than this.
+# A test at this level warns if it would reject more true nulls than `LARGEST_SIZE`.
+LEVEL = 0.05
 LARGEST_SIZE = 0.1
+# Each hypothesis is scaled to an error of 1, so a direction with less than this has none.
+NO_SPREAD = 1e-7
+# Hypotheses contradict each other if more than this share of their gap lies in such directions.
+CONTRADICTION = 1e-6
 
 
 class _Contrast(ContrastResults):
     """Shows the fit's own kind of interval, which under the bootstrap is not symmetric."""
 
-    def __init__(self, coefficients: Coefficients, matrix: Floats, **fields: Any) -> None:
+    def __init__(self, coefficients: Coefficients, matrix: Floats, **fields: object) -> None:
         super().__init__(**fields)
-        self._coefficients, self._matrix = coefficients, matrix
+        self._coefficients = coefficients
+        self._matrix = matrix
         self._fields = fields
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
@@ -39,13 +44,20 @@ class _Contrast(ContrastResults):
 
 def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> ContrastResults:
     """Test each hypothesis by itself."""
-    effect, se = matrix @ coefficients.params, coefficients.se(matrix)
+    effect = matrix @ coefficients.params
+    se = coefficients.se(matrix)
     statistic = (effect - values) / se
+    # statsmodels chooses the distribution by the keyword that the statistic comes under.
     kind = {"t": statistic} if coefficients.use_t else {"statistic": statistic}
     return _Contrast(
-        coefficients, matrix, effect=effect, sd=se, df_denom=coefficients.df, distribution="norm",
+        coefficients,
+        matrix,
+        effect=effect,
+        sd=se,
+        df_denom=coefficients.df,
+        distribution="norm",
         **kind,
-    )  # fmt: skip
+    )
 
 
 def wald_test(
@@ -62,23 +74,29 @@ def wald_test(
     se = coefficients.se(matrix)
     scale = np.where(se > 0, se, 1.0)
     gap = (matrix @ coefficients.params - values) / scale
-    left, spread, _ = np.linalg.svd(matrix @ coefficients.root / scale[:, None], False)
-    left, spread = left[:, spread > 1e-7], spread[spread > 1e-7]
-    if not len(spread) or np.linalg.norm(gap - left @ (left.T @ gap)) > 1e-6 * np.linalg.norm(gap):
+    root = matrix @ coefficients.root / scale[:, None]
+    directions, spreads, _ = np.linalg.svd(root, full_matrices=False)
+    varies = spreads > NO_SPREAD
+    directions = directions[:, varies]
+    spreads = spreads[varies]
+    rank = len(spreads)
+    along = directions.T @ gap
+    untestable = np.linalg.norm(gap - directions @ along)
+    if rank == 0 or untestable > CONTRADICTION * np.linalg.norm(gap):
         raise OptionError(
             f"These {len(matrix)} hypotheses cannot be tested together: their covariance has rank "
-            f"{len(spread)}. Either they contradict each other or there are too few clusters, "
+            f"{rank}. Either they contradict each other or there are too few clusters, "
             "cosines or draws."
         )
-    rank, statistic = len(spread), float(((left.T @ gap / spread) ** 2).sum())
+    statistic = float(((along / spreads) ** 2).sum())
     if rank > 1 and n_groups:
-        _check_clusters(n_groups, rank, coefficients.df if use_f else None)
-    if use_f:
-        f, df = statistic / rank, coefficients.df
-        if coefficients.is_wishart:
-            f, df = hotelling_f(statistic, rank, df)
+        _check_clusters(n_groups, rank, df=coefficients.df if use_f else None)
+    if not use_f:
+        return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+    if coefficients.is_wishart:
+        f, df = hotelling_f(statistic, rank, coefficients.df)
         return ContrastResults(F=f, df_num=rank, df_denom=df)
-    return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+    return ContrastResults(F=statistic / rank, df_num=rank, df_denom=coefficients.df)
 
 
 def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | None) -> None:
@@ -88,14 +106,13 @@ def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | No
     G - 1 directions, though a bootstrap's covariance shows more. So does a two-way covariance,
     which has them from its other way and gets only the warning.
     """
-    clusters, size = min(n_groups), 1.0
+    clusters = min(n_groups)
+    size = 1.0
     if restrictions < clusters:
-        special = scipy.special
-        critical = (
-            special.chdtri(restrictions, 0.05)
-            if df is None
-            else restrictions * special.fdtri(restrictions, df, 0.95)
-        )
+        if df is None:
+            critical = scipy.special.chdtri(restrictions, LEVEL)
+        else:
+            critical = restrictions * scipy.special.fdtri(restrictions, df, 1 - LEVEL)
         size = hotelling_pvalue(critical, restrictions, clusters - 1)
     elif len(n_groups) == 1:
         raise OptionError(
@@ -120,7 +137,8 @@ def wald_table(
     """Test each named group of hypotheses."""
     use_f = coefficients.use_t
     tests = [
-        wald_test(coefficients, n_groups, *hypothesis, use_f) for hypothesis in hypotheses.values()
+        wald_test(coefficients, n_groups, matrix, values, use_f=use_f)
+        for matrix, values in hypotheses.values()
     ]
     table = pd.DataFrame(
         {

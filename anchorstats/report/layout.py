@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsInt, TypeGuard, cast
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def _read_digits(given: object) -> int | None:
         raise OptionError(
             f"`digits` must be a whole number from 0 to {MOST_DIGITS}, not {shown(given)}."
         )
-    return int(cast(SupportsInt, given))
+    return int(given)
 
 
 def _read_caption(given: object) -> str:
