@@ -33,8 +33,9 @@ from anchorstats.linear.penalised.problems import (
     WideProblem,
     penalised_problem,
 )
-from anchorstats.linear.problem import Problem, find_constant, prepare
+from anchorstats.linear.problem import Problem, prepare
 from anchorstats.linear.projections.cross import CrossProjection
+from anchorstats.linear.regressors import find_constant
 from anchorstats.linear.shifts import Shift
 from anchorstats.numerics.arrays import Floats, Ints, is_constant
 from anchorstats.numerics.keys import RowKeys

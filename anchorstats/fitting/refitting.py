@@ -18,7 +18,7 @@ from anchorstats.fitting.penalised import (
 from anchorstats.fitting.solution import problem_of, shift_set, why_unsolved
 from anchorstats.linear.grouped_rows import lacks_precision
 from anchorstats.linear.penalised.problems import TallProblem
-from anchorstats.linear.problem import find_constant
+from anchorstats.linear.regressors import find_constant
 from anchorstats.linear.solve import solve
 from anchorstats.numerics.arrays import Bools, Floats, Ints
 from anchorstats.numerics.collinearity import zero_sums

@@ -37,15 +37,20 @@ def level_errors(source: Source, params: Floats) -> LevelErrors:
     rows, totals, errors, squares = run(Job((source,), partial(_sums, params), splits=True))
     divisors = np.where(totals > 0, totals, np.inf)
     return LevelErrors(
-        rows.astype(int), totals / totals.sum(), errors / divisors, squares / divisors
+        rows=rows.astype(int),
+        shares=totals / totals.sum(),
+        mean_errors=errors / divisors,
+        mses=squares / divisors,
     )
 
 
 def _sums(params: Floats, rows: Rows) -> Floats:
     if rows.levels is None:
-        levels, n_levels = dummy_levels(rows.proxies[0]), rows.proxies[0].shape[1] + 1
+        levels = dummy_levels(rows.proxies[0])
+        n_levels = rows.proxies[0].shape[1] + 1
     else:
-        levels, n_levels = rows.levels, rows.n_levels
+        levels = rows.levels
+        n_levels = rows.n_levels
     errors = rows.outcome - rows.regressors @ params
     weights = rows.row_weights
     terms = np.array([weights > 0, weights, weights * errors, weights * errors**2])

@@ -22,9 +22,12 @@ CONSTANT = 1e-13
 # A square with under this share of its size left, given the columns, is that of a 0/1 column.
 REDUNDANT = 1e-8
 # So many rows give the features' covariance to within a few percent.
-ROUGH_ROWS, ROWS_PER_FEATURE = 20_000, 500
+ROUGH_ROWS = 20_000
+ROWS_PER_FEATURE = 500
 # Newton's method in `largest_rise` converges from one side, in a handful of steps.
-MOST_STEPS, TOLERANCE = 50, 1e-12
+MOST_STEPS = 50
+# It stops once the length of the move is within this share of its limit.
+TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class Features:
     def read(self, rows: Rows, span: slice, out: Floats) -> None:
         """Write a chunk's outcome, and then its features, into the rows of `out`."""
         out[0] = rows.outcome[span]
-        linear, squares = out[1 : 1 + self.n_linear], out[1 + self.n_linear :]
+        linear = out[1 : 1 + self.n_linear]
+        squares = out[1 + self.n_linear :]
         np.concatenate([proxies[span].T for proxies in rows.proxies], out=linear)
         linear -= self.mean[:, None]
         linear *= self.scale[:, None]
@@ -83,11 +87,28 @@ def within_levels(moments: Moments) -> Floats:
 def regress(moments: Moments, columns: Ints) -> LinearFit:
     """Fit column 0 from the levels and some other columns. The rest get a slope of zero."""
     within = within_levels(moments)
-    white = inverse_root(within[np.ix_(columns, columns)])
+    white = inverse_root(within[columns][:, columns])
     slopes = np.zeros(len(within))
     slopes[columns] = white @ (white.T @ within[columns, 0])
     means = level_means(moments)
     return LinearFit(means[:, 0] - means @ slopes, slopes[1:])
+
+
+def _fit_of_error(raw: Moments, to_error: Floats, scale: Floats) -> LinearFit:
+    """Fit a predictor's error from the levels and the centred proxies, each times its `scale`.
+
+    `to_error` weights X and y to the error. So the raw moments hold all that the fit needs.
+    """
+    D = slice(0, len(to_error))
+    W = slice(len(to_error), None)
+    within = within_levels(raw)
+    white = inverse_root(within[W, W] * scale * scale[:, None])
+    with_error = within[W, D] @ to_error * scale
+    slopes = white @ (white.T @ with_error)
+    means = level_means(raw)
+    mean_errors = means[:, D] @ to_error + raw.origin[D] @ to_error
+    mean_proxies = (means[:, W] - raw.mean[W]) * scale
+    return LinearFit(mean_errors - mean_proxies @ slopes, slopes)
 
 
 def less_fit(features: Features, fit: LinearFit, rows: Rows) -> Rows:
@@ -121,7 +142,8 @@ def _rough_moments(features: Features, rows: Rows, step: int) -> Moments:
     The first are small and noisy, so they need every row. The second cost most of the time.
     """
     part = features.moments(rows.take(slice(None, None, step)))
-    mean, cov = part.mean.copy(), part.cov.copy()
+    mean = part.mean.copy()
+    cov = part.cov.copy()
     mean[0] = np.average(rows.outcome, weights=rows.weights)
     total = len(rows) if rows.weights is None else rows.weights.sum()
     scan = partial(_products_with_outcome, features, mean[0])
@@ -131,7 +153,9 @@ def _rough_moments(features: Features, rows: Rows, step: int) -> Moments:
 
 def _products_with_outcome(features: Features, mean: float, rows: Rows) -> Floats:
     """Sum the centred outcome times itself and times each feature."""
-    with_itself, linear, squares = 0.0, np.zeros(features.n_linear), np.zeros(features.n_linear)
+    with_itself = 0.0
+    linear = np.zeros(features.n_linear)
+    squares = np.zeros(features.n_linear)
     for span in rows.spans():
         centred = rows.outcome[span] - mean
         weighted = centred if rows.weights is None else centred * rows.weights[span]
@@ -164,7 +188,13 @@ class NoiseRegression:
 
     @classmethod
     def of(
-        cls, source: Source, raw: Moments, params: Floats, is_numeric: Bools
+        cls,
+        source: Source,
+        raw: Moments,
+        params: Floats,
+        *,
+        is_numeric: Bools,
+        scores: Floats | None,
     ) -> "NoiseRegression":
         """Start from a predictor's rows and their raw moments. Numeric proxies get squares."""
         k = len(params)
@@ -176,14 +206,10 @@ class NoiseRegression:
         scale = 1 / np.where(varies, spread[1:], np.inf)
         features = Features(mean, scale, np.flatnonzero(is_numeric & varies))
 
-        # The error is a sum of the raw columns, so its fit needs no pass over the rows.
-        to_columns = np.zeros((len(raw.origin), 1 + len(mean)))
-        to_columns[: k + 1, 0] = np.append(-params, 1.0) / unit
-        to_columns[k + 1 :, 1:] = np.diag(scale)
-        step = np.append(-raw.origin @ to_columns[:, 0], raw.mean[k + 1 :] * scale)
-        fit = regress(raw.transformed(to_columns).moved(step), 1 + np.arange(len(mean)))
+        to_error = np.concatenate([-params, [1.0]]) / unit
+        fit = _fit_of_error(raw, to_error, scale)
         errors = source.mapped(partial(less_prediction, params, unit))
-        return cls(errors.mapped(partial(less_fit, features, fit)), features, unit)
+        return cls(errors.mapped(partial(less_fit, features, fit)), features, unit, scores)
 
     @cached_property
     def moments(self) -> Moments:
@@ -221,7 +247,8 @@ class NoiseRegression:
     @cached_property
     def chance(self) -> float:
         """The p-value of Koenker's n R² for the fit of e². It is rough, but costs no pass."""
-        moments, within = self.moments, within_levels(self.moments)
+        moments = self.moments
+        within = within_levels(moments)
         white = inverse_root(within[1:, 1:])
         unexplained = within[0, 0] - ((white.T @ within[1:, 0]) ** 2).sum()
         df = white.shape[1] + np.count_nonzero(moments.totals) - 1
@@ -236,13 +263,15 @@ class NoiseRegression:
         That is at a target, or over the moves of the mean within a ball.
         """
         if isinstance(shift, Ball):
-            rise, n_shifted = partial(self._rise_in_ball, shift.strength), self.features.n_linear
+            rise = partial(self._rise_in_ball, shift.strength)
+            n_shifted = self.features.n_linear
         else:
+            rise = partial(self._rise_at, shift.given)
             # A target describes only the first of two cross proxies.
-            rise, n_shifted = partial(self._rise_at, shift.given), shift.given.values.shape[1]
+            n_shifted = shift.given.values.shape[1]
         linear = self.linear[:n_shifted]
-        roots = self.features.squared[self.squares - 1 - self.features.n_linear]
-        with_squares = np.append(linear, self.squares[roots < n_shifted])
+        proxy_of_square = self.features.squared[self.squares - 1 - self.features.n_linear]
+        with_squares = np.append(linear, self.squares[proxy_of_square < n_shifted])
         rises = [rise(regress(self.moments, columns)) for columns in (linear, with_squares)]
         return max(rises) * self.unit**2
 
@@ -255,7 +284,9 @@ class NoiseRegression:
 
     def _rise_at(self, target: TargetValues, fit: LinearFit) -> float:
         shifted = slice(target.values.shape[1])
-        slopes, curvatures = (values[shifted] for values in self._split(fit))
+        all_slopes, all_curvatures = self._split(fit)
+        slopes = all_slopes[shifted]
+        curvatures = all_curvatures[shifted]
         scale = self.features.scale[shifted]
         values = (target.values - self.features.mean[shifted]) * scale
         fitted = values @ slopes + values**2 @ curvatures
@@ -270,10 +301,10 @@ class NoiseRegression:
         if lam <= 0:
             return 0.0
         shares = self.moments.totals / self.moments.total
-        effects = fit.intercepts - shares @ fit.intercepts
-        with_proxies = effects @ self.moments.sums[:, self.linear] / self.moments.total
+        by_level = fit.intercepts - shares @ fit.intercepts
+        with_proxies = by_level @ self.moments.sums[:, self.linear] / self.moments.total
         cov = self.moments.cov[: 1 + len(self.linear), : 1 + len(self.linear)].copy()
-        cov[0] = cov[:, 0] = np.append(shares @ effects**2, with_proxies)
+        cov[0] = cov[:, 0] = np.append(shares @ by_level**2, with_proxies)
         moving = np.eye(len(cov))
         if self.scores is not None:
             scale = self.features.scale[:, None]
@@ -296,10 +327,14 @@ def largest_rise(b: Floats, H: Floats, lam: float) -> float:
     u = (μ - H)⁻¹b / 2 has the length √lam, unless it is shorter even at the least μ.
     """
     curvatures, axes = np.linalg.eigh(H)
-    halves, radius = np.abs(b @ axes) / 2, np.sqrt(lam)
+    halves = np.abs(b @ axes) / 2
+    radius = np.sqrt(lam)
+    # Below this μ, the move along one axis alone would be too long.
     mu = max((curvatures + halves / radius).max(), 0.0)
-    pulls = mu > curvatures
-    halves, curvatures = halves[pulls], curvatures[pulls]
+    # An axis whose curvature equals μ has no slope, and would give 0/0.
+    is_finite = mu > curvatures
+    halves = halves[is_finite]
+    curvatures = curvatures[is_finite]
     for _ in range(MOST_STEPS):
         u = halves / (mu - curvatures)
         length = np.linalg.norm(u)

@@ -27,7 +27,8 @@ from anchorstats.numerics.rows import Rows, run
 from anchorstats.numerics.whitening import block_diagonal
 
 # Unequal noise is noted if its test rejects at this level and it adds this share of the risk.
-LEVEL, NOTED_SHARE = 0.001, 0.1
+LEVEL = 0.001
+NOTED_SHARE = 0.1
 # Past this share of the risk, a fit also warns.
 WARNED_SHARE = 0.5
 # The test takes four passes. It is spared if chance would fit e² as well this often, or if a
@@ -48,14 +49,23 @@ class Residuals:
 
     @cached_property
     def noise(self) -> NoiseRegression:
-        source, raw = self.problem.source, self.problem.raw
+        source = self.problem.source
+        raw = self.problem.raw
         if self.problem.fixed_effects is not None:
             source = _as_before_demeaning(self.problem)
             raw = raw_moments(source)
-        sets = self.schema.proxies
-        is_numeric = np.array([term not in s.categorical for s in sets for term in s.terms], bool)
-        regression = NoiseRegression.of(source, raw, self.params, is_numeric)
-        return replace(regression, scores=_common_scores(self.problem))
+        is_numeric = [
+            term not in proxies.categorical
+            for proxies in self.schema.proxies
+            for term in proxies.terms
+        ]
+        return NoiseRegression.of(
+            source,
+            raw,
+            self.params,
+            is_numeric=np.array(is_numeric, bool),
+            scores=_common_scores(self.problem),
+        )
 
     def variance_test(self, shift: Shift) -> VarianceTest:
         return VarianceTest(*self._test, change=self.change(shift))
@@ -70,7 +80,8 @@ class Residuals:
 
     @cached_property
     def _test(self) -> tuple[float, int, float]:
-        sandwich, noise = self.covariance.nearest_sandwich, self.noise
+        sandwich = self.covariance.nearest_sandwich
+        noise = self.noise
         effects = self.problem.fixed_effects
         if isinstance(sandwich, Cluster):
             # A level that is one cluster has no others to be compared with, so its rows are used.
@@ -79,7 +90,8 @@ class Residuals:
         elif effects and not sandwich.is_serial and max(effects.factors.sizes) >= MANY_LEVELS:
             # Demeaning ties a small level's errors together. Two rows get the very same square.
             levels = RowKeys(keys=(effects.factors.codes[effects.factors.largest],))
-            sandwich, noise = Cluster(), replace(noise, noise=levels.on(noise.noise))
+            sandwich = Cluster()
+            noise = replace(noise, noise=levels.on(noise.noise))
         return equal_noise_test(noise, sandwich)
 
     @cached_property
@@ -113,7 +125,8 @@ def _as_before_demeaning(problem: Problem) -> Rows:
 
     They shrink together, which would pass for noise that grows with the proxies' squares.
     """
-    rows, effects = problem.rows, problem.fixed_effects
+    rows = problem.rows
+    effects = problem.fixed_effects
     assert effects is not None
     totals = np.where(effects.estimated, effects.factors.totals(effects.weights), np.inf)
     kept = np.ones(len(rows))
@@ -183,7 +196,8 @@ def _reweighting(risk: Risk, residuals: Residuals, target: TargetShift) -> str:
     """Give the exact MSE at a target's shares of one factor, if the interval does not hold it."""
     if residuals.level_names is None or not residuals.is_one_factor:
         return ""
-    given, n_levels = target.given, len(residuals.level_names)
+    given = target.given
+    n_levels = len(residuals.level_names)
     if given.cov is None:
         levels = dummy_levels(given.values) if given.levels is None else given.levels
         shares = np.bincount(levels, target.weights, n_levels) / len(levels)
@@ -194,7 +208,8 @@ def _reweighting(risk: Risk, residuals: Residuals, target: TargetShift) -> str:
     mse = float(shares @ residuals.levels.mses)
     low, high = _limits(risk)
     if np.isnan(risk.se):
-        low, high = low * (1 - NOTED_SHARE), high * (1 + NOTED_SHARE)
+        low *= 1 - NOTED_SHARE
+        high *= 1 + NOTED_SHARE
     if low <= mse <= high:
         return ""
     return (

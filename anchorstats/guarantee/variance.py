@@ -105,7 +105,7 @@ class _Standardiser:
         leverages = weights / own_total + weights * distances / self.totals.sum()
         is_usable = leverages < EXACT_FIT
         variances = self.sigma**2 * np.where(is_usable, 1 - leverages, 1.0)
-        return rows.outcome**2 / variances, weights * is_usable
+        return rows.outcome**2 / variances, np.where(is_usable, weights, 0.0)
 
     def reweighted(self, rows: Rows) -> Rows:
         """Weight the rows for a step towards the fit with the least mean of log(1 + u²)."""
@@ -119,7 +119,8 @@ class _Standardiser:
 
 def _sizes(regression: NoiseRegression) -> Source:
     """Give the rows with the size of each one's error as their outcome."""
-    moments, linear = regression.moments, regression.linear
+    moments = regression.moments
+    linear = regression.linear
     proxies = replace(regression.features, squared=np.zeros(0, int))
     standardiser = _Standardiser(
         proxies,
@@ -150,7 +151,8 @@ def equal_noise_test(regression: NoiseRegression, sandwich: Sandwich) -> tuple[f
     roots = inverse_root(within[np.ix_(columns, columns)])
     white = np.zeros((len(within), roots.shape[1]))
     white[columns] = roots
-    df_columns, df_levels = white.shape[1], int(np.count_nonzero(moments.totals)) - 1
+    df_columns = white.shape[1]
+    df_levels = int(np.count_nonzero(moments.totals)) - 1
     df = int(df_columns + df_levels)
     if not 0 < df < moments.count - 1 or moments.cov[0, 0] <= 0:
         raise DataError("The rows are too few to show how the noise changes with the anchors.")

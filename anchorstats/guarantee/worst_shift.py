@@ -16,12 +16,16 @@ from anchorstats.guarantee.factor_anchors import NO_SHARE, dummy_terms
 from anchorstats.guarantee.residuals import Residuals, describe_noise, unequal_noise
 from anchorstats.linear.shifts import Ball, TargetValues
 from anchorstats.linear.solve import RiskParts
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.whitening import block_diagonal
 
 # A penalty under this share of the errors' variance is rounding.
 NO_PENALTY = 1e-24
-MOST_LEVELS_SHOWN, WIDTH = 10, 80
+# A printed table shows this many of the worst levels, under text of this width.
+MOST_LEVELS_SHOWN = 10
+WIDTH = 80
+# The search for the worst possible shares stops at rounding, or after far more steps than it needs.
+SEARCH_OPTIONS = {"ftol": 1e-13, "maxiter": 500}
 EITHER_WAY = "The worst shift moves the mean by this much, in either direction:"
 ADDS_TO_ERROR = (
     "Of the shifts that keep the covariance, the worst adds to the fit's mean error. It moves the "
@@ -157,7 +161,8 @@ def worst_shift(exposure: Exposure, ball: Ball) -> WorstShift | WorstLevels:
     """Describe a predictor's worst shift in a ball."""
     if ball.lam < 0:
         raise OptionError("A `lam` under zero only shrinks the anchor, so it has no worst shift.")
-    residuals, note = exposure.residuals, _noise_note(exposure, ball)
+    residuals = exposure.residuals
+    note = _noise_note(exposure, ball)
     names = pd.Index(shifted_columns(residuals.schema).names)
     # An observed anchor stands in every set of pooled proxies, and is listed once.
     once = ~names.duplicated()
@@ -173,7 +178,8 @@ def worst_shift(exposure: Exposure, ball: Ball) -> WorstShift | WorstLevels:
             moves = _to_more_noise(residuals, moves)
         return WorstShift(as_table(moves), cov, moves.heading, note or EQUAL_NOISE)
 
-    levels, growth = residuals.levels, 1 + ball.lam
+    levels = residuals.levels
+    growth = 1 + ball.lam
     columns = {
         "share": levels.shares,
         "largest_share": np.minimum(growth * levels.shares, 1.0),
@@ -205,10 +211,15 @@ def _to_more_noise(residuals: Residuals, moves: Moves) -> Moves:
 
 
 def _noise_note(exposure: Exposure, ball: Ball) -> str:
-    projection, v = exposure.residuals.problem.projection, exposure.v
-    parts = RiskParts(v @ projection.S @ v, v @ projection.penalty @ v, np.array(exposure.offset))
+    projection = exposure.residuals.problem.projection
+    v = exposure.v
+    parts = RiskParts(
+        variance=v @ projection.S @ v,
+        penalty=v @ projection.penalty @ v,
+        offset=np.array(exposure.offset),
+    )
     plug_in = float(parts.risk(ball))
-    test = unequal_noise(Risk(plug_in, np.nan, plug_in), exposure.residuals, ball)
+    test = unequal_noise(Risk(value=plug_in, se=np.nan, plug_in=plug_in), exposure.residuals, ball)
     return "" if test is None else describe_noise(test, ball)
 
 
@@ -224,42 +235,53 @@ def moves_if_any(exposure: Exposure, ball: Ball) -> Moves | None:
 
 def worst_moves(exposure: Exposure, ball: Ball) -> Moves:
     """Move the mean by ±√(λ / aᵀGa) G a, where a = Aᵀv is the errors' slope on the anchors."""
-    problem, schema = exposure.residuals.problem, exposure.residuals.schema
-    projection, raw, v = problem.projection, problem.raw, exposure.v
+    problem = exposure.residuals.problem
+    schema = exposure.residuals.schema
+    projection = problem.projection
+    raw = problem.raw
+    v = exposure.v
     if not projection.centred:
         raise TargetError("A shift of the mean needs a model with a constant, and no `absorb=`.")
     values, vectors = np.linalg.eigh(check_signal(exposure.signal_cov, schema))
-    root = vectors * np.sqrt(np.maximum(values, 0.0) * ball.lam * ball.reliability)
     slopes = v @ projection.A
-    if not (slopes @ vectors) ** 2 @ values > NO_PENALTY * (v @ projection.S @ v):
+    penalty = (slopes @ vectors) ** 2 @ values
+    if not penalty > NO_PENALTY * (v @ projection.S @ v):
         raise DataError("The residuals are unrelated to the anchors, so no shift is the worst.")
 
     # A shift is `root @ u` for a u of length up to one, and it adds `gain @ u` to the mean error.
+    root = vectors * np.sqrt(np.maximum(values, 0.0) * ball.lam * ball.reliability)
+    gain = slopes @ root
+    u = gain / (np.linalg.norm(gain) or 1.0)
     # The working columns are white within each set, so each set's covariance maps them back.
     roles = problem.names.roles[1 : projection.n_shifted + 1]
     back = block_diagonal([raw.cov[role, role] for role in roles])
     to_move = back @ problem.to_working_proxies.matrix @ root
-    gain = slopes @ root
-    u = gain / (np.linalg.norm(gain) or 1.0)
 
     W = _shifted_span(exposure.residuals)
-    mean, variances = (raw.origin + raw.mean)[W], raw.cov.diagonal()[W]
+    mean = (raw.origin + raw.mean)[W]
+    variances = raw.cov.diagonal()[W]
     spread = np.sqrt(np.where(variances > 0, variances, np.inf))
-    in_sd = to_move @ u / spread
-    if exposure.offset:
-        u, heading = u * np.sign(exposure.offset), ADDS_TO_ERROR
+    if exposure.offset != 0:
+        u = u * np.sign(exposure.offset)
+        worst_directions = [u]
+        heading = ADDS_TO_ERROR
     else:
-        u, heading = u * np.sign(in_sd[np.argmax(np.abs(in_sd))]), EITHER_WAY
+        # Both directions are equally bad. Show the one in which the largest move is upwards.
+        in_sd = to_move @ u / spread
+        u = u * np.sign(in_sd[np.abs(in_sd).argmax()])
+        worst_directions = [u, -u]
+        heading = EITHER_WAY
 
-    shares, to_shares = _shares(exposure.residuals, mean, to_move)
-    directions = [u] if exposure.offset else [u, -u]
-    if any((shares + to_shares @ direction < -NO_SHARE).any() for direction in directions):
-        possible = [_farthest_possible(direction, shares, to_shares) for direction in (u, -u)]
-        u = max(possible, key=lambda step: abs(exposure.offset + gain @ step))
-        heading = POSSIBLE_SHARES
+    factors = dummy_terms(problem, shifted_columns(schema))
+    if factors:
+        shares, to_shares = _shares(factors, mean, to_move)
+        if any((shares + to_shares @ way < -NO_SHARE).any() for way in worst_directions):
+            possible = [_farthest_possible(way, shares, to_shares) for way in (u, -u)]
+            u = max(possible, key=lambda step: abs(exposure.offset + gain @ step))
+            heading = POSSIBLE_SHARES
     move = to_move @ u
     # Adding zero turns -0.0 into 0.0.
-    return Moves(np.column_stack([mean, move, move / spread]) + 0.0, heading)
+    return Moves(np.array([mean, move, move / spread]).T + 0.0, heading)
 
 
 def _shifted_span(residuals: Residuals) -> slice:
@@ -268,13 +290,14 @@ def _shifted_span(residuals: Residuals) -> slice:
     return slice(roles[1].start, roles[residuals.problem.projection.n_shifted].stop)
 
 
-def _shares(residuals: Residuals, mean: Floats, to_move: Floats) -> tuple[Floats, Floats]:
-    """Give the share of every level that has dummies, and the matrix by which a shift moves it."""
-    shares, to_shares = [], [to_move[:0]]
-    for columns in dummy_terms(residuals.problem, shifted_columns(residuals.schema)):
+def _shares(factors: list[Ints], mean: Floats, to_move: Floats) -> tuple[Floats, Floats]:
+    """Give the share of each level of these factors, and the matrix by which a shift moves it."""
+    shares = []
+    to_shares = []
+    for dummies in factors:
         # The baseline has what the other levels leave.
-        shares += [*mean[columns], 1 - mean[columns].sum()]
-        to_shares += [to_move[columns], -to_move[columns].sum(axis=0)]
+        shares += [*mean[dummies], 1 - mean[dummies].sum()]
+        to_shares += [to_move[dummies], -to_move[dummies].sum(axis=0)]
     return np.array(shares), np.vstack(to_shares)
 
 
@@ -283,7 +306,9 @@ def _farthest_possible(direction: Floats, shares: Floats, to_shares: Floats) -> 
     if (shares + to_shares @ direction >= -NO_SHARE).all():
         return direction
     # A level without rows, such as the baseline of a full set of dummies, cannot move.
-    shares, to_shares = shares[shares > NO_SHARE], to_shares[shares > NO_SHARE]
+    has_rows = shares > NO_SHARE
+    shares = shares[has_rows]
+    to_shares = to_shares[has_rows]
     constraints = [
         {"type": "ineq", "fun": lambda u: 1 - u @ u, "jac": lambda u: -2 * u},
         {"type": "ineq", "fun": lambda u: shares + to_shares @ u, "jac": lambda u: to_shares},
@@ -294,7 +319,7 @@ def _farthest_possible(direction: Floats, shares: Floats, to_shares: Floats) -> 
         jac=True,
         method="SLSQP",
         constraints=constraints,
-        options={"ftol": 1e-13, "maxiter": 500},
+        options=SEARCH_OPTIONS,
     ).x
     # The solver may overstep a limit by its tolerance, and would leave a share at -1e-13.
     overstep = max(np.linalg.norm(u), (-to_shares @ u / shares).max(), 1.0)

@@ -14,7 +14,7 @@ from anchorstats.numerics.arrays import Floats, outer
 
 
 class ObjectiveInfluence(NamedTuple):
-    """An objective at a fixed predictor, and one row's effect on it."""
+    """An objective at a fixed predictor, and one row's influence on it."""
 
     Q: Floats
     excess: Floats
@@ -27,19 +27,20 @@ class ObjectiveInfluence(NamedTuple):
 
 
 class FitInfluence(NamedTuple):
-    """One row's effect on the slopes and on the intercept."""
+    """One row's influence on the slopes and on the intercept."""
 
     slopes: Floats
     intercept: Floats
 
     @property
     def on_predictor(self) -> Floats:
-        """The effect on (v, intercept)."""
-        return np.vstack([-self.slopes, np.zeros(len(self.intercept)), self.intercept])
+        """The influence on (v, intercept)."""
+        on_last_of_v = np.zeros(len(self.intercept))
+        return np.concatenate([-self.slopes, [on_last_of_v, self.intercept]])
 
 
 class RiskInfluence(NamedTuple):
-    """One row's effect on the plug-in risk, on the offset c and on the penalty P."""
+    """One row's influence on the plug-in risk, on the offset c and on the penalty P."""
 
     risk: Floats
     offset: Floats
@@ -53,14 +54,17 @@ def objective_influence(
 
     `mean_influence` is the mean of the rows' influence on `excess @ v`.
     """
-    projection, v = objective.problem.projection, objective.predictor.v
-    scores, strength = NamedScores.of(own_scores), objective.shift.strength
+    projection = objective.problem.projection
+    v = objective.predictor.v
+    strength = objective.shift.strength
+    scores = NamedScores.of(own_scores)
     form = objective.shift.form(projection)
 
-    mean_gradient = (projection.S @ v + strength * mean_influence)[:-1]
+    S_v = projection.S @ v
+    mean_gradient = (S_v + strength * mean_influence)[:-1]
     on_gradient = scores.gradient + strength * scores.excess - outer(mean_gradient, scores.weight)
     on_penalty = scores.penalty - v @ mean_influence * scores.weight
-    on_square = scores.square - v @ projection.S @ v * scores.weight
+    on_square = scores.square - (v @ S_v) * scores.weight
     # Without a constant, the means are taken to be zero whatever the rows are.
     no_influence = np.zeros(len(scores.mean))
     return ObjectiveInfluence(
@@ -92,7 +96,8 @@ def risk_influence(
     on_offset = fixed.on_mean - fit.intercept - fixed.mean[:-1] @ fit.slopes
     on_penalty = fixed.on_penalty - 2 * (fixed.excess @ v)[:-1] @ fit.slopes
     on_risk = fixed.on_value - 2 * (fixed.Q @ v)[:-1] @ fit.slopes + 2 * offset * on_offset
-    penalty, reach = float(v @ fixed.excess @ v), objective.shift.reach
+    penalty = float(v @ fixed.excess @ v)
+    reach = objective.shift.reach
     if penalty > 0 and reach > 0 and objective.has_offset:
         on_risk = on_risk + 2 * np.sign(offset) * np.sqrt(reach * penalty) * on_offset
         on_risk = on_risk + abs(offset) * np.sqrt(reach / penalty) * on_penalty

@@ -7,16 +7,22 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
-from anchorstats.errors import CollinearityError, DataError, counted, quoted
+from anchorstats.errors import DataError, counted, quoted
 from anchorstats.fixed_effects.demeaning import FixedEffects, demean
 from anchorstats.linear.projections.base import Projection
+from anchorstats.linear.regressors import check_regressors, find_constant
 from anchorstats.linear.shifts import TargetShift, TargetValues, target_gram
 from anchorstats.linear.solve import Predictor
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.basis import AffineMap, Basis
 from anchorstats.numerics.moments import Moments, raw_moments
 from anchorstats.numerics.rows import Job, Rows, Source, run
-from anchorstats.numerics.whitening import Root, block_diagonal, whiten
+from anchorstats.numerics.whitening import Root, Whitened, block_diagonal, whiten
+
+# If the leverages leave under this share of the rows' freedom, the anchors fit every row.
+NO_FREEDOM = 1e-9
+# The covariance of the scores has fourth powers, which overflow beyond this sum of squares.
+LARGEST_SQUARE = 1e150
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Names:
     def all(self) -> tuple[str, ...]:
         return (*self.regressors, self.outcome, *chain(*self.proxies))
 
-    @property
+    @cached_property
     def roles(self) -> list[slice]:
         """Where D and each set of proxies stand among the raw columns."""
         widths = (0, len(self.regressors) + 1, *map(len, self.proxies))
@@ -91,9 +97,12 @@ class Problem:
     @cached_property
     def to_params(self) -> Floats:
         """The matrix that takes (v, intercept) in working coordinates to the user's parameters."""
-        joint, constant = self.basis.joint, self.constant[:, None]
+        joint = self.basis.joint
+        constant = self.constant[:, None]
+        # The working columns are measured from this point, which the user's constant makes up for.
         centre = joint.origin @ joint.matrix + joint.offset
-        return np.concatenate([constant * centre - joint.matrix[:-1], constant], axis=1)
+        from_v = constant * centre - joint.matrix[:-1]
+        return np.concatenate([from_v, constant], axis=1)
 
     def params(self, predictor: Predictor) -> Floats:
         """Give the user's parameters for one predictor or a stack."""
@@ -104,8 +113,13 @@ class Problem:
     def to_working_proxies(self) -> AffineMap:
         """The map of the raw columns of W, which may be several sets."""
         maps = self.basis.proxies[: self.projection.n_shifted]
-        origin, offset = np.hstack([m.origin for m in maps]), np.hstack([m.offset for m in maps])
-        return AffineMap(origin, block_diagonal([m.matrix for m in maps]), offset)
+        if len(maps) == 1:
+            return maps[0]
+        return AffineMap(
+            origin=np.concatenate([own.origin for own in maps]),
+            matrix=block_diagonal([own.matrix for own in maps]),
+            offset=np.concatenate([own.offset for own in maps]),
+        )
 
     def target(self, given: TargetValues) -> TargetShift:
         """Express a target in these working coordinates."""
@@ -119,35 +133,52 @@ class Problem:
         h is the weighted mean leverage of the anchors with the constant or the fixed effects, and
         h₀ that of the constant or the fixed effects alone. Weights cost a pass over the rows.
         """
-        projection, W = self.projection, self.projection.W
-        unit, dimension = 1 / self.n, float(projection.n_anchors)
         if self.names.has_weights:
-            squared = run(Job((self.source,), partial(_with_squared_weights, self.basis)))
-            unit = float(squared.total / projection.moments.total**2)
-            anchors = replace(squared, sums=squared.sums[:, W], cross=squared.cross[W, W])
-            within = target_gram(anchors, projection)[W.start + 1 :, W.start + 1 :]
-            dimension = float(np.vdot(projection.inverse.matrix, within) / squared.total)
-            if projection.has_factor:
-                seen = projection.shares > 0
-                shares = squared.totals[seen] / squared.total / projection.shares[seen]
-                dimension += float(shares.sum()) - projection.centred
-        rest = 1 - self.absorbed_leverage - unit * (dimension + projection.centred)
-        return unit * dimension / rest if rest > 1e-9 else np.inf
+            per_dimension, dimension = self._weighted_leverage()
+        else:
+            per_dimension = 1 / self.n
+            dimension = float(self.projection.n_anchors)
+        n_constants = 1 if self.projection.centred else 0
+        unfitted = 1 - self.absorbed_leverage - per_dimension * (dimension + n_constants)
+        if unfitted > NO_FREEDOM:
+            return per_dimension * dimension / unfitted
+        return np.inf
+
+    def _weighted_leverage(self) -> tuple[float, float]:
+        """Give the mean leverage of a constant, Σw²/(Σw)², and the anchors' as a multiple of it."""
+        projection = self.projection
+        W = projection.W
+        squared = run(Job((self.source,), partial(_with_squared_weights, self.basis)))
+        of_constant = float(squared.total / projection.moments.total**2)
+        anchors = replace(squared, sums=squared.sums[:, W], cross=squared.cross[W, W])
+        within = target_gram(anchors, projection)[W.start + 1 :, W.start + 1 :]
+        dimension = float(np.vdot(projection.inverse.matrix, within) / squared.total)
+        if projection.has_factor:
+            seen = projection.shares > 0
+            by_level = squared.totals[seen] / squared.total / projection.shares[seen]
+            dimension += float(by_level.sum())
+            if projection.centred:
+                dimension -= 1  # The levels span the constant, which is not an anchor.
+        return of_constant, dimension
 
     def refitted(self, counts: Floats, like: "Problem | None" = None) -> "Problem | None":
         """Start afresh from the rows, with each counted so many times.
 
         Give None if some direction of the columns no longer varies.
         """
-        weights, effects = self.rows.row_weights * counts, self.fixed_effects
-        rows = replace(self.rows, weights=weights).take(weights > 0)
+        weights = self.rows.row_weights * counts
+        kept = weights > 0
+        rows = replace(self.rows, weights=weights).take(kept)
+        effects = self.fixed_effects
         if effects is not None:
-            rows, effects = demean(rows, effects.factors.take(weights > 0), effects.estimated)
+            rows, effects = demean(rows, effects.factors.take(kept), effects.estimated)
         raw = raw_moments(rows)
-        if (raw.cross.diagonal() == 0).sum() > (self.raw.cross.diagonal() == 0).sum():
+        if _count_constants(raw) > _count_constants(self.raw):
             return None
         try:
-            fresh = prepare(rows, raw, self.names, self.projection.kind, effects, like)
+            fresh = prepare(
+                rows, raw, self.names, self.projection.kind, fixed_effects=effects, like=like
+            )
         except DataError:
             return None
         return fresh if fresh.basis.width == self.basis.width else None
@@ -157,10 +188,15 @@ class Problem:
 
         The scores of the two then line up, and those of this one still estimate its own means.
         """
-        index, weights, effects = np.zeros(other.n, np.int64), np.zeros(other.n), self.fixed_effects
-        index[positions], weights[positions] = np.arange(self.n), self.rows.row_weights
+        # The other positions repeat the first row, whose values are as good as any.
+        index = np.zeros(other.n, np.int64)
+        index[positions] = np.arange(self.n)
+        weights = np.zeros(other.n)
+        weights[positions] = self.rows.row_weights
         rows = replace(self.rows.take(index), weights=weights, keys=other.rows.keys)
-        effects = effects and replace(effects, factors=effects.factors.take(index), weights=weights)
+        effects = self.fixed_effects
+        if effects is not None:
+            effects = replace(effects, factors=effects.factors.take(index), weights=weights)
         raw = replace(self.raw, count=other.n)
         return replace(self, source=rows, raw=raw, fixed_effects=effects)
 
@@ -180,46 +216,91 @@ def prepare(
     problem on the same D, whose coordinates for D are kept so that its predictors carry over.
     """
     _check_size(raw, names)
-    k = len(names.regressors)
-    constant = np.zeros(k) if like is None else like.constant
-    if centred is None and (like is not None or fixed_effects is not None):
-        centred = like is not None and like.projection.centred
-    white = whiten(source, raw, names.roles, centred is not False)
-    if centred is None:
-        constant = find_constant(white.roots[0], raw)
-        if not (centred := bool(constant.any())):
-            white = whiten(source, raw, names.roles, False)
-    if like is None:
-        _check_regressors(white.roots[0], raw, names, constant)
+    constant = np.zeros(len(names.regressors)) if like is None else like.constant
+    if centred is None and like is not None:
+        centred = like.projection.centred
+    elif centred is None and fixed_effects is not None:
+        centred = False  # The rows are demeaned already.
 
-    joint = _whiten_predictors(white.roots[0]) if like is None else like.basis.joint.matrix
-    proxies = [root.whitener(root.kept) for root in white.roots[1:]]
-    for matrix, columns in zip(proxies, names.proxies, strict=True):
-        if columns and not matrix.shape[1] and not names.has_factor:
+    if centred is None:
+        # A constant shows as a relation among the centred columns, so those are tried first.
+        white = whiten(source, raw, names.roles, centred=True)
+        constant = find_constant(white.roots[0], raw)
+        centred = bool(constant.any())
+        if not centred:
+            white = whiten(source, raw, names.roles, centred=False)
+    else:
+        white = whiten(source, raw, names.roles, centred=centred)
+
+    if like is None:
+        check_regressors(white.roots[0], raw, names.regressors, constant)
+        joint = _whiten_predictors(white.roots[0])
+    else:
+        joint = like.basis.joint.matrix
+    proxies = _whiten_proxies(white.roots[1:], names)
+    moments, offset = _working_moments(white, [joint, *proxies], centred=centred, like=like)
+
+    d = joint.shape[1]
+    widths = tuple(matrix.shape[1] for matrix in proxies)
+    projection = project(moments, d, widths, centred, names.has_factor)
+    projection.check(names.proxies)
+    n_slopes = d - 1
+    if like is None and n_slopes > 1:
+        # Along the penalty's eigenvectors, what the anchors cannot reach is exactly unpenalised.
+        # In any other basis, rounding times a large lambda would swamp those directions.
+        _, eigenvectors = np.linalg.eigh(projection.penalty[:-1, :-1])
+        rotation = np.eye(len(offset))
+        rotation[:n_slopes, :n_slopes] = eigenvectors
+        joint = joint @ rotation[:d, :d]
+        offset = offset @ rotation
+        projection = projection.with_regressors_rotated(rotation)
+
+    shifted_roots = white.roots[1 : projection.n_shifted + 1]
+    return Problem(
+        source=source,
+        names=names,
+        raw=raw,
+        basis=Basis.from_matrices(white.origin, [joint, *proxies], offset),
+        projection=projection,
+        constant=constant,
+        proxy_relations=block_diagonal([root.relations for root in shifted_roots]),
+        fixed_effects=fixed_effects,
+    )
+
+
+def _whiten_proxies(roots: list[Root], names: Names) -> list[Floats]:
+    """Give the matrix that whitens each set of proxies."""
+    matrices = [root.whitener(root.kept) for root in roots]
+    for matrix, columns in zip(matrices, names.proxies, strict=True):
+        if columns and matrix.shape[1] == 0 and not names.has_factor:
             raise DataError(
                 f"The anchor or proxy {quoted(columns)} is constant, so it shows no shift to guard "
                 "against."
             )
-    d, widths = joint.shape[1], tuple(matrix.shape[1] for matrix in proxies)
-    to_working = block_diagonal([joint, *proxies])
-    moments, centre = white.moments.transformed(white.back @ to_working), white.centre @ to_working
-    step = moments.mean * bool(centred)
+    return matrices
+
+
+def _working_moments(
+    white: Whitened, matrices: list[Floats], *, centred: bool, like: Problem | None
+) -> tuple[Moments, Floats]:
+    """Give the moments of the columns that each role's matrix makes, and their basis's offset."""
+    to_working = block_diagonal(matrices)
+    moments = white.moments.transformed(white.back @ to_working)
+    centre = white.centre @ to_working
+    step = moments.mean.copy() if centred else np.zeros(len(centre))
     if like is not None:
-        step[:d] = (like.basis.joint.origin - white.origin[: k + 1]) @ joint
-        step[:d] += like.basis.joint.offset - centre[:d]
-    moments, offset = replace(moments.moved(step), origin=moments.origin), centre + step
-    projection = project(moments, d, widths, centred, names.has_factor)
-    projection.check(names.proxies)
-    if like is None and d > 2:
-        # Along the penalty's eigenvectors, what the anchors cannot reach is exactly unpenalised.
-        # In any other basis, rounding times a large lambda would swamp those directions.
-        rotation = np.eye(len(offset))
-        rotation[: d - 1, : d - 1] = np.linalg.eigh(projection.penalty[:-1, :-1])[1]
-        joint, offset = joint @ rotation[:d, :d], offset @ rotation
-        projection = replace(projection, moments=moments.transformed(rotation))
-    basis = Basis.from_matrices(white.origin, [joint, *proxies], offset)
-    relations = block_diagonal([r.relations for r in white.roots[1 : projection.n_shifted + 1]])
-    return Problem(source, names, raw, basis, projection, constant, relations, fixed_effects)
+        # D is measured from the other problem's centre, and not from its own mean.
+        joint = like.basis.joint
+        n_raw, d = joint.matrix.shape
+        step[:d] = (joint.origin - white.origin[:n_raw]) @ joint.matrix
+        step[:d] += joint.offset - centre[:d]
+    # The step goes into the basis, so the working columns keep their origin of zero.
+    moved = replace(moments.moved(step), origin=moments.origin)
+    return moved, centre + step
+
+
+def _count_constants(raw: Moments) -> int:
+    return int(np.count_nonzero(raw.cross.diagonal() == 0))
 
 
 def _with_squared_weights(basis: Basis, rows: Rows) -> Moments:
@@ -235,27 +316,6 @@ def _whiten_predictors(root: Root) -> Floats:
     return np.concatenate([white, residual[:, None]], axis=1)
 
 
-def _regressor_relations(root: Root) -> list[Floats]:
-    """The relations that leave y out: a perfect fit is no fault of the regressors."""
-    return [relation[:-1] for relation in root.relations.T if not relation[-1]]
-
-
-def find_constant(root: Root, raw: Moments) -> Floats:
-    """Weight the regressors to a column of ones, or give zeros, from the centred root of D."""
-    k = root.matrix.shape[1] - 1
-    mean = (raw.origin + raw.mean)[:k]
-    for relation in sorted(_regressor_relations(root), key=np.count_nonzero):
-        if np.count_nonzero(relation) == 1 and relation @ mean:
-            return relation / (relation @ mean)
-        size = np.hypot(mean, np.linalg.norm(root.matrix[:, :k], axis=0))
-        relation = np.where(
-            np.abs(relation) * size > 1e-11 * (np.abs(relation) @ size), relation, 0
-        )
-        if abs(relation @ mean) > 1e-7 * (np.abs(relation) @ size):
-            return relation / (relation @ mean)
-    return np.zeros(k)
-
-
 def _check_size(raw: Moments, names: Names) -> None:
     if not raw.count:
         raise DataError("No rows are left to fit.")
@@ -265,29 +325,8 @@ def _check_size(raw: Moments, names: Names) -> None:
             f"({quoted(names.regressors)}) but only {counted(raw.count, 'row')}. "
             "It needs more rows than parameters."
         )
-    overflowed = ~(raw.cross.diagonal() <= 1e150)
+    # Written with a negation, so that NaN counts too.
+    overflowed = ~(raw.cross.diagonal() <= LARGEST_SQUARE)
     if overflowed.any():
         column = names.all[int(np.argmax(overflowed))]
         raise DataError(f"Column {column!r} has values too large to square. Rescale it.")
-
-
-def _check_regressors(root: Root, raw: Moments, names: Names, constant: Floats) -> None:
-    relations = _regressor_relations(root)
-    if len(relations) <= constant.any():
-        return
-    k = len(names.regressors)
-    mean = (raw.origin + raw.mean)[:k]
-    spread = np.linalg.norm(root.matrix[:, :k], axis=0)
-    # One relation is the constant itself. Any other, less its share of the constant, sums to zero.
-    for relation in relations:
-        null = relation - constant * (relation @ mean)
-        if np.abs(null).max() < 1e-7 * np.abs(relation).max():
-            continue
-        part = np.abs(null) * np.where(spread > 0, spread, np.abs(mean))
-        involved = np.flatnonzero(part > 1e-6 * part.max() if part.any() else null)
-        columns = [names.regressors[column] for column in involved]
-        fault = f"Regressors {quoted(columns)} are collinear. Drop one of them"
-        if len(columns) == 1:
-            fault = f"Regressor {columns[0]!r} is zero in every row. Drop it"
-        message = f"{fault}, or build the model with `collinear='drop'`."
-        raise CollinearityError(message, columns=columns)

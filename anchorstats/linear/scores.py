@@ -43,7 +43,8 @@ class NamedScores(NamedTuple):
 
 def score_spans(estimands: Estimands) -> list[slice]:
     """Say where each scored objective's scores stand among all."""
-    spans, start = [], 0
+    spans = []
+    start = 0
     for objective in estimands.scored:
         stop = start + N_SCALARS + 2 * (objective.problem.basis.d - 1)
         spans.append(slice(start, stop))
@@ -145,7 +146,8 @@ def target_sample_scores(estimands: Estimands) -> list[Floats]:
     spans = score_spans(estimands)
     by_sample: dict[int, Floats] = {}
     for objective, span in zip(estimands.scored, spans, strict=True):
-        if (key := objective.sample_key) is None:
+        key = objective.sample_key
+        if key is None:
             continue
         assert isinstance(objective.shift, TargetShift)
         if key not in by_sample:

@@ -55,23 +55,27 @@ class Ball:
         return (1 + self.lam) / self.reliability if self.moves_mean else 0.0
 
     def form(self, projection: Projection) -> QuadraticForm:
-        excess, mean = projection.penalty, projection.mean[..., projection.D]
+        excess = projection.penalty
         if self.debias:
             excess = excess - self.debias * (projection.S - excess)
-        return QuadraticForm(excess, mean, projection.inverse.identified)
+        mean = projection.mean[..., projection.D]
+        return QuadraticForm(excess, mean, supported=projection.inverse.identified)
 
     def influence(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
-        """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
+        """Give the function for rows' influence at v, and the mean of that on `excess @ v`."""
         return partial(self._influence, projection, v), self.form(projection).excess @ v
 
     def _influence(
         self, projection: Projection, v: Floats, chunk: Chunk, r: Floats
     ) -> RowInfluence:
-        effects, b = projection.penalty_influence(chunk, v, r), self.debias
-        if not b:
-            return effects
-        along_D = (1 + b) * effects.along_D - b * r
-        return effects._replace(along_D=along_D, terms=(1 + b) * effects.terms, noise=[])
+        influence = projection.penalty_influence(chunk, v, r)
+        b = self.debias
+        if b == 0:
+            return influence
+        # The excess is (1 + b) L - b S_DD. Debiasing has taken the noise out already.
+        return influence._replace(
+            along_D=(1 + b) * influence.along_D - b * r, terms=(1 + b) * influence.terms, noise=[]
+        )
 
     def shares_influence(self, other: "Shift") -> bool:
         """Say whether the two sets differ in strength alone."""
@@ -94,14 +98,15 @@ class TargetValues(NamedTuple):
         """Count each row of a sample so many times."""
         if counts is None:
             return self
-        return self._replace(weights=counts * (1.0 if self.weights is None else self.weights))
+        weights = 1.0 if self.weights is None else self.weights
+        return self._replace(weights=counts * weights)
 
 
 @dataclass(frozen=True, eq=False)
 class TargetShift:
     """One distribution of the proxies, whose `columns` and `moments` are in working coordinates.
 
-    `weights` have mean one. If some levels were pooled, `unlisted` is what that took from `gram`.
+    `weights` have mean one. If some levels were merged, `unlisted` is what that took from `gram`.
     """
 
     given: TargetValues
@@ -116,15 +121,20 @@ class TargetShift:
     @classmethod
     def of(cls, given: TargetValues, to: AffineMap, n_levels: int) -> "TargetShift":
         """Express a target in the working coordinates that `to` maps the proxies to."""
-        values, levels, weights, cov, _ = given
-        weights = np.ones(len(values)) if weights is None else weights / weights.mean()
-        block = np.ones((len(to.offset) + 1, len(values)))
-        to.write(values, columns := block[1:])
+        n = len(given.values)
+        weights = np.ones(n) if given.weights is None else given.weights / given.weights.mean()
+        levels = np.zeros(n, int) if given.levels is None else given.levels
+        # The working columns stand under a row of ones, whose sums are the levels' weights.
+        block = np.ones((1 + len(to.offset), n))
+        columns = block[1:]
+        to.write(given.values, columns)
         sums = np.zeros((len(block), n_levels))
-        add_by_code(sums, np.zeros(len(values), int) if levels is None else levels, block * weights)
-        cross = columns * weights @ columns.T
-        cross += 0.0 if cov is None else to.matrix.T @ cov @ to.matrix
-        moments = Moments(len(values), np.zeros(len(columns)), sums[0], sums[1:].T, cross)
+        add_by_code(sums, levels, block * weights)
+        cross = (columns * weights) @ columns.T
+        if given.cov is not None:
+            cross += to.matrix.T @ given.cov @ to.matrix
+        origin = np.zeros(len(columns))
+        moments = Moments(n, origin, totals=sums[0], sums=sums[1:].T, cross=cross)
         return cls(given, weights, columns, moments)
 
     @cached_property
@@ -135,93 +145,122 @@ class TargetShift:
 
     def by_level(self, projection: Projection) -> tuple[Floats, Floats]:
         """Give each level's share of the target, and its part of the mean of W less the level's."""
-        shares, sums = (x / self.moments.total for x in (self.moments.totals, self.moments.sums))
-        return shares, sums - shares[:, None] * _level_centres(projection)[1]
+        shares = self.moments.totals / self.moments.total
+        sums = self.moments.sums / self.moments.total
+        _, W_centres = _level_centres(projection)
+        return shares, sums - shares[:, None] * W_centres
 
     def gram(self, projection: Projection) -> Floats:
         """Sum x xᵀ over the target, where x is 1, the level's mean of D, and W less its level's."""
         return target_gram(self.moments, projection) + self.unlisted
 
     def merged(self, levels: Ints, projection: Projection, gram: Floats) -> "TargetShift":
-        """Give the same target, whose `gram` is known, for a projection with pooled levels."""
+        """Give the same target, whose `gram` is known, for a projection with merged levels."""
         merged = replace(self, moments=self.moments.merged(levels))
         return replace(merged, unlisted=gram - merged.gram(projection))
 
     def _fit_moments(self, projection: Projection) -> tuple[Floats, Floats, Floats]:
         """Give the matrix that takes the x of `gram` to the fit of D, and x's mean and cov."""
-        gram, A = self.gram(projection), projection.A
+        gram = self.gram(projection)
+        # The first entry of x is 1, so the corner is the total weight and the first row the sums.
         second = gram / gram[..., :1, :1]
-        mean, levels = second[..., 0, :], np.eye(projection.d, projection.d + 1, 1)
-        to_fit = np.concatenate([np.broadcast_to(levels, (*A.shape[:-1], projection.d + 1)), A], -1)
+        mean = second[..., 0, :]
+        # The fit is the level's mean of D plus A W, so the matrix is [0, I, A].
+        A = projection.A
+        d = projection.d
+        picks_level_mean = np.broadcast_to(np.eye(d, d + 1, k=1), (*A.shape[:-1], d + 1))
+        to_fit = np.concatenate([picks_level_mean, A], axis=-1)
         return to_fit, mean, second - outer(mean, mean)
 
     def form(self, projection: Projection) -> QuadraticForm:
-        (to_fit, mean, cov), inverse = self._fit_moments(projection), projection.inverse
-        seen = np.all((projection.shares > 0) | (self.moments.totals <= 0), axis=-1)
-        supported = inverse.identified & seen & projection.spans(cov + outer(mean, mean))
-        fit_cov = to_fit @ cov @ transposed(to_fit)
-        excess = (fit_cov + transposed(fit_cov)) / 2 - projection.fit_cov
-        return QuadraticForm(excess * (not self.given.keeps_cov), times(to_fit, mean), supported)
+        """The excess is the covariance of the fit U under the target, less that in training."""
+        to_fit, mean, cov = self._fit_moments(projection)
+        has_known_levels = np.all((projection.shares > 0) | (self.moments.totals <= 0), axis=-1)
+        has_known_directions = projection.spans(cov + outer(mean, mean))
+        supported = projection.inverse.identified & has_known_levels & has_known_directions
+        if self.given.keeps_cov:
+            excess = np.zeros(projection.S.shape)
+        else:
+            fit_cov = to_fit @ cov @ transposed(to_fit)
+            excess = (fit_cov + transposed(fit_cov)) / 2 - projection.fit_cov
+        return QuadraticForm(excess, times(to_fit, mean), supported)
 
     def influence(self, projection: Projection, v: Floats) -> tuple[InfluenceOfRows, Floats]:
-        """Give the function for rows' effects at v, and the mean of those on `excess @ v`."""
-        (to_fit, mean, cov), W = self._fit_moments(projection), slice(projection.d + 1, None)
-        S_WW, (shares, gaps) = (
-            projection.within[projection.W, projection.W],
-            self.by_level(projection),
-        )
-        level_fit = projection.level_means[:, projection.D]
-        moved = shares[:, None] * (level_fit + projection.mean[projection.D] - to_fit @ mean)
+        """Give the function for rows' influence at v, and the mean of that on `excess @ v`."""
+        to_fit, mean, cov = self._fit_moments(projection)
+        W = slice(projection.d + 1, None)  # Where W stands in the x of `gram`.
+        S_WW = projection.within[projection.W, projection.W]
+        shares, gaps = self.by_level(projection)
         rarity = 1 / np.where(projection.shares > 0, projection.shares, 1.0)
-        effects = _TargetInfluence(
-            projection,
-            v,
-            shares,
-            gaps,
-            rarity,
-            on_level=(moved + gaps @ projection.A.T) * rarity[:, None] - level_fit,
+
+        # Each level's part of the target's sum of the fit, measured from the fit's mean there.
+        level_fit = projection.level_means[:, projection.D]
+        from_target_mean = level_fit + projection.mean[projection.D] - to_fit @ mean
+        fit_sums = shares[:, None] * from_target_mean + gaps @ projection.A.T
+        of_rows = _TargetInfluence(
+            projection=projection,
+            v=v,
+            shares=shares,
+            gaps=gaps,
+            rarity=rarity,
+            on_level=fit_sums * rarity[:, None] - level_fit,
             on_slopes=to_fit @ cov[:, W] - projection.A @ S_WW,
             change=(cov + outer(mean, mean))[W, W] - S_WW,
             keeps_cov=self.given.keeps_cov,
         )
-        return effects, -projection.fit_cov @ v * (not self.given.keeps_cov)
+        if self.given.keeps_cov:
+            return of_rows, np.zeros(len(v))
+        return of_rows, -projection.fit_cov @ v
 
     def shares_influence(self, other: "Shift") -> bool:
+        """Say whether the other set is the same target."""
         return (
             isinstance(other, TargetShift)
-            and (self.sample_key, self.given.keeps_cov) == (other.sample_key, other.given.keeps_cov)
-            and all(
-                np.array_equal(getattr(self.moments, name), getattr(other.moments, name))
-                for name in ("totals", "sums", "cross")
-            )
+            and self.sample_key == other.sample_key
+            and self.given.keeps_cov == other.given.keeps_cov
+            and np.array_equal(self.moments.totals, other.moments.totals)
+            and np.array_equal(self.moments.sums, other.moments.sums)
+            and np.array_equal(self.moments.cross, other.moments.cross)
         )
 
     def sample_influence(self, projection: Projection, v: Floats) -> tuple[Floats, Floats]:
-        """Give each sample row's effect on `excess @ v`, u vᵀu - Cov(u) v, and on vᵀm, vᵀu."""
-        levels, weights = self.given.levels, self.weights
-        D, W = (x if levels is None else x[levels] for x in _level_centres(projection))
-        u = D.T + projection.A @ (self.columns - W.T)
-        u -= np.average(u, 1, weights, keepdims=True)
-        on_excess = u * (v @ u)
-        on_excess -= np.average(on_excess, 1, weights, keepdims=True)
-        return on_excess * weights, v @ u * weights
+        """Give the influence of each row of the target's sample, whose centred fit of D is u.
+
+        That on `excess @ v` is u vᵀu - Cov(u) v, and that on vᵀm is vᵀu.
+        """
+        D_centres, W_centres = _level_centres(projection)
+        if self.given.levels is not None:
+            D_centres = D_centres[self.given.levels]
+            W_centres = W_centres[self.given.levels]
+        u = D_centres.T + projection.A @ (self.columns - W_centres.T)
+        u -= np.average(u, axis=1, weights=self.weights, keepdims=True)
+        on_mean = v @ u
+        on_excess = u * on_mean
+        on_excess -= np.average(on_excess, axis=1, weights=self.weights, keepdims=True)
+        return on_excess * self.weights, on_mean * self.weights
 
 
 def _level_centres(projection: Projection) -> tuple[Floats, Floats]:
+    """Give each level's training mean of D, and of W."""
     centres = projection.mean[..., None, :] + projection.level_means
     return centres[..., projection.D], centres[..., projection.W]
 
 
 def target_gram(moments: Moments, projection: Projection) -> Floats:
     """Give `TargetShift.gram` for any moments of the working W."""
-    D, W = _level_centres(projection)
-    by_level = np.concatenate([np.ones((*D.shape[:-1], 1)), D], axis=-1)
+    D_centres, W_centres = _level_centres(projection)
+    # The first part of x, which is 1 and the level's mean of D, is the same throughout a level.
+    ones = np.ones((*D_centres.shape[:-1], 1))
+    fixed = np.concatenate([ones, D_centres], axis=-1)
     totals = moments.totals[..., None]
-    gaps = moments.sums - totals * W
-    top = transposed(by_level) @ np.concatenate([totals * by_level, gaps], axis=-1)
-    WW = moments.cross - transposed(moments.sums) @ W - transposed(W) @ gaps
-    bottom = np.concatenate([transposed(top[..., projection.d + 1 :]), WW], axis=-1)
-    return np.concatenate([top, bottom], axis=-2)
+    gaps = moments.sums - totals * W_centres
+    sums_of_x = np.concatenate([totals * fixed, gaps], axis=-1)
+    fixed_by_x = transposed(fixed) @ sums_of_x
+
+    W_by_fixed = transposed(fixed_by_x[..., projection.d + 1 :])
+    W_by_W = moments.cross - transposed(moments.sums) @ W_centres - transposed(W_centres) @ gaps
+    W_by_x = np.concatenate([W_by_fixed, W_by_W], axis=-1)
+    return np.concatenate([fixed_by_x, W_by_x], axis=-2)
 
 
 @dataclass(frozen=True)
@@ -244,30 +283,43 @@ class _TargetInfluence:
     keeps_cov: bool
 
     def __call__(self, chunk: Chunk, r: Floats) -> RowInfluence:
-        """(D - U) vᵀT + T (r - s) - U s, where without a factor T = A (Σ - S_WW) KᵀZ."""
-        projection, v = self.projection, self.v
+        """(D - U) vᵀT + T (r - s) - U s, where without a factor T = A (Σ - S_WW) KᵀZ.
+
+        U is the row's fit of D, and s = vᵀU the fit of its residual r.
+        """
+        projection = self.projection
+        v = self.v
         U = projection.A @ chunk.W
         if chunk.level_fit is not None:
             U += chunk.level_fit
         s = chunk.weighted(v @ U)
-        e = r - s
-        g = projection.exposure_influence(chunk, v, e)
-        rest = projection.slope_influence(chunk, U, v @ self.on_slopes) + self.on_slopes @ g - U * s
+        unexplained = r - s
+
+        # Through A, and through the row's own U.
+        on_exposure = projection.exposure_influence(chunk, v, unexplained)
+        terms = projection.slope_influence(chunk, U, v @ self.on_slopes)
+        terms += self.on_slopes @ on_exposure
+        terms -= U * s
+        # Through its level's mean.
         T = chunk.by_level(self.on_level)
         along_D = chunk.weighted(v @ T)
-        rest += T * e - U * along_D
+        terms += T * unexplained - U * along_D
+        if self.keeps_cov:
+            along_D = np.zeros_like(along_D)
+            terms = np.zeros_like(terms)
+
+        on_level_mean = unexplained * chunk.by_level(self.rarity)
+        on_mean = on_level_mean * chunk.by_level(self.shares) + self.gaps.sum(axis=0) @ on_exposure
 
         # The noise is the sampling variance of s under the target, less that under training.
-        level_error = e * chunk.by_level(self.rarity)
-        on_mean = level_error * chunk.by_level(self.shares) + self.gaps.sum(axis=0) @ g
-        spread = self.change @ g + 2 * chunk.by_level(self.gaps) * level_error
-        noise = [RowProduct(np.vstack([g, on_mean, e]), np.vstack([spread, -on_mean, e]))]
+        on_spread = self.change @ on_exposure + 2 * chunk.by_level(self.gaps) * on_level_mean
+        left = np.vstack([on_exposure, on_mean, unexplained])
+        right = np.vstack([on_spread, -on_mean, unexplained])
+        noise = [RowProduct(left, right)]
         if chunk.levels is not None:
-            gain = chunk.by_level(self.shares - projection.shares)
-            noise.append(RowProduct(level_error[None], (level_error * gain)[None], chunk.levels))
-        if self.keeps_cov:
-            along_D, rest = 0 * along_D, 0 * rest
-        return RowInfluence(along_D, None, rest, on_mean, noise)
+            gained = on_level_mean * chunk.by_level(self.shares - projection.shares)
+            noise.append(RowProduct(on_level_mean[None], gained[None], strata=chunk.levels))
+        return RowInfluence(along_D, loadings=None, terms=terms, on_mean=on_mean, noise=noise)
 
 
 Shift = Ball | TargetShift

@@ -9,6 +9,9 @@ from anchorstats.linear.shifts import Shift
 from anchorstats.numerics.arrays import Bools, Floats, quadratic_form
 from anchorstats.numerics.whitening import ABSENT
 
+# An eigenvalue of the whitened excess that is no more negative than this is zero but for rounding.
+NOT_NEGATIVE = -1e-14
+
 
 class Predictor(NamedTuple):
     """v = (-slopes, 1) and the intercept, in working coordinates. Both may be stacks."""
@@ -19,24 +22,29 @@ class Predictor(NamedTuple):
 
 def solve(projection: Projection, shift: Shift) -> tuple[Predictor, Bools]:
     """Return slopes Q_XX⁻¹ Q_Xy and intercept vᵀm, and say where they are a unique minimum."""
-    excess, mean, supported = shift.form(projection)
-    Q = projection.S + shift.strength * excess
+    form = shift.form(projection)
+    Q = projection.S + shift.strength * form.excess
     Q_XX = Q[..., :-1, :-1]
     # Scaled, so that a huge eigenvalue from a large lambda does not hide the sign of a small one.
     scale = np.sqrt(np.maximum(np.abs(Q_XX.diagonal(axis1=-2, axis2=-1)), 1.0))
-    scaled = Q_XX / scale[..., None] / scale[..., None, :]
-    solved = supported & (np.linalg.eigvalsh(scaled).min(axis=-1, initial=1.0) > ABSENT)
-    scaled = np.where(solved[..., None, None], scaled, np.eye(scaled.shape[-1]))
+    scaled_XX = Q_XX / scale[..., None] / scale[..., None, :]
+    scaled_Xy = Q[..., :-1, -1] / scale
+    least_eigenvalue = np.linalg.eigvalsh(scaled_XX).min(axis=-1, initial=1.0)
+    solved = form.supported & (least_eigenvalue > ABSENT)
+    if not solved.all():
+        # One singular matrix would make numpy refuse the whole stack, so the identity stands in.
+        scaled_XX = np.where(solved[..., None, None], scaled_XX, np.eye(scaled_XX.shape[-1]))
+    slopes = np.linalg.solve(scaled_XX, scaled_Xy[..., None])[..., 0] / scale
     v = np.ones(Q.shape[:-1])
-    v[..., :-1] = -np.linalg.solve(scaled, (Q[..., :-1, -1] / scale)[..., None])[..., 0] / scale
-    return Predictor(v, (v * mean).sum(axis=-1)), solved
+    v[..., :-1] = -slopes
+    return Predictor(v, intercept=(v * form.mean).sum(axis=-1)), solved
 
 
 def convex_limit(excess: Floats, S: Floats) -> float:
     """Give the strength at which S_XX + strength * excess_XX stops being positive definite."""
     white = np.linalg.inv(np.linalg.cholesky(S[:-1, :-1]))
     least = np.linalg.eigvalsh(white @ excess[:-1, :-1] @ white.T).min(initial=0.0)
-    return -1 / least if least < -1e-14 else np.inf
+    return -1 / least if least < NOT_NEGATIVE else np.inf
 
 
 class RiskParts(NamedTuple):

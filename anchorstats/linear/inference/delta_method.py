@@ -1,7 +1,7 @@
 """Risks from the covariance of the rows' scores: corrected for bias, with standard errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -20,11 +20,12 @@ from anchorstats.numerics.arrays import Floats
 
 
 class Correction(NamedTuple):
-    """A plug-in risk, that less its bias, and the influence function of the first."""
+    """A plug-in risk with its influence function, and that risk less its bias with its error."""
 
     plug_in: float
-    value: float
     influence: Floats
+    value: float
+    se: float
 
     @property
     def scaled_influence(self) -> Floats:
@@ -44,9 +45,8 @@ class DeltaMethod:
     def risk(self, objective: Objective) -> Risk:
         """Estimate a risk, less its second-order bias."""
         found = self._correction(objective)
-        se = self._error(found.scaled_influence)
-        risk = corrected(found.plug_in, found.value, se, 1 - objective.problem.absorbed_leverage)
-        return replace(risk, df=self._df)
+        kept_share = 1 - objective.problem.absorbed_leverage
+        return corrected(found.plug_in, found.value, found.se, share=kept_share, df=self._df)
 
     def curve(self, objective: Objective) -> CurveFunction:
         """Give the function for that predictor's risks over balls of many strengths."""
@@ -76,7 +76,8 @@ class DeltaMethod:
         return survey.nesting[problem] if isinstance(survey, NestingSurvey) else Nesting()
 
     def _correction(self, objective: Objective) -> Correction:
-        estimands, shift = self.estimator.estimands, objective.shift
+        estimands = self.estimator.estimands
+        shift = objective.shift
         position = estimands.position(objective)
         # Without a mean error the reach plays no part, so sets that differ in it share an answer.
         reach = shift.reach if estimands.scored[position].has_offset else 0.0
@@ -100,11 +101,13 @@ class DeltaMethod:
         of_means -= influence.offset @ cov @ influence.offset
         plug_in = self.estimator.estimands.plug_in(objective)
         value = float(plug_in + of_slopes + of_means - self.noise(objective))
-        return Correction(plug_in, value, influence.risk)
+        se = self._error(influence.risk * growth(plug_in, value))
+        return Correction(plug_in=plug_in, influence=influence.risk, value=value, se=se)
 
     def _meat_for_bias(self, problem: Problem) -> Meat:
         """Clusters say nothing of the noise in dummies nested in them, so HC1 stands in."""
-        nesting, scores = self.nesting(problem), self.error.scores
+        nesting = self.nesting(problem)
+        scores = self.error.scores
         return scores.independent if nesting.regressors or nesting.anchors else scores.chosen
 
     def _curve(self, objective: Objective, ball: Ball, lams: Floats) -> RiskCurve:
@@ -124,7 +127,7 @@ class DeltaMethod:
             weights[Ball(0.0, debias=ball.debias)] = np.sqrt((1 + lams) / ball.reliability)
         weights[unshifted] = np.ones(len(lams)) - sum(weights.values())
 
-        matrix = np.transpose(list(weights.values()))
+        matrix = np.array(list(weights.values())).T
         found = [self._correction(objective.over(shift)) for shift in weights]
         plug_in = matrix @ [each.plug_in for each in found]
         value = matrix @ [each.value for each in found]

@@ -84,7 +84,10 @@ class LinearEstimator(Estimator):
 
     def reported_influence(self) -> Floats:
         fit = self.fit_influence
-        risks = [risk_influence(o, self.influence_on(o), fit).risk for o in self.estimands.all]
+        risks = [
+            risk_influence(objective, self.influence_on(objective), fit).risk
+            for objective in self.estimands.all
+        ]
         return np.vstack([fit.slopes, fit.intercept, *risks])
 
     def survey_jobs(self) -> list[Job]:
@@ -143,7 +146,8 @@ class LinearEstimator(Estimator):
     def row_influence(self) -> Floats:
         """Give each row's influence on the user's parameters, for rows in memory."""
         rows = self.estimands.problems[0].rows
-        read, score = self.reader(), self.scorer()
+        read = self.reader()
+        score = self.scorer()
         on_params = self.to_params @ self.bread
         influence = np.empty((len(rows), len(on_params)))
         for span in rows.spans():

@@ -17,8 +17,8 @@ from anchorstats.numerics.arrays import Floats
 
 # The sets that are tried: zero, and then steps of √2 from 1/64 to beyond the largest lambda.
 LAMS = np.append(0.0, 2 ** np.arange(-6, 28, 0.5))
-# Limits that rise at these levels rise at all levels between them.
-EXTREME_LEVELS = (1e-4, 1 - 1e-4)
+# Limits that rise at these levels rise at all levels between them. Each is a row.
+EXTREME_LEVELS = np.array([[1e-4], [1 - 1e-4]])
 # Two routes to one number differ by this share, from rounding alone.
 ROUNDING = 1e-12
 FLOORED = "Corrected for bias, what the shifts add to the MSE is negative, so it is taken as zero."
@@ -68,9 +68,9 @@ def floored(risk: Risk, mse: Risk, ball: Ball, curve: CurveFunction, has_offset:
     """
     if ball.lam < 0 or not ball.moves_mean or not is_estimate(mse):
         return risk
-    n_smaller = int(np.searchsorted(LAMS, ball.lam, side="right"))
+    n_smaller = int(LAMS.searchsorted(ball.lam, side="right"))
     # The smaller sets, the next larger one, and last the ball itself.
-    lams = np.append(LAMS[: n_smaller + 1], ball.lam)
+    lams = np.concatenate([LAMS[: n_smaller + 1], [ball.lam]])
     raw = curve(ball, lams)
     values = np.maximum(raw.value, mse.value)
     if has_offset:
@@ -85,15 +85,18 @@ def floored(risk: Risk, mse: Risk, ball: Ball, curve: CurveFunction, has_offset:
 
     if mse.reciprocals is not None and any(draws is not None for draws in raw.reciprocals):
         return replace(risk, reciprocals=_floored_draws(mse.reciprocals, raw, values))
-    others = np.transpose([values, raw.relative_se, raw.df])[:-1]
-    nested = np.vstack([[mse.value, mse.se / mse.value, mse.df], others])
+    of_mse = [mse.value, mse.se / mse.value, mse.df]
+    of_other_sets = np.array([values, raw.relative_se, raw.df]).T[:-1]
+    nested = np.concatenate([[of_mse], of_other_sets])
     return risk if _limits_rise(nested) and not risk.note else replace(risk, nested=nested)
 
 
 def _limits_rise(nested: Floats) -> bool:
     if not np.isfinite(nested[:, 1]).all():
         return False
-    return all(np.diff(log_limits(nested, level)).min() > -ROUNDING for level in EXTREME_LEVELS)
+    limits = log_limits(nested, EXTREME_LEVELS)
+    steps = limits[:, 1:] - limits[:, :-1]
+    return bool(steps.min() > -ROUNDING)
 
 
 def _floored_draws(of_mse: Floats, raw: RiskCurve, values: Floats) -> Floats:

@@ -64,7 +64,8 @@ def _variation_left(problem: Problem, rest: Moments, columns: list[int]) -> Floa
 
 def _moments_without(problem: Problem, way: int, cluster: int) -> Moments:
     """Sum the working columns over the other clusters, whose fixed effects are fitted afresh."""
-    if (effects := problem.fixed_effects) is None:
+    effects = problem.fixed_effects
+    if effects is None:
         return run(Job((problem.source,), partial(_scan_others, problem.basis, way, cluster)))
     others = (problem.rows.keys[way] != cluster) & (problem.rows.row_weights > 0)
     rows, _ = demean(problem.rows.take(others), effects.factors.take(others), effects.estimated)

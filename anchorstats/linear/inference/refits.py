@@ -79,7 +79,8 @@ class MomentRefits(Refits):
         return replicates
 
     def without(self, sample: int, groups: slice) -> list[Floats]:
-        stacks, shifts = {}, {}
+        stacks = {}
+        shifts = {}
         for problem in self.subsets:
             stacks[problem], own = self._without(problem, sample, groups)
             shifts.update(own)
@@ -123,7 +124,7 @@ class MomentRefits(Refits):
         levels = [rows.levels[rows.rows_of(groups)] for rows in changed if rows.levels is not None]
         listed = np.unique(np.concatenate(levels)) if levels else None
         projection = problem.projection
-        if listed is not None and (shifts or sample):
+        if listed is not None and (shifts or sample > 0):
             projection = projection.merged(listed)
             shifts = {t: t.merged(listed, projection, self.grams[t]) for t in shifts}
 
@@ -169,7 +170,8 @@ def refit_from_rows(
         # A refitted predictor is in the first problem's new coordinates, and a given one stays in
         # its old ones.
         like = problem if batch[0].fitted is None else problems.get(first)
-        if (fresh := problem.refitted(counts, like)) is None:
+        fresh = problem.refitted(counts, like)
+        if fresh is None:
             return None
         problems[problem] = fresh
     shifts = {
@@ -195,11 +197,15 @@ def _solve(
         return projection, shifts[shift] if isinstance(shift, TargetShift) else shift
 
     columns: list[Floats] = []
-    predictor, solved = None, np.array(True)
-    if (fitted := estimands.fitted) is not None:
+    predictor = None
+    solved = np.array(True)
+    fitted = estimands.fitted
+    if fitted is not None:
         predictor, solved = solve(*resampled(fitted))
         params = (coordinates or fitted.problem).params(predictor)
         columns += list(np.atleast_2d(params).T)
     for objective in estimands.scored:
         columns += risk_parts(*resampled(objective), predictor or objective.predictor)
-    return np.column_stack([np.broadcast_to(np.where(solved, c, np.nan), size) for c in columns])
+    columns = [np.where(solved, column, np.nan) for column in columns]
+    # A part that no resampled row moves is a single number.
+    return np.column_stack([np.broadcast_to(column, size) for column in columns])

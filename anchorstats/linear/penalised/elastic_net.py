@@ -21,9 +21,13 @@ MOST_SWEEPS = 20_000
 DUALITY_GAPS = (1e-4, 1e-6, 1e-8, 1e-11)
 # Cholesky's factor is accurate if each column keeps this share of its square, given those before.
 LEAST_PIVOT = 1e-11
-# As shares of the largest eigenvalue of a matrix with a unit diagonal: one that is smaller than the
-# first is zero, and only one below the second is negative by more than rounding.
-ZERO_EIGENVALUE, NEGATIVE_EIGENVALUE = 1e-12, -1e-10
+# In a matrix with a unit diagonal, an eigenvalue under this share of the largest is zero.
+ZERO_EIGENVALUE = 1e-12
+# Only one below this share of the largest is negative by more than rounding.
+NEGATIVE_EIGENVALUE = -1e-10
+# A lasso's solution needs no more slopes than rows. With over this many times as many, descent is
+# still far from it or the ridge dominates, and solving for them would take a large matrix.
+MOST_ACTIVE_PER_ROW = 2
 # A column whose squared weights in the null vectors add up to less than this is in none of them.
 NO_PART = 1e-20
 
@@ -81,44 +85,58 @@ class ElasticNet:
         Q = Q + self.ridge * np.eye(len(q))
         if not q.any():
             return np.zeros(len(q)), True
-        if (smooth := _minimiser(Q, q)) is None or not self.lasso:
-            return None if smooth is None else (smooth, True)
+        # The minimiser of the smooth part, which is all but the lasso.
+        smooth = _minimiser(Q, q)
+        if smooth is None:
+            return None
+        if self.lasso == 0:
+            return smooth, True
         # Coordinate descent on moments needs only an outcome whose square is large enough.
         outcome = np.sqrt([2 * q @ smooth])
-        no_rows, units = np.zeros((1, len(q))), _units(Q.diagonal())
-        descent = _descend(no_rows, outcome, self.lasso, 1.0, gram=Q, Xy=q)
+        no_rows = np.zeros((1, len(q)))
+        descent = _descend(no_rows, outcome, alpha=self.lasso, l1_ratio=1.0, gram=Q, Xy=q)
+        units = _units(Q.diagonal())
         # A slight lasso keeps the signs of the smooth minimiser. It is also the one whose duality
         # gap is lost in rounding, so those signs are tried first.
         for slopes in chain([smooth], descent):
             active = np.flatnonzero(slopes)
             exact = self._on_active(Q[np.ix_(active, active)], q, slopes)
-            best, gap = self._better([(b, Q @ b - q) for b in (exact, slopes)], q, units)
+            with_gradients = [(beta, Q @ beta - q) for beta in (exact, slopes)]
+            best, gap = self._better(with_gradients, q, units)
             if gap <= EXACT:
                 break
         return best, gap <= TOLERANCE
 
     def from_rows(self, X: Floats, y: Floats) -> tuple[Floats, bool]:
         """Solve a lasso or an elastic net with Q = XᵀX and q = Xᵀy, and form no Q."""
-        q, units = X.T @ y, _units(np.einsum("ij,ij->j", X, X) + self.ridge)
+        q = X.T @ y
         if not q.any():
             return np.zeros(len(q)), True
-        for slopes in _descend(X, y, self.alpha / len(y), self.l1_ratio):
+        units = _units(np.einsum("ij,ij->j", X, X) + self.ridge)
+        # scikit-learn divides the squared error by the number of rows.
+        for slopes in _descend(X, y, alpha=self.alpha / len(y), l1_ratio=self.l1_ratio):
             candidates = [slopes]
-            if (active := X[:, slopes != 0]).shape[1] <= 2 * len(y):
-                Q = active.T @ active + self.ridge * np.eye(active.shape[1])
+            n_active = np.count_nonzero(slopes)
+            if n_active <= MOST_ACTIVE_PER_ROW * len(y):
+                active = X[:, slopes != 0]
+                Q = active.T @ active + self.ridge * np.eye(n_active)
                 candidates.insert(0, self._on_active(Q, q, slopes))
-            gradients = [(b, X.T @ (X @ b) + self.ridge * b - q) for b in candidates]
-            best, gap = self._better(gradients, q, units)
+            with_gradients = [
+                (beta, X.T @ (X @ beta) + self.ridge * beta - q) for beta in candidates
+            ]
+            best, gap = self._better(with_gradients, q, units)
             if gap <= EXACT:
                 break
         return best, gap <= TOLERANCE
 
     def _on_active(self, Q: Floats, q: Floats, slopes: Floats) -> Floats:
         """Solve exactly for the slopes that are not zero, given their signs."""
-        exact, active = slopes.copy(), slopes != 0
+        active = slopes != 0
+        exact = slopes.copy()
         if active.any():
             found = _minimiser(Q, q[active] - self.lasso * np.sign(slopes[active]))
-            exact[active] = slopes[active] if found is None else found
+            if found is not None:
+                exact[active] = found
         return exact
 
     def _better(
@@ -134,10 +152,13 @@ class ElasticNet:
             if_active = abs(gradient + self.lasso * np.sign(slopes))
             if_zero = abs(gradient) - self.lasso
             gaps.append((np.where(slopes != 0, if_active, if_zero) / units).max())
-        return candidates[int(np.argmin(gaps))][0], float(min(gaps) / abs(q / units).max())
+        best, _ = candidates[int(np.argmin(gaps))]
+        gradient_at_zero = abs(q / units).max()
+        return best, float(min(gaps) / gradient_at_zero)
 
 
 def _units(squares: Floats) -> Floats:
+    """Give each column's length, or 1 for a column of zeros."""
     return np.where(squares != 0, np.sqrt(np.abs(squares)), 1.0)
 
 
@@ -149,13 +170,15 @@ def _minimiser(Q: Floats, q: Floats) -> Floats | None:
             return scipy.linalg.cho_solve((lower, True), q)
     except np.linalg.LinAlgError:
         pass
-    if (spectrum := Spectrum.of(Q)) is None:
+    spectrum = Spectrum.of(Q)
+    if spectrum is None:
         return None
     units, values, vectors, null = spectrum
     slopes = vectors @ ((q / units) @ vectors / values) / units
-    # A column outside every relation has only rounding here, which small units would magnify.
+    # The shortest minimiser has no part along the null vectors. A column that is in none of them
+    # has only rounding there, which small units would magnify, so it is left out.
     takes_part = (null**2).sum(axis=1) > NO_PART
-    directions = np.linalg.qr(null[takes_part] / units[takes_part, None])[0]
+    directions, _ = np.linalg.qr(null[takes_part] / units[takes_part, None])
     slopes[takes_part] -= directions @ (slopes[takes_part] @ directions)
     return slopes
 
@@ -175,7 +198,8 @@ def _descend(
         raise MissingDependencyError(
             "An `l1_ratio` above zero needs scikit-learn: `pip install scikit-learn`."
         ) from None
-    X, slopes = np.asfortranarray(X), np.zeros(X.shape[1])
+    X = np.asfortranarray(X)
+    slopes = np.zeros(X.shape[1])
     for gap in DUALITY_GAPS:
         _, path, _, (sweeps,) = enet_path(
             X,

@@ -47,8 +47,11 @@ class TallProblem:
     @classmethod
     def of(cls, source: Source, anchors: Problem, constant: Floats) -> "TallProblem":
         raw = run(Job((source,), partial(_moments, anchors.basis), splits=True))
-        origin, d = raw.origin * anchors.projection.centred, len(constant) + 1
-        origin[d:] = 0.0
+        d = len(constant) + 1
+        # The working proxies are centred already. Without a constant, D is measured from zero too.
+        origin = np.zeros(len(raw.origin))
+        if anchors.projection.centred:
+            origin[:d] = raw.origin[:d]
         projection = replace(anchors.projection, moments=raw.moved(origin - raw.origin), d=d)
         return cls(anchors, projection, origin, constant)
 
@@ -67,7 +70,8 @@ class TallProblem:
 
     def scales(self, regularizer: ElasticNet) -> Floats:
         """Give the unit of each slope, which is infinite for a regressor that does not vary."""
-        moments, k = self.projection.moments, len(self.constant)
+        moments = self.projection.moments
+        k = len(self.constant)
         variances = moments.cov.diagonal()[:k]
         cancelled = variances <= CANCELLED * moments.second.diagonal()[:k]
         means = (self.origin + moments.mean)[:k]
@@ -75,30 +79,37 @@ class TallProblem:
 
     def gradient(self, shift: Shift, regularizer: ElasticNet) -> Floats:
         """Give the objective's gradient at zero slopes, up to its sign."""
-        return self._objective(shift, self.constant_is_a_sum)[:-1, -1] / self.scales(regularizer)
+        Q = self._objective(shift, no_intercept=self.constant_is_a_sum)
+        return Q[:-1, -1] / self.scales(regularizer)
 
     def solve(self, shift: Shift, regularizer: ElasticNet) -> PenalisedSolution | None:
         """Minimise the penalised objective, or give None if it is not convex."""
         no_intercept = self.constant_is_a_sum and regularizer.alpha > 0
-        Q, scales = self._objective(shift, no_intercept), self.scales(regularizer)
+        Q = self._objective(shift, no_intercept)
+        scales = self.scales(regularizer)
         used = np.flatnonzero(np.isfinite(scales))
-        scaled = Q[np.ix_(used, used)] / scales[used] / scales[used, None]
-        found = regularizer.from_moments(scaled, Q[used, -1] / scales[used])
+        scaled_XX = Q[np.ix_(used, used)] / scales[used] / scales[used, None]
+        scaled_Xy = Q[used, -1] / scales[used]
+        found = regularizer.from_moments(scaled_XX, scaled_Xy)
         if found is None or not shift.form(self.projection).supported:
             return None
+        scaled_slopes, converged = found
         slopes = np.zeros(len(scales))
-        slopes[used] = found[0] / scales[used]
+        slopes[used] = scaled_slopes / scales[used]
         intercept, mse, risk = self.complete(shift, slopes)
         if no_intercept:
-            return PenalisedSolution(slopes, mse + intercept**2, risk + intercept**2, found[1])
-        return PenalisedSolution(slopes + self.constant * intercept, mse, risk, found[1])
+            # What an intercept would have taken out stays in the errors, as their mean.
+            return PenalisedSolution(slopes, mse + intercept**2, risk + intercept**2, converged)
+        return PenalisedSolution(slopes + self.constant * intercept, mse, risk, converged)
 
     def complete(self, shift: Shift, slopes: Floats) -> tuple[float, float, float]:
         """Give the intercept that goes with some slopes, and the plug-in MSE and risk."""
-        v, projection = np.append(-slopes, 1.0), self.projection
-        predictor = Predictor(v, v @ shift.form(projection).mean)
-        mse, risk = (float(plug_in_risk(projection, s, predictor)) for s in (NO_SHIFT, shift))
-        return float(predictor.intercept + v @ self.origin[: len(v)]), mse, risk
+        v = np.append(-slopes, 1.0)
+        predictor = Predictor(v, intercept=v @ shift.form(self.projection).mean)
+        mse = float(plug_in_risk(self.projection, NO_SHIFT, predictor))
+        risk = float(plug_in_risk(self.projection, shift, predictor))
+        intercept = float(predictor.intercept + v @ self.origin[: len(v)])
+        return intercept, mse, risk
 
     def _objective(self, shift: Shift, no_intercept: bool) -> Floats:
         form = shift.form(self.projection)
@@ -111,7 +122,7 @@ class TallProblem:
 
 @dataclass(frozen=True, eq=False)
 class WideProblem:
-    """More regressors than rows. Their components, which are no more, stand in.
+    """More regressors than rows. They are replaced by components, at most one for each row.
 
     The components are the scaled regressors times `axes`, whose columns are orthonormal.
     """
@@ -126,18 +137,21 @@ class WideProblem:
     def of(
         cls, rows: Rows, anchors: Problem, constant: Floats, regularizer: ElasticNet
     ) -> "WideProblem":
-        shares, X = rows.row_weights / rows.row_weights.sum(), rows.regressors
+        X = rows.regressors
+        shares = rows.row_weights / rows.row_weights.sum()
+        root_shares = np.sqrt(shares)[:, None]
         mean = shares @ X
-        scaled = (X - mean) * np.sqrt(shares)[:, None]
+        scaled = (X - mean) * root_shares
         variances = np.einsum("ij,ij->j", scaled, scaled)
         scales = _scales(variances, mean, regularizer)
         if not anchors.projection.centred:
-            scaled, mean = X * np.sqrt(shares)[:, None], 0 * mean
+            scaled = X * root_shares
+            mean = np.zeros(len(mean))
         scaled /= scales
         scores, axes = _components(scaled)
-        reduced = replace(rows, regressors=scores / np.sqrt(shares)[:, None])
-        components = TallProblem.of(reduced, anchors, np.zeros(axes.shape[1]))
-        return cls(components, axes, mean, scales, constant)
+        reduced = replace(rows, regressors=scores / root_shares)
+        components = TallProblem.of(reduced, anchors, constant=np.zeros(axes.shape[1]))
+        return cls(components, axes=axes, mean=mean, scales=scales, constant=constant)
 
     @cached_property
     def anchors(self) -> Problem:
@@ -154,31 +168,46 @@ class WideProblem:
         """
         projection = self.components.projection
         Q = projection.S + shift.strength * shift.form(projection).excess
-        if regularizer.lasso:
-            if (spectrum := Spectrum.of(Q[:-1, :-1])) is None:
-                return None
-            units, lengths, vectors = spectrum.units, np.sqrt(spectrum.values), spectrum.vectors
-            rows = (self.axes @ (units[:, None] * vectors * lengths)).T
-            scaled, converged = regularizer.from_rows(
-                rows, (Q[-1, :-1] / units) @ vectors / lengths
-            )
-        elif found := regularizer.from_moments(Q[:-1, :-1], Q[:-1, -1]):
-            scaled, converged = self.axes @ found[0], found[1]
+        if regularizer.lasso > 0:
+            found = self._solve_lasso(Q, regularizer)
         else:
+            found = self._solve_ridge(Q, regularizer)
+        if found is None:
             return None
-        intercept, mse, risk = self.components.complete(shift, scaled @ self.axes)
-        slopes = scaled / self.scales
+        scaled_slopes, converged = found
+        intercept, mse, risk = self.components.complete(shift, scaled_slopes @ self.axes)
+        slopes = scaled_slopes / self.scales
         params = slopes + self.constant * (intercept - self.mean @ slopes)
         return PenalisedSolution(params, mse, risk, converged)
+
+    def _solve_ridge(self, Q: Floats, regularizer: ElasticNet) -> tuple[Floats, bool] | None:
+        """A ridge is the same along any orthonormal axes, so it is solved for the components."""
+        found = regularizer.from_moments(Q[:-1, :-1], Q[:-1, -1])
+        if found is None:
+            return None
+        slopes, converged = found
+        return self.axes @ slopes, converged
+
+    def _solve_lasso(self, Q: Floats, regularizer: ElasticNet) -> tuple[Floats, bool] | None:
+        """A lasso needs the regressors themselves, so make rows of them whose moments are Q."""
+        spectrum = Spectrum.of(Q[:-1, :-1])
+        if spectrum is None:
+            return None
+        lengths = np.sqrt(spectrum.values)
+        root = spectrum.units[:, None] * spectrum.vectors * lengths
+        X = (self.axes @ root).T
+        y = (Q[-1, :-1] / spectrum.units) @ spectrum.vectors / lengths
+        return regularizer.from_rows(X, y)
 
 
 def penalised_problem(
     source: Source, anchors: Problem, constant: Floats, regularizer: ElasticNet
 ) -> TallProblem | WideProblem:
     """Choose the route that needs the smaller square matrix."""
-    is_wide = isinstance(source, Rows) and len(constant) > len(source) + 1
-    # A constant that is a sum was found among more rows than columns, and these are a part of them.
-    if isinstance(source, Rows) and is_wide and np.count_nonzero(constant) <= 1:
+    # A constant that is a sum of columns is found only in tall data. Wide rows that have one are a
+    # fold of such data, and only `TallProblem` allows for it.
+    constant_is_a_sum = np.count_nonzero(constant) > 1
+    if isinstance(source, Rows) and len(constant) > len(source) + 1 and not constant_is_a_sum:
         return WideProblem.of(source, anchors, constant, regularizer)
     return TallProblem.of(source, anchors, constant)
 
@@ -190,7 +219,7 @@ def _components(X: Floats) -> tuple[Floats, Floats]:
         lengths, vectors = _left_singular(X)
         return vectors * lengths, X.T @ (vectors / lengths)
     # A huge column would swamp the others in X Xᵀ, so the span comes from columns of one length.
-    span = _left_singular(X / np.where(sizes > 0, sizes, 1.0))[1]
+    _, span = _left_singular(X / np.where(sizes > 0, sizes, 1.0))
     # With pivoting and the largest rows first, QR keeps each row's own digits.
     order = np.argsort(-sizes)
     axes, upper, pivots = scipy.linalg.qr((X.T @ span)[order], mode="economic", pivoting=True)
@@ -205,8 +234,10 @@ def _left_singular(X: Floats) -> tuple[Floats, Floats]:
 
 
 def _scales(variances: Floats, means: Floats, regularizer: ElasticNet) -> Floats:
-    varies = np.sqrt(variances) > ROUNDING * np.abs(means)
-    return np.where(varies, np.sqrt(variances) if regularizer.standardize else 1.0, np.inf)
+    spreads = np.sqrt(variances)
+    varies = spreads > ROUNDING * np.abs(means)
+    units = spreads if regularizer.standardize else 1.0
+    return np.where(varies, units, np.inf)
 
 
 def _moments(basis: Basis, rows: Rows) -> Moments:

@@ -21,7 +21,7 @@ class AnchorProjection(Projection):
     @cached_property
     def inverse(self) -> Inverse:
         matrix, rank = pseudo_inverse(self.within[..., self.W, self.W], symmetric=True)
-        return Inverse(matrix, rank, np.ones(rank.shape, dtype=bool))
+        return Inverse(matrix, rank, identified=np.ones(rank.shape, dtype=bool))
 
     def penalty_influence(self, chunk: Chunk, v: Floats, r: Floats) -> RowInfluence:
         """D s + U e, where s = vᵀU and e = r - s. The noise is tr Cov(K W e, W e)."""
@@ -30,6 +30,9 @@ class AnchorProjection(Projection):
         We = chunk.W * e
         if chunk.level_fit is None:
             # Without a factor, W is white and K is the identity.
-            return RowInfluence(s, self.A, We, r, [RowProduct(We, We)])
+            return RowInfluence(
+                along_D=s, loadings=self.A, terms=We, on_mean=r, noise=[RowProduct(We, We)]
+            )
         noise = [RowProduct(self.inverse.matrix @ We, We), *self.level_noise(chunk, e, e)]
-        return RowInfluence(s, None, self.A @ We + chunk.level_fit * e, r, noise)
+        terms = self.A @ We + chunk.level_fit * e
+        return RowInfluence(along_D=s, loadings=None, terms=terms, on_mean=r, noise=noise)

@@ -1,4 +1,4 @@
-"""What every projection shares: moments within a factor's levels, and rows' effects on them."""
+"""What every projection shares: moments within a factor's levels, and rows' influence."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,6 +13,12 @@ from anchorstats.covariance.estimator import RowProduct
 from anchorstats.numerics.arrays import Bools, Floats, Ints, transposed
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.whitening import ABSENT
+
+# Working proxies have unit variance. A target with under this much in directions that the rows
+# lack has it from rounding.
+UNSEEN_VARIANCE = 1e-8
+# Leaving out all of a level's rows by subtraction can leave a share this small in place of zero.
+EMPTY_SHARE = 1e-14
 
 
 class Chunk(NamedTuple):
@@ -43,11 +49,11 @@ class Chunk(NamedTuple):
 
 
 class RowInfluence(NamedTuple):
-    """Rows' weighted effects on a set of shifts, at a fixed predictor v.
+    """Rows' weighted influence on a set of shifts, at a fixed predictor v.
 
-    The effect on `excess @ v` is `D * along_D + loadings @ terms`, before centring, where no
-    `loadings` stand for the identity. That on vᵀm is `on_mean`. The traces in `noise` add up to
-    what the anchors add to vᵀ excess v by fitting noise.
+    That on `excess @ v` is `D * along_D + loadings @ terms`, before centring. If `loadings` is
+    None, the `terms` are added as they are. The influence on vᵀm is `on_mean`. The traces in
+    `noise` add up to what the anchors add to vᵀ excess v by fitting noise.
     """
 
     along_D: Floats
@@ -75,7 +81,7 @@ class Projection(ABC):
         A = S_DZ K        U = level_means[level, D] + A W        L = between + A S_WD
 
     Here S stands for moments within levels, and W is measured from its level's mean. Without a
-    factor there is one level, and `between` is zero. If some levels were pooled, `unlisted` is
+    factor there is one level, and `between` is zero. If some levels were merged, `unlisted` is
     the sum of squares between them.
     """
 
@@ -92,11 +98,11 @@ class Projection(ABC):
     @property
     @abstractmethod
     def inverse(self) -> Inverse:
-        """K."""
+        """K, which depends on the moments of the proxies alone."""
 
     @abstractmethod
     def penalty_influence(self, chunk: Chunk, v: Floats, r: Floats) -> RowInfluence:
-        """Give rows' effects on `penalty @ v`. `r` holds their weighted residuals."""
+        """Give rows' influence on `penalty @ v`. `r` holds their weighted residuals."""
 
     @property
     def kind(self) -> Callable[..., "Projection"]:
@@ -120,27 +126,31 @@ class Projection(ABC):
         return self.within[self.W, self.W]
 
     def exposure_influence(self, chunk: Chunk, v: Floats, unexplained: Floats) -> Floats:
-        """Give rows' effects on Aᵀv, which are KᵀZ (r - s) if K inverts S_WZ."""
+        """Give rows' influence on Aᵀv, which is KᵀZ (r - s) if K inverts S_WZ."""
         return self.inverse.matrix.T @ (chunk.Z * unexplained)
 
     def slope_influence(self, chunk: Chunk, U: Floats, x: Floats) -> Floats:
-        """Give rows' effects on A x, which are (D - U) ZᵀK x if K inverts S_WZ."""
+        """Give rows' influence on A x, which is (D - U) ZᵀK x if K inverts S_WZ."""
         return (chunk.D - U) * chunk.weighted((self.inverse.matrix @ x) @ chunk.Z)
 
     def spans(self, second: Floats) -> Bools:
-        """Say whether the rows vary wherever the W that ends these second moments does."""
+        """Say whether the rows vary in every direction in which a target's W does.
+
+        `second` holds second moments under the target, of columns whose last are W.
+        """
         q = self.W.stop - self.W.start
         if np.all(self.inverse.rank == q):
             return np.array(True)
-        unseen = np.eye(q) - self.within[..., self.W, self.Z] @ self.inverse.matrix
-        return np.trace(unseen @ second[..., -q:, -q:], axis1=-2, axis2=-1) < 1e-8
+        onto_unseen = np.eye(q) - self.within[..., self.W, self.Z] @ self.inverse.matrix
+        unseen_variance = np.trace(onto_unseen @ second[..., -q:, -q:], axis1=-2, axis2=-1)
+        return unseen_variance < UNSEEN_VARIANCE
 
     @cached_property
     def roles(self) -> list[slice]:
         """Where D and each set of proxies stand among the working columns."""
         return [slice(*edges) for edges in pairwise(accumulate((0, self.d, *self.widths)))]
 
-    @property
+    @cached_property
     def D(self) -> slice:
         return self.roles[0]
 
@@ -160,7 +170,7 @@ class Projection(ABC):
     @cached_property
     def mean(self) -> Floats:
         """The mean, which counts as zero in a model with no constant."""
-        return self.moments.mean * self.centred
+        return self.moments.mean if self.centred else np.zeros(self.moments.mean.shape)
 
     @cached_property
     def cov(self) -> Floats:
@@ -170,7 +180,7 @@ class Projection(ABC):
     def shares(self) -> Floats:
         """Each level's share of the weight."""
         shares = self.moments.totals / self.moments.total[..., None]
-        return np.where(shares > 1e-14, shares, 0.0)
+        return np.where(shares > EMPTY_SHARE, shares, 0.0)
 
     @cached_property
     def level_means(self) -> Floats:
@@ -179,7 +189,8 @@ class Projection(ABC):
             return np.zeros(self.moments.sums.shape)
         present = self.shares[..., None] > 0
         totals = np.where(present, self.moments.totals[..., None], 1.0)
-        return (self.moments.sums / totals - self.mean[..., None, :]) * present
+        means = self.moments.sums / totals - self.mean[..., None, :]
+        return np.where(present, means, 0.0)
 
     @cached_property
     def within(self) -> Floats:
@@ -189,13 +200,14 @@ class Projection(ABC):
         between = transposed(self.level_means * self.shares[..., None]) @ self.level_means
         return self.cov - between - self.unlisted / self.moments.total[..., None, None]
 
-    @property
+    @cached_property
     def S(self) -> Floats:
-        """S_DD."""
+        """S_DD, the covariance of D."""
         return self.cov[..., self.D, self.D]
 
     @cached_property
     def A(self) -> Floats:
+        """The slopes of D on W."""
         return self.within[..., self.D, self.Z] @ self.inverse.matrix
 
     @cached_property
@@ -205,7 +217,7 @@ class Projection(ABC):
 
     @cached_property
     def penalty(self) -> Floats:
-        """(L + Lᵀ)/2."""
+        """The matrix of the penalty vᵀLv, made symmetric."""
         L = self.between + self.A @ self.within[..., self.W, self.D]
         return (L + transposed(L)) / 2
 
@@ -217,8 +229,18 @@ class Projection(ABC):
     @cached_property
     def n_anchors(self) -> int:
         """The dimension of the anchors' span, the constant aside."""
-        levels = np.count_nonzero(self.shares) - self.centred
-        return int(self.inverse.rank) + (int(levels) if self.has_factor else 0)
+        dimension = int(self.inverse.rank)
+        if self.has_factor:
+            n_levels = int(np.count_nonzero(self.shares))
+            dimension += n_levels - 1 if self.centred else n_levels
+        return dimension
+
+    def with_regressors_rotated(self, rotation: Floats) -> Self:
+        """Give the projection of the working columns times a matrix that changes only X."""
+        rotated = replace(self, moments=self.moments.transformed(rotation))
+        # The proxies stay as they are, so the cached K still holds.
+        vars(rotated)["inverse"] = self.inverse
+        return rotated
 
     def merged(self, levels: Ints) -> Self:
         """Give the same projection from moments that list only these levels."""
@@ -232,14 +254,24 @@ class Projection(ABC):
             means = self.level_means.take(levels, axis=0).T
             block[self.d :] -= means[self.d :]
             level_fit = np.ascontiguousarray(means[self.D])
-        return Chunk(block[self.D], block[self.W], block[self.Z], level_fit, levels, weights)
+        return Chunk(
+            D=block[self.D],
+            W=block[self.W],
+            Z=block[self.Z],
+            level_fit=level_fit,
+            levels=levels,
+            weights=weights,
+        )
 
     def level_noise(self, chunk: Chunk, e: Floats, f: Floats) -> list[RowProduct]:
         """Give the noise in the levels' means of two residuals, less that in their overall mean."""
         if chunk.levels is None:
             return []
-        own = RowProduct((e / chunk.by_level(self.shares))[None], f[None], chunk.levels)
-        return [own, RowProduct(-e[None], f[None])] if self.centred else [own]
+        on_level_mean = e / chunk.by_level(self.shares)
+        noise = [RowProduct(on_level_mean[None], f[None], strata=chunk.levels)]
+        if self.centred:
+            noise.append(RowProduct(-e[None], f[None]))
+        return noise
 
 
 def pseudo_inverse(matrix: Floats, symmetric: bool) -> tuple[Floats, Ints]:
@@ -251,5 +283,6 @@ def pseudo_inverse(matrix: Floats, symmetric: bool) -> tuple[Floats, Ints]:
         left, values, right = np.linalg.svd(matrix)
         right = transposed(right)
     present = values > ABSENT
-    reciprocal = present / np.where(present, values, 1.0)
-    return (right * reciprocal[..., None, :]) @ transposed(left), present.sum(axis=-1)
+    reciprocal = 1 / np.where(present, values, np.inf)
+    inverse = (right * reciprocal[..., None, :]) @ transposed(left)
+    return inverse, present.sum(axis=-1)

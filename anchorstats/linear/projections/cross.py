@@ -13,8 +13,12 @@ from anchorstats.linear.projections.base import (
     RowInfluence,
     pseudo_inverse,
 )
+from anchorstats.linear.scaling import whitener_in_any_units
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.whitening import ABSENT, inverse_root
+
+# A squared canonical correlation above this comes from a column that is in both sets.
+SAME_COLUMN = 1 - 1e-10
 
 
 class CrossProjection(Projection):
@@ -27,9 +31,10 @@ class CrossProjection(Projection):
         matrix, rank = pseudo_inverse(self.within[..., self.W, self.Z], symmetric=False)
         identified = np.ones(rank.shape, dtype=bool)
         if (rank < self.widths[0]).any():
+            # A direction may be absent from S_WZ only if neither set varies in it.
             for role in (self.W, self.Z):
-                own = pseudo_inverse(self.within[..., role, role], symmetric=True)[1]
-                identified = identified & (own == rank)
+                _, own_rank = pseudo_inverse(self.within[..., role, role], symmetric=True)
+                identified = identified & (own_rank == rank)
         return Inverse(matrix, rank, identified)
 
     def penalty_influence(self, chunk: Chunk, v: Floats, r: Floats) -> RowInfluence:
@@ -37,16 +42,21 @@ class CrossProjection(Projection):
 
         V is the fit of D with the two sets swapped, t = vᵀV and f = r - t.
         """
-        swapped = self.within[self.D, self.W] @ self.inverse.matrix.T
-        s, t = chunk.fit(v, self.A, chunk.W), chunk.fit(v, swapped, chunk.Z)
-        e, f = r - s, r - t
-        Wf, Ze = np.split(terms := np.vstack([chunk.W * f, chunk.Z * e]), 2)
+        swapped_slopes = self.within[self.D, self.W] @ self.inverse.matrix.T
+        s = chunk.fit(v, self.A, chunk.W)
+        t = chunk.fit(v, swapped_slopes, chunk.Z)
+        e = r - s
+        f = r - t
+        Wf = chunk.W * f
+        Ze = chunk.Z * e
         noise = [RowProduct(self.inverse.matrix.T @ Ze, Wf), *self.level_noise(chunk, e, f)]
-        loadings = np.hstack([self.A, swapped]) / 2
+        along_D = (s + t) / 2
+        loadings = np.hstack([self.A, swapped_slopes]) / 2
+        terms = np.vstack([Wf, Ze])
         if chunk.level_fit is None:
-            return RowInfluence((s + t) / 2, loadings, terms, r, noise)
+            return RowInfluence(along_D, loadings=loadings, terms=terms, on_mean=r, noise=noise)
         terms = loadings @ terms + chunk.level_fit * ((e + f) / 2)
-        return RowInfluence((s + t) / 2, None, terms, r, noise)
+        return RowInfluence(along_D, loadings=None, terms=terms, on_mean=r, noise=noise)
 
     def check(self, names: tuple[tuple[str, ...], ...]) -> None:
         first, second = map(quoted, names)
@@ -65,12 +75,12 @@ class CrossProjection(Projection):
 
     def signal_cov(self) -> Floats | None:
         """Solve S_DW = A G by least squares on the whitened D."""
-        S = self.within[self.D, self.D]
-        spread = np.sqrt(np.maximum(S.diagonal(), 1e-300))
-        white = (inverse_root(S / spread / spread[:, None]) / spread[:, None]).T
-        G, _, rank, _ = np.linalg.lstsq(white @ self.A, white @ self.within[self.D, self.W], 1e-10)
+        white = whitener_in_any_units(self.within[self.D, self.D]).T
+        S_DW = self.within[self.D, self.W]
+        G, _, rank, _ = np.linalg.lstsq(white @ self.A, white @ S_DW, rcond=ABSENT)
         G = (G + G.T) / 2
-        is_definite = (np.linalg.eigvalsh(G) > ABSENT).sum() == rank == self.inverse.rank
+        n_positive = np.count_nonzero(np.linalg.eigvalsh(G) > ABSENT)
+        is_definite = n_positive == rank == self.inverse.rank
         return G if is_definite else None
 
     def strength(self, df: int) -> float:
@@ -78,10 +88,12 @@ class CrossProjection(Projection):
 
         Columns in both sets are partialled out, so they are not among the q correlations.
         """
-        W, Z, within = self.W, self.Z, self.within
-        cross = inverse_root(within[W, W]).T @ within[W, Z] @ inverse_root(within[Z, Z])
+        white_W = inverse_root(self.within[self.W, self.W])
+        white_Z = inverse_root(self.within[self.Z, self.Z])
+        cross = white_W.T @ self.within[self.W, self.Z] @ white_Z
         squares = np.linalg.svd(cross, compute_uv=False) ** 2
-        squares = squares[squares < 1 - 1e-10]
-        if not len(squares):
+        squares = squares[squares < SAME_COLUMN]
+        if len(squares) == 0:
             return np.inf
-        return float(df / len(squares) * squares.min() / (1 - squares.min()))
+        least = squares.min()
+        return float(df / len(squares) * least / (1 - least))

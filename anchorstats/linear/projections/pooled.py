@@ -9,7 +9,13 @@ import numpy as np
 
 from anchorstats.covariance.estimator import RowProduct
 from anchorstats.errors import DataError, counted, quoted
-from anchorstats.linear.projections.base import Chunk, Inverse, Projection, RowInfluence
+from anchorstats.linear.projections.base import (
+    UNSEEN_VARIANCE,
+    Chunk,
+    Inverse,
+    Projection,
+    RowInfluence,
+)
 from anchorstats.numerics.arrays import Bools, Floats, transposed
 from anchorstats.numerics.whitening import ABSENT
 
@@ -62,10 +68,13 @@ class PooledProjection(Projection):
     @cached_property
     def eigen(self) -> Eigen:
         S = self.within[..., self.W, self.W]
-        white, span = np.zeros(S.shape), np.zeros(S.shape)
+        # Once each set is white, B is the identity and the eigenproblem is an ordinary one.
+        white = np.zeros(S.shape)
+        span = np.zeros(S.shape)
         for own in self.sets:
             values, vectors = np.linalg.eigh(S[..., own, own])
-            vectors = vectors * (values > ABSENT)[..., None, :]
+            is_present = values > ABSENT
+            vectors = np.where(is_present[..., None, :], vectors, 0.0)
             white[..., own, own] = vectors / np.sqrt(np.maximum(values, ABSENT))[..., None, :]
             span[..., own, own] = vectors @ transposed(vectors)
         values, vectors = np.linalg.eigh(transposed(white) @ S @ white)
@@ -75,7 +84,9 @@ class PooledProjection(Projection):
     def signal(self) -> Floats:
         """The diagonal of G."""
         k = len(self.widths)
-        return k * (np.maximum(self.eigen.values[..., : self.n_scores], 1 + TIE) - 1) / (k - 1)
+        # A μ of 1 means no signal. It is raised a little, so that G can be inverted.
+        mu = np.maximum(self.eigen.values[..., : self.n_scores], 1 + TIE)
+        return k * (mu - 1) / (k - 1)
 
     @property
     def reliabilities(self) -> Floats:
@@ -84,14 +95,23 @@ class PooledProjection(Projection):
 
     @cached_property
     def inverse(self) -> Inverse:
-        (values, vectors, span), r = self.eigen, self.n_scores
+        values, vectors, span = self.eigen
         # A resample that lacks a level of a factor in every set has one score fewer.
-        absent = [(1 - span.diagonal(0, -2, -1)[..., own]).sum(axis=-1) for own in self.sets]
-        rank = np.maximum(r - np.rint(np.min(absent, axis=0)).astype(int), 1)
-        least, next_ = (np.take_along_axis(values, rank[..., None] - i, -1)[..., 0] for i in (1, 0))
-        weights = (np.arange(r) < rank[..., None]) / self.signal
-        matrix = vectors[..., :r] * weights[..., None, :] @ transposed(vectors[..., :r])
-        return Inverse(matrix, rank, (least > 1 + TIE) & (least > next_ + TIE))
+        missing = 1 - span.diagonal(axis1=-2, axis2=-1)
+        missing_by_set = [missing[..., own].sum(axis=-1) for own in self.sets]
+        n_lost = np.rint(np.min(missing_by_set, axis=0)).astype(int)
+        rank = np.maximum(self.n_scores - n_lost, 1)
+
+        is_kept = np.arange(self.n_scores) < rank[..., None]
+        weights = np.where(is_kept, 1 / self.signal, 0.0)
+        E = vectors[..., : self.n_scores]
+        matrix = (E * weights[..., None, :]) @ transposed(E)
+
+        last_kept = np.take_along_axis(values, rank[..., None] - 1, axis=-1)[..., 0]
+        first_dropped = np.take_along_axis(values, rank[..., None], axis=-1)[..., 0]
+        has_signal = last_kept > 1 + TIE
+        stands_apart = last_kept > first_dropped + TIE
+        return Inverse(matrix, rank, identified=has_signal & stands_apart)
 
     def signal_cov(self) -> Floats:
         """B E G Eᵀ B, where B is the identity in working coordinates."""
@@ -100,10 +120,13 @@ class PooledProjection(Projection):
 
     def spans(self, second: Floats) -> Bools:
         p = sum(self.widths)
-        return np.trace((np.eye(p) - self.eigen.span) @ second[..., -p:, -p:], 0, -2, -1) < 1e-8
+        onto_unseen = np.eye(p) - self.eigen.span
+        unseen_variance = np.trace(onto_unseen @ second[..., -p:, -p:], axis1=-2, axis2=-1)
+        return unseen_variance < UNSEEN_VARIANCE
 
     def check(self, names: tuple[tuple[str, ...], ...]) -> None:
-        r, columns = self.n_scores, quoted(dict.fromkeys(sum(names, ())))
+        r = self.n_scores
+        columns = quoted(dict.fromkeys(name for own in names for name in own))
         if r >= sum(self.widths) or not self.eigen.values[r - 1] > 1 + TIE:
             shared = int((self.eigen.values > 1 + TIE).sum())
             raise DataError(
@@ -119,10 +142,13 @@ class PooledProjection(Projection):
 
     def penalty_influence(self, chunk: Chunk, v: Floats, r: Floats) -> RowInfluence:
         """D s + S_DP (K P r + dK S_PD v). The noise is tr Cov(K P e, P e), where e = r - s."""
-        s, KP = chunk.fit(v, self.A, chunk.W), self.inverse.matrix @ chunk.W
-        loadings = self.within[self.D, self.W]
-        terms = KP * r + self._inverse_influence(chunk, v @ loadings)
-        return RowInfluence(s, loadings, terms, r, [RowProduct(KP * (r - s), chunk.W * (r - s))])
+        s = chunk.fit(v, self.A, chunk.W)
+        e = r - s
+        KP = self.inverse.matrix @ chunk.W
+        S_DP = self.within[self.D, self.W]
+        terms = KP * r + self._inverse_influence(chunk, v @ S_DP)
+        noise = [RowProduct(KP * e, chunk.W * e)]
+        return RowInfluence(along_D=s, loadings=S_DP, terms=terms, on_mean=r, noise=noise)
 
     def exposure_influence(self, chunk: Chunk, v: Floats, unexplained: Floats) -> Floats:
         """K P r + dK S_PD v."""
@@ -140,22 +166,36 @@ class PooledProjection(Projection):
         A row adds P Pᵀ to S_PP, and its diagonal blocks to B.
         """
         E = self.eigen.vectors
-        on_S, on_B = (differences * (x @ E) for differences in self._divided_differences)
+        of_f, of_mu_f = self._divided_differences
+        x_scores = x @ E
+        on_S = of_f * x_scores
+        on_B = of_mu_f * x_scores
+        # Each set's part of the rows' scores EᵀP.
         parts = [E[own].T @ chunk.W[own] for own in self.sets]
         scores = np.sum(parts, axis=0)
-        effects = scores * (on_S @ scores) - sum(part * (on_B @ part) for part in parts)
-        return chunk.weighted(E @ effects)
+        through_S = scores * (on_S @ scores)
+        through_B = sum(part * (on_B @ part) for part in parts)
+        return chunk.weighted(E @ (through_S - through_B))
 
     @cached_property
     def _divided_differences(self) -> tuple[Floats, Floats]:
         """[f] and [μf], where f is 1/G for the kept μ and 0 for the rest.
 
-        Between kept μ both have one closed form, which also holds where they tie.
+        The divided difference [g]_jk is (g_j - g_k)/(μ_j - μ_k). Between two kept μ, those of f
+        and of μf have the same closed form, which also holds where the μ tie.
         """
-        values, r, k = self.eigen.values, self.n_scores, len(self.widths)
-        f, gaps = 1 / self.signal, values[:r, None] - values[r:]
-        differences = np.zeros((2, len(values), len(values)))
-        differences[:, :r, :r] = -np.outer(f, f) * k / (k - 1)
-        differences[:, :r, r:] = np.array([f, values[:r] * f])[..., None] / gaps
-        differences[:, r:, :r] = transposed(differences[:, :r, r:])
-        return differences[0], differences[1]
+        mu = self.eigen.values
+        r = self.n_scores
+        k = len(self.widths)
+        f = 1 / self.signal
+        between_kept = -np.outer(f, f) * k / (k - 1)
+        gaps = mu[:r, None] - mu[r:]
+
+        def differences(kept_values: Floats) -> Floats:
+            matrix = np.zeros((len(mu), len(mu)))
+            matrix[:r, :r] = between_kept
+            matrix[:r, r:] = kept_values[:, None] / gaps
+            matrix[r:, :r] = matrix[:r, r:].T
+            return matrix
+
+        return differences(f), differences(mu[:r] * f)
