@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_alpha, check_flag, check_lams
 from anchorstats.errors import OptionError
 from anchorstats.estimates.risk import RiskDifference, risk_row
 from anchorstats.fitting.fit import Fit
 from anchorstats.report.wording import judged_by
-from anchorstats.results import AnchorResults, fit_of, read_on
+from anchorstats.results import AnchorResults, fit_of, judged_on
 from anchorstats.risk.absorbed_effects import differ_in_effects
+from anchorstats.risk.folds import Seed
 from anchorstats.risk.judging import judge
 from anchorstats.risk.on_rows import NEEDS_HELD_OUT, Risks
 
@@ -21,19 +23,23 @@ if TYPE_CHECKING:
     from anchorstats.report.summary import SummaryTable
 
 Fits = AnchorResults | Sequence[AnchorResults] | Mapping[str, AnchorResults]
+USUAL_ALPHA = 0.05
+# A curve's default grid has so many points. If every fit is OLS, it ends at `LAST_LAM_FOR_OLS`.
+CURVE_POINTS = 41
+LAST_LAM_FOR_OLS = 10
 
 
 def compare_risk(
     a: AnchorResults,
     b: AnchorResults,
     lam: float | None = None,
-    on: Any = None,
+    on: object = None,
     *,
-    target: Any = None,
+    target: object = None,
     shift: bool = True,
     cov_kwds: Mapping[str, Any] | None = None,
     folds: int | None = None,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> RiskDifference:
     """Estimate the risk of `a` less that of `b`, over one set of shifts, out of sample.
 
@@ -81,11 +87,12 @@ def compare_risk(
         raise OptionError(NEEDS_HELD_OUT)
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
-    shifts: dict[str, Any] = {"lam": lam, "target": target} if shift else {"sets": [None]}
     fits = [fit_of(a), fit_of(b)]
-    risks = judge(fits, read_on(on), cov_kwds, folds, rng, paired=True, with_mse=shift, **shifts)
-    plain = _difference(risks, 0)
-    return replace(_difference(risks, 1), plain=plain) if shift else plain
+    rows = judged_on(on, cov_kwds, folds, rng)
+    if not shift:
+        return _difference(judge(fits, rows, sets=[None], paired=True), position=0)
+    risks = judge(fits, rows, lam=lam, target=target, paired=True, with_mse=True)
+    return replace(_difference(risks, position=1), plain=_difference(risks, position=0))
 
 
 def _difference(risks: Risks, position: int) -> RiskDifference:
@@ -93,20 +100,19 @@ def _difference(risks: Risks, position: int) -> RiskDifference:
     first, second = (own[position] for own in risks.values)
     one_set = replace(risks, values=[[first], [second]], sets=[risks.sets[position]])
     sentence = judged_by(one_set, ["the first fit", "the second fit"])
-    return RiskDifference(
-        *risks.differences[position], first, second, sentence, min(first.df, second.df)
-    )
+    value, se = risks.differences[position]
+    return RiskDifference(value, se, first, second, sentence, df=min(first.df, second.df))
 
 
 def summary_table(
     fits: Fits,
     lam: float | None = None,
-    on: Any = None,
+    on: object = None,
     *,
-    target: Any = None,
+    target: object = None,
     cov_kwds: Mapping[str, Any] | None = None,
     folds: int | None = None,
-    rng: Any = 0,
+    rng: Seed = 0,
     alpha: float = 0.05,
     labels: Mapping[str, str] | None = None,
     keep: str | Sequence[str] | None = None,
@@ -182,32 +188,34 @@ def summary_table(
     from anchorstats.report.side_by_side import side_by_side
     from anchorstats.report.terms import spelt_alike
 
-    named, alpha = name_fits(fits), check_alpha(alpha)
+    named = name_fits(fits)
+    members = list(named.values())
+    alpha = check_alpha(alpha)
     records = spelt_alike({name: fit.record for name, fit in named.items()})
     layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
-    is_plain = all(x is None for x in (lam, on, target, cov_kwds, folds)) and rng == 0
-    if is_plain and np.isclose(alpha, 0.05) and differ_in_effects([*named.values()]):
+    rows = judged_on(on, cov_kwds, folds, rng)
+    asks_for_a_set = lam is not None or target is not None
+    asks_for_risks = asks_for_a_set or not rows.is_default or not np.isclose(alpha, USUAL_ALPHA)
+    if not asks_for_risks and differ_in_effects(members):
         return side_by_side(records, None, alpha, layout)
-    risks = judge(
-        [*named.values()], read_on(on), cov_kwds, folds, rng, lam=lam, target=target, with_mse=True
-    )
+    risks = judge(members, rows, lam=lam, target=target, with_mse=True)
     return side_by_side(records, risks, alpha, layout)
 
 
 def risk_curves(
     fits: Fits,
-    lams: Any,
-    on: Any,
+    lams: ArrayLike | None,
+    on: object,
     cov_kwds: Mapping[str, Any] | None,
     alpha: float,
-    folds: Any = None,
-    rng: Any = 0,
+    folds: int | None = None,
+    rng: Seed = 0,
 ) -> pd.DataFrame:
     """Tabulate several fits' worst-case risks, by default up to twice their largest lambda."""
     named = name_fits(fits)
     members = [*named.values()]
     grid = _grid(lams, members)
-    found = judge(members, read_on(on), cov_kwds, folds, rng, sets=grid)
+    found = judge(members, judged_on(on, cov_kwds, folds, rng), sets=grid)
     return pd.DataFrame(
         {"fit": name, "lam": lam, **risk_row(risk, alpha)}
         for name, risks in zip(named, found.values, strict=True)
@@ -216,31 +224,47 @@ def risk_curves(
 
 
 def difference_curves(
-    fits: Fits, lams: Any, on: Any, cov_kwds: Any, alpha: float, folds: Any = None, rng: Any = 0
+    fits: Fits,
+    lams: ArrayLike | None,
+    on: object,
+    cov_kwds: Mapping[str, Any] | None,
+    alpha: float,
+    folds: int | None = None,
+    rng: Seed = 0,
 ) -> pd.DataFrame:
     """Tabulate each fit's worst-case risk less that of OLS."""
     named = name_fits(fits)
-    grid, last = _grid(lams, [*named.values()]), [*named.values()][-1]
-    base = next((name for name, fit in named.items() if fit.record.is_least_squares), None)
-    if base is None or len(named) < 2:
+    members = list(named.values())
+    grid = _grid(lams, members)
+    ols_name = next((name for name, fit in named.items() if fit.record.is_least_squares), None)
+    if ols_name is None or len(named) < 2:
         raise OptionError("A `difference` needs OLS, the fit with `lam=0`, and another beside it.")
-    ols, rows = named.pop(base), []
+    ols = named.pop(ols_name)
+    rows = judged_on(on, cov_kwds, folds, rng)
+
+    table = []
     for name, fit in named.items():
-        if fit.record.variant != last.record.variant and not isinstance(on, AnchorResults):
+        if fit.record.variant != members[-1].record.variant and not isinstance(on, AnchorResults):
             raise OptionError(
                 "A `difference` needs fits of one kind of model, or one fit in `on=` to judge them."
             )
-        found = judge([ols, fit], read_on(on), cov_kwds, folds, rng, sets=grid, paired=True)
-        for lam, (value, se), *pair in zip(grid, found.differences, *found.values, strict=True):
-            df = min(risk.df for risk in pair)
-            low, high = RiskDifference(-value, se, pair[1], pair[0], "", df).conf_int(alpha)
-            rows.append((name, lam, -value, se, low, high))
-    return pd.DataFrame(rows, columns=["fit", "lam", "value", "se", "conf_low", "conf_high"])
+        # The last fit's proxies judge both, so OLS goes first and the sign is turned afterwards.
+        found = judge([ols, fit], rows, sets=grid, paired=True)
+        for position, lam in enumerate(grid):
+            of_ols, of_fit = (risks[position] for risks in found.values)
+            ols_less_fit, se = found.differences[position]
+            df = min(of_ols.df, of_fit.df)
+            difference = RiskDifference(-ols_less_fit, se, of_fit, of_ols, "", df=df)
+            table.append((name, lam, -ols_less_fit, se, *difference.conf_int(alpha)))
+    return pd.DataFrame(table, columns=["fit", "lam", "value", "se", "conf_low", "conf_high"])
 
 
-def _grid(lams: Any, fits: Sequence[Fit]) -> list[float]:
-    largest = max(fit.record.options.lam or 0 for fit in fits)
-    return check_lams(np.linspace(0, 2 * largest or 10, 41) if lams is None else lams)
+def _grid(lams: ArrayLike | None, fits: Sequence[Fit]) -> list[float]:
+    if lams is None:
+        largest = max(fit.record.options.lam or 0 for fit in fits)
+        last = 2 * largest if largest else LAST_LAM_FOR_OLS
+        lams = np.linspace(0, last, CURVE_POINTS)
+    return check_lams(lams)
 
 
 def name_fits(fits: Fits) -> dict[str, Fit]:

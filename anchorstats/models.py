@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+from numpy.typing import ArrayLike
+
 from anchorstats.checks import check_alpha, check_count, check_lams, explains_unknown_options
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
@@ -21,12 +23,20 @@ from anchorstats.guarantee.least_lambda import lam_for
 from anchorstats.results import AnchorResults
 from anchorstats.risk.judging import risk_of_predictions
 from anchorstats.specification import Specification, model_of
-from anchorstats.tuning.cross_validation import CrossValidation, cross_validate
+from anchorstats.tuning.cross_validation import CrossValidation, Search, cross_validate
 from anchorstats.tuning.path import Path, fit_path
+from anchorstats.tuning.splitters import Splitter
 
 
 def _callers_variables() -> Mapping[str, Any]:
-    caller = sys._getframe(2)
+    """Give the variables of the code that called `from_formula`.
+
+    There are none if that code is not Python, as when reticulate makes the call.
+    """
+    from_formula = sys._getframe(1)
+    caller = from_formula.f_back
+    if caller is None:
+        return {}
     return ChainMap(dict(caller.f_locals), caller.f_globals)
 
 
@@ -37,12 +47,12 @@ class Model(Specification):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
-        weights: Any = None,
+        data: object,
+        subset: object = None,
+        weights: object = None,
         missing: str = "drop",
         *,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
         context: Mapping[str, Any] | None = None,
     ) -> Self:
@@ -91,13 +101,17 @@ class Model(Specification):
         read = design_from_formula
         if columns.library_of(data) == "dask":
             from anchorstats.data.dask.design import dask_design as read
-        options = {"subset": subset, "weights": weights, "absorb": absorb, "missing": missing}
+        # The regressors and each set of proxies are a part. A pooled model takes any number.
+        n_parts = 1 + len(cls._arguments) if cls._arguments else None
         design = read(
             formula,
             data,
-            1 + len(cls._arguments) if cls._arguments else None,
+            n_parts,
             context,
-            **options,
+            subset=subset,
+            weights=weights,
+            absorb=absorb,
+            missing=missing,
             collinear=collinear,
         )
         return model_of(cls._variant, design.schema, design, cls)
@@ -107,7 +121,7 @@ class Model(Specification):
         self,
         lam: float | None = None,
         *,
-        target: Any = None,
+        target: object = None,
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
@@ -158,9 +172,18 @@ class Model(Specification):
         >>> model.fit(lam=5).params.round(3).to_dict()
         {'Intercept': 0.976, 'idp': -0.135, 'hlthp': 1.401}
         """
-        asked = lam, target, cov_type, cov_kwds, use_t, debias, reliability
-        options, labels = parse_options(self._variant, self._schema, *asked)
-        return self._fit(options, labels)
+        options, given_keys = parse_options(
+            self._variant,
+            self._schema,
+            lam=lam,
+            target=target,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            use_t=use_t,
+            debias=debias,
+            reliability=reliability,
+        )
+        return self._fit(options, given_keys)
 
     @explains_unknown_options
     def fit_regularized(
@@ -169,7 +192,7 @@ class Model(Specification):
         *,
         alpha: float,
         l1_ratio: float = 0.0,
-        target: Any = None,
+        target: object = None,
         standardize: bool = True,
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
@@ -215,15 +238,20 @@ class Model(Specification):
         [0.971, -0.09, 0.959]
         """
         regularizer = parse_regularizer(alpha, l1_ratio, standardize)
-        options, labels = parse_options(
-            self._variant, self._schema, lam, target, cov_type, cov_kwds
+        options, given_keys = parse_options(
+            self._variant,
+            self._schema,
+            lam=lam,
+            target=target,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
         )
-        return self._fit(replace(options, regularizer=regularizer), labels)
+        return self._fit(replace(options, regularizer=regularizer), given_keys)
 
     @explains_unknown_options
     def path(
         self,
-        lams: Any = None,
+        lams: ArrayLike | None = None,
         *,
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
@@ -259,18 +287,25 @@ class Model(Specification):
         >>> model.path([0, 5]).risk["value"].round(2).tolist()
         [0.69, 0.86]
         """
-        grid, shared = check_lams(lams), (cov_type, cov_kwds, use_t, debias, reliability)
-        design, options = self._options(grid[0], None, *shared)
+        grid = check_lams(lams)
+        design, options = self._options(
+            lam=grid[0],
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            use_t=use_t,
+            debias=debias,
+            reliability=reliability,
+        )
         return fit_path(design, self._variant, options, grid, check_alpha(alpha))
 
     def cross_validate(
         self,
-        groups: Any,
-        lams: Any = None,
+        groups: object,
+        lams: ArrayLike | None = None,
         score: str | float = "mean",
         *,
-        folds: Any = None,
-        alphas: Any = None,
+        folds: int | Splitter | None = None,
+        alphas: ArrayLike | None = None,
         l1_ratio: float = 0.0,
         standardize: bool = True,
         debias: bool = False,
@@ -311,15 +346,16 @@ class Model(Specification):
         >>> model.cross_validate(data["disea"] // 12, [0, 1, 50]).best_lam
         1.0
         """
-        regularizer = parse_regularizer(0, l1_ratio, standardize)
-        if alphas is None and regularizer != parse_regularizer(0, 0, True):
+        regularizer = parse_regularizer(alpha=0, l1_ratio=l1_ratio, standardize=standardize)
+        if alphas is None and (regularizer.l1_ratio or not regularizer.standardize):
             raise OptionError("`l1_ratio` and `standardize` go with `alphas`.")
-        design, options = self._options(0, debias=debias, reliability=reliability)
-        options = replace(options, regularizer=None if alphas is None else regularizer)
-        grid = check_lams(lams), alphas
-        return cross_validate(design, self._variant, options, groups, folds, grid, score)
+        design, options = self._options(lam=0, debias=debias, reliability=reliability)
+        search = Search(options, check_lams(lams), alphas, regularizer)
+        return cross_validate(
+            design, self._variant, search, groups=groups, folds=folds, score=score
+        )
 
-    def lam_for(self, target: Any, *, reliability: float | None = None) -> float:
+    def lam_for(self, target: object, *, reliability: float | None = None) -> float:
         """Find the least lambda whose set of shifts holds a given one.
 
         Parameters
@@ -343,17 +379,17 @@ class Model(Specification):
         >>> round(model.lam_for(Target(mean=25)), 2)
         4.16
         """
-        design, options = self._options(0, reliability=reliability)
+        design, options = self._options(lam=0, reliability=reliability)
         problem = problem_for_proxies(design, self._variant)
         signal_cov = problem.projection.signal_cov()
         return lam_for(problem, design.schema, target, signal_cov, options.reliability)
 
     def risk_of(
         self,
-        predictions: Any,
+        predictions: ArrayLike,
         lam: float | None = None,
         *,
-        target: Any = None,
+        target: object = None,
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
         debias: bool = False,
@@ -384,28 +420,36 @@ class Model(Specification):
         >>> round(model.risk_of([1.0] * len(data), lam=5).value, 2)
         0.93
         """
-        design, options = self._options(lam, target, cov_type, cov_kwds, None, debias, reliability)
+        design, options = self._options(
+            lam=lam,
+            target=target,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            debias=debias,
+            reliability=reliability,
+        )
         return risk_of_predictions(predictions, design, self._variant, options)
 
-    def _fit(self, options: FitOptions, labels: Any) -> AnchorResults:
-        fit = fit_model(verified(self._design), self._variant, options, labels)
+    def _fit(self, options: FitOptions, given_keys: object) -> AnchorResults:
+        fit = fit_model(verified(self._design), self._variant, options, given_keys)
         if fit.design is self._design:
             return AnchorResults(self, fit)
-        return AnchorResults(
-            model_of(self._variant, fit.record.schema, fit.design, type(self)), fit
-        )
+        # Rows that miss their cluster or period were dropped, so the fit has a model of its own.
+        model = model_of(self._variant, fit.record.schema, fit.design, type(self))
+        return AnchorResults(model, fit)
 
     def _read(
-        self, arrays: list[Any], weights: Any, absorb: Any, missing: str, collinear: str
+        self, arrays: list[ArrayLike], weights: object, absorb: object, missing: str, collinear: str
     ) -> None:
         sets = self._arguments or [f"proxy_sets[{i}]" for i in range(len(arrays) - 2)]
         named = dict(zip(["endog", "exog", *sets], arrays, strict=True))
         self._design = design_from_arrays(named, weights, absorb, missing, collinear)
         self._schema = self._design.schema
 
-    def _options(self, *arguments: Any, **named: Any) -> tuple[Design, FitOptions]:
-        options, labels = parse_options(self._variant, self._schema, *arguments, **named)
-        return with_row_keys(verified(self._design), options, labels)
+    def _options(self, **arguments: Any) -> tuple[Design, FitOptions]:
+        """Check some arguments of `fit`, and give the rows that have their clusters or periods."""
+        options, given_keys = parse_options(self._variant, self._schema, **arguments)
+        return with_row_keys(verified(self._design), options, given_keys)
 
 
 class AnchorRegression(Model):
@@ -447,13 +491,13 @@ class AnchorRegression(Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        anchors: Any,
-        weights: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike,
+        anchors: ArrayLike,
+        weights: object = None,
         missing: str = "raise",
         *,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
     ) -> None:
         self._read([endog, exog, anchors], weights, absorb, missing, collinear)
@@ -490,13 +534,13 @@ class ProxyAnchorRegression(Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        proxies: Any,
-        weights: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike,
+        proxies: ArrayLike,
+        weights: object = None,
         missing: str = "raise",
         *,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
     ) -> None:
         self._read([endog, exog, proxies], weights, absorb, missing, collinear)
@@ -534,14 +578,14 @@ class CrossProxyAnchorRegression(Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        proxies: Any,
-        second_proxies: Any,
-        weights: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike,
+        proxies: ArrayLike,
+        second_proxies: ArrayLike,
+        weights: object = None,
         missing: str = "raise",
         *,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
     ) -> None:
         self._read([endog, exog, proxies, second_proxies], weights, absorb, missing, collinear)
@@ -584,14 +628,14 @@ class PooledProxyAnchorRegression(Model):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        proxy_sets: Any,
+        endog: ArrayLike,
+        exog: ArrayLike,
+        proxy_sets: list[ArrayLike] | tuple[ArrayLike, ...],
         rank: int | None = None,
-        weights: Any = None,
+        weights: object = None,
         missing: str = "raise",
         *,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
     ) -> None:
         if not isinstance(proxy_sets, list | tuple) or len(proxy_sets) < 2:
@@ -606,14 +650,14 @@ class PooledProxyAnchorRegression(Model):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
-        weights: Any = None,
+        data: object,
+        subset: object = None,
+        weights: object = None,
         missing: str = "drop",
         *,
         rank: int | None = None,
         context: Mapping[str, Any] | None = None,
-        absorb: Any = None,
+        absorb: object = None,
         collinear: str = "raise",
     ) -> Self:
         """Build the model from `y ~ x | w1 | w2 | w3`, with a set of proxies after each bar.
@@ -656,6 +700,6 @@ class PooledProxyAnchorRegression(Model):
         model._set_rank(rank)  # noqa: SLF001
         return model
 
-    def _set_rank(self, rank: Any) -> None:
+    def _set_rank(self, rank: int | None) -> None:
         if rank is not None:
             self._variant = replace(self._variant, rank=check_count("rank", rank, 1))

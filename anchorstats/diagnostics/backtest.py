@@ -2,7 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ import scipy
 
 from anchorstats.covariance.base import Covariance
 from anchorstats.covariance.hc import HC1
-from anchorstats.data.design import Design
 from anchorstats.data.row_keys import number_groups
 from anchorstats.data.targets import TargetSample
 from anchorstats.errors import (
@@ -23,23 +22,37 @@ from anchorstats.errors import (
     warn,
     withholding_warnings,
 )
+from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.fit import Fit, verified
-from anchorstats.fitting.pipeline import fit_unchecked, residuals_of, signal_cov_of
-from anchorstats.fitting.refitting import identified_part
+from anchorstats.fitting.options import Shifts
+from anchorstats.fitting.refitting import Refitter
 from anchorstats.guarantee.least_lambda import lam_for
 from anchorstats.numerics.arrays import Bools
 from anchorstats.numerics.keys import RowKeys
 from anchorstats.progress import progress
 from anchorstats.risk.evaluation import EvaluationSet
-from anchorstats.risk.judging import judge
+from anchorstats.risk.judging import JudgedOn, judge
 from anchorstats.risk.on_rows import risk_of_residuals
 
+# Each group costs a whole fit.
 MOST_GROUPS = 500
 # The chance of a false alarm that each of the verdict's tests allows.
 LEVEL = 0.05
-COLUMNS = ["rows", "lam_needed", "expected_mse", "worst_case_risk", "seen_mse", "seen_se", "z"]
-# This column serves the verdict alone.
-COLUMNS.append("expected_se")
+# A smaller p-value is shown as an inequality.
+LEAST_P_SHOWN = 0.001
+
+
+class _Row(NamedTuple):
+    """One group's row of the table. `expected_se` serves the verdict alone."""
+
+    rows: int
+    lam_needed: float = np.nan
+    expected_mse: float = np.nan
+    worst_case_risk: float = np.nan
+    seen_mse: float = np.nan
+    seen_se: float = np.nan
+    z: float = np.nan
+    expected_se: float = np.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,83 +92,100 @@ class Backtest:
         return f"{table}\n\n{textwrap.fill(self.verdict, 80)}"
 
 
-def backtest(fit: Fit, groups: Any) -> Backtest:
+def backtest(fit: Fit, groups: object) -> Backtest:
     """Leave out each group in turn, and test its MSE against the bound, with Bonferroni's 5%."""
-    training, record = verified(fit.design), fit.record
+    record = fit.record
+    training = verified(fit.design)
     training.local("A backtest")
     if not record.centred:
         raise OptionError("`backtest` needs a model with a constant, and no `absorb=`.")
-    design, labels, levels = number_groups(training, groups)
+    design, row_keys, levels = number_groups(training, groups)
+    name = row_keys.names[0]
     if len(design.rows) < record.nobs:
-        raise DataError(f"Column {labels.names[0]!r} is missing in some of the fit's rows.")
+        raise DataError(f"Column {name!r} is missing in some of the fit's rows.")
     if len(levels) > MOST_GROUPS:
         raise OptionError(f"`backtest` takes up to {MOST_GROUPS} groups, not {len(levels):,}.")
-    rows, doubtful, failures = [], [], []
+
+    refitter = Refitter(design, record.variant)
+    rows = []
+    doubtful = []
+    failures = {}
     for code, level in enumerate(progress(levels, "Backtest")):
-        held = labels.keys[0] == code
+        held = row_keys.keys[0] == code
         try:
             # The whole fit has given these warnings, and they would come again for each group.
             with withholding_warnings():
-                row, is_doubtful = _test_group(fit, design, held)
+                row, is_doubtful = _test_group(fit, refitter, held)
         except AnchorStatsError as error:
-            row, is_doubtful = [held.sum(), *[np.nan] * (len(COLUMNS) - 1)], False
-            failures.append((level, error))
+            failures[level] = error
+            rows.append(_Row(rows=int(held.sum())))
+            continue
         rows.append(row)
-        doubtful += [level] * is_doubtful
+        if is_doubtful:
+            doubtful.append(level)
+
     if failures:
-        message = (
-            f"The fit fails without {quoted(level for level, _ in failures)}: {failures[0][1]}"
-        )
+        first_error = next(iter(failures.values()))
+        message = f"The fit fails without {quoted(list(failures))}: {first_error}"
         if len(failures) == len(levels):
-            raise type(failures[0][1])(message)
+            raise type(first_error)(message)
         warn(message, SmallSampleWarning)
     if doubtful:
         warn(
             f"The bound is doubtful for {quoted(doubtful)}: the shift is too large for the sample.",
             SmallSampleWarning,
         )
-    table = pd.DataFrame(rows, pd.Index(levels, name=labels.names[0], tupleize_cols=False), COLUMNS)
+
+    table = pd.DataFrame(rows, index=pd.Index(levels, name=name, tupleize_cols=False))
     tested = table["z"].notna()
-    exceeded = table["z"] > scipy.special.ndtri(1 - LEVEL / max(tested.sum(), 1))
-    table["exceeded"] = exceeded.astype("boolean").where(tested)
-    verdict = _verdict(table, "reliability" in record.variant.takes)
+    critical_z = scipy.special.ndtri(1 - LEVEL / max(tested.sum(), 1))
+    table["exceeded"] = (table["z"] > critical_z).astype("boolean").where(tested)
+    verdict = _verdict(table, has_one_proxy="reliability" in record.variant.takes)
     return Backtest(table.drop(columns="expected_se"), verdict)
 
 
-def _test_group(fit: Fit, design: Design, held: Bools) -> tuple[list[float], bool]:
-    variant, options = fit.record.variant, fit.record.options
+def _test_group(fit: Fit, refitter: Refitter, held: Bools) -> tuple[_Row, bool]:
+    """Give a group's row, and say whether its bound is doubtful."""
+    options = fit.record.options
     sandwich = options.covariance.nearest_sandwich
     options = replace(options, covariance=_on_rows(sandwich, ~held))
-    if options.regularizer is None:
-        part = identified_part(design, ~held)
-        refit = fit_unchecked(part.design, variant, options)
-        params = part.to_full @ refit.record.coefficients.params
-    else:
-        refit = fit_unchecked(design.take(~held), variant, options)
-        params = refit.record.coefficients.params
-    group, rows = design.take(held), design.rows.take(held)
+    refit, params = refitter.fit_on_rows(~held, options)
+
+    group = refitter.design.take(held)
+    rows = group.rows
     errors = rows.outcome - rows.regressors @ params
-    seen = risk_of_residuals(errors, EvaluationSet(group, variant), _on_rows(sandwich, held), None)
-    target = TargetSample(
-        np.hstack(rows.proxies[: len(design.schema.shifted)]), rows.levels, 0, rows.weights
-    )
-    problem = residuals_of(refit).problem
-    needed = lam_for(problem, design.schema, target, signal_cov_of(refit), options.reliability)
+    on = EvaluationSet(group, refitter.variant)
+    seen = risk_of_residuals(errors, on, _on_rows(sandwich, held), shifts=None)
+
+    shifted_values = np.hstack(rows.proxies[: len(group.schema.shifted)])
+    target = TargetSample(shifted_values, codes=rows.levels, dropped=0, weights=rows.weights)
+    signal_cov = refit.workings.signal_cov()
+    needed = lam_for(refit.residuals.problem, group.schema, target, signal_cov, options.reliability)
+    row = _Row(rows=len(rows), lam_needed=needed, seen_mse=seen.value, seen_se=seen.se)
     if np.isinf(needed):
-        return [len(rows), needed, np.nan, np.nan, seen.value, seen.se, np.nan, np.nan], False
-    sets: list[Any] = [target, max(options.lam or 0.0, needed)]
-    expected, bound = judge([refit], None, None, options.regularizer and 10, 0, sets=sets).values[0]
-    z = np.nan
-    if min(seen.value, bound.value) > 0:
-        z = np.log(seen.value / bound.value) / np.hypot(
-            seen.se / seen.value, bound.se / bound.value
-        )
-    row = [len(rows), needed, expected.value, bound.value, seen.value, seen.se, z, expected.se]
+        return row, False
+
+    sets: list[Shifts] = [target, max(options.lam or 0.0, needed)]
+    expected, bound = judge([refit], JudgedOn.fairly(refit), sets=sets).values[0]
+    row = row._replace(
+        expected_mse=expected.value,
+        expected_se=expected.se,
+        worst_case_risk=bound.value,
+        z=_z_of_ratio(seen, bound),
+    )
     return row, bound.doubtful
 
 
+def _z_of_ratio(seen: Risk, bound: Risk) -> float:
+    """Give the log of the ratio of two independent risks, over its standard error."""
+    if min(seen.value, bound.value) > 0:
+        se = np.hypot(seen.se / seen.value, bound.se / bound.value)
+        return float(np.log(seen.value / bound.value) / se)
+    return np.nan
+
+
 def _on_rows(sandwich: Covariance, keep: Bools) -> Covariance:
-    """Keep some rows' labels. Rows that are all of one cluster or period count as independent."""
+    """Keep some rows' keys. Rows that are all of one cluster or period count as independent."""
     keys = tuple(keys[keep] for keys in sandwich.row_keys.keys)
     if any(not np.ptp(some) for some in keys):
         return HC1(row_keys=RowKeys())
@@ -170,23 +200,23 @@ def _verdict(table: pd.DataFrame, has_one_proxy: bool) -> str:
         against_expected, forecast_fails = _against_expected(tested)
         said += [against_bound, against_expected]
         if bound_fails or forecast_fails:
-            proxy = (
-                ", or the proxy is noisy and shows only a part of the shift"
-                if has_one_proxy
-                else ""
-            )
+            proxy = ""
+            if has_one_proxy:
+                proxy = ", or the proxy is noisy and shows only a part of the shift"
             said.append(
                 "So something besides the anchor has shifted, or the noise is not equally large at "
                 f"all the anchor's values, as the bound assumes{proxy}."
             )
         else:
             said.append("The bound assumes equal noise, and a larger shift may still break it.")
-    if unseen := int(np.isinf(table["lam_needed"]).sum()):
+    unseen = int(np.isinf(table["lam_needed"]).sum())
+    if unseen:
         said.append(
             f"There is no verdict for {counted(unseen, 'group')} with anchor values that "
             "the other groups never have, as when the groups are its levels. No bound covers those."
         )
-    if untested := len(table) - len(tested) - unseen:
+    untested = len(table) - len(tested) - unseen
+    if untested:
         said.append(f"{counted(untested, 'group')} could not be tested.")
     return " ".join(said)
 
@@ -199,7 +229,7 @@ def _against_bound(tested: pd.DataFrame) -> tuple[str, bool]:
     statistic = -2 * scipy.special.log_ndtr(-tested["z"].to_numpy()).sum()
     pvalue = scipy.special.chdtrc(2 * len(tested), statistic)
     together = "more than chance explains" if pvalue < LEVEL else "within chance"
-    shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+    shown = f"p < {LEAST_P_SHOWN}" if pvalue < LEAST_P_SHOWN else f"p = {pvalue:.2g}"
     sentence = (
         f"In {len(beyond)} of {counted(len(tested), 'group')}{named}, the MSE seen exceeded the "
         f"worst-case bound by more than chance. It was above the bound in {above}."
@@ -215,11 +245,12 @@ def _against_expected(tested: pd.DataFrame) -> tuple[str, bool]:
     # A group that has no large error by chance has a low MSE with a small standard error. So each
     # group's relative error is taken to be at least what is typical for its number of rows.
     own = tested["seen_se"] / tested["seen_mse"]
-    typical = np.sqrt(np.average(own**2 * tested["rows"], weights=tested["rows"]) / tested["rows"])
-    z = np.log(ratios) / np.hypot(
-        np.maximum(own, typical), tested["expected_se"] / tested["expected_mse"]
-    )
-    differ = tested.index[np.abs(z) > scipy.special.ndtri(1 - LEVEL / 2 / len(tested))]
+    variance_per_row = np.average(own**2 * tested["rows"], weights=tested["rows"])
+    typical = np.sqrt(variance_per_row / tested["rows"])
+    of_expected = tested["expected_se"] / tested["expected_mse"]
+    z = np.log(ratios) / np.hypot(np.maximum(own, typical), of_expected)
+    critical_z = scipy.special.ndtri(1 - LEVEL / 2 / len(tested))
+    differ = tested.index[np.abs(z) > critical_z]
     named = f" (namely {quoted(differ)})" if len(differ) else ""
     sentence = (
         f"The MSE seen was from {ratios.min():.2f} to {ratios.max():.2f} times the MSE expected "

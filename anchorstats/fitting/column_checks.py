@@ -1,6 +1,7 @@
 """Checks that a model's columns can play their roles, whichever shifts it is fitted for."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,15 @@ LOW_RELIABILITY = 0.1
 _IDENTIFIER = re.compile(r"(?i:(^|[_. ])(id|code|fips)$|^id[_. ])|[a-z]I[dD]$")
 
 
-def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | None, list[str]]:
-    """Raise or warn where they cannot. Give two proxies' strength, and the terms in every set.
+class ProxyFacts(NamedTuple):
+    """The F statistic of two cross proxies, and the terms that are in every set of proxies."""
+
+    strength: float | None
+    shared: tuple[str, ...]
+
+
+def check_roles(problem: Problem, schema: Schema, noisy: bool) -> ProxyFacts:
+    """Raise or warn where a column cannot play its role.
 
     `noisy` anchors are proxies.
     """
@@ -59,7 +67,7 @@ def check_roles(problem: Problem, schema: Schema, noisy: bool) -> tuple[float | 
         )
     if isinstance(projection, PooledProjection):
         _check_rank(projection, "; ".join(names))
-    return strength, shared
+    return ProxyFacts(strength, tuple(shared))
 
 
 def _check_rank(projection: PooledProjection, names: str) -> None:

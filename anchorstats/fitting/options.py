@@ -1,4 +1,4 @@
-"""Which estimator is asked for: the family of the model, and the arguments of one fit."""
+"""Which estimator is asked for: the variant of the model, and the arguments of one fit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -26,13 +26,15 @@ Shifts = float | Target | TargetSample | None
 class Variant:
     """What is known of the anchor. `name` is the model's class, and `prefix` the P of PAR.
 
-    `rank` is the anchor's dimension, for a projection that takes one.
+    It `is_noisy` if the anchor is seen only through proxies. `takes` names the options of `fit`
+    that not every variant has. `rank` is the anchor's dimension, for a projection that takes one.
     """
 
     name: str
     title: str
     prefix: str
     projection: Callable[..., Projection]
+    is_noisy: bool
     takes: tuple[str, ...] = ()
     rank: int | None = None
 
@@ -40,24 +42,45 @@ class Variant:
     def project(self) -> Callable[..., Projection]:
         return self.projection if self.rank is None else partial(self.projection, rank=self.rank)
 
-    @property
-    def is_noisy(self) -> bool:
-        return bool(self.prefix)
 
-
-_PROXY_OPTIONS = ("debias", "reliability")
 _VARIANTS = [
-    Variant("AnchorRegression", "Anchor", "", AnchorProjection, ("debias",)),
-    Variant("ProxyAnchorRegression", "Proxy Anchor", "P", AnchorProjection, _PROXY_OPTIONS),
-    Variant("CrossProxyAnchorRegression", "Cross-Proxy Anchor", "xP", CrossProjection),
-    Variant("PooledProxyAnchorRegression", "Pooled-Proxy Anchor", "pP", PooledProjection),
+    Variant(
+        name="AnchorRegression",
+        title="Anchor",
+        prefix="",
+        projection=AnchorProjection,
+        is_noisy=False,
+        takes=("debias",),
+    ),
+    Variant(
+        name="ProxyAnchorRegression",
+        title="Proxy Anchor",
+        prefix="P",
+        projection=AnchorProjection,
+        is_noisy=True,
+        takes=("debias", "reliability"),
+    ),
+    Variant(
+        name="CrossProxyAnchorRegression",
+        title="Cross-Proxy Anchor",
+        prefix="xP",
+        projection=CrossProjection,
+        is_noisy=True,
+    ),
+    Variant(
+        name="PooledProxyAnchorRegression",
+        title="Pooled-Proxy Anchor",
+        prefix="pP",
+        projection=PooledProjection,
+        is_noisy=True,
+    ),
 ]
 VARIANTS = {variant.name: variant for variant in _VARIANTS}
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Which shifts to guard against, with what penalty, and how to estimate sampling error."""
+    """Which shifts to guard against, with what regularizer, and how to estimate sampling error."""
 
     shifts: float | Target | TargetSample
     covariance: Covariance
@@ -71,8 +94,13 @@ class FitOptions:
     def lam(self) -> float | None:
         return self.shifts if isinstance(self.shifts, float) else None
 
+    @property
+    def alpha(self) -> float:
+        """The strength of the regularizer, which is zero without one."""
+        return 0.0 if self.regularizer is None else self.regularizer.alpha
 
-def check_one_set(lam: Any, target: Any) -> None:
+
+def check_one_set(lam: object, target: object) -> None:
     if lam is not None and target is not None:
         raise OptionError("Give `lam` or `target`, not both: each says which shifts to expect.")
 
@@ -80,14 +108,15 @@ def check_one_set(lam: Any, target: Any) -> None:
 def parse_options(
     variant: Variant,
     schema: Schema,
-    lam: Any = None,
-    target: Any = None,
+    *,
+    lam: object = None,
+    target: object = None,
     cov_type: str = "HC1",
     cov_kwds: Mapping[str, Any] | None = None,
-    use_t: Any = None,
-    debias: Any = False,
-    reliability: Any = None,
-) -> tuple[FitOptions, Any]:
+    use_t: object = None,
+    debias: object = False,
+    reliability: object = None,
+) -> tuple[FitOptions, object]:
     """Check the arguments, each alone and all together. Give `groups` or `time` beside them."""
     check_one_set(lam, target)
     if reliability is not None and "reliability" not in variant.takes:
@@ -97,17 +126,20 @@ def parse_options(
         )
     if check_flag("debias", debias) and "debias" not in variant.takes:
         raise OptionError("This model takes no `debias`. Only those with one anchor or proxy do.")
-    covariance, labels = parse_covariance(cov_type, cov_kwds)
+    covariance, given_keys = parse_covariance(cov_type, cov_kwds)
     is_default = lam is None and target is None
-    uses_t = covariance.uses_t or (covariance.keyed_by == "groups" and labels is not None)
-    lam = DEFAULT_LAM if is_default else lam
+    if is_default:
+        lam = DEFAULT_LAM
+    if use_t is None:
+        has_clusters = covariance.keyed_by == "groups" and given_keys is not None
+        use_t = covariance.uses_t or has_clusters
     options = FitOptions(
-        check_lam(lam) if target is None else read_target(target, schema),
-        covariance,
-        uses_t if use_t is None else check_flag("use_t", use_t),
-        is_default,
-        1.0 if reliability is None else check_reliability(reliability),
-        bool(debias),
+        shifts=check_lam(lam) if target is None else read_target(target, schema),
+        covariance=covariance,
+        use_t=check_flag("use_t", use_t),
+        is_default=is_default,
+        reliability=1.0 if reliability is None else check_reliability(reliability),
+        debias=bool(debias),
     )
     if reliability is not None and (options.lam is None or options.lam < 0):
         raise OptionError("`reliability` goes with a `lam` of zero or more, and with no `target`.")
@@ -116,4 +148,4 @@ def parse_options(
             "`debias` goes with `lam` and a sandwich covariance, not with `target`, HC3, the "
             "bootstrap or the jackknife."
         )
-    return options, labels
+    return options, given_keys

@@ -1,8 +1,7 @@
-"""Fits with a ridge, lasso or elastic-net penalty, which have no standard errors."""
+"""Fits with a ridge, lasso or elastic-net regularizer, which have no standard errors."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -21,11 +20,10 @@ from anchorstats.errors import (
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.cautions import about_target, warn_of
-from anchorstats.fitting.column_checks import check_roles
-from anchorstats.fitting.fit import Fit, verified
+from anchorstats.fitting.column_checks import ProxyFacts, check_roles
 from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.record import FitRecord
-from anchorstats.fitting.solution import problem_of, shift_set
+from anchorstats.fitting.solution import fitted_shift, problem_of
 from anchorstats.linear.penalised.elastic_net import ElasticNet
 from anchorstats.linear.penalised.problems import (
     PenalisedSolution,
@@ -43,8 +41,13 @@ from anchorstats.numerics.moments import raw_moments
 from anchorstats.numerics.rows import Job, Rows, run
 from anchorstats.numerics.whitening import whiten
 
+# Copies of a column agree on any rows, so about this many are enough to find the candidates.
+ROWS_FOR_COPIES = 500
+# Two columns are candidates if their squared correlation is within rounding of one.
+COPY_R_SQUARED = 1 - 1e-10
 
-def parse_regularizer(alpha: Any, l1_ratio: Any, standardize: Any) -> ElasticNet:
+
+def parse_regularizer(alpha: float, l1_ratio: float, standardize: bool) -> ElasticNet:
     if not is_number(alpha) or not 0 <= alpha < np.inf:
         raise OptionError(
             f"The penalty `alpha` must be a number of zero or more, not {shown(alpha)}."
@@ -60,10 +63,11 @@ def penalised_problem_of(
     """Choose working coordinates for the proxies alone, and then read the regressors."""
     constant = _constant(design)
     if constant.any():
-        anchors, _ = _with_few_regressors(design, variant, np.flatnonzero(constant))
+        anchors, _ = _with_few_regressors(design, variant, kept=np.flatnonzero(constant))
     else:
-        constant, none = _constant_sum(design), np.zeros(0, np.int64)
-        anchors, _ = _with_few_regressors(design, variant, none, centred=bool(constant.any()))
+        constant = _constant_sum(design)
+        no_columns = np.zeros(0, np.int64)
+        anchors, _ = _with_few_regressors(design, variant, no_columns, centred=bool(constant.any()))
     return penalised_problem(design.within[0], anchors, constant, regularizer)
 
 
@@ -71,7 +75,8 @@ def solve_penalised(
     problem: TallProblem | WideProblem, shift: Shift, regularizer: ElasticNet
 ) -> PenalisedSolution:
     """Solve, and say so if there is no minimiser or it was not reached."""
-    if (found := problem.solve(shift, regularizer)) is None:
+    found = problem.solve(shift, regularizer)
+    if found is None:
         tall = problem if isinstance(problem, TallProblem) else problem.components
         if not shift.form(tall.projection).supported:
             raise NoMinimiserError("The `target` has anchor values that these rows never show.")
@@ -91,61 +96,76 @@ def solve_penalised(
     return found
 
 
-def check_penalised(design: Design, variant: Variant) -> tuple[Any, list[str]]:
-    """Check the columns' roles, among the few regressors that may also play another."""
-    checked = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
-    return check_roles(*_with_few_regressors(design, variant, checked), variant.is_noisy)
-
-
-def fit_regularized(design: Design, variant: Variant, options: FitOptions) -> Fit:
-    """Check the design's columns, and solve with the options' penalty."""
+def penalised_params(
+    problem: TallProblem | WideProblem, schema: Schema, options: FitOptions
+) -> Floats:
+    """Give the user's parameters under the options' regularizer."""
     assert options.regularizer is not None
-    problem, schema = penalised_problem_of(design, variant, options.regularizer), design.schema
-    anchors, effects = problem.anchors, design.within[1]
-    strength, shared = check_penalised(design, variant)
-    if options.regularizer.alpha and isinstance(problem, TallProblem) and problem.constant_is_a_sum:
+    shift = fitted_shift(options, problem.anchors, schema)
+    return solve_penalised(problem, shift, options.regularizer).params
+
+
+def check_penalised(design: Design, variant: Variant) -> ProxyFacts:
+    """Check the columns' roles, among the few regressors that may also play another."""
+    suspects = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
+    problem, schema = _with_few_regressors(design, variant, suspects)
+    return check_roles(problem, schema, variant.is_noisy)
+
+
+def fit_penalised(design: Design, variant: Variant, options: FitOptions) -> FitRecord:
+    """Check the design's columns, and solve with the options' regularizer."""
+    regularizer = options.regularizer
+    assert regularizer is not None
+    problem = penalised_problem_of(design, variant, regularizer)
+    proxies = check_penalised(design, variant)
+    if regularizer.alpha and isinstance(problem, TallProblem) and problem.constant_is_a_sum:
         raise DataError(
             "The regressors add up to a constant but have no constant column, so no intercept can "
             "be left free of the penalty. Add one."
         )
-    shift = shift_set(options.shifts, anchors, schema, options.reliability, False)
-    found, k = solve_penalised(problem, shift, options.regularizer), len(anchors.constant)
+    anchors = problem.anchors
+    found = solve_penalised(problem, fitted_shift(options, anchors, design.schema), regularizer)
     warn_of(about_target(options.shifts))
-    df = anchors.n - len(found.params) - anchors.n_absorbed
-    record = FitRecord(
-        variant,
-        schema,
-        options,
-        Coefficients(found.params, None, df, False),
-        risk=Risk(found.risk, np.nan, found.risk),
-        training=Risk(found.mse, np.nan, found.mse),
+
+    _, effects = design.within
+    df_resid = anchors.n - len(found.params) - anchors.n_absorbed
+    outcome_column = len(anchors.constant)
+    return FitRecord(
+        variant=variant,
+        schema=design.schema,
+        options=options,
+        coefficients=Coefficients(found.params, known_root=None, df=df_resid, use_t=False),
+        risk=Risk(found.risk, se=np.nan, plug_in=found.risk),
+        training=Risk(found.mse, se=np.nan, plug_in=found.mse),
         nobs=anchors.n,
-        df_resid=df,
+        df_resid=df_resid,
         centred=anchors.projection.centred,
-        rsquared=float(1 - found.mse / anchors.raw_square[k, k]),
+        rsquared=float(1 - found.mse / anchors.raw_square[outcome_column, outcome_column]),
         penalty=(np.nan, np.nan),
         dropped=dict(design.dropped),
         dependence=Dependence(),
         effects=None if effects is None else effects.effects(found.params),
         null_vector=None if effects is None else effects.null_vector,
-        proxy_strength=strength,
-        shared_anchors=tuple(shared),
-        reliability=anchors.projection.reliabilities,
+        proxy_strength=proxies.strength,
+        shared_anchors=proxies.shared,
+        score_reliabilities=anchors.projection.reliabilities,
         converged=found.converged,
     )
-    return Fit(record, design)
 
 
 def _constant(design: Design) -> Floats:
     """Weight the first constant regressor to a column of ones. A fold's own do not count."""
     names = design.schema.regressors.names
-    constant, rows = np.zeros(len(names)), design.whole or design.source
+    constant = np.zeros(len(names))
+    rows = design.whole or design.source
     if not isinstance(rows, Rows):
-        constant[:1] = names[0] == "Intercept"
+        if names[0] == "Intercept":
+            constant[0] = 1.0
     elif design.absorbed is None:
         X = rows.regressors
         # Three rows rule out nearly all columns, which spares reading them.
-        for column in np.flatnonzero((X[0] != 0) & is_constant(X[[0, len(X) // 2, -1]])):
+        candidates = (X[0] != 0) & is_constant(X[[0, len(X) // 2, -1]])
+        for column in np.flatnonzero(candidates):
             if is_constant(X[:, column]):
                 constant[column] = 1 / X[0, column]
                 break
@@ -154,7 +174,8 @@ def _constant(design: Design) -> Floats:
 
 def _constant_sum(design: Design) -> Floats:
     """Weight several regressors to a column of ones, as `fit` would, or give zeros."""
-    k, rows = len(design.schema.regressors.names), design.whole or design.source
+    k = len(design.schema.regressors.names)
+    rows = design.whole or design.source
     # As many columns as rows span a constant by chance.
     if design.absorbed is not None or (isinstance(rows, Rows) and k >= len(rows)):
         return np.zeros(k)
@@ -165,7 +186,8 @@ def _constant_sum(design: Design) -> Floats:
 def keeping_regressors(schema: Schema, kept: Ints) -> Schema:
     """Describe only these regressors, for rows that are already encoded."""
     described = schema.regressors
-    names, terms = (tuple(labels[i] for i in kept) for labels in (described.names, described.terms))
+    names = tuple(described.names[i] for i in kept)
+    terms = tuple(described.terms[i] for i in kept)
     return replace(schema, regressors=replace(described, names=names, terms=terms))
 
 
@@ -173,7 +195,8 @@ def _with_few_regressors(
     design: Design, variant: Variant, kept: Ints, centred: bool | None = None
 ) -> tuple[Problem, Schema]:
     """Give the unpenalised problem that has only these regressors, and its schema."""
-    (source, effects), schema = design.within, keeping_regressors(design.schema, kept)
+    source, effects = design.within
+    schema = keeping_regressors(design.schema, kept)
     source = source.mapped(partial(_select, kept))
     raw = run(Job((source,), raw_moments))
     return prepare(source, raw, schema.names, variant.project, effects, centred=centred), schema
@@ -188,29 +211,15 @@ def _copies_of_other_roles(design: Design) -> Ints:
     rows = design.within[0]
     if not isinstance(rows, Rows):
         return np.zeros(0, np.int64)
-    # Copies agree on any rows, and the checks that follow read them all.
-    some = slice(None, None, len(rows) // 500 + 1)
-    X, others = (m - m[0] for m in (rows.regressors[some], np.hstack(rows.blocks[1:])[some]))
+    some = slice(None, None, len(rows) // ROWS_FOR_COPIES + 1)
+    X = rows.regressors[some]
+    others = np.hstack(rows.blocks[1:])[some]
+    # Measuring from the first row takes out any constant difference between two columns.
+    X = X - X[0]
+    others = others - others[0]
     sizes = np.outer(np.einsum("ij,ij->j", X, X), np.einsum("ij,ij->j", others, others))
-    copies = (X.T @ others) ** 2 > (1 - 1e-10) * sizes
+    copies = (X.T @ others) ** 2 > COPY_R_SQUARED * sizes
     return np.unique(copies.argmax(axis=0)[copies.any(axis=0)])
-
-
-def working_problem(fit: Fit) -> Problem:
-    """Give a problem with the fit's proxies. Under a penalty, its D is the fit's residual."""
-    if fit.record.options.regularizer is None:
-        return fit.solution.problem
-    design, params = verified(fit.design), fit.record.coefficients.params
-    source, effects = design.within
-    names = replace(design.schema.names, regressors=())
-    source = source.mapped(partial(_less_fit, params))
-    raw, project = run(Job((source,), raw_moments)), fit.record.variant.project
-    return prepare(source, raw, names, project, effects, None, fit.record.centred)
-
-
-def _less_fit(params: Floats, rows: Rows) -> Rows:
-    outcome = rows.outcome - rows.regressors @ params
-    return replace(rows, regressors=rows.regressors[:, :0], outcome=outcome)
 
 
 def problem_for_proxies(design: Design, variant: Variant) -> Problem:

@@ -35,8 +35,8 @@ class FitRecord:
     `training` is the risk with no shift. `penalty` is vᵀLv with, if it can be negative, its
     standard error. `effects` are the absorbed levels' own intercepts, and `null_vector` says which
     of their sums are identified. `shared_anchors` are the terms that stand in every set of proxies,
-    and `reliability` is that of each pooled score. `doubts` are the warnings that the fit gave
-    about its own numbers.
+    and `score_reliabilities` are the estimated shares of signal in the pooled scores. `doubts` are
+    the warnings that the fit gave about its own numbers.
     """
 
     variant: Variant
@@ -55,7 +55,7 @@ class FitRecord:
     effects: Floats | None
     proxy_strength: float | None
     shared_anchors: tuple[str, ...]
-    reliability: Floats | None = None
+    score_reliabilities: Floats | None = None
     disagreement: float | None = None
     converged: bool = True
     context: ShiftContext | None = None
@@ -72,13 +72,24 @@ class FitRecord:
 
     @property
     def df_model(self) -> int:
-        return len(self.coefficients.params) - self.centred
+        k = len(self.coefficients.params)
+        return k - 1 if self.centred else k
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the fit has standard errors, and an honest risk on its own rows.
+
+        A regularizer leaves neither.
+        """
+        return self.options.regularizer is None
 
     def adjusted(self, rsquared: float, df_total: int | None = None) -> float | None:
-        """Adjust an R² for the slopes, or for all that `df_total` counts. A penalty leaves none."""
+        """Adjust an unpenalised fit's R² for the slopes, or for all that `df_total` counts."""
         if self.options.regularizer is not None:
             return None
-        return 1 - (1 - rsquared) * (df_total or self.df_resid + self.df_model) / self.df_resid
+        if not df_total:
+            df_total = self.df_resid + self.df_model
+        return 1 - (1 - rsquared) * df_total / self.df_resid
 
     @property
     def is_least_squares(self) -> bool:
@@ -92,6 +103,7 @@ class FitRecord:
     @property
     def short_name(self) -> str:
         """What heads the fit's column in a table."""
-        if (regularizer := self.options.regularizer) is None:
+        regularizer = self.options.regularizer
+        if regularizer is None:
             return self.least_squares if self.options.lam == 0 else self.estimator
         return regularizer.name if self.options.lam == 0 else f"{self.estimator} {regularizer.name}"

@@ -1,134 +1,154 @@
-"""A fit's coefficients on part of its rows, with no inference."""
+"""The one way to fit a model again on some of its rows.
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import NamedTuple
+`Refitter` answers from the folds' moments where it can, and else from the rows. The rows' path
+needs only `solver_for`, so it serves any estimator.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import groupby
 
 import numpy as np
 
 from anchorstats.data.design import Design
 from anchorstats.errors import NoMinimiserError
-from anchorstats.fitting.fit import Fit, verified
+from anchorstats.fitting.fit import Fit
+from anchorstats.fitting.missing_levels import Part, identified_part
+from anchorstats.fitting.moment_refits import Folds, FromMoments, HeldOut
 from anchorstats.fitting.options import FitOptions, Variant
-from anchorstats.fitting.penalised import (
-    keeping_regressors,
-    penalised_problem_of,
-    solve_penalised,
-)
-from anchorstats.fitting.solution import problem_of, shift_set, why_unsolved
-from anchorstats.linear.grouped_rows import lacks_precision
-from anchorstats.linear.penalised.problems import TallProblem
-from anchorstats.linear.regressors import find_constant
-from anchorstats.linear.solve import solve
-from anchorstats.numerics.arrays import Bools, Floats, Ints
-from anchorstats.numerics.collinearity import zero_sums
+from anchorstats.fitting.penalised import penalised_params, penalised_problem_of
+from anchorstats.fitting.pipeline import fit_unchecked
+from anchorstats.fitting.solution import check_enough_rows, plain_params, problem_of
+from anchorstats.linear.problem import Problem
+from anchorstats.numerics.arrays import Bools, Floats
 from anchorstats.numerics.keys import RowKeys
-from anchorstats.numerics.moments import Moments
-from anchorstats.numerics.rows import Rows
-from anchorstats.numerics.whitening import whiten
 from anchorstats.progress import progress
 
+# Options to fit on the same rows. Results have a row for each.
+Grid = Sequence[FitOptions]
+Solver = Callable[[FitOptions], Floats]
 
-class IdentifiedPart(NamedTuple):
-    """Some of a model's rows, with only the regressors that they identify.
 
-    `to_full` times the coefficients of a fit to `design` gives those of all the regressors.
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """A model whose parameters are wanted on parts of its rows.
+
+    `without` and `without_each` need `folds`. Each call takes its own grid, so the options may
+    differ from fold to fold. With `or_nan`, a fit that has no minimiser gives NaN and no error.
     """
 
     design: Design
-    to_full: Floats
+    variant: Variant
+    folds: Folds | None = None
+
+    @cached_property
+    def from_moments(self) -> FromMoments:
+        assert self.folds is not None
+        return FromMoments(self.design, self.variant, self.folds)
+
+    @property
+    def whole_problem(self) -> Problem:
+        """The linear problem of all the rows, which the fast path shares if there is one."""
+        if self.folds is None:
+            return problem_of(self.design, self.variant, RowKeys())
+        return self.from_moments.problem
+
+    def on_rows(self, keep: Bools, grid: Grid, *, or_nan: bool = False) -> Floats:
+        """Fit the rows that `keep` marks. `missing_levels` has the rule for a level they lack."""
+        params = []
+        for _, alike in groupby(grid, key=_kind_of_problem):
+            params += self._on_one_problem(keep, list(alike), or_nan)
+        return np.array(params)
+
+    def fit_on_rows(self, keep: Bools, options: FitOptions) -> tuple[Fit, Floats]:
+        """Give the parameters of `on_rows` with a whole fit, which can be asked for its risks.
+
+        That fit lacks any regressors that its rows do not identify.
+        """
+        part = self._part(keep, options)
+        fit = fit_unchecked(part.design, self.variant, options)
+        return fit, part.full_params(fit.record.coefficients.params)
+
+    def counted(self, counts: Floats, options: FitOptions) -> Floats:
+        """Fit a resample, in which each row counts so many times.
+
+        A resample that lacks a level is refused: a coefficient that was filled in is fit for
+        predicting, but its spread over resamples is no sampling error.
+        """
+        rows = self.design.rows
+        weighted = replace(rows, weights=rows.row_weights * counts)
+        resample = replace(self.design, source=weighted).take(counts > 0)
+        params = coefficients_of(resample, self.variant, options)
+        effects = resample.within[1]
+        if effects is not None:
+            check_enough_rows(len(resample.rows), n_parameters=len(params) + effects.count)
+        return params
+
+    def without(self, left_out: Bools, grid: Grid, *, or_nan: bool = False) -> Iterator[Floats]:
+        """Yield the parameters without each set of folds that a row of `left_out` marks."""
+        quick = [self.from_moments.without(left_out, options) for options in grid]
+        for marks, found in zip(left_out, zip(*quick, strict=True), strict=True):
+            unsolved = [i for i, params in enumerate(found) if params is None]
+            solved = dict(enumerate(found))
+            if unsolved:
+                keep = ~np.isin(self.from_moments.folds.of_each_row(), np.flatnonzero(marks))
+                from_rows = self.on_rows(keep, [grid[i] for i in unsolved], or_nan=or_nan)
+                solved.update(zip(unsolved, from_rows, strict=True))
+            yield np.array(list(solved.values()))
+
+    def without_each(self, grid: Grid) -> Iterator[HeldOut]:
+        """Yield the fits without each fold in turn, with NaN where there is no minimiser.
+
+        A grid of plain lambdas costs one pass over the rows, which may be on a Dask cluster.
+        """
+        if self.from_moments.can_leave_each_out(grid):
+            for fold, found in enumerate(self.from_moments.without_each(grid)):
+                yield self._without_fold(fold, grid) if found is None else found
+        else:
+            for fold in progress(range(self.from_moments.folds.n_folds), "Cross-validation"):
+                yield self._without_fold(fold, grid)
+
+    def _without_fold(self, fold: int, grid: Grid) -> HeldOut:
+        keep = self.from_moments.folds.of_each_row() != fold
+        return HeldOut(self.on_rows(keep, grid, or_nan=True))
+
+    def _part(self, keep: Bools, options: FitOptions) -> Part:
+        # A regularizer settles every coefficient by itself.
+        if options.regularizer is not None:
+            return Part(self.design.take(keep))
+        return identified_part(self.design, keep)
+
+    def _on_one_problem(self, keep: Bools, grid: Grid, or_nan: bool) -> list[Floats]:
+        part = self._part(keep, grid[0])
+        solver = solver_for(part.design, self.variant, grid[0])
+        is_slow = grid[0].regularizer is not None and len(grid) > 1
+        params = []
+        for options in progress(grid, "Penalties") if is_slow else grid:
+            try:
+                params.append(part.full_params(solver(options)))
+            except NoMinimiserError:
+                if not or_nan:
+                    raise
+                params.append(np.full(len(self.design.schema.regressors.names), np.nan))
+        return params
 
 
-def identified_part(design: Design, keep: Bools) -> IdentifiedPart:
-    """Take some rows for a fit with no penalty, although they may lack a regressor's level.
-
-    Coefficients that they leave open take the values that minimise the summed variances, on all
-    the rows, of the terms' contributions. So a level that they never show gets the mean effect of
-    the other levels, whichever is the baseline.
-    """
-    part, terms = design.take(keep), np.array(design.schema.regressors.terms)
-    k = len(terms)
-    sums = zero_sums(part.within[0], part.moments, part.schema.names.roles)
-    # With too few rows nothing is identified, and the fit says so.
-    if not sums or len(part.rows) <= k:
-        return IdentifiedPart(part, np.eye(k))
-    kept, null = np.setdiff1d(np.arange(k), list(sums)), np.column_stack(list(sums.values()))
-    whole = design.moments
-    root = whiten(design.within[0], whole, design.schema.names.roles, True).roots[0]
-    is_centred = find_constant(root, whole).any()
-    square = whole.cov if is_centred else whole.moved(-whole.origin).second
-    spread = np.where(terms[:, None] == terms, square[:k, :k], 0.0)
-    to_full = np.eye(k) - null @ np.linalg.solve(null.T @ spread @ null, null.T @ spread)
-    schema, rows = keeping_regressors(part.schema, kept), part.rows
-    reduced = part.with_predictors(schema, rows.outcome, rows.regressors[:, kept])
-    return IdentifiedPart(reduced, to_full[:, kept])
+def solver_for(design: Design, variant: Variant, like: FitOptions) -> Solver:
+    """Read the rows once, and give a function from options like these to the parameters."""
+    if like.regularizer is None:
+        return partial(plain_params, problem_of(design, variant, RowKeys()), design.schema)
+    problem = penalised_problem_of(design, variant, like.regularizer)
+    return partial(penalised_params, problem, design.schema)
 
 
 def coefficients_of(design: Design, variant: Variant, options: FitOptions) -> Floats:
-    """Go from rows to the user's parameters."""
-    asked = design.schema, options.reliability, options.debias
-    if (regularizer := options.regularizer) is not None:
-        penalised = penalised_problem_of(design, variant, regularizer)
-        shift = shift_set(options.shifts, penalised.anchors, *asked)
-        return solve_penalised(penalised, shift, regularizer).params
-    problem = problem_of(design, variant, RowKeys())
-    predictor, solved = solve(
-        problem.projection, shift := shift_set(options.shifts, problem, *asked)
-    )
-    if not solved:
-        raise NoMinimiserError(why_unsolved(problem, shift))
-    return problem.params(predictor)
+    """Go from rows to the user's parameters, with no checks of the columns and no inference."""
+    return solver_for(design, variant, options)(options)
 
 
-def without_folds(fit: Fit, folds: Ints, left_out: Bools) -> Floats:
-    """Refit without each set of folds that a row of `left_out` marks. Fold -1 is always kept.
-
-    Where they can, the refits add up the folds' moments and read no rows.
-    """
-    design, variant, options = verified(fit.design), fit.record.variant, fit.record.options
-    kept = np.column_stack([~left_out, np.ones(len(left_out), dtype=bool)])
-    quick = progress(_from_moments(fit, folds, kept), "Cross-fitting", len(kept))
-    return np.array(
-        [
-            _from_rows(design, keep[folds], variant, options) if params is None else params
-            for keep, params in zip(kept, quick, strict=True)
-        ]
-    )
-
-
-def _from_rows(design: Design, keep: Bools, variant: Variant, options: FitOptions) -> Floats:
-    if options.regularizer is not None:
-        return coefficients_of(design.take(keep), variant, options)
-    part = identified_part(design, keep)
-    return part.to_full @ coefficients_of(part.design, variant, options)
-
-
-def _from_moments(fit: Fit, folds: Ints, kept: Bools) -> Iterator[Floats | None]:
-    design, record = verified(fit.design), fit.record
-    rows, options = design.within[0], record.options
-    assert isinstance(rows, Rows)
-
-    def sums(moments: Callable[[Rows], Moments]) -> Callable[[Bools], Moments]:
-        parts = [moments(rows.take(folds == fold)) for fold in (*range(kept.shape[1] - 1), -1)]
-        stacks = [np.array([getattr(p, key) for p in parts]) for key in ("totals", "sums", "cross")]
-        return lambda keep: Moments(0, parts[0].origin, *(np.tensordot(keep, x, 1) for x in stacks))
-
-    if options.debias or len(record.names) > len(rows) + 1:
-        yield from [None] * len(kept)
-    elif options.regularizer is not None:
-        whole = penalised_problem_of(design, record.variant, options.regularizer)
-        assert isinstance(whole, TallProblem)
-        shift = shift_set(options.shifts, whole.anchors, record.schema, options.reliability, False)
-        for moments in map(sums(whole.moments), kept):
-            part = replace(whole, projection=replace(whole.projection, moments=moments))
-            yield solve_penalised(part, shift, options.regularizer).params
-    else:
-        problem, shift = fit.solution.problem, fit.solution.objective.shift
-        total, step = sums(problem.basis.moments), max(1, 500_000 // problem.basis.width**2)
-        for start in range(0, len(kept), step):
-            stack = replace(problem.projection, moments=total(kept[start : start + step]))
-            predictor, solved = solve(stack, shift)
-            sound = solved & ~lacks_precision(stack, problem.projection)
-            yield from (
-                p if ok else None for p, ok in zip(problem.params(predictor), sound, strict=True)
-            )
+def _kind_of_problem(options: FitOptions) -> str:
+    """Options of one kind can share a solver."""
+    if options.regularizer is None:
+        return "plain"
+    return "standardized" if options.regularizer.standardize else "in given units"

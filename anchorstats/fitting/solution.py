@@ -19,9 +19,14 @@ from anchorstats.linear.inference.risks import Inference, estimated_risk, infer
 from anchorstats.linear.objective import Estimands, Objective
 from anchorstats.linear.problem import Problem, prepare
 from anchorstats.linear.shifts import NO_SHIFT, Ball, Shift
-from anchorstats.linear.solve import convex_limit, solve
-from anchorstats.numerics.arrays import quadratic_form
+from anchorstats.linear.solve import Predictor, convex_limit, solve
+from anchorstats.numerics.arrays import Floats, quadratic_form
 from anchorstats.numerics.keys import RowKeys
+
+# The largest lambda is shown to so many digits.
+LIMIT_DIGITS = 4
+# It is first lowered by this share, so that a limit that is a round number is not itself offered.
+LIMIT_MARGIN = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +57,21 @@ class Solution:
         ball = self.unshifted if self.options.lam is None else self.objective
         projection = self.problem.projection
         value = float(quadratic_form(ball.shift.form(projection).excess, ball.predictor.v))
-        return value, self.inference.penalty_error(ball) if projection.is_indefinite else np.nan
+        se = self.inference.penalty_error(ball) if projection.is_indefinite else np.nan
+        return value, se
 
 
 def problem_of(
-    design: Design, variant: Variant, labels: RowKeys, like: Problem | None = None
+    design: Design, variant: Variant, row_keys: RowKeys, like: Problem | None = None
 ) -> Problem:
-    """Read a design's moments, and project as the family does."""
+    """Read a design's moments, and project as the variant does."""
     source, effects = design.within
     names = design.schema.names
-    return prepare(labels.on(source), design.moments, names, variant.project, effects, like)
+    return prepare(row_keys.on(source), design.moments, names, variant.project, effects, like)
 
 
 def check_covariance(covariance: Covariance, design: Design) -> None:
-    if design.inputs is None and not covariance.is_additive:
+    if not design.in_memory and not covariance.is_additive:
         raise OptionError(
             f"`cov_type={covariance.name!r}` needs the rows in one place. With a Dask data frame, "
             "use 'HC0', 'HC1' or 'cluster'."
@@ -75,7 +81,7 @@ def check_covariance(covariance: Covariance, design: Design) -> None:
 def shift_set(
     shifts: Shifts, problem: Problem, schema: Schema, reliability: float, debias: bool
 ) -> Shift:
-    """Turn the user's set of shifts into the core's."""
+    """Turn the user's set of shifts into one in the problem's working coordinates."""
     if shifts is None:
         return NO_SHIFT
     if not isinstance(shifts, float):
@@ -88,24 +94,47 @@ def shift_set(
     return Ball(shifts, reliability, problem.debiasing_factor if debias else 0.0)
 
 
-def solve_all(problem: Problem, schema: Schema, asked: Sequence[FitOptions]) -> list[Solution]:
-    """Solve for options that share their covariance, with one pass for all their scores."""
-    if problem.n <= problem.n_parameters:
+def fitted_shift(options: FitOptions, problem: Problem, schema: Schema) -> Shift:
+    """Give the set of shifts that some options fit for."""
+    return shift_set(options.shifts, problem, schema, options.reliability, options.debias)
+
+
+def check_enough_rows(n: int, n_parameters: int) -> None:
+    if n <= n_parameters:
         raise DataError(
-            f"The model has {problem.n_parameters:,} parameters, absorbed levels included, but "
-            f"only {problem.n:,} rows. It needs more rows than parameters."
+            f"The model has {n_parameters:,} parameters, absorbed levels included, but "
+            f"only {n:,} rows. It needs more rows than parameters."
         )
-    pairs = []
-    for options in asked:
-        shift = shift_set(options.shifts, problem, schema, options.reliability, options.debias)
-        predictor, solved = solve(problem.projection, shift)
-        if not solved:
-            raise NoMinimiserError(why_unsolved(problem, shift))
-        fitted = Objective(problem, shift, predictor)
-        pairs.append((fitted, Objective(problem, NO_SHIFT, predictor)))
-    estimands = [Estimands(pair[0], pair) for pair in pairs]
-    found = zip(asked, pairs, infer(asked[0].covariance, estimands), strict=True)
-    return [Solution(options, *pair, inference) for options, pair, inference in found]
+
+
+def minimiser(problem: Problem, shift: Shift) -> Predictor:
+    """Give the predictor with the least risk, or say why there is none."""
+    predictor, solved = solve(problem.projection, shift)
+    if not solved:
+        raise NoMinimiserError(why_unsolved(problem, shift))
+    return predictor
+
+
+def plain_params(problem: Problem, schema: Schema, options: FitOptions) -> Floats:
+    """Give the user's parameters, with no inference."""
+    return problem.params(minimiser(problem, fitted_shift(options, problem, schema)))
+
+
+def solve_all(problem: Problem, schema: Schema, grid: Sequence[FitOptions]) -> list[Solution]:
+    """Solve for options that share their covariance, with one pass for all their scores."""
+    check_enough_rows(problem.n, problem.n_parameters)
+    estimands = []
+    for options in grid:
+        shift = fitted_shift(options, problem, schema)
+        fitted = Objective(problem, shift, minimiser(problem, shift))
+        estimands.append(Estimands(fitted, (fitted, fitted.over(NO_SHIFT))))
+    inferences = infer(grid[0].covariance, estimands)
+
+    solutions = []
+    for options, own, inference in zip(grid, estimands, inferences, strict=True):
+        fitted, unshifted = own.objectives
+        solutions.append(Solution(options, fitted, unshifted, inference))
+    return solutions
 
 
 def largest_lam(problem: Problem, ball: Shift) -> float:
@@ -115,8 +144,9 @@ def largest_lam(problem: Problem, ball: Shift) -> float:
     limit = convex_limit(ball.form(projection).excess, projection.S) * ball.reliability
     if np.isinf(limit):
         return limit
-    scale = 10.0 ** (3 - math.floor(math.log10(limit)))
-    return float(f"{math.floor(limit * (1 - 1e-7) * scale) / scale:.4g}")
+    scale = 10.0 ** (LIMIT_DIGITS - 1 - math.floor(math.log10(limit)))
+    rounded_down = math.floor(limit * (1 - LIMIT_MARGIN) * scale) / scale
+    return float(f"{rounded_down:.{LIMIT_DIGITS}g}")
 
 
 def why_unsolved(problem: Problem, shift: Shift) -> str:
@@ -131,14 +161,12 @@ def why_unsolved(problem: Problem, shift: Shift) -> str:
             f"{start}: that takes the anchors out of the regressors, and leaves some combination "
             "of them no variance. Use a larger `lam`."
         )
-    remedy = (
-        "" if shift.debias else " `PooledProxyAnchorRegression` has a minimiser for every `lam`."
-    )
-    cause = (
-        "`debias` subtracts noise from the penalty, which leaves it"
-        if shift.debias
-        else "with two proxies the estimated penalty is"
-    )
+    if shift.debias:
+        cause = "`debias` subtracts noise from the penalty, which leaves it"
+        remedy = ""
+    else:
+        cause = "with two proxies the estimated penalty is"
+        remedy = " `PooledProxyAnchorRegression` has a minimiser for every `lam`."
     return (
         f"{start}: {cause} negative in some direction. The largest `lam` that works is "
         f"{largest_lam(problem, shift):g}, and estimates near it are unstable.{remedy}"

@@ -25,10 +25,10 @@ def facts(record: FitRecord) -> list[Fact]:
 def _anchors(record: FitRecord) -> list[Fact]:
     """Name the anchors or the proxies, and say how good the proxies are."""
     schema = record.schema
-    if record.reliability is not None:
+    if record.score_reliabilities is not None:
         sets = " | ".join(map(listed, schema.proxies))
-        scores = counted(len(record.reliability), "score")
-        shares = ", ".join(f"{share:.2f}" for share in record.reliability)
+        scores = counted(len(record.score_reliabilities), "score")
+        shares = ", ".join(f"{share:.2f}" for share in record.score_reliabilities)
         rows = [("Proxies", f"{sets} ({scores}, of reliability {shares})")]
     else:
         rows = [("Proxy" if record.variant.is_noisy else "Anchor", listed(schema.anchors))]

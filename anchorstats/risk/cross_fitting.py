@@ -9,54 +9,38 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from math import hypot
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from anchorstats.checks import check_count
-from anchorstats.data.schema import NO_PROXIES
 from anchorstats.errors import (
-    AnchorStatsError,
-    OptionError,
-    ResamplingError,
     SmallSampleWarning,
-    quoted,
     warn,
 )
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.fit import Fit
 from anchorstats.fitting.options import Shifts
-from anchorstats.fitting.refitting import without_folds
 from anchorstats.fitting.solution import shift_set
+from anchorstats.fitting.workings import errors_as_outcome
 from anchorstats.guarantee.residuals import Residuals, checked
 from anchorstats.linear.inference.floor import floored, one_by_one
-from anchorstats.linear.inference.nesting import nesting_job
 from anchorstats.linear.problem import Problem, prepare
 from anchorstats.linear.projections.base import Projection
 from anchorstats.linear.shifts import NO_SHIFT, Ball, Shift, TargetShift
-from anchorstats.numerics.arrays import Floats, Ints, add_by_code
-from anchorstats.numerics.keys import RowKeys
+from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.moments import raw_moments
-from anchorstats.numerics.rows import Rows, run
+from anchorstats.numerics.rows import Rows
 from anchorstats.risk.evaluation import EvaluationSet
+from anchorstats.risk.fold_means import FoldMeans, ResidualMeans, fold_means
+from anchorstats.risk.folds import Seed, assign_folds
 from anchorstats.risk.on_rows import Risks, check_comparable
-from anchorstats.risk.overlap import in_training_order
 
-MOST_FOLDS = 30
+# A jackknife's refits leave out three folds, and must keep one.
+FEWEST_FOLDS = 4
 UNIT_BALL = Ball(1.0)
 # A mean error under this share of the root mean square is rounding in the user's units.
 NO_OFFSET = 1e-7
-
-
-class ResidualMeans(NamedTuple):
-    """Means of r², and of r times each level's dummy and each working proxy. They may be stacks."""
-
-    square: Floats
-    by_level: Floats
-    with_proxies: Floats
-
-    def at(self, *index: Any) -> "ResidualMeans":
-        return ResidualMeans(*(x[index] for x in self))
 
 
 class _Estimate(NamedTuple):
@@ -69,164 +53,55 @@ class _Estimate(NamedTuple):
     of_sample: Floats
 
 
-@dataclass(frozen=True)
-class _FoldMeans:
-    """One predictor's `ResidualMeans` by fold.
-
-    `pairs[j, k]` is for fold j under the fit without j and k, and `triples[i, j, k]` without i too.
-    Both list only j < k, and then the same with the two swapped.
-    """
-
-    full: ResidualMeans
-    pairs: ResidualMeans
-    triples: ResidualMeans
-
-
 def cross_fitted_risks(
     fits: Sequence[Fit],
     on: Sequence[EvaluationSet],
     sets: Sequence[Shifts],
-    n_folds: Any,
-    rng: Any,
-    paired: bool = False,
+    *,
+    n_folds: int,
+    rng: Seed,
+    paired: bool,
 ) -> Risks:
     """Estimate every fit's risk over every set, with the last fit's proxies and the same folds."""
     check_comparable([fit.record for fit in fits], paired)
-    last, shifted = on[-1], any(shifts is not None for shifts in sets)
+    last = on[-1]
     last.design.local("`folds=`")
     residuals = [_residuals(fit, rows) for fit, rows in zip(fits, on, strict=True)]
     anchors = residuals[-1].problem
-    folds = _assign_folds(fits[-1], anchors, check_count("folds", n_folds, 4), rng, shifted)
-    count = int(folds.max()) + 1
-    parts = [anchors.basis.moments(anchors.rows.take(folds == fold)) for fold in range(count)]
-    whole, shares = anchors.projection, np.array([part.total for part in parts])
-    others, shares = (
-        [replace(whole, moments=whole.moments - p) for p in parts],
-        shares / shares.sum(),
-    )
-    means = [_fold_means(fit, rows, anchors, folds) for fit, rows in zip(fits, on, strict=True)]
-    kept = 1 - anchors.absorbed_leverage
-    folding = _Folding(whole, others, shares, kept)
-    curves = [_Curve(own, folding) for own in means]
+    count = check_count("folds", n_folds, FEWEST_FOLDS)
+    shifted = any(shifts is not None for shifts in sets)
+    folds = assign_folds(fits[-1], anchors, count=count, rng=rng, shifted=shifted)
+    folding = _Folding.of(anchors, folds)
+    curves = [
+        _Curve(fold_means(fit, rows, anchors, folds), folding)
+        for fit, rows in zip(fits, on, strict=True)
+    ]
+
     values: list[list[Risk]] = [[] for _ in fits]
     differences = []
     for shifts in sets:
-        shift = shift_set(shifts, anchors, last.design.schema, last.reliability, False)
+        shift = shift_set(shifts, anchors, last.design.schema, last.reliability, debias=False)
         for risks, curve, own in zip(values, curves, residuals, strict=True):
             risks.append(checked(curve.floored_risk(shift), own, shift))
         if paired:
-            first, second = (curve.estimate(shift) for curve in curves)
-            se = _standard_error([first, second], _quadratic(curves, shift))
-            se = hypot(se, _training_bias(first, second))
-            differences.append((values[0][-1].value - values[1][-1].value, se / kept))
+            difference = values[0][-1].value - values[1][-1].value
+            differences.append((difference, _error_of_difference(curves, shift) / folding.kept))
     if any(risk.doubtful for risks in values for risk in risks):
         warn(
             "The cross-fitted risk is not positive, so the out-of-fold MSE stands in, with no "
             "upper limit. The shifts are too large for the sample to measure.",
             SmallSampleWarning,
         )
-    n = anchors.n
-    common = any(fit.record.nobs > n for fit in fits)
     return Risks(
-        values, sets, replace(last, debias=False), n, [n] * len(fits), common, differences, count
+        values=values,
+        sets=sets,
+        on=replace(last, debias=False),
+        n=anchors.n,
+        n_training=[anchors.n] * len(fits),
+        are_common_rows=any(fit.record.nobs > anchors.n for fit in fits),
+        differences=differences,
+        folds=count,
     )
-
-
-def _labels_on(fit: Fit, on: EvaluationSet) -> RowKeys:
-    labels = fit.record.options.covariance.row_keys
-    positions = slice(None) if on.positions is None else on.positions
-    return replace(labels, keys=tuple(keys[positions] for keys in labels.keys))
-
-
-def _anchor_problem(on: EvaluationSet, labels: RowKeys, params: Floats) -> Problem:
-    """Give the problem of a predictor's errors and the proxies, centred if the model is."""
-    (rows, effects), schema = on.design.within, replace(on.design.schema, regressors=NO_PROXIES[0])
-    assert isinstance(rows, Rows)
-    errors = rows.outcome - rows.regressors @ params
-    rows = replace(rows, regressors=rows.regressors[:, :0], outcome=errors, keys=labels.keys)
-    project = on.variant.project
-    return prepare(rows, raw_moments(rows), schema.names, project, effects, None, on.centred)
-
-
-def _assign_folds(fit: Fit, anchors: Problem, count: int, rng: Any, shifted: bool) -> Ints:
-    """Deal out stretches of time, whole clusters, whole absorbed levels or single rows."""
-    sandwich, effects = fit.record.options.covariance.nearest_sandwich, anchors.fixed_effects
-    keys, names = anchors.rows.keys, quoted(sandwich.row_keys.names)
-    if len(keys) > 1:
-        raise OptionError(f"`folds=` cannot keep two ways of clusters, {names}, whole.")
-    in_time = sandwich.is_serial
-    groups = keys[0] if keys else np.arange(anchors.n)
-    if effects and not keys and not in_time:
-        groups = effects.factors.codes[np.argmin(effects.factors.sizes)]
-    groups = np.unique(groups, return_inverse=True)[1]
-    size = int(groups.max()) + 1
-    if count > min(size, MOST_FOLDS):
-        raise OptionError(
-            f"`folds` is {count:,}, but it can be at most {MOST_FOLDS}, and at most the number of "
-            f"rows, clusters, periods or absorbed levels, which is {size:,}."
-        )
-    if in_time and not (isinstance(rng, int) and rng == 0):
-        raise OptionError("Here the folds are stretches of time, so `rng` has nothing to deal.")
-    try:
-        order = np.random.default_rng(rng).permutation(size)
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
-        ) from None
-    folds = groups * count // size if in_time else order[groups] % count
-    if effects and not effects.factors.nested_in(folds).all():
-        raise OptionError(
-            f"With `absorb=`, each level of {quoted(anchors.names.absorbed)} must lie in one "
-            "fold, and these folds cut across them. Use held-out rows, with `on=`."
-        )
-    if keys and shifted and run(nesting_job(anchors)).anchors:
-        raise OptionError(
-            f"The anchor's levels are nested in {names}, so the folds have no level in common. To "
-            "see how the fit does on levels that it has not seen, use `backtest`."
-        )
-    return folds
-
-
-def _fold_means(fit: Fit, on: EvaluationSet, anchors: Problem, folds: Ints) -> _FoldMeans:
-    if on.positions is None and not in_training_order(fit, on.design):
-        raise OptionError("With `folds=`, the fits must be of the same rows and hold their data.")
-    count, own = int(folds.max()) + 1, np.full(fit.record.nobs, -1)
-    own[slice(None) if on.positions is None else on.positions] = folds
-    without = [*combinations(range(count), 2), *combinations(range(count), 3)]
-    left_out = np.array([np.isin(np.arange(count), some) for some in without])
-    try:
-        params = np.vstack([without_folds(fit, own, left_out), fit.record.coefficients.params])
-    except AnchorStatsError as error:
-        raise ResamplingError(
-            f"The fit fails once up to three folds are left out. {error}"
-        ) from None
-
-    rows, position = on.design.within[0], {some: i for i, some in enumerate(without)}
-    assert isinstance(rows, Rows)
-    fits_of = [[*np.flatnonzero(left_out[:, fold]), -1] for fold in range(count)]
-    by_fold = [_means(rows.take(folds == j), params[fits_of[j]], anchors) for j in range(count)]
-    means = ResidualMeans(*map(np.array, zip(*by_fold, strict=True)))
-    place = np.cumsum(left_out, axis=0) - 1
-
-    def pick(pairs: list[tuple[int, int]], *also: int) -> Ints:
-        """Give, for both folds of each pair, the fold and where the pair's fit is among its own."""
-        fits = [position[tuple(sorted((*pair, *also)))] for pair in pairs]
-        return np.array([np.transpose(pairs), place[fits, np.transpose(pairs)]])
-
-    pairs = list(combinations(range(count), 2))
-    triples = np.stack([pick([p for p in pairs if i not in p], i) for i in range(count)], axis=1)
-    return _FoldMeans(means.at(slice(None), -1), means.at(*pick(pairs)), means.at(*triples))
-
-
-def _means(rows: Rows, params: Floats, anchors: Problem) -> ResidualMeans:
-    residuals, shares = rows.outcome - params @ rows.regressors.T, rows.row_weights
-    weighted = residuals * (shares / shares.sum())
-    by_level = np.zeros((len(params), rows.n_levels))
-    add_by_code(
-        by_level, np.zeros(len(rows), int) if rows.levels is None else rows.levels, weighted
-    )
-    proxies = anchors.basis.block(replace(rows, regressors=rows.regressors[:, :0]))[1:]
-    return ResidualMeans((weighted * residuals).sum(axis=1), by_level, weighted @ proxies.T)
 
 
 def _anchor_fit(means: ResidualMeans, projection: Projection) -> tuple[Floats, Floats, Floats]:
@@ -292,12 +167,25 @@ class _Folding:
     shares: Floats
     kept: float
 
+    @classmethod
+    def of(cls, anchors: Problem, folds: Ints) -> "_Folding":
+        whole = anchors.projection
+        count = int(folds.max()) + 1
+        parts = [anchors.basis.moments(anchors.rows.take(folds == fold)) for fold in range(count)]
+        totals = np.array([part.total for part in parts])
+        return cls(
+            whole=whole,
+            others=[replace(whole, moments=whole.moments - part) for part in parts],
+            shares=totals / totals.sum(),
+            kept=1 - anchors.absorbed_leverage,
+        )
+
 
 @dataclass(frozen=True)
 class _Curve:
     """One predictor's cross-fitted risks. All balls share one set of `_parts`."""
 
-    means: _FoldMeans
+    means: FoldMeans
     folding: _Folding
 
     @cached_property
@@ -385,10 +273,28 @@ class _Curve:
 
 def _residuals(fit: Fit, on: EvaluationSet) -> Residuals:
     """Give the fit's errors beside the proxies that judge it, so that their noise is checked."""
-    labels = _labels_on(fit, on)
-    problem = _anchor_problem(on, labels, fit.record.coefficients.params)
-    covariance = replace(fit.record.options.covariance, row_keys=labels)
+    covariance = fit.record.options.covariance
+    if on.positions is not None:
+        keys = tuple(keys[on.positions] for keys in covariance.row_keys.keys)
+        covariance = replace(covariance, row_keys=replace(covariance.row_keys, keys=keys))
+    rows, effects = on.design.within
+    assert isinstance(rows, Rows)
+    errors = errors_as_outcome(fit.record.coefficients.params, rows)
+    problem = prepare(
+        covariance.row_keys.on(errors),
+        raw_moments(errors),
+        replace(on.design.schema.names, regressors=()),
+        on.variant.project,
+        fixed_effects=effects,
+        centred=on.centred,
+    )
     return Residuals(problem, np.zeros(0), on.design.schema, covariance)
+
+
+def _error_of_difference(curves: Sequence[_Curve], shift: Shift) -> float:
+    first, second = (curve.estimate(shift) for curve in curves)
+    se = _standard_error([first, second], _quadratic(curves, shift))
+    return hypot(se, _training_bias(first, second))
 
 
 def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:

@@ -1,8 +1,7 @@
 """The one way in to every risk that is not a fit's own: which rows, which shifts, which method."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.fitting.cautions import about_target, warn_of
 from anchorstats.fitting.fit import Fit
 from anchorstats.fitting.options import FitOptions, Shifts, Variant
-from anchorstats.fitting.penalised import working_problem
 from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects
 from anchorstats.risk.cross_fitting import cross_fitted_risks
 from anchorstats.risk.evaluation import (
@@ -24,24 +22,63 @@ from anchorstats.risk.evaluation import (
     choose_shifts,
     evaluation_sets,
 )
+from anchorstats.risk.folds import DEFAULT_SEED, Seed, is_default_seed
 from anchorstats.risk.on_rows import Risks, estimate_risks, risk_of_residuals
 
+USUAL_FOLDS = 10
 NOT_ITS_TARGET = (
     "It was fitted for a target, but is judged here over a `lam`. To judge every fit at the "
     "target, give that as `target`."
 )
 
 
+@dataclass(frozen=True, eq=False)
+class JudgedOn:
+    """Which rows measure a risk, in the user's four arguments. By default, the training rows.
+
+    `on` is a table, an `EvaluationSet` for another model, or R's `EncodedSets`, and `cov_kwds` has
+    the clusters or periods of those rows. `rng` deals the training rows into `folds`.
+    """
+
+    on: object = None
+    cov_kwds: Mapping[str, object] | None = None
+    folds: int | None = None
+    rng: Seed = DEFAULT_SEED
+
+    @classmethod
+    def fairly(cls, fit: Fit) -> "JudgedOn":
+        """Choose the training rows if the fit can correct for its optimism there, or else folds."""
+        return cls() if fit.has_errors else cls(folds=USUAL_FOLDS)
+
+    @property
+    def is_default(self) -> bool:
+        return self.is_in_sample and not self.cov_kwds and is_default_seed(self.rng)
+
+    @property
+    def is_in_sample(self) -> bool:
+        return self.on is None and self.folds is None
+
+    @property
+    def is_on_given_rows(self) -> bool:
+        return self.on is not None and self.folds is None
+
+    def check(self) -> None:
+        # R sends the training rows, already encoded, beside `folds`.
+        if self.folds is not None and not isinstance(self.on, EncodedSets | None):
+            raise OptionError(
+                "Give `on=` or `folds=`, not both: each says which rows measure the risk."
+            )
+        if self.folds is None and not is_default_seed(self.rng):
+            raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
+
+
 def judge(
     fits: Sequence[Fit],
-    on: Any,
-    cov_kwds: Mapping[str, Any] | None,
-    folds: Any,
-    rng: Any,
+    judged_on: JudgedOn,
     *,
     sets: Sequence[Shifts] = (),
-    lam: Any = None,
-    target: Any = None,
+    lam: float | None = None,
+    target: object = None,
     paired: bool = False,
     with_mse: bool = False,
 ) -> Risks:
@@ -49,30 +86,31 @@ def judge(
 
     `with_mse` puts the plain MSE first, unless the rows are the training rows.
     """
-    if folds is not None and on is not None and not isinstance(on, EncodedSets):
-        raise OptionError(
-            "Give `on=` or `folds=`, not both: each says which rows measure the risk."
-        )
-    if folds is None and not (isinstance(rng, int) and rng == 0):
-        raise OptionError("`rng` deals the rows into `folds=`, and there are none.")
-    is_held_out_mse = list(sets) == [None] and on is not None and folds is None
-    if differ_in_effects(fits) and not is_held_out_mse:
+    judged_on.check()
+    is_plain_mse = list(sets) == [None]
+    if differ_in_effects(fits) and not (is_plain_mse and judged_on.is_on_given_rows):
         raise different_effects([fit.record.schema for fit in fits])
-    rows = evaluation_sets(fits, on, cov_kwds, shifted=list(sets) != [None])
-    is_default = not sets and lam is None and target is None
-    sets = sets or [choose_shifts(fits, rows[-1], lam, target)]
-    if on is not None and folds is None:
+    rows = evaluation_sets(fits, judged_on.on, judged_on.cov_kwds, shifted=not is_plain_mse)
+
+    is_default_set = not sets and lam is None and target is None
+    if not sets:
+        sets = [choose_shifts(fits, rows[-1], lam, target)]
+    if judged_on.is_on_given_rows:
         sets = [_with_training_cov(shifts, fits[-1], rows[-1]) for shifts in sets]
-    if with_mse and (on is not None or folds is not None):
+    if with_mse and not judged_on.is_in_sample:
         sets = [None, *sets]
-    if folds is None:
+
+    if judged_on.folds is None:
         risks = estimate_risks(fits, rows, sets, paired)
     else:
-        risks = cross_fitted_risks(fits, rows, sets, folds, rng, paired)
+        risks = cross_fitted_risks(
+            fits, rows, sets, n_folds=judged_on.folds, rng=judged_on.rng, paired=paired
+        )
+
     for fit, own in zip(fits, risks.values, strict=True):
         if target is not None:
             own[-1] = with_note(own[-1], *_about_sample(sets[-1]))
-        elif is_default and fit.record.options.lam is None and isinstance(sets[-1], float):
+        elif is_default_set and fit.record.options.lam is None and isinstance(sets[-1], float):
             own[-1] = with_note(own[-1], NOT_ITS_TARGET)
     return replace(risks, ignores_weights=any(fit.record.schema.weights for fit in fits))
 
@@ -92,18 +130,18 @@ def _with_training_cov(shifts: Shifts, fit: Fit, on: EvaluationSet) -> Shifts:
     schema = fit.record.schema
     if not isinstance(shifts, Target) or shifts.cov is not None or on.design is fit.design:
         return shifts
-    if (
-        fit.design is None
-        or shifted_columns(on.design.schema).names != shifted_columns(schema).names
-    ):
+    has_same_proxies = shifted_columns(on.design.schema).names == shifted_columns(schema).names
+    if fit.design is None or not has_same_proxies:
         raise OptionError(
             "This target keeps the training covariance, which is not known for the proxies in "
             "`on=`. Give the target a covariance."
         )
-    return Target(*in_model_order(shifts, working_problem(fit), shifted_columns(schema)))
+    return Target(*in_model_order(shifts, fit.residuals.problem, shifted_columns(schema)))
 
 
-def risk_of_predictions(given: Any, design: Design, variant: Variant, options: FitOptions) -> Risk:
+def risk_of_predictions(
+    given: object, design: Design, variant: Variant, options: FitOptions
+) -> Risk:
     """Estimate the risk of predictions that were made elsewhere for a design's rows."""
     inputs, rows = design.local("`risk_of`")
     extra, column = inputs.table.column(given, "predictions", design.kept)

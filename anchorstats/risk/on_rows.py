@@ -17,7 +17,6 @@ from anchorstats.estimates.risk import Risk, corrected, is_estimate, with_note
 from anchorstats.fitting.cautions import about_risk, warn_of
 from anchorstats.fitting.fit import Fit, check_rows
 from anchorstats.fitting.options import Shifts
-from anchorstats.fitting.pipeline import residuals_of
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.solution import (
     Solution,
@@ -91,7 +90,7 @@ class _Residuals:
     def to_check(self) -> Residuals:
         """The residuals whose noise is checked. A fit's own were checked when it was fitted."""
         if self.fit is not None and self.problem is self.fit.solution.problem:
-            return residuals_of(self.fit)
+            return self.fit.residuals
         params = self.problem.params(self.predictor)
         return Residuals(self.problem, params, self.schema, self.covariance)
 

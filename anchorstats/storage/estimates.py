@@ -34,7 +34,7 @@ def write_estimate(record: FitRecord) -> Record:
             "strength": record.proxy_strength,
             "shared": record.shared_anchors,
             "rank": record.variant.rank,
-            "reliability": record.reliability,
+            "reliability": record.score_reliabilities,
             "disagreement": record.disagreement,
         },
     }
@@ -56,7 +56,7 @@ def read_estimate(
         dependence=_read_dependence(saved),
         proxy_strength=proxies["strength"],
         shared_anchors=proxies["shared"],
-        reliability=proxies.get("reliability"),
+        score_reliabilities=proxies.get("reliability"),
         disagreement=proxies.get("disagreement"),
         context=None if context is None else ShiftContext(**context),
         null_vector=saved.get("null_vector"),

@@ -1,30 +1,31 @@
 """Chooses lambda, and perhaps a penalty, by the error on groups that the fit has not seen."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
+from numpy.typing import ArrayLike
 
-from anchorstats.checks import check_count, is_number
+from anchorstats.checks import check_count
 from anchorstats.data.design import Design
 from anchorstats.data.row_keys import number_groups
 from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, warn
 from anchorstats.fitting.column_checks import check_roles
+from anchorstats.fitting.moment_refits import Folds
 from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.penalised import check_penalised, parse_regularizer
-from anchorstats.fitting.solution import problem_of
+from anchorstats.fitting.refitting import Refitter
+from anchorstats.linear.penalised.elastic_net import ElasticNet
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.keys import RowKeys
 from anchorstats.tuning.alpha_grid import automatic_alphas
-from anchorstats.tuning.held_out import Split, held_out_errors, refitted_errors
+from anchorstats.tuning.held_out import errors_by_group
+from anchorstats.tuning.scores import NO_DIFFERENCE, Score
+from anchorstats.tuning.splitters import errors_of_splitter, is_splitter
 
-MOST_SINGLE_GROUPS, FOLDS = 20, 10
-# A relative difference that is only rounding in a sum over rows.
-NO_DIFFERENCE = 1e-12
-CANNOT_SPLIT = "The splitter cannot split these rows"
+# By default so many groups are left out one at a time, and more are dealt into `USUAL_FOLDS`.
+MOST_SINGLE_GROUPS = 20
+USUAL_FOLDS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,176 +76,124 @@ class CrossValidation:
 
     def __repr__(self) -> str:
         edge = ", at the upper edge of the grid" if self.at_upper_edge else ""
-        edge += "" if self.best_alpha is None else f"\nBest alpha: {self.best_alpha:g}"
+        alpha = "" if self.best_alpha is None else f"\nBest alpha: {self.best_alpha:g}"
         return (
             f"{self.description} of the held-out MSEs of {len(self.folds):,} groups, in "
-            f"{self.folds.nunique()} folds\nBest lambda: {self.best_lam:g}{edge}\n"
+            f"{self.folds.nunique()} folds\nBest lambda: {self.best_lam:g}{edge}{alpha}\n"
             f"Smallest lambda within one standard error: {self.lam_1se:g}"
         )
 
 
-def parse_score(score: Any) -> tuple[float | None, str]:
-    """Give the quantile that a score takes, or None for the mean, and its name."""
-    if isinstance(score, str) and score in ("mean", "max"):
-        return (None, "Mean") if score == "mean" else (1.0, "Maximum")
-    if is_number(score) and 0 <= float(score) <= 1:
-        return float(score), f"{score:g} quantile"
-    raise OptionError(f"`score` must be 'mean', 'max' or a quantile from 0 to 1, not {score!r}.")
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The points to try: each of `lams` under `options`, with each of any `alphas`.
+
+    The `regularizer` has the mix and the scaling that all the alphas share.
+    """
+
+    options: FitOptions
+    lams: list[float]
+    alphas: ArrayLike | None
+    regularizer: ElasticNet
 
 
 def cross_validate(
     design: Design,
     variant: Variant,
-    options: FitOptions,
-    groups: Any,
-    folds: Any,
-    grid: tuple[list[float], Any],
-    score: Any,
+    search: Search,
+    *,
+    groups: object,
+    folds: object,
+    score: str | float,
 ) -> CrossValidation:
-    """Score a grid of lambdas and, if the options have a penalty, of its strengths."""
-    (quantile, description), (lams, alphas) = parse_score(score), grid
-    if _is_splitter(groups):
+    """Score every point of a search on groups that its fit has not seen."""
+    scoring = Score.parse(score)
+    if is_splitter(groups):
         if folds is not None:
             raise OptionError("The splitter in `groups` makes the folds, so leave `folds` out.")
-        groups, folds = None, groups
-    labels, levels = RowKeys(("split",)), list[Any]()
-    if groups is not None or not _is_splitter(folds):
-        design, labels, levels = number_groups(design, groups)
-    if options.regularizer is None:
-        problem = problem_of(design, variant, labels if levels else RowKeys())
-        check_roles(problem, design.schema, variant.is_noisy)
-        asked = [replace(options, shifts=lam) for lam in lams]
-    elif options.debias or options.reliability != 1:
+        folds = groups
+        groups = None
+
+    if is_splitter(folds):
+        row_keys = RowKeys()
+        if groups is not None:
+            design, row_keys, _ = number_groups(design, groups)
+        refitter = Refitter(design, variant)
+        grid = _checked_grid(refitter, search)
+        errors, inflation = errors_of_splitter(refitter, grid, folds, row_keys)
+        fold_of = np.arange(len(errors))
+        index = pd.RangeIndex(len(errors), name="split")
+    else:
+        design, row_keys, levels = number_groups(design, groups)
+        fold_of = _deal(len(levels), folds)
+        refitter = Refitter(design, variant, Folds(row_keys, fold_of))
+        grid = _checked_grid(refitter, search)
+        if search.options.debias:
+            design.local("`debias` in `cross_validate`")
+        errors = errors_by_group(refitter, grid)
+        inflation = 1.0
+        index = pd.Index(levels, name=row_keys.names[0], tupleize_cols=False)
+
+    points = pd.DataFrame({"lam": [options.lam for options in grid]})
+    if search.alphas is not None:
+        points["alpha"] = [options.alpha for options in grid]
+    return _choose(points, errors, pd.Series(fold_of, index, name="fold"), scoring, inflation)
+
+
+def _checked_grid(refitter: Refitter, search: Search) -> list[FitOptions]:
+    """Check the model's columns as a fit would, and list the options of every point."""
+    design = refitter.design
+    options = search.options
+    if search.alphas is None:
+        check_roles(refitter.whole_problem, design.schema, refitter.variant.is_noisy)
+        return [replace(options, shifts=lam) for lam in search.lams]
+
+    if options.debias or options.reliability != 1:
         given = "debias" if options.debias else "reliability"
         raise OptionError(f"`{given}` does not go with `alphas`.")
-    else:
-        design.local("`alphas`")
-        check_penalised(design, variant)
-        penalties = _penalties(design, variant, options, lams, alphas)
-        asked = [replace(options, shifts=lam, regularizer=p) for lam in lams for p in penalties]
-
-    if _is_splitter(folds):
-        errors, inflation = _errors_of_splitter(design, variant, asked, folds, labels)
-        fold_of, index = np.arange(len(errors)), pd.RangeIndex(len(errors), name="split")
-    else:
-        fold_of, inflation = _deal(len(levels), folds), 1.0
-        index = pd.Index(levels, name=labels.names[0], tupleize_cols=False)
-        if options.regularizer is None and not options.debias and len(design.schema.absorb) < 2:
-            strengths = np.array(lams) / options.reliability
-            errors = held_out_errors(problem, fold_of, strengths, design.schema.regressors.terms)
-        else:
-            design.local("`debias` in `cross_validate`")
-            count, errors = int(fold_of.max()) + 1, np.empty((len(levels), len(asked)))
-            splits = (Split.leaving_out(fold_of == fold, *labels.keys) for fold in range(count))
-            by_fold = np.argsort(fold_of, kind="stable")
-            errors[by_fold] = refitted_errors(design, variant, asked, splits, count)
-    points = pd.DataFrame({"lam": [each.lam for each in asked]})
-    if options.regularizer is not None:
-        points["alpha"] = [each.regularizer and each.regularizer.alpha for each in asked]
-    folds = pd.Series(fold_of, index, name="fold")
-    return _choose(points, errors, folds, quantile, description, inflation)
+    design.local("`alphas`")
+    check_penalised(design, refitter.variant)
+    regularizers = _regularizers(design, refitter.variant, search)
+    return [
+        replace(options, shifts=lam, regularizer=regularizer)
+        for lam in search.lams
+        for regularizer in regularizers
+    ]
 
 
-def _is_splitter(given: Any) -> bool:
-    return hasattr(given, "get_n_splits")
-
-
-def _deal(n_groups: int, folds: Any) -> Ints:
-    if folds is None:
-        folds = n_groups if n_groups <= MOST_SINGLE_GROUPS else FOLDS
-    if (folds := check_count("folds", folds, 2)) > n_groups:
-        raise OptionError(f"`folds` is {folds:,}, but there are only {n_groups:,} groups.")
-    return np.arange(n_groups) % folds
-
-
-@dataclass
-class _Overlap:
-    """Running sums of the test sets, each as the vector a of its rows' shares of its weight."""
-
-    shares: Floats
-    squares: float = 0.0
-    count: int = 0
-
-    def add(self, weights: Floats) -> None:
-        shares = weights / weights.sum()
-        self.shares += shares
-        self.squares += float(shares @ shares)
-        self.count += 1
-
-    @property
-    def inflation(self) -> float:
-        """The factor by which shared rows raise the standard error of the splits' mean score.
-
-        If the rows' losses are independent with variance σ², that mean has variance σ² ‖ā‖², and
-        the scores' sample variance has expectation σ² Σ‖a - ā‖²/(count - 1). So the factor is 1
-        for disjoint test sets, and repeats of K folds give about the error of K folds.
-        """
-        of_mean = float(self.shares @ self.shares) / self.count**2
-        between = self.squares - self.count * of_mean
-        if between <= NO_DIFFERENCE * self.squares:
-            return np.nan
-        return float(np.sqrt(self.count * (self.count - 1) * of_mean / between))
-
-
-def _errors_of_splitter(
-    design: Design, variant: Variant, asked: list[FitOptions], splitter: Any, labels: RowKeys
-) -> tuple[Floats, float]:
-    """Give each split's errors, and the factor by which their overlap raises a standard error."""
-    inputs, rows = design.local("A splitter")
-    arguments = rows.regressors, rows.outcome, *labels.keys
-    # A splitter that was told each row's fold counts the rows that the model has dropped too.
-    size = len(getattr(splitter, "test_fold", rows))
-    if size not in (len(rows), inputs.table.size):
-        raise OptionError(f"The splitter is for {size:,} rows, and the model has {len(rows):,}.")
-    every = np.arange(size) if size == len(rows) else design.positions
-    overlap = _Overlap(np.zeros(len(rows)))
-
-    def splits() -> Iterator[Split]:
-        try:
-            for positions in splitter.split(*arguments):
-                train, test = (np.isin(every, some) for some in positions)
-                if not train.any() or not test.any():
-                    raise ValueError("a split has no training rows or no test rows to use.")
-                overlap.add(np.where(test, rows.row_weights, 0.0))
-                yield Split(train, test, np.zeros(test.sum(), np.int64))
-        except ValueError as error:
-            raise OptionError(f"{CANNOT_SPLIT}: {error}") from None
-        if overlap.count < 2:
-            raise OptionError("The splitter must give two or more splits.")
-
-    try:
-        count = splitter.get_n_splits(*arguments)
-    except ValueError as error:
-        raise OptionError(f"{CANNOT_SPLIT}: {error}") from None
-    errors = refitted_errors(design, variant, asked, splits(), count)
-    return errors, overlap.inflation
-
-
-def _penalties(
-    design: Design, variant: Variant, options: FitOptions, lams: list[float], alphas: Any
-) -> list[Any]:
+def _regularizers(design: Design, variant: Variant, search: Search) -> list[ElasticNet]:
     """Check the strengths, or choose them."""
-    regularizer = options.regularizer
-    assert regularizer is not None
+    alphas = search.alphas
+    shared = search.regularizer
+    assert alphas is not None
     if isinstance(alphas, str):
         if alphas != "auto":
             raise OptionError(f"`alphas` must be some numbers or 'auto', not {alphas!r}.")
-        alphas = automatic_alphas(design, variant, regularizer, lams)
-    checked = {
-        parse_regularizer(a, regularizer.l1_ratio, regularizer.standardize)
-        for a in np.ravel(alphas).tolist()
+        alphas = automatic_alphas(design, variant, shared, search.lams)
+    distinct = {
+        parse_regularizer(alpha, shared.l1_ratio, shared.standardize)
+        for alpha in np.ravel(alphas).tolist()
     }
-    if not checked:
+    if not distinct:
         raise OptionError("`alphas` is empty.")
-    return sorted(checked, key=lambda each: each.alpha)
+    return sorted(distinct, key=lambda regularizer: regularizer.alpha)
+
+
+def _deal(n_groups: int, folds: object) -> Ints:
+    """Give each group's fold."""
+    if folds is None:
+        folds = n_groups if n_groups <= MOST_SINGLE_GROUPS else USUAL_FOLDS
+    count = check_count("folds", folds, 2)
+    if count > n_groups:
+        raise OptionError(f"`folds` is {count:,}, but there are only {n_groups:,} groups.")
+    return np.arange(n_groups) % count
 
 
 def _choose(
     points: pd.DataFrame,
     errors: Floats,
     folds: pd.Series,
-    quantile: float | None,
-    description: str,
+    scoring: Score,
     inflation: float,
 ) -> CrossValidation:
     """Find the best point. `inflation` multiplies the standard errors of independent groups."""
@@ -253,7 +202,8 @@ def _choose(
         raise NoMinimiserError(
             "No value in `lams` has a minimiser in every fold. Try smaller ones."
         )
-    points, errors = points[solved].reset_index(drop=True), errors[:, solved]
+    points = points[solved].reset_index(drop=True)
+    errors = errors[:, solved]
     lams = points["lam"].to_numpy()
     if not solved.all():
         warn(
@@ -261,7 +211,8 @@ def _choose(
             "weaker penalty, the objective is not convex in some fold.",
             GridWarning,
         )
-    scores, se = _score(errors, quantile)
+    scores, se = scoring.with_errors(errors)
+    # Of the points that tie but for rounding, the first has the smallest lambda.
     best = int(np.argmax(scores <= scores.min() * (1 + NO_DIFFERENCE)))
     at_edge = bool(lams[best] == lams[-1] > lams[0])
     if at_edge:
@@ -270,44 +221,27 @@ def _choose(
             "may do better still.",
             GridWarning,
         )
-    alpha = float(points["alpha"][best]) if "alpha" in points else None
-    if (
-        alpha
-        and points["alpha"].nunique() > 2
-        and alpha in points["alpha"].agg(["min", "max"]).array
-    ):
-        warn(f"The best `alpha`, {alpha:g}, is at an edge of its grid.", GridWarning)
-    close = scores <= scores[best] + inflation * _paired_errors(errors, best, quantile)
-    index = pd.Index(lams, name="lam") if alpha is None else pd.MultiIndex.from_frame(points)
+    best_alpha = None
+    columns = pd.Index(lams, name="lam")
+    if "alpha" in points:
+        best_alpha = float(points["alpha"][best])
+        _warn_at_edge(best_alpha, points["alpha"])
+        columns = pd.MultiIndex.from_frame(points)
+
+    is_close = scores <= scores[best] + inflation * scoring.paired_errors(errors, best)
     return CrossValidation(
-        float(lams[best]),
-        float(lams[np.argmax(close)]) if close.any() else np.nan,
-        points.assign(score=scores, se=inflation * se),
-        pd.DataFrame(errors, folds.index, index),
-        folds,
-        at_edge,
-        description,
-        alpha,
+        best_lam=float(lams[best]),
+        lam_1se=float(lams[np.argmax(is_close)]) if is_close.any() else np.nan,
+        scores=points.assign(score=scores, se=inflation * se),
+        group_mse=pd.DataFrame(errors, index=folds.index, columns=columns),
+        folds=folds,
+        at_upper_edge=at_edge,
+        description=scoring.description,
+        best_alpha=best_alpha,
     )
 
 
-def _paired_errors(errors: Floats, best: int, quantile: float | None) -> Floats:
-    """Give the standard error of each score less the best, in which the groups' levels cancel."""
-    if quantile is None:
-        return _score(errors - errors[:, [best]], None)[1]
-    draws = np.random.default_rng(0).integers(len(errors), size=(200, len(errors)))
-    scores = np.array([np.quantile(errors[draw], quantile, axis=0) for draw in draws])
-    return (scores - scores[:, [best]]).std(axis=0, ddof=1)
-
-
-def _score(errors: Floats, quantile: float | None) -> tuple[Floats, Floats]:
-    """Give each lambda's score, and its standard error over the groups."""
-    count = len(errors)
-    if quantile is None:
-        return errors.mean(axis=0), errors.std(axis=0, ddof=1) / np.sqrt(count)
-    # The exact bootstrap of the nearest order statistic, which needs no random numbers.
-    rank = round(quantile * (count - 1)) + 1
-    chances = np.diff(scipy.special.betainc(rank, count - rank + 1, np.arange(count + 1) / count))
-    ordered = np.sort(errors, axis=0)
-    se = np.sqrt(chances @ (ordered - chances @ ordered) ** 2)
-    return np.quantile(errors, quantile, axis=0), se
+def _warn_at_edge(best: float, alphas: pd.Series) -> None:
+    # Nothing lies below zero, and a grid of two has only edges.
+    if best > 0 and alphas.nunique() > 2 and best in (alphas.min(), alphas.max()):
+        warn(f"The best `alpha`, {best:g}, is at an edge of its grid.", GridWarning)

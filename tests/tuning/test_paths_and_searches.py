@@ -9,8 +9,8 @@ from sklearn import model_selection
 
 from anchorstats import AnchorRegression, ProxyAnchorRegression, errors
 from anchorstats.fitting import refitting
+from anchorstats.risk import fold_means
 from anchorstats.simulate import LinearSCM
-from anchorstats.tuning import held_out
 from replication.models import three_anchors
 from tests.helpers import assert_close, build, table
 
@@ -246,7 +246,8 @@ def test_cross_fitting_gives_a_level_of_one_fold_the_mean_effect_whatever_its_na
         risks.append(res.worst_case_risk(folds=5))
     assert_close(*([risk.value, risk.se] for risk in risks))
     held = (data["site"] == 0).to_numpy()
-    (params,) = refitting.without_folds(res._fit, np.where(held, 0, -1), np.array([[True]]))
+    refitter = refitting.Refitter(res._fit.design, res._record.variant)
+    (params,) = refitter.on_rows(~held, [res._record.options])
     train = build("anchor", data[~held], "x1 + g").fit(2).params
     shares = data["g"][~held].value_counts(normalize=True)
     mean_effect = shares["south"] * train["g[T.south]"] + shares["west"] * train["g[T.west]"]
@@ -309,7 +310,7 @@ def test_long_loops_report_their_progress(data, monkeypatch):
             steps.append(title)
             yield item
 
-    for module in (held_out, refitting):
+    for module in (fold_means, refitting):
         monkeypatch.setattr(module, "progress", record)
     model = build("anchor", data)
     model.cross_validate("g", [1], alphas=[0.1, 0.2], l1_ratio=1)

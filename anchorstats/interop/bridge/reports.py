@@ -6,7 +6,6 @@ from dataclasses import replace
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.cautions import about_risk
 from anchorstats.fitting.fit import Fit
-from anchorstats.fitting.pipeline import residuals_of
 from anchorstats.interop.bridge.messages import in_r
 from anchorstats.storage.fits import write_with_report
 from anchorstats.storage.records import Record
@@ -43,4 +42,4 @@ def with_level_names(fit: Fit, names: Sequence[str]) -> Fit:
 
 def level_in_r(fit: Fit, names: Sequence[str]) -> dict[str, str]:
     """Pair Python's names of the anchor's levels with R's, which come in the same order."""
-    return dict(zip(residuals_of(fit).level_names or (), names, strict=True))
+    return dict(zip(fit.residuals.level_names or (), names, strict=True))
