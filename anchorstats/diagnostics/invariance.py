@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,6 +12,7 @@ from anchorstats.errors import DataError, OptionError
 from anchorstats.estimates.coefficients import hotelling_pvalue
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.linear.inference.nesting import nesting_job
+from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import NO_SHIFT
 from anchorstats.linear.solve import solve
 from anchorstats.numerics.arrays import Floats
@@ -19,6 +21,10 @@ from anchorstats.numerics.rows import Rows, run
 
 # The test needs the levels' full covariance, and with more it is far from chi-squared anyway.
 MOST_LEVELS = 1000
+# In working coordinates, a direction of the anchors with less variance left is explained in full.
+NO_VARIANCE = 1e-9
+# A covariance whose least eigenvalue is under this share of its largest has no usable inverse.
+SINGULAR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,66 +64,97 @@ class InvarianceTest:
         )
 
 
+class _Unexplained(NamedTuple):
+    """The directions of the anchors that the regressors do not explain, with unit variances.
+
+    A row's values are `on_block @ its working columns + by_level[:, its level] - centre`. `with_D`
+    has their covariances with D.
+    """
+
+    on_block: Floats
+    by_level: Floats
+    centre: Floats
+    with_D: Floats
+
+
 def invariance_test(fit: Fit) -> InvarianceTest:
     """Compute mᵀ Cov(m)⁻¹ m, with m the mean of r times the part of W that X does not explain."""
     verified(fit.design)
-    problem, sandwich = fit.solution.problem, fit.record.options.covariance.nearest_sandwich
-    projection = problem.projection
-    D, W, q = projection.D, projection.W, projection.W.stop - projection.W.start
+    problem = fit.solution.problem
+    sandwich = fit.record.options.covariance.nearest_sandwich
     if sandwich.row_keys.names and run(nesting_job(problem)).anchors:
         raise OptionError(
             "The anchors are dummies nested in the clusters, so each is seen in one cluster only "
             "and the test has nothing to compare. Use a covariance that is not clustered this way."
         )
-    levels = len(projection.shares) if projection.has_factor else 0
-    if levels > MOST_LEVELS:
-        raise OptionError(
-            f"The invariance test takes a factor of up to {MOST_LEVELS:,} levels, not {levels:,}."
-        )
-    # The anchors are the levels' dummies, then W measured from its level's mean.
-    shares, means = projection.shares[:levels], projection.level_means[:levels]
-    with_D = np.vstack([shares[:, None] * means[:, D], projection.within[W, D]])
-    centre = np.append(shares * projection.centred, np.zeros(q))
-    cov = np.diag(np.append(shares, np.zeros(q))) - np.outer(centre, centre)
-    cov[levels:, levels:] = projection.within[W, W]
-    slopes = np.linalg.solve(projection.S[:-1, :-1], with_D[:, :-1].T).T
-    values, vectors = np.linalg.eigh(cov - slopes @ with_D[:, :-1].T)
-    directions = (vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])).T
-    if not len(directions):
-        raise DataError("The regressors explain the anchors in full, so there is nothing to test.")
+    unexplained = _unexplained(problem)
+    df = len(unexplained.centre)
+    ols, _ = solve(problem.projection, NO_SHIFT)
+    mean = unexplained.with_D @ ols.v
 
-    v = solve(projection, NO_SHIFT)[0].v
-    by_level = directions[:, :levels] - directions[:, levels:] @ means[:, W].T
-    on_block = np.zeros((len(directions), problem.basis.width))
-    on_block[:, : projection.d - 1], on_block[:, W] = -directions @ slopes, directions[:, levels:]
-    scale = problem.n / float(projection.moments.total)
-    scores = partial(_scores, problem.basis, v * scale, on_block, by_level, directions @ centre)
-    k = problem.n_parameters - sandwich.uncounted(problem.fixed_effects)
-    found = sandwich.covariance_of(problem.source, scores, n_parameters=k, n_scores=len(directions))
-
-    mean, df = directions @ with_D @ v, len(directions)
+    # The scores take weights whose mean is one.
+    scale = problem.n / float(problem.projection.moments.total)
+    scores = partial(_scores, problem.basis, ols.v * scale, unexplained)
+    n_parameters = problem.n_parameters - sandwich.uncounted(problem.fixed_effects)
+    found = sandwich.covariance_of(problem.source, scores, n_parameters=n_parameters, n_scores=df)
     values, vectors = np.linalg.eigh(found.chosen.cov)
-    if values[0] <= 1e-12 * values[-1] or min(found.dependence.n_groups, default=df + 1) <= df:
+    has_few_clusters = any(count <= df for count in found.dependence.n_groups)
+    if values[0] <= SINGULAR * values[-1] or has_few_clusters:
         raise DataError(f"There are too few rows or clusters to test {df} anchor directions.")
     statistic = float(((vectors.T @ mean) ** 2 / values).sum())
-    if cosines := found.dependence.df:
+    cosines = found.dependence.df
+    if cosines:
         # The statistic is put back on the chi-squared scale.
         pvalue = hotelling_pvalue(statistic, df, cosines)
         return InvarianceTest(min(float(scipy.special.chdtri(df, pvalue)), statistic), df, pvalue)
     return InvarianceTest(statistic, df, float(scipy.special.chdtrc(df, statistic)))
 
 
-def _scores(
-    basis: Basis,
-    v: Floats,
-    on_block: Floats,
-    by_level: Floats,
-    centre: Floats,
-    rows: Rows,
-) -> Scores:
+def _unexplained(problem: Problem) -> _Unexplained:
+    projection = problem.projection
+    D = projection.D
+    W = projection.W
+    n_levels = len(projection.shares) if projection.has_factor else 0
+    if n_levels > MOST_LEVELS:
+        raise OptionError(
+            f"The invariance test takes a factor of up to {MOST_LEVELS:,} levels, not {n_levels:,}."
+        )
+
+    # The anchors are the levels' dummies, then W measured from its level's mean.
+    shares = projection.shares[:n_levels]
+    level_means = projection.level_means[:n_levels]
+    padded_shares = np.append(shares, np.zeros(W.stop - W.start))
+    centre = padded_shares if projection.centred else np.zeros(len(padded_shares))
+    cov = np.diag(padded_shares) - np.outer(centre, centre)
+    cov[n_levels:, n_levels:] = projection.within[W, W]
+    with_D = np.vstack([shares[:, None] * level_means[:, D], projection.within[W, D]])
+
+    # Regress the anchors on X, and whiten what is left.
+    with_X = with_D[:, :-1]
+    slopes = np.linalg.solve(projection.S[:-1, :-1], with_X.T).T
+    variances, axes = np.linalg.eigh(cov - slopes @ with_X.T)
+    varies = variances > NO_VARIANCE
+    if not varies.any():
+        raise DataError("The regressors explain the anchors in full, so there is nothing to test.")
+    directions = (axes[:, varies] / np.sqrt(variances[varies])).T
+
+    on_dummies = directions[:, :n_levels]
+    on_W = directions[:, n_levels:]
+    on_block = np.zeros((len(directions), problem.basis.width))
+    on_block[:, : projection.d - 1] = -directions @ slopes
+    on_block[:, W] = on_W
+    return _Unexplained(
+        on_block=on_block,
+        by_level=on_dummies - on_W @ level_means[:, W].T,
+        centre=directions @ centre,
+        with_D=directions @ with_D,
+    )
+
+
+def _scores(basis: Basis, v: Floats, unexplained: _Unexplained, rows: Rows) -> Scores:
     block = basis.block(rows)
-    unexplained = on_block @ block - centre[:, None]
+    anchors = unexplained.on_block @ block - unexplained.centre[:, None]
     if rows.levels is not None:
-        unexplained += by_level[:, rows.levels]
+        anchors += unexplained.by_level[:, rows.levels]
     residual = v @ block[: basis.d] * rows.row_weights
-    return Scores(unexplained * residual)
+    return Scores(anchors * residual)

@@ -21,6 +21,14 @@ from anchorstats.numerics.whitening import inverse_root
 
 # The test's covariance has this many rows and columns at most.
 MOST_DF = 2000
+# A canonical correlation within this of one is an exact relation.
+EXACT_CORRELATION = 1e-9
+# A covariance whose least eigenvalue is under this share of its largest has no usable inverse.
+SINGULAR = 1e-12
+# Stands in for a divisor of zero.
+TINY = 1e-300
+# Real proxies nearly always disagree a little, so a warning needs strong evidence.
+WARNING_LEVEL = 0.001
 
 
 @dataclass(frozen=True)
@@ -70,16 +78,21 @@ class ProxyTest:
 
 
 def _beyond_rank(problem: Problem) -> tuple[Floats, Floats, float]:
-    """Give the canonical directions of D and of P beyond the anchor's rank, and their share."""
+    """Give D's and the proxies' canonical directions past the anchor's rank, and their share."""
     projection = problem.projection
-    D, P, rank = projection.D, slice(projection.d, None), projection.n_anchors
-    spread = np.sqrt(np.maximum(projection.S.diagonal(), 1e-300))
-    of_D = inverse_root(projection.S / spread / spread[:, None]) / spread[:, None]
-    of_P = inverse_root(projection.cov[P, P])
-    left, values, right = np.linalg.svd(of_D.T @ projection.cov[D, P] @ of_P)
+    rank = projection.n_anchors
+    proxies = slice(projection.d, None)
+    spread = np.sqrt(np.maximum(projection.S.diagonal(), TINY))
+    whiten_D = inverse_root(projection.S / spread / spread[:, None]) / spread[:, None]
+    whiten_proxies = inverse_root(projection.cov[proxies, proxies])
+    whitened = whiten_D.T @ projection.cov[projection.D, proxies] @ whiten_proxies
+    left, correlations, right = np.linalg.svd(whitened)
+
     # A correlation of one is an observed anchor among the regressors, and says nothing of proxies.
-    share = float((values[rank:] ** 2).sum() / max((values[values < 1 - 1e-9] ** 2).sum(), 1e-300))
-    return (of_D @ left[:, rank:]).T, right[rank:] @ of_P.T, share
+    squares = correlations**2
+    total = squares[correlations < 1 - EXACT_CORRELATION].sum()
+    share = float(squares[rank:].sum() / max(total, TINY))
+    return (whiten_D @ left[:, rank:]).T, right[rank:] @ whiten_proxies.T, share
 
 
 def disagreement(problem: Problem) -> float | None:
@@ -92,7 +105,8 @@ def disagreement(problem: Problem) -> float | None:
 
 def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
     """Test that the products of the canonical variates beyond the anchor's rank have mean zero."""
-    projection, sandwich = problem.projection, covariance.nearest_sandwich
+    projection = problem.projection
+    sandwich = covariance.nearest_sandwich
     if len(projection.widths) < 2:
         raise OptionError("`proxy_test` needs two or more sets of proxies.")
     if disagreement(problem) is None:
@@ -103,18 +117,20 @@ def proxy_test(problem: Problem, covariance: Covariance) -> ProxyTest:
         )
     left, right, share = _beyond_rank(problem)
     means = (left @ projection.cov[projection.D, projection.d :] @ right.T).ravel()
-    df, n = len(means), problem.n
+    df = len(means)
+    n = problem.n
     if df < min(n, MOST_DF + 1):
         scale = problem.n / float(projection.moments.total)
         products = partial(_products, problem.basis, left, right, means, scale)
         # The products are no regression's residuals, so the fit's parameters do not count.
         found = sandwich.covariance_of(problem.source, products, n_scores=df)
-        n = min(
-            [*found.dependence.n_groups, *(len(np.unique(k)) for k in sandwich.row_keys.keys), n]
-        )
-        n = int(found.dependence.df or n - 1) + 1
+        # From here on, n counts what is independent: clusters, periods, cosines or rows.
+        n_distinct = [len(np.unique(keys)) for keys in sandwich.row_keys.keys]
+        n = min([n, *found.dependence.n_groups, *n_distinct])
+        if found.dependence.df:
+            n = int(found.dependence.df) + 1
         values, vectors = np.linalg.eigh(found.chosen.cov)
-        if df < n and values[0] > 1e-12 * values[-1]:
+        if df < n and values[0] > SINGULAR * values[-1]:
             statistic = float(((vectors.T @ means) ** 2 / values).sum())
             # Under EWC this is Hotelling's T². Else the covariance is taken to divide by n.
             t_squared = statistic * (1 if found.dependence.is_wishart else (n - 1) / n)
@@ -137,12 +153,16 @@ def _products(
 
 def warn_of_disagreement(solutions: Sequence[Solution]) -> None:
     """Warn if a two-proxy fit cancels its penalty by a disagreement that is beyond chance."""
-    problem, cross = solutions[0].problem, solutions[0].problem.projection
+    problem = solutions[0].problem
+    cross = problem.projection
     if not cross.is_indefinite or disagreement(problem) is None:
         return
-    pooled = PooledProjection(cross.moments, cross.d, cross.widths, cross.centred, False)
-    for solution in filter(lambda solution: (solution.options.lam or 0) > 0, solutions):
-        fitted, own = solution.objective, solution.risk
+    pooled = PooledProjection(cross.moments, cross.d, cross.widths, cross.centred, has_factor=False)
+    for solution in solutions:
+        if solution.options.lam is None or solution.options.lam <= 0:
+            continue
+        fitted = solution.objective
+        own = solution.risk
         risk = float(plug_in_risk(pooled, fitted.shift, fitted.predictor))
         risk /= 1 - problem.absorbed_leverage
         if not risk > own.conf_int()[1]:
@@ -151,7 +171,7 @@ def warn_of_disagreement(solutions: Sequence[Solution]) -> None:
             test = proxy_test(problem, solution.options.covariance)
         except DataError:
             return
-        if test.pvalue < 0.001:
+        if test.pvalue < WARNING_LEVEL:
             warn(
                 f"The two sets of proxies disagree (p = {test.pvalue:.2g} in `proxy_test`), and "
                 f"the fit at `lam` = {solution.options.lam:g} uses that to cancel its penalty: it "

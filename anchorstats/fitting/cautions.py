@@ -17,7 +17,24 @@ from anchorstats.linear.inference.floor import FLOORED
 from anchorstats.linear.shifts import Ball
 from anchorstats.linear.solve import solve
 
+# A target's sampling error is only roughly normal with fewer rows than this.
 FEW_TARGET_ROWS = 100
+# A targeted fit's intercept is biased by about k/√n standard errors, with k slopes. That is small
+# with at least this many rows for each unit of k².
+ROWS_PER_SQUARED_SLOPE = 5
+# An R² within this of one is an exact fit.
+EXACT_FIT = 1e-8
+# With at most so many anchors, the unweighted leverage is close enough to spare a pass.
+FEW_ANCHORS = 4
+# Debiasing matters if it moves a coefficient by over this many standard errors. It is not even
+# tried if a first-order bound on the move is under `NEGLIGIBLE_MOVE`.
+NOTABLE_MOVE = 0.5
+NEGLIGIBLE_MOVE = 0.2
+# Debiasing that takes this share of the regressors' variance is no small correction.
+LARGE_CORRECTION = 0.5
+# A relative change in a coefficient that is only rounding.
+NO_CHANGE = 1e-12
+
 Cautions = Iterator[AnchorStatsWarning]
 
 
@@ -32,11 +49,13 @@ def warn_of(*sources: Iterable[AnchorStatsWarning]) -> None:
 
 
 def about_solution(solution: Solution, schema: Schema) -> Cautions:
-    problem, options = solution.problem, solution.options
-    projection, sets = problem.projection, [quoted(s.term_names) for s in schema.proxies]
+    problem = solution.problem
+    options = solution.options
+    projection = problem.projection
+    sets = [quoted(described.term_names) for described in schema.proxies]
     yield from options.covariance.warnings(solution.inference.error.dependence)
     yield from about_target(options.shifts)
-    if options.lam is None and 5 * (projection.d - 1) ** 2 > problem.n:
+    if options.lam is None and ROWS_PER_SQUARED_SLOPE * (projection.d - 1) ** 2 > problem.n:
         yield errors.SmallSampleWarning(
             f"With {projection.d - 1} regressors for {problem.n:,} rows, the slopes fit part of "
             "the target's shift by chance. That biases the intercept, and its interval may not "
@@ -54,7 +73,8 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
             f"({se:.3g}). That cannot happen if {' and '.join(sets)} measure the same anchor with "
             "independent noise, so doubt that they do."
         )
-    if options.reliability < 1 and options.reliability < (least := least_reliability(problem)):
+    least = least_reliability(problem) if options.reliability < 1 else 0.0
+    if options.reliability < least:
         yield errors.ReliabilityWarning(
             f"`reliability` is {options.reliability:g}, but the regressors and the outcome alone "
             f"explain {least:.3g} of the variance of {sets[0]}. The fit is more cautious than it "
@@ -62,7 +82,7 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
         )
     if not options.lam or len(sets) > 1:
         return
-    if projection.penalty[:-1, :-1].trace() > projection.n_anchors - 1e-8:
+    if projection.penalty[:-1, :-1].trace() > projection.n_anchors - EXACT_FIT:
         yield errors.ExplainedAnchorWarning(
             f"The regressors explain the anchor {sets[0]} in full, so the residuals are already "
             "uncorrelated with it and `lam` changes nothing."
@@ -76,29 +96,38 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
 
 
 def _debiasing_matters(solution: Solution) -> bool:
-    problem, ball, coefficients = solution.problem, solution.objective.shift, solution.coefficients
+    """Say whether `debias=True` would move some coefficient notably."""
+    problem = solution.problem
+    projection = problem.projection
+    ball = solution.objective.shift
     assert isinstance(ball, Ball)
-    projection, d = problem.projection, problem.projection.d
     # Controls are anchors that the regressors explain in full. Their coefficients take their noise.
     # The working regressors lie along the penalty's eigenvectors.
-    n_controls = int((projection.penalty.diagonal()[:-1] > 1 - 1e-8).sum())
-    n_anchors, d = projection.n_anchors - n_controls, d - n_controls
-    if n_anchors <= 4:
-        # The unweighted leverage is then close enough to spare a pass over the rows.
+    n_controls = int((projection.penalty.diagonal()[:-1] > 1 - EXACT_FIT).sum())
+    n_anchors = projection.n_anchors - n_controls
+    n_slopes = projection.d - 1 - n_controls
+    if n_anchors <= FEW_ANCHORS:
         problem = replace(problem, names=replace(problem.names, has_weights=False))
-    if np.isinf(factor := problem.debiasing_factor):
+    factor = problem.debiasing_factor
+    if np.isinf(factor):
         return True
     factor *= n_anchors / projection.n_anchors
-    # To first order, the move in standard errors is at most λ b √(n P / MSE).
-    share = max(solution.penalty[0], 0.0) / max(solution.unshifted.plug_in, 1e-300)
-    if abs(ball.strength) * factor * max(np.sqrt(problem.n * share), 1.0) < 0.2:
+
+    # To first order, the move in standard errors is at most λ * factor * √(n * penalty / MSE).
+    penalty, _ = solution.penalty
+    share = max(penalty, 0.0) / max(solution.unshifted.plug_in, np.finfo(float).tiny)
+    largest_move = abs(ball.strength) * factor * max(np.sqrt(problem.n * share), 1.0)
+    if largest_move < NEGLIGIBLE_MOVE:
         return False
+
     predictor, solved = solve(projection, replace(ball, debias=factor))
-    if not solved or (n_anchors < d - 1 and ball.strength * factor > 0.5):
-        # With fewer anchors than slopes, this is a large lambda and not too many anchors.
-        return n_anchors >= d
+    if not solved or (n_anchors < n_slopes and ball.strength * factor > LARGE_CORRECTION):
+        # With no more anchors than slopes, this is a large lambda and not too many anchors.
+        return n_anchors > n_slopes
+    coefficients = solution.coefficients
     move = np.abs(problem.params(predictor) - coefficients.params)
-    return bool(np.any(move > coefficients.se() / 2 + 1e-12 * np.abs(coefficients.params)))
+    notable = NOTABLE_MOVE * coefficients.se() + NO_CHANGE * np.abs(coefficients.params)
+    return bool(np.any(move > notable))
 
 
 def about_target(shifts: Shifts) -> Cautions:

@@ -1,7 +1,5 @@
 """Predictions, and intervals for their means."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -16,7 +14,7 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.pickling import Call, pickled_as
 
 
-def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, pd.DataFrame]:
+def new_regressors(schema: Schema, data: object, transform: bool) -> tuple[Floats, pd.DataFrame]:
     """Encode new rows. Give the matrix, and the rows as a frame."""
     described = schema.regressors
     if not transform:
@@ -25,7 +23,7 @@ def new_regressors(schema: Schema, data: Any, transform: bool) -> tuple[Floats, 
     return read_part(described, frame, lost=schema.losses.levels).matrix, frame
 
 
-def predict(record: FitRecord, data: Any, transform: bool, levels: Any) -> Any:
+def predict(record: FitRecord, data: object, transform: bool, levels: object) -> pd.Series | Floats:
     """Predict new rows, with their fixed effects. The result has labels if the rows had."""
     matrix, frame = new_regressors(record.schema, data, transform)
     values = matrix @ record.coefficients.params
@@ -63,8 +61,11 @@ class Prediction:
     """
 
     def __init__(self, record: FitRecord, matrix: Floats, index: pd.Index) -> None:
-        coefficients, self._risk = record.coefficients, record.risk
-        self._coefficients, self._matrix, self.row_labels = coefficients, np.array(matrix), index
+        coefficients = record.coefficients
+        self._coefficients = coefficients
+        self._risk = record.risk
+        self._matrix = np.array(matrix)
+        self.row_labels = index
         self.predicted_mean = self.predicted = matrix @ coefficients.params
         self.se_mean = self.se = coefficients.se(matrix)
 
@@ -106,9 +107,9 @@ class Prediction:
         """
         if check_flag("obs", obs):
             warn_of(about_risk(self._risk))
-            spread = np.sqrt(
-                self.se_mean**2 + (self._risk.value if self._risk.value > 0 else np.inf)
-            )
+            # A risk that is not positive is no estimate, and bounds nothing.
+            risk = self._risk.value if self._risk.value > 0 else np.inf
+            spread = np.sqrt(self.se_mean**2 + risk)
             return self.predicted_mean[:, None] + spread[:, None] * self._coefficients.cuts(alpha)
         complete = ~np.isnan(self.predicted_mean)
         limits = np.full((len(complete), 2), np.nan)
@@ -126,7 +127,7 @@ class Prediction:
         Returns
         -------
         DataFrame
-            Each row's prediction, its standard error its limits and those for a new outcome.
+            Each row's prediction, its standard error, its limits and those for a new outcome.
 
         Examples
         --------
@@ -144,19 +145,14 @@ class Prediction:
         obs_ci_lower  -0.97
         obs_ci_upper   2.66
         """
-        values = np.column_stack(
-            [
-                self.predicted_mean,
-                self.se_mean,
-                *(self.conf_int(obs, alpha) for obs in (False, True)),
-            ]
-        )
-        names = [
-            "mean",
-            "mean_se",
-            "mean_ci_lower",
-            "mean_ci_upper",
-            "obs_ci_lower",
-            "obs_ci_upper",
-        ]
-        return pd.DataFrame(values, index=self.row_labels, columns=names)
+        of_mean = self.conf_int(obs=False, alpha=alpha)
+        of_outcome = self.conf_int(obs=True, alpha=alpha)
+        table = {
+            "mean": self.predicted_mean,
+            "mean_se": self.se_mean,
+            "mean_ci_lower": of_mean[:, 0],
+            "mean_ci_upper": of_mean[:, 1],
+            "obs_ci_lower": of_outcome[:, 0],
+            "obs_ci_upper": of_outcome[:, 1],
+        }
+        return pd.DataFrame(table, index=self.row_labels)

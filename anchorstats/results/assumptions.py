@@ -10,7 +10,7 @@ from anchorstats.fitting.agreement import ProxyTest, proxy_test
 from anchorstats.fitting.fit import verified
 from anchorstats.guarantee.variance import VarianceTest
 from anchorstats.results.base import ResultsBase
-from anchorstats.tuning.path import sensitivity
+from anchorstats.tuning.sensitivity import sensitivity
 
 
 class AssumptionMethods(ResultsBase):

@@ -16,14 +16,16 @@ from anchorstats.numerics.arrays import Ints
 
 def with_effects_of(fit: Fit, design: Design) -> Design:
     """Put the factors of the rows that judge a fit in the fit's own order and spelling."""
-    if (order := _order(fit.record.schema, design.schema)) is None:
+    order = _order(fit.record.schema, design.schema)
+    if order is None:
         raise different_effects([fit.record.schema, design.schema])
     pairs = zip(order, fit.record.schema.absorb, strict=True)
     absorb = tuple(design.schema.absorb[position].spelt_as(own) for position, own in pairs)
     if design.absorbed is None or absorb == design.schema.absorb:
         return design
     schema = replace(design.schema, absorb=absorb)
-    codes, sizes = design.absorbed.codes, design.absorbed.sizes
+    codes = design.absorbed.codes
+    sizes = design.absorbed.sizes
     factors = Factors(tuple(codes[i] for i in order), tuple(sizes[i] for i in order))
     return replace(design, schema=schema, absorbed=factors)
 
@@ -58,18 +60,24 @@ def _order(own: Schema, other: Schema) -> list[int] | None:
 
 def _differ(first: Fit, second: Fit) -> bool:
     """Names can mislead. So compare the groups if the rows are the same, and else the levels."""
-    if (order := _order(first.record.schema, second.record.schema)) is None:
+    order = _order(first.record.schema, second.record.schema)
+    if order is None:
         return True
-    a, b = first.design, second.design
-    if a and b and a.absorbed and b.absorbed and np.array_equal(a.rows.outcome, b.rows.outcome):
-        theirs = (b.absorbed.codes[position] for position in order)
-        return not all(map(same_groups, a.absorbed.codes, theirs))
+    if first.design is not None and second.design is not None:
+        mine = first.design.absorbed
+        theirs = second.design.absorbed
+        if (
+            mine
+            and theirs
+            and np.array_equal(first.design.rows.outcome, second.design.rows.outcome)
+        ):
+            in_my_order = [theirs.codes[position] for position in order]
+            return not all(map(same_groups, mine.codes, in_my_order))
     for own, position in zip(first.record.schema.absorb, order, strict=True):
         other = second.record.schema.absorb[position]
-        shared = len({*own.levels} & {*other.levels})
-        if not (own.is_column and other.is_column) and shared < min(
-            len(own.levels), len(other.levels)
-        ):
+        are_named_columns = own.is_column and other.is_column
+        n_shared = len({*own.levels} & {*other.levels})
+        if not are_named_columns and n_shared < min(len(own.levels), len(other.levels)):
             return True
     return False
 

@@ -104,43 +104,65 @@ def cross_fitted_risks(
     )
 
 
-def _anchor_fit(means: ResidualMeans, projection: Projection) -> tuple[Floats, Floats, Floats]:
-    """Give a residual's effect of each level, its slopes on W, and its covariances with W."""
+class _AnchorFit(NamedTuple):
+    """A residual's effect of each level, and its slopes on W and covariances with W in levels."""
+
+    by_level: Floats
+    slopes: Floats
+    covariances: Floats
+
+
+def _anchor_fit(means: ResidualMeans, projection: Projection) -> _AnchorFit:
     centres = projection.mean + projection.level_means
+    # The zero stands for the outcome, which is the first of the working columns.
     within = np.insert(means.with_proxies, 0, 0.0, axis=-1) - means.by_level @ centres
-    effects = np.zeros(means.by_level.shape)
+    by_level = np.zeros(means.by_level.shape)
     if projection.has_factor:
-        seen, mean = projection.shares > 0, means.by_level.sum(axis=-1, keepdims=True)
-        effects = (
-            means.by_level / np.where(seen, projection.shares, 1.0) - projection.centred * mean
-        )
-        effects *= seen
-    return effects, within[..., projection.Z] @ projection.inverse.matrix, within[..., projection.W]
+        seen = projection.shares > 0
+        by_level = means.by_level / np.where(seen, projection.shares, 1.0)
+        if projection.centred:
+            by_level = by_level - means.by_level.sum(axis=-1, keepdims=True)
+        by_level = np.where(seen, by_level, 0.0)
+    return _AnchorFit(
+        by_level=by_level,
+        slopes=within[..., projection.Z] @ projection.inverse.matrix,
+        covariances=within[..., projection.W],
+    )
 
 
 def _excess(
-    first: ResidualMeans, second: ResidualMeans, projection: Projection, shift: Shift, means: bool
+    first: ResidualMeans,
+    second: ResidualMeans,
+    projection: Projection,
+    shift: Shift,
+    *,
+    with_mean: bool,
 ) -> Floats:
     """Give what shifts of strength one add to the MSE, as a product of two residuals' means.
 
-    A target also moves the mean residual, which counts only with `means`.
+    A target also moves the mean residual, which counts only `with_mean`.
     """
-    (a, g, b), (c, h, e) = (_anchor_fit(x, projection) for x in (first, second))
-    between = (a * c) @ projection.shares
+    a = _anchor_fit(first, projection)
+    b = _anchor_fit(second, projection)
+    level_products = a.by_level * b.by_level
+    between_levels = level_products @ projection.shares
     if isinstance(shift, Ball):
-        return between + (g * e + h * b).sum(axis=-1) / 2
-    total, gram, (shares, gaps) = (
-        shift.moments.total,
-        shift.gram(projection),
-        shift.by_level(projection),
-    )
-    change = gram[2:, 2:] / total - projection.within[projection.W, projection.W]
-    excess = (
-        (a * c) @ shares - between + (a @ gaps * h + c @ gaps * g + g @ change * h).sum(axis=-1)
-    )
-    if means:
-        excess += first.by_level.sum(axis=-1) * (c @ shares + h @ gaps.sum(axis=0))
-        excess += second.by_level.sum(axis=-1) * (a @ shares + g @ gaps.sum(axis=0))
+        within_levels = (a.slopes * b.covariances + b.slopes * a.covariances).sum(axis=-1) / 2
+        return between_levels + within_levels
+
+    # A target changes the levels' shares, W's mean in each level, and W's second moment.
+    shares, gaps = shift.by_level(projection)
+    # The Gram matrix starts with the constant and the outcome.
+    second_moment = shift.gram(projection)[2:, 2:] / shift.moments.total
+    change = second_moment - projection.within[projection.W, projection.W]
+    of_shares = level_products @ shares - between_levels
+    of_gaps = a.by_level @ gaps * b.slopes + b.by_level @ gaps * a.slopes
+    of_spread = a.slopes @ change * b.slopes
+    excess = of_shares + (of_gaps + of_spread).sum(axis=-1)
+    if with_mean:
+        for means, other in ((first, b), (second, a)):
+            mean_move = other.by_level @ shares + other.slopes @ gaps.sum(axis=0)
+            excess += means.by_level.sum(axis=-1) * mean_move
     return excess
 
 
@@ -150,9 +172,8 @@ def _parts(
     """Give the mean square, what the shifts add at a strength of one, and the mean error."""
     square = (means.square + other.square) / 2
     error = (means.by_level + other.by_level).sum(axis=-1) / 2
-    return np.array(
-        [square.mean(), _excess(means, other, projection, shift, True).mean(), error.mean()]
-    )
+    excess = _excess(means, other, projection, shift, with_mean=True)
+    return np.array([square.mean(), excess.mean(), error.mean()])
 
 
 @dataclass(frozen=True)
@@ -200,8 +221,10 @@ class _Curve:
     @cached_property
     def offset_sign(self) -> float:
         """The sign of the fit's mean error, or zero if it has none, as only a targeted fit does."""
-        offset = self.overall.by_level.sum() * self.folding.whole.centred
-        return float(np.sign(offset)) if abs(offset) > NO_OFFSET * self.overall.square**0.5 else 0.0
+        offset = self.overall.by_level.sum()
+        if self.folding.whole.centred and abs(offset) > NO_OFFSET * self.overall.square**0.5:
+            return float(np.sign(offset))
+        return 0.0
 
     @cached_property
     def _of_balls(self) -> tuple[Floats, Floats, Floats]:
@@ -213,17 +236,21 @@ class _Curve:
 
     def _all_parts(self, shift: Shift) -> tuple[Floats, Floats, Floats]:
         """Give the parts across folds, those in sample, and those of the two jackknives."""
-        whole, others, pairs = self.folding.whole, self.folding.others, self.means.pairs
+        whole = self.folding.whole
+        others = self.folding.others
+        pairs = self.means.pairs
         members = np.array(list(combinations(range(len(others)), 2)))
         replicates = []
         for fold, without in enumerate(others):
+            # One jackknife drops the fold from the means alone, and the other from the fits too.
             same_fits = pairs.at(slice(None), (members != fold).all(axis=1))
             refitted = self.means.triples.at(fold)
             replicates.append(
                 [_parts(x.at(0), x.at(1), without, shift) for x in (same_fits, refitted)]
             )
         across_folds = _parts(pairs.at(0), pairs.at(1), whole, shift)
-        return across_folds, _parts(self.overall, self.overall, whole, shift), np.array(replicates)
+        in_sample = _parts(self.overall, self.overall, whole, shift)
+        return across_folds, in_sample, np.array(replicates)
 
     def _total(self, parts: Floats, shift: Shift) -> Floats:
         """Add up a risk. The worst shift of the mean in a ball adds to any mean error."""
@@ -234,26 +261,30 @@ class _Curve:
 
     def estimate(self, shift: Shift) -> _Estimate:
         parts = self._of_balls if isinstance(shift, Ball) else self._all_parts(shift)
-        value, plug_in, replicates = (self._total(each, shift) for each in parts)
-        out_of_fold = float(self.means.pairs.square.mean())
+        across_folds, in_sample, replicates = parts
         return _Estimate(
-            float(value), float(plug_in), out_of_fold, replicates, self._of_sample(shift)
+            value=float(self._total(across_folds, shift)),
+            plug_in=float(self._total(in_sample, shift)),
+            out_of_fold=float(self.means.pairs.square.mean()),
+            replicates=self._total(replicates, shift),
+            of_sample=self._of_sample(shift),
         )
 
     def _of_sample(self, shift: Shift) -> Floats:
-        """Give each row of a target's sample its effect on the risk."""
+        """Give each row of a target's sample its influence on the risk."""
         if not isinstance(shift, TargetShift) or shift.sample_key is None:
             return np.zeros(1)
         whole = self.folding.whole
-        effects, slopes, _ = _anchor_fit(self.overall, whole)
+        of_levels, slopes, _ = _anchor_fit(self.overall, whole)
         centres = whole.mean + whole.level_means
-        by_level = self.overall.by_level.sum() + effects - centres[:, whole.W] @ slopes
+        by_level = self.overall.by_level.sum() + of_levels - centres[:, whole.W] @ slopes
         levels = 0 if shift.given.levels is None else shift.given.levels
         squares = (by_level[levels] + slopes @ shift.columns) ** 2
         return (squares - np.average(squares, weights=shift.weights)) * shift.weights
 
     def risk(self, shift: Shift) -> Risk:
-        found, kept = self.estimate(shift), self.folding.kept
+        found = self.estimate(shift)
+        kept = self.folding.kept
         if isinstance(shift, Ball):
             quadratic = shift.strength**2 * self._quadratic_of_balls
         else:
@@ -265,7 +296,8 @@ class _Curve:
         risk = self.risk(shift)
         if not isinstance(shift, Ball):
             return risk
-        mse, curve = self.risk(NO_SHIFT), one_by_one(self.risk)
+        mse = self.risk(NO_SHIFT)
+        curve = one_by_one(self.risk)
         risk = floored(risk, mse, shift, curve, has_offset=bool(self.offset_sign))
         # A floored value is an estimate, so nothing need stand in for the plug-in value.
         return replace(risk, plug_in=self.estimate(shift).plug_in) if risk.note else risk
@@ -300,7 +332,12 @@ def _error_of_difference(curves: Sequence[_Curve], shift: Shift) -> float:
 def _deviations(full: ResidualMeans, shares: Floats) -> ResidualMeans:
     """Give terms whose outer products add up to the covariance of a residual's overall means."""
     scale = shares * np.sqrt(len(shares) / (len(shares) - 1))
-    return ResidualMeans(*(((x - np.tensordot(shares, x, 1)).T * scale).T for x in full))
+
+    def scaled_deviations(by_fold: Floats) -> Floats:
+        deviations = by_fold - np.tensordot(shares, by_fold, 1)
+        return (deviations.T * scale).T
+
+    return ResidualMeans(*map(scaled_deviations, full))
 
 
 def _standard_error(found: list[_Estimate], quadratic: float) -> float:
@@ -313,12 +350,19 @@ def _standard_error(found: list[_Estimate], quadratic: float) -> float:
 
 
 def _quadratic(curves: Sequence[_Curve], shift: Shift) -> float:
-    """Give 2 tr(HVHV) for one risk or a difference. With no penalty, that is all the variance."""
+    """Give the second-order variance of one risk or a difference, which a jackknife can miss.
+
+    It is 2 tr(HVHV), where the penalty is mᵀHm and V is the covariance of the means m. Where the
+    true penalty is zero, that is all of its variance.
+    """
     signed = list(zip((1, -1), curves, strict=False))
     total = 0.0
     for (sign, first), (other_sign, second) in product(signed, signed):
-        rows, columns = first.deviations.at(slice(None), None), second.deviations
-        products = shift.strength * _excess(rows, columns, first.folding.whole, shift, False)
+        # With a new axis, every fold of the first meets every fold of the second.
+        rows = first.deviations.at(slice(None), None)
+        products = shift.strength * _excess(
+            rows, second.deviations, first.folding.whole, shift, with_mean=False
+        )
         total += 2 * sign * other_sign * (products**2).sum()
     return float(total)
 
@@ -336,5 +380,6 @@ def _training_bias(first: _Estimate, second: _Estimate) -> float:
 
 def _as_risk(found: _Estimate, se: float, kept: float, count: int) -> Risk:
     if found.value <= 0:
-        return Risk(found.out_of_fold / kept, se, found.out_of_fold / kept, True, df=count - 1)
+        mse = found.out_of_fold / kept
+        return Risk(mse, se, plug_in=mse, doubtful=True, df=count - 1)
     return Risk(found.value / kept, se, found.plug_in, df=count - 1)

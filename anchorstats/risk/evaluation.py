@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_lam
 from anchorstats.data import columns
@@ -20,6 +21,7 @@ from anchorstats.errors import OptionError, TargetError, quoted
 from anchorstats.fitting.cautions import about_target, warn_of
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.fitting.options import Shifts, Variant, check_one_set
+from anchorstats.fitting.record import FitRecord
 from anchorstats.numerics.arrays import Ints
 from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects, without_effects
 from anchorstats.risk.overlap import training_positions
@@ -29,8 +31,8 @@ from anchorstats.risk.overlap import training_positions
 class EvaluationSet:
     """Rows that measure a risk, and the estimator that reads their proxies.
 
-    `labels` are the user's `groups` or `time` for them. `positions` says where they stand among the
-    training rows, if they are the part of those that several fits have in common.
+    `cov_kwds` has the user's `groups` or `time` for them. `positions` says where they stand among
+    the training rows, if they are the part of those that several fits have in common.
     """
 
     design: Design
@@ -38,21 +40,19 @@ class EvaluationSet:
     reliability: float = 1.0
     debias: bool = False
     is_table: bool = False
-    labels: Mapping[str, Any] = field(default_factory=dict)
+    cov_kwds: Mapping[str, object] = field(default_factory=dict)
     positions: Ints | None = None
     centred: bool = True
 
     @classmethod
     def of(cls, fit: Fit, design: Design | None = None) -> "EvaluationSet":
         """Read a fit's own rows, or a table's, as that fit read its proxies."""
-        variant, options, is_table = fit.record.variant, fit.record.options, design is not None
-        design = design or verified(fit.design)
         return cls(
-            design,
-            variant,
-            options.reliability,
-            options.debias,
-            is_table,
+            design=verified(fit.design) if design is None else design,
+            variant=fit.record.variant,
+            reliability=fit.record.options.reliability,
+            debias=fit.record.options.debias,
+            is_table=design is not None,
             centred=fit.record.centred,
         )
 
@@ -62,7 +62,7 @@ class EncodedSets(list[EvaluationSet]):
 
 
 def evaluation_sets(
-    fits: Sequence[Fit], on: Any, cov_kwds: Mapping[str, Any] | None, shifted: bool = True
+    fits: Sequence[Fit], on: object, cov_kwds: Mapping[str, object] | None, shifted: bool = True
 ) -> list[EvaluationSet]:
     """Give, for each fit, the same rows and proxies with its own outcome and regressors.
 
@@ -77,7 +77,8 @@ def evaluation_sets(
             verified(fit.design)
     if on is None and cov_kwds:
         raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")
-    if unknown := set(cov_kwds or ()) - {"groups", "time"}:
+    unknown = set(cov_kwds or ()) - {"groups", "time"}
+    if unknown:
         raise OptionError(
             f"Beside `on=`, `cov_kwds` takes 'groups' or 'time', not {quoted(sorted(unknown))}."
         )
@@ -89,7 +90,7 @@ def evaluation_sets(
         sets = _with_own_effects(fits, sets)
     else:
         sets = _on_table(fits, on, shifted)
-    return [replace(evaluation, labels=cov_kwds or {}) for evaluation in sets]
+    return [replace(evaluation, cov_kwds=cov_kwds or {}) for evaluation in sets]
 
 
 def _with_own_effects(fits: Sequence[Fit], sets: list[EvaluationSet]) -> list[EvaluationSet]:
@@ -107,15 +108,17 @@ def _with_own_effects(fits: Sequence[Fit], sets: list[EvaluationSet]) -> list[Ev
 
 def with_own_options(other: EvaluationSet, fit: Fit) -> EvaluationSet:
     """Carry over a fit's `reliability` and `debias`, which say nothing of any proxy but its own."""
-    names, options = other.design.schema.names.proxies, fit.record.options
-    if names != fit.record.schema.names.proxies[:1]:
+    options = fit.record.options
+    if other.design.schema.names.proxies != fit.record.schema.names.proxies[:1]:
         return other
     reliability = min(options.reliability, other.reliability)
     return replace(other, reliability=reliability, debias=options.debias or other.debias)
 
 
 def on_training_rows(
-    fits: Sequence[Fit], encode: Callable[[Fit, EvaluationSet], EvaluationSet], told: Sequence[Any]
+    fits: Sequence[Fit],
+    encode: Callable[[Fit, EvaluationSet], EvaluationSet],
+    told: Sequence[ArrayLike | None],
 ) -> list[EvaluationSet]:
     """Take the last fit's rows, less those that another fit of the same table has dropped.
 
@@ -124,9 +127,11 @@ def on_training_rows(
     last = EvaluationSet.of(fits[-1])
     found = [training_positions(fit, last.design, x) for fit, x in zip(fits, told, strict=True)]
     common = [positions >= 0 for positions in found if positions is not None]
-    if not common or not (keep := np.all(common, axis=0)).any():
+    keep = np.all(common, axis=0)
+    if not common or not keep.any():
         return [encode(fit, last) for fit in fits]
-    shared, sets = replace(last, design=last.design.take(keep)), []
+    shared = replace(last, design=last.design.take(keep))
+    sets = []
     for fit, positions in zip(fits, found, strict=True):
         if fit.design is last.design:
             sets.append(replace(shared, positions=None if keep.all() else np.flatnonzero(keep)))
@@ -146,7 +151,8 @@ def on_common_rows(fits: Sequence[Fit], designs: Sequence[Design]) -> list[Evalu
         raise OptionError("No row in `on=` has the values that all the fits need.")
     gaps = {name: n for design in designs for name, n in design.schema.losses.gaps.items()}
     designs = [d.drop(~np.isin(d.positions, common), OTHER_FIT, gaps) for d in designs]
-    last, sets = designs[-1], []
+    last = designs[-1]
+    sets = []
     for own in designs:
         design = last.with_predictors(own.schema, own.rows.outcome, own.rows.regressors)
         schema = replace(design.schema, absorb=own.schema.absorb)
@@ -163,29 +169,27 @@ def for_fit(fit: Fit, other: EvaluationSet) -> EvaluationSet:
     return replace(other, design=borrow_anchors(fit.record.schema, other.design, fit.design))
 
 
-def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet]:
+def _on_table(fits: Sequence[Fit], on: object, shifted: bool) -> list[EvaluationSet]:
     schemas = [fit.record.schema for fit in fits]
-    for record in (fit.record for fit in fits if shifted):
-        sets = [set(s.names) for s in record.schema.proxies if s.encoder is None]
-        if len(sets) == 2 and (twice := sets[0] & sets[1] - {"const", *record.shared_anchors}):
-            raise OptionError(
-                f"Both sets of proxies have a column {quoted(sorted(twice))}, so a table cannot "
-                "hold them. Pass a model of the other rows."
-            )
-    if not shifted:
+    if shifted:
+        for fit in fits:
+            _check_distinct_proxies(fit.record)
+    else:
         schemas = [replace(schema, proxies=NO_PROXIES) for schema in schemas]
     last = schemas[-1]
     if columns.library_of(on) == "dask":
         from anchorstats.data.dask.design import dask_design_like
 
-        # One that absorbs is refused.
+        # Dask takes no fixed effects, so a schema that has some is read first, to be refused.
         read = next((schema for schema in schemas if schema.absorb), last)
         design = dask_design_like(read, on, _column(last.weights, "weights"))
         return [for_fit(fit, EvaluationSet.of(fits[-1], design)) for fit in fits]
     if not columns.is_table(on):
         raise OptionError(f"`on=` takes a table of rows or a model, not {type(on).__name__}.")
     frame = columns.as_frame(on, "on")
-    weights, differ, designs = _column(last.weights, "weights", frame), differ_in_effects(fits), []
+    weights = _column(last.weights, "weights", frame)
+    differ = differ_in_effects(fits)
+    designs = []
     for schema in schemas:
         absorb = schema.absorb if differ else last.absorb
         for factor in absorb:
@@ -194,7 +198,22 @@ def _on_table(fits: Sequence[Fit], on: Any, shifted: bool) -> list[EvaluationSet
     return on_common_rows(fits, designs)
 
 
-def _column(extra: Extra | None, argument: str, frame: Any = None) -> str | None:
+def _check_distinct_proxies(record: FitRecord) -> None:
+    """Refuse two arrays of proxies whose columns differ in their values but not their names."""
+    sets = [
+        set(described.names) for described in record.schema.proxies if described.encoder is None
+    ]
+    if len(sets) != 2:
+        return
+    twice = (sets[0] & sets[1]) - {"const", *record.shared_anchors}
+    if twice:
+        raise OptionError(
+            f"Both sets of proxies have a column {quoted(sorted(twice))}, so a table cannot "
+            "hold them. Pass a model of the other rows."
+        )
+
+
+def _column(extra: Extra | None, argument: str, frame: pd.DataFrame | None = None) -> str | None:
     if extra is None:
         return None
     if not extra.is_column and (frame is None or not columns.has_column(frame, extra.name)):
@@ -221,14 +240,17 @@ def _check_positions(fits: Sequence[Fit], other: Design) -> None:
             )
 
 
-def choose_shifts(fits: Sequence[Fit], on: EvaluationSet, lam: Any, target: Any) -> Shifts:
+def choose_shifts(
+    fits: Sequence[Fit], on: EvaluationSet, lam: float | None, target: object
+) -> Shifts:
     """Take the set that was asked for, or else the largest lambda, or else the last target."""
     check_one_set(lam, target)
     if lam is not None:
         return check_lam(lam)
-    last, theirs = fits[-1].record, on.design.schema
+    last = fits[-1].record
+    theirs = on.design.schema
     if target is None:
-        lams = [lam for fit in fits if (lam := fit.record.options.lam) is not None]
+        lams = [fit.record.options.lam for fit in fits if fit.record.options.lam is not None]
         if lams and (last.options.lam is not None or max(lams) > 0):
             return max(lams)
         _check_units(last.schema, theirs)
@@ -241,7 +263,9 @@ def choose_shifts(fits: Sequence[Fit], on: EvaluationSet, lam: Any, target: Any)
 
 
 def _check_units(own: Schema, theirs: Schema) -> None:
-    mine, other = shifted_columns(own), shifted_columns(theirs)
+    """Refuse a target's moments if the judging rows encode the proxies in another way."""
+    mine = shifted_columns(own)
+    other = shifted_columns(theirs)
     if (mine.names, mine.levels) != (other.names, other.levels) or _learnt(own) != _learnt(theirs):
         raise TargetError(
             f"The target describes the fit's proxy columns {quoted(mine.names)}, but the rows that "
@@ -251,5 +275,10 @@ def _check_units(own: Schema, theirs: Schema) -> None:
 
 
 def _learnt(schema: Schema) -> str:
-    encoders = filter(None, (described.encoder for described in schema.shifted))
-    return repr([e.state for encoder in encoders for e in encoder.expressions.values() if e.learns])
+    """Describe what the proxies' terms learnt from their rows, such as the mean in `center`."""
+    states = []
+    for described in schema.shifted:
+        if described.encoder is not None:
+            expressions = described.encoder.expressions.values()
+            states += [expression.state for expression in expressions if expression.learns]
+    return repr(states)

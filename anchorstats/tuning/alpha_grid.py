@@ -10,15 +10,18 @@ from anchorstats.linear.shifts import Ball
 from anchorstats.numerics.arrays import is_constant
 from anchorstats.numerics.rows import Rows
 
+# The fewest strengths in a grid.
 POINTS = 20
 # A ridge of this many times a regressor's variance leaves almost nothing of its slope, and one that
 # is as many times smaller changes almost nothing.
 RIDGE_REACH = 1e3
 # The share by which the weakest penalty shrinks a slope. With more regressors than rows, a weaker
 # lasso only interpolates, and is slow to do so.
-SLIGHT, SLIGHT_IF_WIDE = 1e-3, 1e-2
+SLIGHT = 1e-3
+SLIGHT_IF_WIDE = 1e-2
 # A grid is made anew if its weakest penalty shrinks a typical slope by this many times too much.
 TOO_STRONG = 10.0
+# A grid that spans many decades gets more points.
 POINTS_PER_DECADE = 3
 
 
@@ -31,33 +34,42 @@ def automatic_alphas(
     `standardize`, both follow the largest column. Either can leave even the weakest penalty too
     strong for a typical slope.
     """
-    within, X = design.within[0], design.rows.regressors
+    within, _ = design.within
+    X = design.rows.regressors
     assert isinstance(within, Rows)
     varies = ~is_constant(within.regressors)
     if not varies.any():
         # No slope is left to shrink, so every penalty gives the same fit.
         return [0.0]
-    variances, mean_variance = np.ones(varies.sum()), 1.0
-    if not regularizer.standardize:
-        variances, mean_variance = within.regressors.var(axis=0)[varies], X.var(axis=0).mean()
+    if regularizer.standardize:
+        variances = np.ones(varies.sum())
+        mean_variance = 1.0
+    else:
+        variances = within.regressors.var(axis=0)[varies]
+        mean_variance = X.var(axis=0).mean()
     typical = np.quantile(variances, 0.5, method="lower")
     slight = SLIGHT_IF_WIDE if X.shape[1] >= len(X) else SLIGHT
 
-    low, high = mean_variance / RIDGE_REACH, mean_variance * RIDGE_REACH
-    weakest, strongest = np.inf, np.inf
-    if ridge_share := 1 - regularizer.l1_ratio:
+    # The usual grid runs from `low` to `high`. The units call for `weakest` to `strongest`.
+    low = mean_variance / RIDGE_REACH
+    high = mean_variance * RIDGE_REACH
+    weakest = strongest = np.inf
+    ridge_share = 1 - regularizer.l1_ratio
+    if ridge_share:
         weakest = slight * typical / ridge_share
         strongest = RIDGE_REACH * variances.max() / ridge_share
     if regularizer.l1_ratio:
         problem = penalised_problem_of(design, variant, regularizer)
         pulls = np.abs([problem.gradient(Ball(lam), regularizer) for lam in (lams[0], lams[-1])])
         # From the largest pull on, the lasso sets every slope to zero.
-        low, high = slight * pulls.max(axis=1).min(), pulls.max() / regularizer.l1_ratio
+        low = slight * pulls.max(axis=1).min()
+        high = pulls.max() / regularizer.l1_ratio
         in_typical_units = pulls[:, varies] * np.sqrt(typical / variances)
         weakest = min(weakest, slight * in_typical_units.max(axis=1).min())
 
     count = POINTS
     if low > TOO_STRONG * weakest:
-        low, high = weakest, min(high, strongest)
+        low = weakest
+        high = min(high, strongest)
         count = max(POINTS, round(POINTS_PER_DECADE * np.log10(high / low)))
     return [float(f"{alpha:.3g}") for alpha in np.geomspace(low, high, count)]

@@ -76,7 +76,8 @@ def _on_new_rows(fits: list[Fit], on: Spec) -> EncodedSets:
         designs.append(read_design(spec, known=fit.record.schema.absorb))
     sets = on_common_rows(fits, designs)
     return EncodedSets(
-        replace(rows, labels=read_keys(own)) for rows, own in zip(sets, on["encoded"], strict=True)
+        replace(rows, cov_kwds=read_keys(own))
+        for rows, own in zip(sets, on["encoded"], strict=True)
     )
 
 
@@ -93,7 +94,7 @@ def _on_rows_of_a_fit(fits: list[Fit], on: Spec) -> EncodedSets:
         outcome = _checked_matrix(own["parts"][0])[kept, 0]
         regressors = _checked_matrix(own["parts"][1])[kept]
         design = rows.design.with_predictors(fit.record.schema, outcome, regressors)
-        return replace(rows, design=design, labels=read_keys(own))
+        return replace(rows, design=design, cov_kwds=read_keys(own))
 
     if not on.get("fit"):
         positions = [encoded[fit].get("positions") for fit in fits]
