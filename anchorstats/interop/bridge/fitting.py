@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from anchorstats.checks import check_count
-from anchorstats.covariance.hc import HC0
 from anchorstats.data.absorbed import on_rows, read_absorbed
 from anchorstats.data.table import Table
 from anchorstats.errors import AnchorStatsError, OptionError, ResamplingError
 from anchorstats.fitting.fit import verified
 from anchorstats.fitting.options import VARIANTS
-from anchorstats.fitting.solution import problem_of, solve_all
+from anchorstats.fitting.refitting import Refitter
 from anchorstats.fixed_effects.demeaning import demean
 from anchorstats.interop.bridge.inputs import read_absorb_frame, read_design, read_keys
 from anchorstats.interop.bridge.reports import for_r, with_level_names
@@ -50,17 +49,11 @@ def refit_resample(request: Spec) -> Floats:
     counts = np.asarray(request["counts"])
     if fit.record.options.debias:
         raise OptionError("`debias` does not go with the bootstrap or the jackknife.")
-    design = verified(fit.design)
-    rows = replace(design.rows, weights=design.rows.row_weights * counts)
-    design = replace(design, source=rows).take(counts > 0)
-    # Only the coefficients are wanted, so the cheapest covariance serves.
-    options = replace(fit.record.options, covariance=HC0())
+    refitter = Refitter(verified(fit.design), fit.record.variant)
     try:
-        problem = problem_of(design, fit.record.variant, options.covariance.row_keys)
-        (solution,) = solve_all(problem, design.schema, [options])
+        return refitter.counted(counts, fit.record.options)
     except AnchorStatsError as error:
         raise ResamplingError(f"A resample cannot be fitted. {error}") from error
-    return solution.coefficients.params
 
 
 def demeaned(request: Spec) -> Floats:
