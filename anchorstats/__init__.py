@@ -5,6 +5,7 @@ from anchorstats.compare import compare_risk, summary_table
 from anchorstats.data.targets import Target
 from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.diagnostics.invariance import InvarianceTest
+from anchorstats.estimates.margins import MarginalEffects
 from anchorstats.estimates.risk import Risk, RiskDifference
 from anchorstats.fitting.agreement import ProxyTest
 from anchorstats.fitting.prediction import Prediction
@@ -25,7 +26,7 @@ from anchorstats.plots import (
     plot_risk,
     plot_sensitivity,
 )
-from anchorstats.results import AnchorResults
+from anchorstats.results import AnchorResults, GLMResults
 from anchorstats.storage.old_pickles import register_old_names
 from anchorstats.storage.pickled_answers import register_answers
 from anchorstats.tuning.cross_validation import CrossValidation
@@ -43,7 +44,9 @@ __all__ = [
     "Backtest",
     "CrossProxyAnchorRegression",
     "CrossValidation",
+    "GLMResults",
     "InvarianceTest",
+    "MarginalEffects",
     "Path",
     "PooledProxyAnchorRegression",
     "Prediction",

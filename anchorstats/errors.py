@@ -61,8 +61,12 @@ class CollinearityError(DataError):
     """Some `columns` of the regressors are linear combinations of each other."""
 
 
+class SeparationError(DataError):
+    """Some `columns` of the regressors predict an outcome perfectly, so there is no fit."""
+
+
 class ConvergenceError(DataError):
-    """The solver for several absorbed factors did not converge."""
+    """A fit with a family, or the solver for several absorbed factors, did not converge."""
 
 
 class NoMinimiserError(AnchorStatsError):
@@ -119,6 +123,10 @@ class SmallSampleWarning(AnchorStatsWarning):
 
 class UnequalVarianceWarning(AnchorStatsWarning):
     """The noise grows with the anchor, so a shift can raise the MSE beyond the stated risk."""
+
+
+class VanishingOutcomeWarning(AnchorStatsWarning):
+    """A shift makes the outcome so rare that its risk cannot be estimated well."""
 
 
 class UnweightedTargetWarning(AnchorStatsWarning):

@@ -12,6 +12,7 @@ from anchorstats.checks import check_alpha, check_count, check_lams, explains_un
 from anchorstats.data import columns
 from anchorstats.data.arrays import design_from_arrays
 from anchorstats.data.design import Design
+from anchorstats.data.families import GAUSSIAN, parse_family
 from anchorstats.data.formula import design_from_formula
 from anchorstats.errors import OptionError
 from anchorstats.estimates.risk import Risk
@@ -20,7 +21,7 @@ from anchorstats.fitting.options import FitOptions, parse_options
 from anchorstats.fitting.penalised import parse_regularizer, problem_for_proxies
 from anchorstats.fitting.pipeline import fit_model
 from anchorstats.guarantee.least_lambda import lam_for
-from anchorstats.results import AnchorResults
+from anchorstats.results import AnchorResults, results_class
 from anchorstats.risk.judging import risk_of_predictions
 from anchorstats.specification import Specification, model_of
 from anchorstats.tuning.cross_validation import CrossValidation, Search, cross_validate
@@ -55,6 +56,9 @@ class Model(Specification):
         absorb: object = None,
         collinear: str = "raise",
         context: Mapping[str, Any] | None = None,
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> Self:
         """Build the model from `y ~ x | w`, or from `y ~ x | w | z` for two proxies.
 
@@ -77,6 +81,12 @@ class Model(Specification):
             What to do with a regressor that is a combination of earlier ones.
         context : dict, optional
             Where to find names that are not columns. The default is the caller's variables.
+        family : {"gaussian", "binomial", "probit", "poisson", "gamma"} or statsmodels family
+            The kind of outcome: any number, 0 or 1 or a proportion, a count, or a positive cost.
+        offset : column name or values, optional
+            What is added to the linear predictor, with no coefficient.
+        exposure : column name or values, optional
+            Positive sizes, such as years at risk, whose logarithm is added. It needs a log link.
 
         Returns
         -------
@@ -113,6 +123,9 @@ class Model(Specification):
             absorb=absorb,
             missing=missing,
             collinear=collinear,
+            family=parse_family(family, absorb=absorb, exposure=exposure),
+            offset=offset,
+            exposure=exposure,
         )
         return model_of(cls._variant, design.schema, design, cls)
 
@@ -129,6 +142,9 @@ class Model(Specification):
         reliability: float | None = None,
     ) -> AnchorResults:
         """Find the linear predictor with the least worst-case MSE over a set of shifts.
+
+        With a `family`, minimise the mean deviance plus a penalty on the part of the score
+        residuals that the anchors explain.
 
         Parameters
         ----------
@@ -311,7 +327,7 @@ class Model(Specification):
         debias: bool = False,
         reliability: float | None = None,
     ) -> CrossValidation:
-        """Choose lambda, and perhaps a penalty, by the MSE on groups that are left out of the fit.
+        """Choose lambda, and perhaps a penalty, by the loss on groups that are left out of the fit.
 
         Parameters
         ----------
@@ -433,17 +449,16 @@ class Model(Specification):
     def _fit(self, options: FitOptions, given_keys: object) -> AnchorResults:
         fit = fit_model(verified(self._design), self._variant, options, given_keys)
         if fit.design is self._design:
-            return AnchorResults(self, fit)
+            return results_class(fit)(self, fit)
         # Rows that miss their cluster or period were dropped, so the fit has a model of its own.
         model = model_of(self._variant, fit.record.schema, fit.design, type(self))
-        return AnchorResults(model, fit)
+        return results_class(fit)(model, fit)
 
-    def _read(
-        self, arrays: list[ArrayLike], weights: object, absorb: object, missing: str, collinear: str
-    ) -> None:
+    def _read(self, arrays: list[ArrayLike], *, family: object, **options: Any) -> None:
+        name = parse_family(family, absorb=options["absorb"], exposure=options["exposure"])
         sets = self._arguments or [f"proxy_sets[{i}]" for i in range(len(arrays) - 2)]
         named = dict(zip(["endog", "exog", *sets], arrays, strict=True))
-        self._design = design_from_arrays(named, weights, absorb, missing, collinear)
+        self._design = design_from_arrays(named, family=name, **options)
         self._schema = self._design.schema
 
     def _options(self, **arguments: Any) -> tuple[Design, FitOptions]:
@@ -471,6 +486,12 @@ class AnchorRegression(Model):
         Factors whose fixed effects are taken out, one in each column.
     collinear : {"raise", "drop"}
         What to do with a regressor that is a combination of earlier ones.
+    family : {"gaussian", "binomial", "probit", "poisson", "gamma"} or statsmodels family
+        The kind of outcome: any number, a binary one or a proportion, a count, or a positive cost.
+    offset : array or Series, optional
+        What is added to the linear predictor, with no coefficient.
+    exposure : array or Series, optional
+        Positive sizes, such as years at risk, whose logarithm is added too. It needs a log link.
 
     References
     ----------
@@ -499,8 +520,20 @@ class AnchorRegression(Model):
         *,
         absorb: object = None,
         collinear: str = "raise",
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> None:
-        self._read([endog, exog, anchors], weights, absorb, missing, collinear)
+        self._read(
+            [endog, exog, anchors],
+            weights=weights,
+            absorb=absorb,
+            missing=missing,
+            collinear=collinear,
+            family=family,
+            offset=offset,
+            exposure=exposure,
+        )
 
 
 class ProxyAnchorRegression(Model):
@@ -512,7 +545,7 @@ class ProxyAnchorRegression(Model):
         As in `AnchorRegression`.
     proxies : array, Series or DataFrame
         Their noise makes the set of shifts smaller than `lam` suggests: see `reliability` in `fit`.
-    weights, missing, absorb, collinear : optional
+    weights, missing, absorb, collinear, family, offset, exposure : optional
         As in `AnchorRegression`.
 
     References
@@ -542,8 +575,20 @@ class ProxyAnchorRegression(Model):
         *,
         absorb: object = None,
         collinear: str = "raise",
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> None:
-        self._read([endog, exog, proxies], weights, absorb, missing, collinear)
+        self._read(
+            [endog, exog, proxies],
+            weights=weights,
+            absorb=absorb,
+            missing=missing,
+            collinear=collinear,
+            family=family,
+            offset=offset,
+            exposure=exposure,
+        )
 
 
 class CrossProxyAnchorRegression(Model):
@@ -555,7 +600,7 @@ class CrossProxyAnchorRegression(Model):
         As in `AnchorRegression`.
     proxies, second_proxies : array, Series or DataFrame
         Two sets of equally many columns. A column in both counts as an observed anchor.
-    weights, missing, absorb, collinear : optional
+    weights, missing, absorb, collinear, family, offset, exposure : optional
         As in `AnchorRegression`.
 
     References
@@ -587,8 +632,20 @@ class CrossProxyAnchorRegression(Model):
         *,
         absorb: object = None,
         collinear: str = "raise",
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> None:
-        self._read([endog, exog, proxies, second_proxies], weights, absorb, missing, collinear)
+        self._read(
+            [endog, exog, proxies, second_proxies],
+            weights=weights,
+            absorb=absorb,
+            missing=missing,
+            collinear=collinear,
+            family=family,
+            offset=offset,
+            exposure=exposure,
+        )
 
 
 class PooledProxyAnchorRegression(Model):
@@ -606,7 +663,7 @@ class PooledProxyAnchorRegression(Model):
         set counts as an observed anchor. Factors become dummies.
     rank : int, optional
         The anchor's dimension. The default is the width of the narrowest set.
-    weights, missing, absorb, collinear : optional
+    weights, missing, absorb, collinear, family, offset, exposure : optional
         As in `AnchorRegression`.
 
     References
@@ -637,6 +694,9 @@ class PooledProxyAnchorRegression(Model):
         *,
         absorb: object = None,
         collinear: str = "raise",
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> None:
         if not isinstance(proxy_sets, list | tuple) or len(proxy_sets) < 2:
             raise OptionError(
@@ -644,7 +704,16 @@ class PooledProxyAnchorRegression(Model):
                 "column of a table, pass `[table[name] for name in table]`."
             )
         self._set_rank(rank)
-        self._read([endog, exog, *proxy_sets], weights, absorb, missing, collinear)
+        self._read(
+            [endog, exog, *proxy_sets],
+            weights=weights,
+            absorb=absorb,
+            missing=missing,
+            collinear=collinear,
+            family=family,
+            offset=offset,
+            exposure=exposure,
+        )
 
     @classmethod
     def from_formula(
@@ -659,6 +728,9 @@ class PooledProxyAnchorRegression(Model):
         context: Mapping[str, Any] | None = None,
         absorb: object = None,
         collinear: str = "raise",
+        family: object = GAUSSIAN,
+        offset: object = None,
+        exposure: object = None,
     ) -> Self:
         """Build the model from `y ~ x | w1 | w2 | w3`, with a set of proxies after each bar.
 
@@ -668,7 +740,7 @@ class PooledProxyAnchorRegression(Model):
             As in `AnchorRegression.from_formula`.
         rank : int, optional
             The anchor's dimension. The default is the width of the narrowest set.
-        context, absorb, collinear : optional
+        context, absorb, collinear, family, offset, exposure : optional
             As in `AnchorRegression.from_formula`.
 
         Returns
@@ -696,6 +768,9 @@ class PooledProxyAnchorRegression(Model):
             absorb=absorb,
             collinear=collinear,
             context=context,
+            family=family,
+            offset=offset,
+            exposure=exposure,
         )
         model._set_rank(rank)  # noqa: SLF001
         return model

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from anchorstats.data.design import Design
+from anchorstats.data.families import observed_outcome
 from anchorstats.data.schema import Schema
 from anchorstats.fitting.fit import verified
 from anchorstats.fitting.options import VARIANTS, Variant
@@ -42,6 +43,11 @@ class Specification:
         return self._schema.formula
 
     @property
+    def family(self) -> str:
+        """The name of the outcome's family."""
+        return self._schema.family
+
+    @property
     def endog_names(self) -> str:
         """The outcome's name."""
         return self._schema.outcome.names[0]
@@ -54,7 +60,7 @@ class Specification:
     @property
     def endog(self) -> Floats:
         """The outcome on the rows used, read-only."""
-        return _read_only(self._rows_for("The outcome").outcome)
+        return _read_only(observed_outcome(self.family, self._rows_for("The outcome")))
 
     @property
     def exog(self) -> Floats:

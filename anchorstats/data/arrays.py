@@ -8,6 +8,7 @@ import pandas as pd
 from anchorstats.data import columns
 from anchorstats.data.columns import UserData
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Columns, Part
@@ -30,6 +31,7 @@ def design_from_arrays(
     *,
     offset: object = None,
     exposure: object = None,
+    family: str = GAUSSIAN,
 ) -> Design:
     """Read the constructor's arguments, given by name and in order."""
     given = {argument: as_columns(values, argument) for argument, values in arrays.items()}
@@ -41,7 +43,7 @@ def design_from_arrays(
     table = Table(len(given["endog"]), columns.common_index(shapes))
     roles = [_role(values, argument, arrays[argument]) for argument, values in given.items()]
     pooled = "proxy_sets[0]" in arrays
-    inputs = Inputs(table, roles, missing, pooled=pooled, collinear=collinear)
+    inputs = Inputs(table, roles, missing, pooled=pooled, collinear=collinear, family=family)
     design = inputs.with_extras(weights, absorb).with_offsets(offset, exposure).design()
     warn_of_lost_levels(design.schema.losses)
     return design

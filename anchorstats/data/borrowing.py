@@ -1,8 +1,11 @@
 """One model's outcome and regressors, on another model's rows and with its proxies."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from anchorstats.data.design import Design, Inputs, RemoteDesign
+from anchorstats.data.design import Design, Inputs, RemoteDesign, agree
+from anchorstats.data.families import observed_outcome, outcome_to_fit
 from anchorstats.data.offsets import read_offsets
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.schema import Columns, Schema
@@ -25,11 +28,16 @@ def borrow_anchors(schema: Schema, other: Design, training: Design | None) -> De
         return other.with_predictors_of(schema)
     training_rows = None
     if training is not None and same_outcomes(training, other):
-        training_rows = training.rows
+        training_rows = _as_observed(training)
     outcome = _matrix(schema, OUTCOME, other, training_rows)
     regressors = _matrix(schema, REGRESSORS, other, training_rows)
     offset = _offset(schema, other, training_rows)
-    return other.with_predictors(schema, outcome[:, 0], regressors, offset)
+    to_fit = outcome_to_fit(schema.family, outcome[:, 0], offset)
+    return other.with_predictors(schema, to_fit, regressors, offset)
+
+
+def _as_observed(design: Design) -> Rows:
+    return replace(design.rows, outcome=observed_outcome(design.schema.family, design.rows))
 
 
 def _matrix(schema: Schema, role: int, other: Design, training_rows: Rows | None) -> Floats:
@@ -81,7 +89,10 @@ def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats
 def same_outcomes(first: Design, second: Design) -> bool:
     if not first.in_memory or not second.in_memory:
         return False
-    return np.array_equal(first.rows.outcome, second.rows.outcome)
+    if first.rows.offset is None and second.rows.offset is None:
+        return np.array_equal(first.rows.outcome, second.rows.outcome)
+    # An offset that was taken out and put back leaves rounding.
+    return agree(_as_observed(first).outcome, _as_observed(second).outcome)
 
 
 def _inputs(design: Design) -> Inputs:
@@ -97,7 +108,7 @@ def _as_given(design: Design, role: int) -> tuple[Columns, Floats]:
     """Give a role's columns, with any that were dropped as collinear if they are still to hand."""
     described = design.schema.roles[role]
     if not described.omitted:
-        return described, _role_of(design.rows, role)
+        return described, _role_of(_as_observed(design), role)
     part = _inputs(design).roles[role].build(_kept(design), sparse=False)
     return part.columns, part.matrix
 

@@ -11,6 +11,7 @@ import pandas as pd
 from anchorstats.checks import check_choice
 from anchorstats.data import absorbed, memory
 from anchorstats.data.columns import Level
+from anchorstats.data.families import GAUSSIAN, outcome_to_fit
 from anchorstats.data.losses import Losses, lost_levels
 from anchorstats.data.offsets import NO_OFFSETS, Offsets, read_offsets
 from anchorstats.data.roles import FormulaRole, Role
@@ -56,6 +57,7 @@ class Inputs:
     collinear: str = "raise"
     losses: Losses = field(default_factory=Losses)
     offsets: Offsets = NO_OFFSETS
+    family: str = GAUSSIAN
 
     def with_extras(self, weights: object, absorb: object = None) -> "Inputs":
         """Read the weights and the fixed effects, each a column's name or its values."""
@@ -179,6 +181,7 @@ class Inputs:
             losses=self.find_losses(),
             offset=self.offsets.offset,
             exposure=self.offsets.exposure,
+            family=self.family,
         )
 
     def _sample(self, keep: Bools) -> dict[str, list[Level]] | None:
@@ -198,14 +201,15 @@ class Inputs:
     def rows(self, parts: list[Part], keep: Bools | None) -> Rows:
         """Join roles that were built on the rows in `keep` to those rows' weights and offset."""
         outcome, regressors, *proxies = parts
+        offset = _on_kept_rows(self.offsets.total, keep)
         return Rows(
             regressors=regressors.matrix,
-            outcome=outcome.matrix[:, 0],
+            outcome=outcome_to_fit(self.family, outcome.matrix[:, 0], offset),
             proxies=tuple(part.matrix for part in proxies),
             weights=_on_kept_rows(self._weight_values, keep),
             levels=proxies[0].codes,
             n_levels=max(len(proxies[0].columns.levels), 1),
-            offset=_on_kept_rows(self.offsets.total, keep),
+            offset=offset,
         )
 
 
@@ -372,10 +376,10 @@ class Design:
         if not isinstance(mine, Rows) or not isinstance(theirs, Rows) or len(mine) != len(theirs):
             return False
         return (
-            _agree(mine.regressors, theirs.regressors)
-            and _agree(mine.outcome, theirs.outcome)
-            and _agree(mine.row_weights, theirs.row_weights)
-            and _agree(mine.offset, theirs.offset)
+            agree(mine.regressors, theirs.regressors)
+            and agree(mine.outcome, theirs.outcome)
+            and agree(mine.row_weights, theirs.row_weights)
+            and agree(mine.offset, theirs.offset)
         )
 
     def verify(self) -> None:
@@ -385,7 +389,7 @@ class Design:
                 role.verify()
 
 
-def _agree(first: Floats | None, second: Floats | None) -> bool:
+def agree(first: Floats | None, second: Floats | None) -> bool:
     if first is None or second is None:
         return first is second
     if first.shape != second.shape:

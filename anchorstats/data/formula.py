@@ -8,6 +8,7 @@ import pandas as pd
 
 from anchorstats.data import columns
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.losses import warn_of_lost_levels
 from anchorstats.data.roles import FormulaRole, Role
 from anchorstats.data.table import Table
@@ -138,6 +139,7 @@ def design_from_formula(
     collinear: str = "raise",
     offset: object = None,
     exposure: object = None,
+    family: str = GAUSSIAN,
 ) -> Design:
     """Read a formula's variables from a table in memory, or else from the caller."""
     # Later calls may read other columns. From pandas 3, a shallow copy is safe from edits.
@@ -165,7 +167,9 @@ def design_from_formula(
         FormulaRole(encoder, variables, table.size, is_regressors=position == 1, absorbs=absorbs)
         for position, encoder in enumerate(encoders)
     ]
-    inputs = Inputs(table, roles, missing, formula, pooled=n_parts is None, collinear=collinear)
+    inputs = Inputs(
+        table, roles, missing, formula, pooled=n_parts is None, collinear=collinear, family=family
+    )
     design = inputs.with_extras(weights, absorb).with_offsets(offset, exposure).design()
     warn_of_lost_levels(design.schema.losses)
     return design

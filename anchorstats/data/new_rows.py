@@ -154,6 +154,7 @@ def design_like(
         formula=schema.formula,
         known=schema.absorb,
         pooled=schema.pooled,
+        family=schema.family,
     )
     offset, exposure = offsets.columns_in(frame, schema)
     inputs = inputs.with_offsets(offset, exposure)

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from anchorstats.data.columns import Level
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.losses import NO_LOSSES, Losses
 from anchorstats.data.terms.encoder import Encoder, Values
-from anchorstats.errors import DataError, quoted
+from anchorstats.errors import DataError, OptionError, quoted
 from anchorstats.linear.problem import Names
 from anchorstats.numerics.arrays import Floats, Ints
 
@@ -185,6 +186,24 @@ class Schema:
     losses: Losses = NO_LOSSES
     offset: Extra | None = None
     exposure: Extra | None = None
+    family: str = GAUSSIAN
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family == GAUSSIAN
+
+    @property
+    def loss(self) -> str:
+        """What a risk is the mean of, as reports call it."""
+        return "MSE" if self.is_linear else "deviance"
+
+    def check_linear(self, what: str, instead: str) -> None:
+        """Refuse what only a linear model has, and say what to do `instead`."""
+        if not self.is_linear:
+            raise OptionError(
+                f"{what} is for linear fits, and does not go with `family={self.family!r}`. "
+                f"{instead}"
+            )
 
     @property
     def has_offset(self) -> bool:
@@ -199,6 +218,7 @@ class Schema:
             regressors=other.regressors,
             offset=other.offset,
             exposure=other.exposure,
+            family=other.family,
         )
 
     @property

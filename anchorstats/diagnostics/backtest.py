@@ -94,6 +94,9 @@ class Backtest:
 
 def backtest(fit: Fit, groups: object) -> Backtest:
     """Leave out each group in turn, and test its MSE against the bound, with Bonferroni's 5%."""
+    fit.record.schema.check_linear(
+        "`backtest`", "For each group's held-out deviance, use `cross_validate`."
+    )
     record = fit.record
     training = verified(fit.design)
     training.local("A backtest")

@@ -79,6 +79,9 @@ class _Unexplained(NamedTuple):
 
 def invariance_test(fit: Fit) -> InvarianceTest:
     """Compute mᵀ Cov(m)⁻¹ m, with m the mean of r times the part of W that X does not explain."""
+    fit.record.schema.check_linear(
+        "`invariance_test`", "Add the anchors to the regressors, and test them there."
+    )
     verified(fit.design)
     problem = fit.solution.problem
     sandwich = fit.record.options.covariance.nearest_sandwich

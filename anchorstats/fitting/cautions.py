@@ -9,11 +9,13 @@ from anchorstats import errors
 from anchorstats.data.schema import Schema
 from anchorstats.data.targets import TargetSample
 from anchorstats.errors import AnchorStatsWarning, counted, quoted
+from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk, is_estimate
 from anchorstats.fitting.column_checks import least_reliability
 from anchorstats.fitting.options import Shifts
 from anchorstats.fitting.solution import Solution
 from anchorstats.linear.inference.floor import FLOORED
+from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import Ball
 from anchorstats.linear.solve import solve
 
@@ -61,11 +63,7 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
             "the target's shift by chance. That biases the intercept, and its interval may not "
             "hold."
         )
-    if solution.coefficients.repaired:
-        yield errors.RepairedCovarianceWarning(
-            "The two-way clustered covariance was not positive semi-definite. Its negative "
-            "eigenvalues were set to zero."
-        )
+    yield from about_repair(solution.coefficients)
     penalty, se = solution.penalty
     if penalty < -2 * se:
         yield errors.NegativePenaltyWarning(
@@ -73,26 +71,48 @@ def about_solution(solution: Solution, schema: Schema) -> Cautions:
             f"({se:.3g}). That cannot happen if {' and '.join(sets)} measure the same anchor with "
             "independent noise, so doubt that they do."
         )
-    least = least_reliability(problem) if options.reliability < 1 else 0.0
-    if options.reliability < least:
-        yield errors.ReliabilityWarning(
-            f"`reliability` is {options.reliability:g}, but the regressors and the outcome alone "
-            f"explain {least:.3g} of the variance of {sets[0]}. The fit is more cautious than it "
-            "need be."
-        )
+    yield from about_reliability(options.reliability, problem, schema)
     if not options.lam or len(sets) > 1:
         return
-    if projection.penalty[:-1, :-1].trace() > projection.n_anchors - EXACT_FIT:
-        yield errors.ExplainedAnchorWarning(
-            f"The regressors explain the anchor {sets[0]} in full, so the residuals are already "
-            "uncorrelated with it and `lam` changes nothing."
-        )
+    if is_explained(problem):
+        yield explained_anchor(schema)
     elif not options.debias and _debiasing_matters(solution):
         yield errors.ManyAnchorsWarning(
             f"The anchors {sets[0]} have {projection.n_anchors:,} columns for {problem.n:,} rows. "
             "The noise that they fit biases a coefficient by over half a standard error. Use "
             "`debias=True`."
         )
+
+
+def about_repair(coefficients: Coefficients) -> Cautions:
+    if coefficients.repaired:
+        yield errors.RepairedCovarianceWarning(
+            "The two-way clustered covariance was not positive semi-definite. Its negative "
+            "eigenvalues were set to zero."
+        )
+
+
+def about_reliability(reliability: float, problem: Problem, schema: Schema) -> Cautions:
+    least = least_reliability(problem) if reliability < 1 else 0.0
+    if reliability < least:
+        yield errors.ReliabilityWarning(
+            f"`reliability` is {reliability:g}, but the regressors and the outcome alone explain "
+            f"{least:.3g} of the variance of {quoted(schema.anchors.term_names)}. The fit is more "
+            "cautious than it need be."
+        )
+
+
+def is_explained(problem: Problem) -> bool:
+    """Say whether the regressors explain every column of the one anchor or proxy."""
+    projection = problem.projection
+    return bool(projection.penalty[:-1, :-1].trace() > projection.n_anchors - EXACT_FIT)
+
+
+def explained_anchor(schema: Schema) -> AnchorStatsWarning:
+    return errors.ExplainedAnchorWarning(
+        f"The regressors explain the anchor {quoted(schema.anchors.term_names)} in full, so the "
+        "residuals are already uncorrelated with it and `lam` changes nothing."
+    )
 
 
 def _debiasing_matters(solution: Solution) -> bool:

@@ -9,11 +9,14 @@ from anchorstats.data.design import Design
 from anchorstats.data.row_keys import attach
 from anchorstats.errors import DataError, OptionError, TimeGapsWarning, warn
 from anchorstats.estimates.coefficients import NO_ERRORS
+from anchorstats.fitting.generalised.record import GLMWorkings
 from anchorstats.fitting.options import FitOptions
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.solution import Solution, check_covariance
 from anchorstats.fitting.workings import PlainWorkings, Workings, workings_of
+from anchorstats.glm.families import FAMILIES
 from anchorstats.guarantee.residuals import Residuals
+from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import Shift
 from anchorstats.numerics.arrays import Floats
 
@@ -28,7 +31,7 @@ class Fit:
 
     record: FitRecord
     design: Design | None
-    known_workings: Workings | None = None
+    known_workings: Workings | GLMWorkings | None = None
 
     @property
     def has_errors(self) -> bool:
@@ -37,9 +40,25 @@ class Fit:
 
     @property
     def workings(self) -> Workings:
-        if self.known_workings is None:
+        self.record.schema.check_linear("This", "A linear fit of the same columns has it.")
+        if not isinstance(self.known_workings, Workings):
             self.known_workings = workings_of(self.record, verified(self.design))
         return self.known_workings
+
+    @property
+    def generalised(self) -> GLMWorkings:
+        """The workings of a fit with a family."""
+        if not isinstance(self.known_workings, GLMWorkings):
+            record = self.record
+            self.known_workings = GLMWorkings(verified(self.design), record.variant, record.options)
+        return self.known_workings
+
+    @property
+    def proxies(self) -> Problem:
+        """A linear problem that has the training rows' proxies, in every family."""
+        if self.record.schema.is_linear:
+            return self.residuals.problem
+        return self.generalised.rows.linear
 
     @property
     def residuals(self) -> Residuals:
@@ -60,6 +79,13 @@ class Fit:
         assert isinstance(workings, PlainWorkings)
         return workings.solution
 
+    @property
+    def linear_problem(self) -> Problem:
+        """The linear problem of a fit with no regularizer, in every family."""
+        if self.has_errors and not self.record.schema.is_linear:
+            return self.generalised.rows.linear
+        return self.solution.problem
+
     def without_rows(self) -> "Fit":
         """Let go of the rows, and of their clusters or periods."""
         options = self.record.options
@@ -68,16 +94,25 @@ class Fit:
         return Fit(replace(self.record, options=options), design=None)
 
     def fitted_values(self) -> Floats:
+        schema = self.record.schema
+        eta = self.linear_predictor()
+        return eta if schema.is_linear else FAMILIES[schema.family].mean(eta)
+
+    def linear_predictor(self) -> Floats:
         design = verified(self.design)
         effects = self.record.effects
         _, rows = design.local("Fitted values")
         fitted = rows.regressors @ self.record.coefficients.params
+        if rows.offset is not None:
+            fitted += rows.offset
         if design.absorbed is None or effects is None:
             return fitted
         return fitted + design.absorbed.sum_of(effects)
 
     def influence(self) -> Floats:
         verified(self.design).local("The influence")
+        if self.has_errors and not self.record.schema.is_linear:
+            return self.generalised.inference.estimator.row_influence()
         return self.solution.inference.estimator.row_influence()
 
 

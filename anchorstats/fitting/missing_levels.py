@@ -58,7 +58,9 @@ def identified_part(design: Design, keep: Bools) -> Part:
     to_full = to_least_spread(open_directions, term_spread(_second_moments(design), terms))
     kept = np.setdiff1d(np.arange(len(terms)), list(redundant))
     schema = keeping_regressors(part.schema, kept)
-    reduced = part.with_predictors(schema, part.rows.outcome, part.rows.regressors[:, kept])
+    reduced = part.with_predictors(
+        schema, part.rows.outcome, part.rows.regressors[:, kept], part.rows.offset
+    )
     return Part(reduced, to_full[:, kept])
 
 

@@ -84,7 +84,7 @@ class FromMoments:
         """Yield the parameters without each set of folds that a row of `left_out` marks."""
         is_wide = len(self.design.schema.regressors.names) > len(self.design.rows) + 1
         # `debias` needs the leverages of the rows that are kept, which are no sums.
-        if options.debias or is_wide or self._cuts_levels:
+        if options.debias or is_wide or self._cuts_levels or not self.design.schema.is_linear:
             return repeat(None, len(left_out))
         if options.regularizer is None:
             return self._plain(left_out, options)
@@ -97,7 +97,8 @@ class FromMoments:
             for options in grid
         )
         has_kept_rows = bool((self.folds.of_group == ALWAYS_KEPT).any())
-        return are_lambdas and not has_kept_rows and len(self.design.schema.absorb) <= 1
+        schema = self.design.schema
+        return schema.is_linear and are_lambdas and not has_kept_rows and len(schema.absorb) <= 1
 
     def without_each(self, grid: Sequence[FitOptions]) -> Iterator[HeldOut | None]:
         """Yield the fits without each fold, NaN where unsolved. It takes one pass over the rows."""

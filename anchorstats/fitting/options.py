@@ -126,6 +126,8 @@ def parse_options(
         )
     if check_flag("debias", debias) and "debias" not in variant.takes:
         raise OptionError("This model takes no `debias`. Only those with one anchor or proxy do.")
+    if debias:
+        schema.check_linear("`debias`", "Merge the anchors' small levels, or use fewer anchors.")
     covariance, given_keys = parse_covariance(cov_type, cov_kwds)
     is_default = lam is None and target is None
     if is_default:

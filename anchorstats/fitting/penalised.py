@@ -45,6 +45,10 @@ from anchorstats.numerics.whitening import whiten
 ROWS_FOR_COPIES = 500
 # Two columns are candidates if their squared correlation is within rounding of one.
 COPY_R_SQUARED = 1 - 1e-10
+CONSTANT_IS_A_SUM = (
+    "The regressors add up to a constant but have no constant column, so no intercept can be left "
+    "free of the penalty. Add one."
+)
 
 
 def parse_regularizer(alpha: float, l1_ratio: float, standardize: bool) -> ElasticNet:
@@ -61,13 +65,13 @@ def penalised_problem_of(
     design: Design, variant: Variant, regularizer: ElasticNet
 ) -> TallProblem | WideProblem:
     """Choose working coordinates for the proxies alone, and then read the regressors."""
-    constant = _constant(design)
+    constant = constant_column(design)
     if constant.any():
-        anchors, _ = _with_few_regressors(design, variant, kept=np.flatnonzero(constant))
+        anchors, _ = with_few_regressors(design, variant, kept=np.flatnonzero(constant))
     else:
-        constant = _constant_sum(design)
+        constant = constant_sum(design)
         no_columns = np.zeros(0, np.int64)
-        anchors, _ = _with_few_regressors(design, variant, no_columns, centred=bool(constant.any()))
+        anchors, _ = with_few_regressors(design, variant, no_columns, centred=bool(constant.any()))
     return penalised_problem(design.within[0], anchors, constant, regularizer)
 
 
@@ -107,8 +111,8 @@ def penalised_params(
 
 def check_penalised(design: Design, variant: Variant) -> ProxyFacts:
     """Check the columns' roles, among the few regressors that may also play another."""
-    suspects = np.union1d(np.flatnonzero(_constant(design)), _copies_of_other_roles(design))
-    problem, schema = _with_few_regressors(design, variant, suspects)
+    suspects = np.union1d(np.flatnonzero(constant_column(design)), _copies_of_other_roles(design))
+    problem, schema = with_few_regressors(design, variant, suspects)
     return check_roles(problem, schema, variant.is_noisy)
 
 
@@ -119,10 +123,7 @@ def fit_penalised(design: Design, variant: Variant, options: FitOptions) -> FitR
     problem = penalised_problem_of(design, variant, regularizer)
     proxies = check_penalised(design, variant)
     if regularizer.alpha and isinstance(problem, TallProblem) and problem.constant_is_a_sum:
-        raise DataError(
-            "The regressors add up to a constant but have no constant column, so no intercept can "
-            "be left free of the penalty. Add one."
-        )
+        raise DataError(CONSTANT_IS_A_SUM)
     anchors = problem.anchors
     found = solve_penalised(problem, fitted_shift(options, anchors, design.schema), regularizer)
     warn_of(about_target(options.shifts))
@@ -153,7 +154,7 @@ def fit_penalised(design: Design, variant: Variant, options: FitOptions) -> FitR
     )
 
 
-def _constant(design: Design) -> Floats:
+def constant_column(design: Design) -> Floats:
     """Weight the first constant regressor to a column of ones. A fold's own do not count."""
     names = design.schema.regressors.names
     constant = np.zeros(len(names))
@@ -172,7 +173,7 @@ def _constant(design: Design) -> Floats:
     return constant
 
 
-def _constant_sum(design: Design) -> Floats:
+def constant_sum(design: Design) -> Floats:
     """Weight several regressors to a column of ones, as `fit` would, or give zeros."""
     k = len(design.schema.regressors.names)
     rows = design.whole or design.source
@@ -191,7 +192,7 @@ def keeping_regressors(schema: Schema, kept: Ints) -> Schema:
     return replace(schema, regressors=replace(described, names=names, terms=terms))
 
 
-def _with_few_regressors(
+def with_few_regressors(
     design: Design, variant: Variant, kept: Ints, centred: bool | None = None
 ) -> tuple[Problem, Schema]:
     """Give the unpenalised problem that has only these regressors, and its schema."""
@@ -224,7 +225,7 @@ def _copies_of_other_roles(design: Design) -> Ints:
 
 def problem_for_proxies(design: Design, variant: Variant) -> Problem:
     """Give a problem with only the regressors that it takes to find the proxies' signal."""
-    constant = np.flatnonzero(_constant(design))
+    constant = np.flatnonzero(constant_column(design))
     if variant.projection is CrossProjection or not len(constant):
         return problem_of(design, variant, RowKeys())
-    return _with_few_regressors(design, variant, constant)[0]
+    return with_few_regressors(design, variant, constant)[0]

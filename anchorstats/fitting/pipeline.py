@@ -8,6 +8,7 @@ from anchorstats import errors
 from anchorstats.data.design import Design
 from anchorstats.data.targets import shifted_columns
 from anchorstats.fitting.fit import Fit, with_row_keys
+from anchorstats.fitting.generalised.record import GLMWorkings, fit_generalised
 from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.penalised import (
     fit_penalised,
@@ -41,24 +42,41 @@ def fit_model(design: Design, variant: Variant, options: FitOptions, given_keys:
     with errors.recording_warnings() as warnings:
         design, options = with_row_keys(design, options, given_keys)
         fit = fit_unchecked(design, variant, options)
+    doubts = tuple(str(warning) for warning in warnings if isinstance(warning, DOUBTS))
+    fit.record = replace(fit.record, doubts=doubts)
+    if not design.schema.is_linear:
+        return fit
+
     risk = fit.record.risk
     warn_of_unequal_noise(risk, fit.residuals, fit.shift)
     fit.record = replace(
         fit.record,
         risk=checked(risk, fit.residuals, fit.shift),
         context=_context(fit),
-        doubts=tuple(str(warning) for warning in warnings if isinstance(warning, DOUBTS)),
+        is_binary=_is_binary(design),
     )
     return fit
 
 
 def fit_unchecked(design: Design, variant: Variant, options: FitOptions) -> Fit:
     """Fit rows whose clusters or periods are already in the options, and leave the noise alone."""
+    if not design.schema.is_linear:
+        workings = GLMWorkings(design, variant, options)
+        return Fit(fit_generalised(workings), design, workings)
     if options.regularizer is None:
         record, solution = fit_plain(design, variant, options)
         return Fit(record, design, PlainWorkings(record, design, solution))
     record = fit_penalised(design, variant, options)
     return Fit(record, design, PenalisedWorkings(record, design))
+
+
+def _is_binary(design: Design) -> bool:
+    """Say whether rows in memory have only the outcomes 0 and 1."""
+    if not design.in_memory:
+        return False
+    outcome = design.rows.outcome
+    # The first row settles it for nearly every other outcome, which spares a pass.
+    return outcome[0] in (0, 1) and bool(((outcome == 0) | (outcome == 1)).all())
 
 
 def _context(fit: Fit) -> ShiftContext:

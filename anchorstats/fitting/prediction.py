@@ -5,11 +5,14 @@ import pandas as pd
 
 from anchorstats.checks import check_flag
 from anchorstats.data import absorbed, columns
-from anchorstats.data.new_rows import as_named_frame, read_part
+from anchorstats.data.families import GAUSSIAN, parse_family
+from anchorstats.data.new_rows import as_named_frame, read_offset, read_part
 from anchorstats.data.schema import Columns, Schema
+from anchorstats.errors import OptionError
 from anchorstats.fitting.cautions import about_risk, warn_of
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fixed_effects.demeaning import check_identified
+from anchorstats.glm.families import FAMILIES
 from anchorstats.numerics.arrays import Floats
 from anchorstats.pickling import Call, pickled_as
 
@@ -23,15 +26,34 @@ def new_regressors(schema: Schema, data: object, transform: bool) -> tuple[Float
     return read_part(described, frame, lost=schema.losses.levels).matrix, frame
 
 
-def predict(record: FitRecord, data: object, transform: bool, levels: object) -> pd.Series | Floats:
+def new_offset(schema: Schema, frame: pd.DataFrame, offset: object, exposure: object) -> Floats:
+    """Give what new rows add to the linear predictor beside their regressors."""
+    parse_family(schema.family, exposure=exposure)
+    total = read_offset(schema, frame, offset, exposure)
+    return np.zeros(len(frame)) if total is None else total
+
+
+def predict(
+    record: FitRecord,
+    data: object,
+    transform: bool,
+    levels: object,
+    *,
+    which: str = "mean",
+    offset: object = None,
+    exposure: object = None,
+) -> pd.Series | Floats:
     """Predict new rows, with their fixed effects. The result has labels if the rows had."""
-    matrix, frame = new_regressors(record.schema, data, transform)
-    values = matrix @ record.coefficients.params
+    schema = record.schema
+    matrix, frame = new_regressors(schema, data, transform)
+    values = matrix @ record.coefficients.params + new_offset(schema, frame, offset, exposure)
     if record.effects is not None:
-        complete, factors = absorbed.as_trained(record.schema, frame, levels)
-        check_identified(factors, record.null_vector, record.schema.absorbed_names)
+        complete, factors = absorbed.as_trained(schema, frame, levels)
+        check_identified(factors, record.null_vector, schema.absorbed_names)
         values[complete] += factors.sum_of(record.effects)
         values[~complete] = np.nan
+    if which == "mean" and not schema.is_linear:
+        values = FAMILIES[schema.family].mean(values)
     labelled = isinstance(data, pd.Series) or columns.is_table(data)
     return pd.Series(values, index=frame.index) if labelled else values
 
@@ -41,7 +63,7 @@ class Prediction:
 
     Parameters
     ----------
-    record, matrix, index
+    record, matrix, index, offset, family, which
         What `AnchorResults.get_prediction` supplies.
 
     Attributes
@@ -60,14 +82,34 @@ class Prediction:
     array([0.017])
     """
 
-    def __init__(self, record: FitRecord, matrix: Floats, index: pd.Index) -> None:
+    def __init__(
+        self,
+        record: FitRecord,
+        matrix: Floats,
+        index: pd.Index,
+        offset: Floats | float = 0.0,
+        family: str = GAUSSIAN,
+        which: str = "mean",
+    ) -> None:
         coefficients = record.coefficients
         self._coefficients = coefficients
         self._risk = record.risk
         self._matrix = np.array(matrix)
         self.row_labels = index
-        self.predicted_mean = self.predicted = matrix @ coefficients.params
-        self.se_mean = self.se = coefficients.se(matrix)
+        self._offset = np.full(len(matrix), offset)
+        self._family = family
+        self._which = which
+        predicted = matrix @ coefficients.params + offset
+        se = coefficients.se(matrix)
+        if self._is_through_link:
+            se = se * FAMILIES[family].mean_slope(predicted)
+            predicted = FAMILIES[family].mean(predicted)
+        self.predicted_mean = self.predicted = predicted
+        self.se_mean = self.se = se
+
+    @property
+    def _is_through_link(self) -> bool:
+        return self._family != GAUSSIAN and self._which == "mean"
 
     def __reduce__(self) -> Call:
         return pickled_as(
@@ -76,6 +118,9 @@ class Prediction:
             risk=self._risk,
             matrix=self._matrix,
             index=self.row_labels,
+            offset=self._offset,
+            family=self._family,
+            which=self._which,
         )
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
@@ -105,7 +150,12 @@ class Prediction:
         >>> res.get_prediction(data.head(1)).conf_int().round(2)
         array([[0.81, 0.87]])
         """
-        if check_flag("obs", obs):
+        if check_flag("obs", obs) and self._family != GAUSSIAN:
+            raise OptionError(
+                "Only a linear fit has an interval for a new outcome. With a `family`, the fit "
+                "says what the outcome's mean is, and not how it is spread."
+            )
+        if obs:
             warn_of(about_risk(self._risk))
             # A risk that is not positive is no estimate, and bounds nothing.
             risk = self._risk.value if self._risk.value > 0 else np.inf
@@ -114,7 +164,8 @@ class Prediction:
         complete = ~np.isnan(self.predicted_mean)
         limits = np.full((len(complete), 2), np.nan)
         limits[complete] = self._coefficients.limits(alpha, self._matrix[complete])
-        return limits
+        limits += self._offset[:, None]
+        return FAMILIES[self._family].mean(limits) if self._is_through_link else limits
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the predictions.
@@ -146,13 +197,12 @@ class Prediction:
         obs_ci_upper   2.66
         """
         of_mean = self.conf_int(obs=False, alpha=alpha)
-        of_outcome = self.conf_int(obs=True, alpha=alpha)
         table = {
             "mean": self.predicted_mean,
             "mean_se": self.se_mean,
             "mean_ci_lower": of_mean[:, 0],
             "mean_ci_upper": of_mean[:, 1],
-            "obs_ci_lower": of_outcome[:, 0],
-            "obs_ci_upper": of_outcome[:, 1],
         }
+        if self._family == GAUSSIAN:
+            table["obs_ci_lower"], table["obs_ci_upper"] = self.conf_int(obs=True, alpha=alpha).T
         return pd.DataFrame(table, index=self.row_labels)

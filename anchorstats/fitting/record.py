@@ -1,5 +1,6 @@
 """The numbers that a fit reports, in the user's units. They outlive the rows."""
 
+import math
 from dataclasses import dataclass
 
 from anchorstats.covariance.sampling_error import Dependence
@@ -26,6 +27,20 @@ class ShiftContext:
     worst_level: str | None = None
     worst_mse: float | None = None
     reweighted_mse: float | None = None
+
+
+@dataclass(frozen=True)
+class Deviances:
+    """A generalised linear fit's sums over its weighted rows, as statsmodels defines them."""
+
+    deviance: float
+    null_deviance: float
+    pearson_chi2: float
+
+    @property
+    def explained(self) -> float:
+        """The share of the null deviance that the fit takes away, or NaN if there is none."""
+        return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +76,10 @@ class FitRecord:
     context: ShiftContext | None = None
     null_vector: Floats | None = None
     doubts: tuple[str, ...] = ()
+    # With a family, the risks are mean deviances, and `rsquared` is the share explained.
+    deviances: Deviances | None = None
+    # Whether a linear fit's outcome is 0 or 1 in every row.
+    is_binary: bool = False
 
     @property
     def estimator(self) -> str:
@@ -97,7 +116,9 @@ class FitRecord:
 
     @property
     def least_squares(self) -> str:
-        """What least squares on these rows is called."""
+        """What the fit at a lambda of zero is called."""
+        if not self.schema.is_linear:
+            return "GLM"
         return "OLS" if self.schema.weights is None else "WLS"
 
     @property

@@ -14,6 +14,8 @@ import numpy as np
 from anchorstats.data.design import Design
 from anchorstats.errors import NoMinimiserError
 from anchorstats.fitting.fit import Fit
+from anchorstats.fitting.generalised.rows import GLMRows
+from anchorstats.fitting.generalised.solution import glm_params
 from anchorstats.fitting.missing_levels import Part, identified_part
 from anchorstats.fitting.moment_refits import Folds, FromMoments, HeldOut
 from anchorstats.fitting.options import FitOptions, Variant
@@ -136,6 +138,8 @@ class Refitter:
 
 def solver_for(design: Design, variant: Variant, like: FitOptions) -> Solver:
     """Read the rows once, and give a function from options like these to the parameters."""
+    if not design.schema.is_linear:
+        return partial(glm_params, GLMRows.to_fit(design, variant, RowKeys(), like.regularizer))
     if like.regularizer is None:
         return partial(plain_params, problem_of(design, variant, RowKeys()), design.schema)
     problem = penalised_problem_of(design, variant, like.regularizer)

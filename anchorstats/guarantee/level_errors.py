@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anchorstats.linear.dummies import dummy_levels
 from anchorstats.numerics.arrays import Floats, Ints, add_by_code
 from anchorstats.numerics.rows import Job, Rows, Source, run
 
@@ -57,8 +58,3 @@ def _sums(params: Floats, rows: Rows) -> Floats:
     sums = np.zeros((len(terms), n_levels))
     add_by_code(sums, levels, terms)
     return sums
-
-
-def dummy_levels(dummies: Floats) -> Ints:
-    """Number each row's level by its dummy. The baseline, which has none, comes last."""
-    return np.where(dummies.any(axis=1), dummies.argmax(axis=1), dummies.shape[1])

@@ -16,6 +16,7 @@ from anchorstats.report.maketables import MaketablesPlugin
 from anchorstats.results.assumptions import AssumptionMethods
 from anchorstats.results.base import Options, fit_of
 from anchorstats.results.coefficients import CoefficientMethods
+from anchorstats.results.glm import FamilyMethods
 from anchorstats.results.predictions import PredictionMethods
 from anchorstats.results.risks import RiskMethods, judged_on
 from anchorstats.specification import Specification, design_of, model_of
@@ -28,7 +29,7 @@ from anchorstats.storage.schemas import Context, context_of
 if TYPE_CHECKING:
     from anchorstats.report.tables import Summary
 
-__all__ = ["AnchorResults", "fit_of", "judged_on", "results_of"]
+__all__ = ["AnchorResults", "GLMResults", "fit_of", "judged_on", "results_class", "results_of"]
 
 
 class AnchorResults(
@@ -86,7 +87,14 @@ class AnchorResults(
     @property
     def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
         """Rows that statsmodels' `summary_col` adds. It calls any R² "R-squared"."""
+        if not self._record.schema.is_linear:
+            return {"R-squared type": lambda _: "deviance"}
         return {"R-squared type": lambda _: "within"} if self._record.schema.absorb else {}
+
+    @property
+    def family(self) -> str:
+        """The name of the outcome's family."""
+        return self._record.schema.family
 
     @property
     def estimator(self) -> str:
@@ -279,7 +287,7 @@ class AnchorResults(
             saved=record.write(Fit(fit.record, None)),
             context=context_of(fit.record.schema),
             model=model,
-            subclass=None if type(self) is AnchorResults else type(self),
+            subclass=None if type(self) is results_class(fit) else type(self),
         )
         return (*call, added_state(self, own=("_fit",)))
 
@@ -297,9 +305,32 @@ class AnchorResults(
         return copy
 
 
+class GLMResults(FamilyMethods, AnchorResults):
+    """A fit with a `family`. Its risks are mean deviances, and `rsquared` is the share explained.
+
+    Parameters
+    ----------
+    model, fit
+        What a model's `fit` supplies.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
+    >>> model.fit(lam=5).predict({"hlthp": [0, 1]}).round(2).tolist()
+    [0]
+    """
+
+
+def results_class(fit: Fit) -> type[AnchorResults]:
+    return AnchorResults if fit.record.schema.is_linear else GLMResults
+
+
 def results_of(fit: Fit) -> AnchorResults:
     """Give a restored fit its public face."""
-    return AnchorResults(model_of(fit.record.variant, fit.record.schema, fit.design), fit)
+    return results_class(fit)(model_of(fit.record.variant, fit.record.schema, fit.design), fit)
 
 
 @reads("AnchorResults")
@@ -308,6 +339,6 @@ def _read_results(
 ) -> AnchorResults:
     check_version(saved)
     fit = Fit(record.read(saved, context).record, design_of(model))
-    results = object.__new__(AnchorResults if subclass is None else subclass)
+    results = object.__new__(results_class(fit) if subclass is None else subclass)
     AnchorResults.__init__(results, model, fit)
     return results

@@ -85,6 +85,7 @@ class AssumptionMethods(ResultsBase):
         >>> test.df, test.pvalue < 0.001
         (2, True)
         """
+        self._record.schema.check_linear("`variance_test`", "The family sets the noise's size.")
         verified(self._fit.design)
         return self._fit.residuals.variance_test(self._fit.shift)
 
@@ -112,7 +113,7 @@ class AssumptionMethods(ResultsBase):
         2
         """
         verified(self._fit.design)
-        return proxy_test(self._fit.solution.problem, self._record.options.covariance)
+        return proxy_test(self._fit.linear_problem, self._record.options.covariance)
 
     def sensitivity(
         self, reliabilities: ArrayLike | None = None, *, alpha: float = 0.05

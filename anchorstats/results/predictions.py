@@ -1,8 +1,9 @@
 """Predictions for the training rows and for new ones."""
 
+from anchorstats.checks import check_choice
 from anchorstats.errors import OptionError
 from anchorstats.fitting.fit import verified
-from anchorstats.fitting.prediction import Prediction, new_regressors, predict
+from anchorstats.fitting.prediction import Prediction, new_offset, new_regressors, predict
 from anchorstats.results.base import Labelled, ResultsBase
 
 
@@ -20,7 +21,14 @@ class PredictionMethods(ResultsBase):
         return -self.fittedvalues + self.model.endog
 
     def predict(
-        self, exog: object = None, transform: bool = True, *, absorb: object = None
+        self,
+        exog: object = None,
+        transform: bool = True,
+        *,
+        absorb: object = None,
+        which: str = "mean",
+        offset: object = None,
+        exposure: object = None,
     ) -> Labelled:
         """Predict from the regressors alone.
 
@@ -32,6 +40,11 @@ class PredictionMethods(ResultsBase):
             If false, `exog` holds the columns that the formula makes, and not its variables.
         absorb : values, optional
             The rows' levels, with a column for each absorbed factor, if `exog` lacks them.
+        which : {"mean", "linear"}
+            With a `family`, predict the outcome's mean or the linear predictor.
+        offset, exposure : column name, values or number, optional
+            Those of the new rows. The default is the columns that the model was built with. An
+            `exposure` of 1 gives rates.
 
         Returns
         -------
@@ -56,16 +69,29 @@ class PredictionMethods(ResultsBase):
         """
         if absorb is not None and (exog is None or self._record.effects is None):
             raise OptionError("`absorb=` is for new rows, in a model with fixed effects.")
+        _check_options(exog, which, offset, exposure)
+        if exog is None and which == "linear":
+            return self._by_row(self._fit.linear_predictor())
         if exog is None:
             return self.fittedvalues
-        return predict(self._record, exog, transform, absorb)
+        return predict(
+            self._record, exog, transform, absorb, which=which, offset=offset, exposure=exposure
+        )
 
-    def get_prediction(self, exog: object = None, transform: bool = True) -> Prediction:
+    def get_prediction(
+        self,
+        exog: object = None,
+        transform: bool = True,
+        *,
+        which: str = "mean",
+        offset: object = None,
+        exposure: object = None,
+    ) -> Prediction:
         """Predict, with intervals for the population's predictor and for new outcomes.
 
         Parameters
         ----------
-        exog, transform : optional
+        exog, transform, which, offset, exposure : optional
             As in `predict`.
 
         Returns
@@ -85,7 +111,21 @@ class PredictionMethods(ResultsBase):
         """
         if self._record.effects is not None:
             raise OptionError("Absorbed effects have no standard errors. Use `predict`.")
+        _check_options(exog, which, offset, exposure)
+        schema = self._record.schema
         if exog is None:
-            return Prediction(self._record, self.model.exog, verified(self._fit.design).index)
-        matrix, frame = new_regressors(self._record.schema, exog, transform)
-        return Prediction(self._record, matrix, frame.index)
+            design = verified(self._fit.design)
+            _, rows = design.local("The regressors")
+            total = 0.0 if rows.offset is None else rows.offset
+            return Prediction(
+                self._record, rows.regressors, design.index, total, schema.family, which
+            )
+        matrix, frame = new_regressors(schema, exog, transform)
+        total = new_offset(schema, frame, offset, exposure)
+        return Prediction(self._record, matrix, frame.index, total, schema.family, which)
+
+
+def _check_options(exog: object, which: str, offset: object, exposure: object) -> None:
+    check_choice("which", which, ["mean", "linear"])
+    if exog is None and (offset is not None or exposure is not None):
+        raise OptionError("`offset` and `exposure` are for new rows. Pass those rows too.")

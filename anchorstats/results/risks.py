@@ -29,10 +29,10 @@ class RiskMethods(ResultsBase):
         folds: int | None = None,
         rng: Seed = 0,
     ) -> Risk:
-        """Estimate the largest MSE over a set of shifts.
+        """Estimate the largest MSE over a set of shifts, or with a `family` the mean deviance.
 
-        That assumes equal noise at all values of the anchor. The risk's `note` says if the rows
-        contradict this by enough to matter.
+        A linear fit assumes equal noise at all values of the anchor. The risk's `note` says if the
+        rows contradict this by enough to matter.
 
         Parameters
         ----------
@@ -52,7 +52,7 @@ class RiskMethods(ResultsBase):
         Returns
         -------
         Risk
-            The estimate, corrected for bias, with its interval.
+            The estimate with its interval. A linear fit's is corrected for its optimism.
 
         Examples
         --------
@@ -65,7 +65,7 @@ class RiskMethods(ResultsBase):
         1.01
         """
         rows = judged_on(on, cov_kwds, folds, rng)
-        if lam is None and self._has_recorded(rows):
+        if lam is None and self._has_recorded(rows) and not self._has_no_set:
             return _with_cautions(self._record.risk)
         return judge([self._fit], rows, lam=lam).values[0][0]
 
@@ -78,7 +78,7 @@ class RiskMethods(ResultsBase):
         folds: int | None = None,
         rng: Seed = 0,
     ) -> Risk:
-        """Estimate the MSE under one shift, which is assumed to leave the noise as it is.
+        """Estimate the risk under one shift, which is assumed to leave the noise as it is.
 
         Parameters
         ----------
@@ -125,7 +125,7 @@ class RiskMethods(ResultsBase):
         Returns
         -------
         Risk
-            The estimate, which on the training rows is corrected for their optimism.
+            The estimate, which for a linear fit on its training rows is corrected for optimism.
 
         Examples
         --------
@@ -136,6 +136,41 @@ class RiskMethods(ResultsBase):
         >>> model = AnchorRegression.from_formula(formula, data[::2])
         >>> round(model.fit(lam=5).mse(on=data[1::2]).value, 2)
         0.71
+        """
+        if self._record.schema.is_linear:
+            return self.mean_deviance(on, cov_kwds=cov_kwds, folds=folds, rng=rng)
+        rows = judged_on(on, cov_kwds, folds, rng)
+        return judge([self._fit], rows, sets=[None], squared_error=True).values[0][0]
+
+    def mean_deviance(
+        self,
+        on: object = None,
+        *,
+        cov_kwds: Options = None,
+        folds: int | None = None,
+        rng: Seed = 0,
+    ) -> Risk:
+        """Estimate the risk with no shift: the mean deviance, which for a linear fit is the MSE.
+
+        Parameters
+        ----------
+        on, cov_kwds, folds, rng : optional
+            As in `mse`.
+
+        Returns
+        -------
+        Risk
+            The estimate. With a `family` it is optimistic on the training rows, and `folds=` or
+            `on=` is not.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
+        >>> round(model.fit(lam=5).mean_deviance().value, 2)
+        0
         """
         rows = judged_on(on, cov_kwds, folds, rng)
         if self._has_recorded(rows):
@@ -213,12 +248,18 @@ class RiskMethods(ResultsBase):
                 mean   move  in_sd
         disea  11.24  15.07   2.24
         """
+        self._record.schema.check_linear("`worst_shift`", "Try shifts with `risk_under`.")
         verified(self._fit.design)
         options = self._record.options
         if lam is None and options.lam is None:
             raise OptionError("This fit is for one target. Say which set of shifts, with `lam`.")
         ball = Ball(check_lam(options.lam if lam is None else lam), options.reliability)
         return worst_shift(self._fit.workings.exposure(), ball)
+
+    @property
+    def _has_no_set(self) -> bool:
+        """Whether a fit with a family has a negative lambda, which stands for no shifts."""
+        return not self._record.schema.is_linear and (self._record.options.lam or 0) < 0
 
     def _has_recorded(self, rows: JudgedOn) -> bool:
         """Say whether the record already holds the fit's own risks on these rows."""

@@ -139,7 +139,9 @@ def on_training_rows(
             sets.append(encode(fit, shared))
         else:
             rows = fit.design.rows.take(positions[keep])
-            design = shared.design.with_predictors(fit.record.schema, rows.outcome, rows.regressors)
+            design = shared.design.with_predictors(
+                fit.record.schema, rows.outcome, rows.regressors, rows.offset
+            )
             sets.append(replace(shared, design=design, positions=positions[keep]))
     return sets
 
@@ -154,7 +156,9 @@ def on_common_rows(fits: Sequence[Fit], designs: Sequence[Design]) -> list[Evalu
     last = designs[-1]
     sets = []
     for own in designs:
-        design = last.with_predictors(own.schema, own.rows.outcome, own.rows.regressors)
+        design = last.with_predictors(
+            own.schema, own.rows.outcome, own.rows.regressors, own.rows.offset
+        )
         schema = replace(design.schema, absorb=own.schema.absorb)
         sets.append(
             EvaluationSet.of(fits[-1], replace(design, schema=schema, absorbed=own.absorbed))

@@ -7,6 +7,7 @@ import numpy as np
 
 from anchorstats.data import columns
 from anchorstats.data.design import Design
+from anchorstats.data.families import observed_outcome
 from anchorstats.data.target_shifts import in_model_order
 from anchorstats.data.targets import Target, TargetSample, shifted_columns
 from anchorstats.errors import DataError, OptionError, counted
@@ -14,6 +15,7 @@ from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.fitting.cautions import about_target, warn_of
 from anchorstats.fitting.fit import Fit
 from anchorstats.fitting.options import FitOptions, Shifts, Variant
+from anchorstats.glm.sets import NoShift
 from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects
 from anchorstats.risk.cross_fitting import cross_fitted_risks
 from anchorstats.risk.evaluation import (
@@ -23,6 +25,8 @@ from anchorstats.risk.evaluation import (
     evaluation_sets,
 )
 from anchorstats.risk.folds import DEFAULT_SEED, Seed, is_default_seed
+from anchorstats.risk.generalised import deviance_by_folds, deviance_risks
+from anchorstats.risk.losses import check_one_loss
 from anchorstats.risk.on_rows import Risks, estimate_risks, risk_of_residuals
 
 USUAL_FOLDS = 10
@@ -81,12 +85,15 @@ def judge(
     target: object = None,
     paired: bool = False,
     with_mse: bool = False,
+    squared_error: bool = False,
 ) -> Risks:
     """Estimate the fits' risks over `sets`, or else over the one set that suits them all.
 
-    `with_mse` puts the plain MSE first, unless the rows are the training rows.
+    `with_mse` puts the plain risk first, unless the rows are the training rows. With a family that
+    is the mean deviance, or with `squared_error` the MSE.
     """
     judged_on.check()
+    check_one_loss([fit.record for fit in fits])
     is_plain_mse = list(sets) == [None]
     if differ_in_effects(fits) and not (is_plain_mse and judged_on.is_on_given_rows):
         raise different_effects([fit.record.schema for fit in fits])
@@ -100,11 +107,19 @@ def judge(
     if with_mse and not judged_on.is_in_sample:
         sets = [None, *sets]
 
-    if judged_on.folds is None:
+    folds = judged_on.folds
+    rng = judged_on.rng
+    plain = NoShift.SQUARED_ERROR if squared_error else NoShift.DEVIANCE
+    is_linear = fits[-1].record.schema.is_linear
+    if is_linear and folds is None:
         risks = estimate_risks(fits, rows, sets, paired)
+    elif folds is None:
+        risks = deviance_risks(fits, rows, sets, paired=paired, plain=plain)
+    elif is_linear:
+        risks = cross_fitted_risks(fits, rows, sets, n_folds=folds, rng=rng, paired=paired)
     else:
-        risks = cross_fitted_risks(
-            fits, rows, sets, n_folds=judged_on.folds, rng=judged_on.rng, paired=paired
+        risks = deviance_by_folds(
+            fits, rows, sets, n_folds=folds, rng=rng, paired=paired, plain=plain
         )
 
     for fit, own in zip(fits, risks.values, strict=True):
@@ -136,13 +151,14 @@ def _with_training_cov(shifts: Shifts, fit: Fit, on: EvaluationSet) -> Shifts:
             "This target keeps the training covariance, which is not known for the proxies in "
             "`on=`. Give the target a covariance."
         )
-    return Target(*in_model_order(shifts, fit.residuals.problem, shifted_columns(schema)))
+    return Target(*in_model_order(shifts, fit.proxies, shifted_columns(schema)))
 
 
 def risk_of_predictions(
     given: object, design: Design, variant: Variant, options: FitOptions
 ) -> Risk:
     """Estimate the risk of predictions that were made elsewhere for a design's rows."""
+    design.schema.check_linear("`risk_of`", "It measures squared errors, so use a linear model.")
     inputs, rows = design.local("`risk_of`")
     extra, column = inputs.table.column(given, "predictions", design.kept)
     predictions = columns.as_numbers(column, extra.name)
@@ -150,4 +166,5 @@ def risk_of_predictions(
         raise DataError(f"Column {extra.name!r} is missing or infinite in some of the rows used.")
     warn_of(about_target(options.shifts))
     on = EvaluationSet(design, variant, options.reliability, options.debias)
-    return risk_of_residuals(rows.outcome - predictions, on, options.covariance, options.shifts)
+    residuals = observed_outcome(design.schema.family, rows) - predictions
+    return risk_of_residuals(residuals, on, options.covariance, options.shifts)

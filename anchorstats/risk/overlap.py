@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from anchorstats.data.design import Design
+from anchorstats.errors import OverlapWarning, warn
 from anchorstats.fitting.fit import Fit
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.risk.absorbed_effects import same_groups
@@ -87,6 +88,21 @@ def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
     new_runs = _varied_runs(new, design.rows.outcome)
     is_suspected = _repeat_too_often(old, new) or _repeat_too_often(old_runs, new_runs)
     return Overlap(0, is_suspected)
+
+
+def warn_of_overlap(overlap: Overlap, n: int) -> list[str]:
+    """Warn of training rows among n that count as held out. Give the note that a risk keeps."""
+    if overlap.is_suspected:
+        warn(SUSPICION, OverlapWarning)
+        return [SUSPICION]
+    if overlap.shared:
+        warn(
+            f"At least {overlap.shared:,} of the {n:,} rows that judge a fit are among its "
+            "training rows. They are treated as held out, so the risk is too low and its interval "
+            "may not hold.",
+            OverlapWarning,
+        )
+    return []
 
 
 def _varied_runs(hashes: Hashes, outcome: Floats) -> Hashes:

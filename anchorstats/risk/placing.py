@@ -12,7 +12,7 @@ from anchorstats.data.design import Design, check_variation
 from anchorstats.data.losses import ALONE, describe_rows_scored
 from anchorstats.data.row_keys import attach
 from anchorstats.data.schema import NO_PROXIES, Schema
-from anchorstats.errors import DataError, OptionError, OverlapWarning, counted, quoted, warn
+from anchorstats.errors import DataError, OptionError, counted, quoted
 from anchorstats.fitting.fit import Fit, check_rows
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.solution import (
@@ -33,7 +33,7 @@ from anchorstats.numerics.moments import raw_moments
 from anchorstats.numerics.rows import Job, Rows, Source, run
 from anchorstats.risk.absorbed_effects import with_effects_of
 from anchorstats.risk.evaluation import EvaluationSet
-from anchorstats.risk.overlap import SUSPICION, find_overlap, in_training_order
+from anchorstats.risk.overlap import find_overlap, in_training_order, warn_of_overlap
 
 # Training rows that were read again give the same penalty, but for rounding of this relative size
 # or of `NO_PENALTY` times the MSE.
@@ -81,7 +81,7 @@ def place(fit: Fit, on: EvaluationSet, shifted: bool) -> Placed:
     record = fit.record
     if on.positions is not None or in_training_order(fit, on.design):
         return _on_training_rows(fit, on, own_proxies=on.design is fit.design or not shifted)
-    design, row_keys = _read_keys(record.options.covariance, on)
+    design, row_keys = read_row_keys(record.options.covariance, on)
     # Once the rows that miss their keys are gone, the rest may be the training rows after all.
     if design is not on.design and in_training_order(fit, design):
         return _on_training_rows(fit, replace(on, design=design), own_proxies=not shifted)
@@ -92,25 +92,16 @@ def place(fit: Fit, on: EvaluationSet, shifted: bool) -> Placed:
     other = replace(on, design=design, centred=record.centred)
     own = on_other_rows(rows, known, other, covariance, shifted)
     mse = _residual_objective(own.errors or own.problem, NO_SHIFT).plug_in
-    shared, is_suspected = find_overlap(fit, design, own.n, mse)
-    if is_suspected:
-        warn(SUSPICION, OverlapWarning)
-        return replace(own, note=f"{own.note} {SUSPICION}".strip())
-    if shared == own.n == record.nobs:
+    overlap = find_overlap(fit, design, own.n, mse)
+    if overlap.shared == own.n == record.nobs:
         if fit.design is not None and (not shifted or _same_proxies(fit, on, own, mse)):
             return _on_training_rows(fit, on, own_proxies=True)
         raise DataError(
             "The rows in `on=` are the training rows, but they cannot be matched one by one: "
             "their order differs, or the fit no longer holds its data."
         )
-    if shared:
-        warn(
-            f"At least {shared:,} of the {own.n:,} rows that judge a fit are among its training "
-            "rows. They are treated as held out, so the risk is too low and its interval may not "
-            "hold.",
-            OverlapWarning,
-        )
-    return replace(own, n_training=shared)
+    notes = warn_of_overlap(overlap, own.n)
+    return replace(own, n_training=overlap.shared, note=" ".join([own.note, *notes]).strip())
 
 
 def _same_proxies(fit: Fit, on: EvaluationSet, own: Placed, mse: float) -> bool:
@@ -146,7 +137,7 @@ def _on_training_rows(fit: Fit, on: EvaluationSet, own_proxies: bool) -> Placed:
     )
 
 
-def _read_keys(covariance: Covariance, on: EvaluationSet) -> tuple[Design, RowKeys]:
+def read_row_keys(covariance: Covariance, on: EvaluationSet) -> tuple[Design, RowKeys]:
     """Read the clusters or periods of other rows: as given, or by the fit's column names."""
     check_covariance(covariance, on.design)
     argument = covariance.keyed_by

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.targets import Target
 from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.diagnostics.invariance import InvarianceTest
@@ -104,11 +105,17 @@ def register_answers() -> None:
 
 @reads("Prediction")
 def _read_prediction(
-    coefficients: Coefficients, risk: Risk, matrix: Floats, index: pd.Index
+    coefficients: Coefficients,
+    risk: Risk,
+    matrix: Floats,
+    index: pd.Index,
+    offset: Floats | float = 0.0,
+    family: str = GAUSSIAN,
+    which: str = "mean",
 ) -> Prediction:
     # A prediction takes only these two things from a fit's record.
     record = cast(FitRecord, SimpleNamespace(coefficients=coefficients, risk=risk))
-    return Prediction(record, matrix, index)
+    return Prediction(record, matrix, index, offset, family, which)
 
 
 @reads("TTest")

@@ -3,11 +3,12 @@
 import numpy as np
 
 from anchorstats.data.design import Design
+from anchorstats.fitting.generalised.deviances import null_working_response
 from anchorstats.fitting.options import Variant
 from anchorstats.fitting.penalised import penalised_problem_of
 from anchorstats.linear.penalised.elastic_net import ElasticNet
 from anchorstats.linear.shifts import Ball
-from anchorstats.numerics.arrays import is_constant
+from anchorstats.numerics.arrays import Floats, is_constant
 from anchorstats.numerics.rows import Rows
 
 # The fewest strengths in a grid.
@@ -34,13 +35,25 @@ def automatic_alphas(
     `standardize`, both follow the largest column. Either can leave even the weakest penalty too
     strong for a typical slope.
     """
+    if design.schema.is_linear:
+        alphas = _linear_alphas(design, variant, regularizer, lams)
+    else:
+        # Near no slopes, the deviance is the mean weight times the working response's MSE.
+        working, mean_weight = null_working_response(design, variant)
+        alphas = mean_weight * _linear_alphas(working, variant, regularizer, lams)
+    return [float(f"{alpha:.3g}") for alpha in alphas]
+
+
+def _linear_alphas(
+    design: Design, variant: Variant, regularizer: ElasticNet, lams: list[float]
+) -> Floats:
     within, _ = design.within
     X = design.rows.regressors
     assert isinstance(within, Rows)
     varies = ~is_constant(within.regressors)
     if not varies.any():
         # No slope is left to shrink, so every penalty gives the same fit.
-        return [0.0]
+        return np.zeros(1)
     if regularizer.standardize:
         variances = np.ones(varies.sum())
         mean_variance = 1.0
@@ -72,4 +85,4 @@ def automatic_alphas(
         low = weakest
         high = min(high, strongest)
         count = max(POINTS, round(POINTS_PER_DECADE * np.log10(high / low)))
-    return [float(f"{alpha:.3g}") for alpha in np.geomspace(low, high, count)]
+    return np.geomspace(low, high, count)

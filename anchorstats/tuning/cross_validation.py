@@ -52,6 +52,8 @@ class CrossValidation:
         The kind of score.
     best_alpha : float or None
         The penalty with the least score, if `alphas` were searched.
+    loss : {"MSE", "deviance"}
+        What the scores and `group_mse` are. With a `family` they are mean deviances.
 
     Examples
     --------
@@ -73,12 +75,13 @@ class CrossValidation:
     at_upper_edge: bool
     description: str
     best_alpha: float | None = None
+    loss: str = "MSE"
 
     def __repr__(self) -> str:
         edge = ", at the upper edge of the grid" if self.at_upper_edge else ""
         alpha = "" if self.best_alpha is None else f"\nBest alpha: {self.best_alpha:g}"
         return (
-            f"{self.description} of the held-out MSEs of {len(self.folds):,} groups, in "
+            f"{self.description} of the held-out {self.loss}s of {len(self.folds):,} groups, in "
             f"{self.folds.nunique()} folds\nBest lambda: {self.best_lam:g}{edge}{alpha}\n"
             f"Smallest lambda within one standard error: {self.lam_1se:g}"
         )
@@ -108,6 +111,8 @@ def cross_validate(
 ) -> CrossValidation:
     """Score every point of a search on groups that its fit has not seen."""
     scoring = Score.parse(score)
+    if not design.schema.is_linear:
+        design.local("With a `family`, `cross_validate`")
     if is_splitter(groups):
         if folds is not None:
             raise OptionError("The splitter in `groups` makes the folds, so leave `folds` out.")
@@ -137,7 +142,8 @@ def cross_validate(
     points = pd.DataFrame({"lam": [options.lam for options in grid]})
     if search.alphas is not None:
         points["alpha"] = [options.alpha for options in grid]
-    return _choose(points, errors, pd.Series(fold_of, index, name="fold"), scoring, inflation)
+    chosen = _choose(points, errors, pd.Series(fold_of, index, name="fold"), scoring, inflation)
+    return replace(chosen, loss=design.schema.loss)
 
 
 def _checked_grid(refitter: Refitter, search: Search) -> list[FitOptions]:

@@ -10,6 +10,7 @@ from anchorstats.data.design import Design
 from anchorstats.fitting.refitting import Grid, Refitter
 from anchorstats.fixed_effects.demeaning import check_identified, demean
 from anchorstats.fixed_effects.factors import Factors
+from anchorstats.glm.families import FAMILIES
 from anchorstats.numerics.arrays import Bools, Floats, Ints, add_by_code
 from anchorstats.progress import progress
 
@@ -54,7 +55,7 @@ def errors_by_split(refitter: Refitter, grid: Grid, splits: Iterable[Split], cou
 
 def mean_losses(design: Design, params: Floats, split: Split) -> Floats:
     """Give the mean loss of each test group, in their order, under each row of `params`."""
-    losses = _squared_errors(design, params, split)
+    losses = _losses(design, params, split)
     weights = design.rows.row_weights[split.test]
     _, codes = np.unique(split.groups, return_inverse=True)
     totals = np.bincount(codes, weights)
@@ -63,8 +64,14 @@ def mean_losses(design: Design, params: Floats, split: Split) -> Floats:
     return (sums / totals).T
 
 
-def _squared_errors(design: Design, params: Floats, split: Split) -> Floats:
+def _losses(design: Design, params: Floats, split: Split) -> Floats:
     """Give the loss of each test row, under each row of `params`."""
+    if not design.schema.is_linear:
+        tested = design.rows.take(split.test)
+        eta = params @ tested.regressors.T
+        if tested.offset is not None:
+            eta += tested.offset
+        return FAMILIES[design.schema.family].deviance(tested.outcome, eta)
     if design.absorbed is None:
         tested = design.rows.take(split.test)
         return (tested.outcome - params @ tested.regressors.T) ** 2

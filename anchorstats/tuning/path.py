@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.data.design import Design
-from anchorstats.errors import GridWarning, OptionError, quoted, warn
+from anchorstats.errors import GridWarning, NoMinimiserError, OptionError, quoted, warn
 from anchorstats.estimates.risk import is_estimate, risk_row
 from anchorstats.fitting.agreement import warn_of_disagreement
 from anchorstats.fitting.cautions import about_risk, about_solution, warn_of
 from anchorstats.fitting.column_checks import check_roles
+from anchorstats.fitting.generalised.rows import GLMRows
+from anchorstats.fitting.generalised.solution import GLMSolution, solve, with_errors
 from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.solution import (
     Solution,
@@ -20,6 +22,7 @@ from anchorstats.fitting.solution import (
     shift_set,
     solve_all,
 )
+from anchorstats.glm.estimator import Fitted
 from anchorstats.guarantee.residuals import Residuals, warn_of_unequal_noise
 
 # More lines than this are hard to tell apart in a plot.
@@ -37,9 +40,11 @@ class Path:
     risk : DataFrame
         A row for each lambda: `lam`, `training_mse`, `penalty`, and that fit's worst-case risk
         over its own set as `value`, `se`, `conf_low`, `conf_high`, `plug_in` and `doubtful`.
-        It assumes equal noise at all values of the anchor.
+        It assumes equal noise at all values of the anchor. With a `family`, the second column is
+        `training_deviance`.
     largest_lam : float
-        The lambda past which the objective has no minimiser, or infinity.
+        The lambda past which the objective has no minimiser, or infinity. With a `family`, it is
+        the last of the grid that has one, or infinity if all do.
     alpha : float
         One less the intervals' level.
     spreads : Series
@@ -67,8 +72,9 @@ class Path:
     def __repr__(self) -> str:
         wide = self.coefficients.pivot(index="lam", columns="term", values="coef")
         wide = wide[self.coefficients["term"].unique()].rename_axis(columns=None)
-        risks = self.risk.set_index("lam")[["training_mse", "value"]]
-        table = pd.concat([wide, risks.rename(columns={"value": "worst_case_mse"})], axis=1)
+        loss = "mse" if "training_mse" in self.risk else "deviance"
+        risks = self.risk.set_index("lam")[[f"training_{loss}", "value"]]
+        table = pd.concat([wide, risks.rename(columns={"value": f"worst_case_{loss}"})], axis=1)
         return table.to_string(float_format="{:.4g}".format)
 
 
@@ -77,6 +83,8 @@ def fit_path(
 ) -> Path:
     """Fit each lambda that has a minimiser, and give each kind of warning once."""
     schema = design.schema
+    if not schema.is_linear:
+        return _generalised_path(design, variant, options, lams, alpha)
     problem = problem_of(design, variant, options.covariance.row_keys)
     check_roles(problem, schema, variant.is_noisy)
     ball = shift_set(0.0, problem, schema, options.reliability, options.debias)
@@ -110,7 +118,43 @@ def fit_path(
     )
 
 
-def _coefficient_table(solutions: list[Solution], terms: list[str], alpha: float) -> pd.DataFrame:
+def _generalised_path(
+    design: Design, variant: Variant, options: FitOptions, lams: list[float], alpha: float
+) -> Path:
+    """Start each fit at the one before, and stop at the first that has no minimiser."""
+    rows = GLMRows.to_fit(design, variant, options.covariance.row_keys, net=None)
+    check_roles(rows.linear, design.schema, variant.is_noisy)
+    asked = [replace(options, shifts=lam) for lam in lams]
+    fits: list[Fitted] = []
+    limit = np.inf
+    for each in asked:
+        try:
+            fits.append(solve(rows, each, fits[-1].anchored.theta if fits else None))
+        except NoMinimiserError:
+            if not fits:
+                raise
+            limit = lams[len(fits) - 1]
+            warn(
+                f"The path stops at `lam` = {limit:g}: at {each.lam:g} the objective has no "
+                "minimiser. Estimates near that limit are unstable.",
+                GridWarning,
+            )
+            break
+    solutions = with_errors(rows, asked[: len(fits)], fits)
+    warn_of(*(solution.cautions() for solution in solutions))
+    terms = list(design.schema.regressors.names)
+    return Path(
+        coefficients=_coefficient_table(solutions, terms, alpha),
+        risk=pd.DataFrame([_risk_row(solution, alpha) for solution in solutions]),
+        largest_lam=limit,
+        alpha=alpha,
+        spreads=pd.Series(rows.problem.coordinates.spreads, index=terms),
+    )
+
+
+def _coefficient_table(
+    solutions: Sequence[Solution | GLMSolution], terms: list[str], alpha: float
+) -> pd.DataFrame:
     rows = []
     for solution in solutions:
         found = solution.coefficients
@@ -120,11 +164,15 @@ def _coefficient_table(solutions: list[Solution], terms: list[str], alpha: float
     return pd.DataFrame(rows, columns=["lam", "term", "coef", "se", "conf_low", "conf_high"])
 
 
-def _risk_row(solution: Solution, alpha: float) -> dict[str, float | None]:
+def _risk_row(solution: Solution | GLMSolution, alpha: float) -> dict[str, float | None]:
+    if isinstance(solution, Solution):
+        training = {"training_mse": solution.unshifted.plug_in}
+    else:
+        training = {"training_deviance": solution.training.plug_in}
     penalty, _ = solution.penalty
     return {
         "lam": solution.options.lam,
-        "training_mse": solution.unshifted.plug_in,
+        **training,
         "penalty": penalty,
         **risk_row(solution.risk, alpha),
         "doubtful": solution.risk.doubtful,

@@ -26,6 +26,7 @@ NO_BOUND = 1e-8
 
 def sensitivity(fit: Fit, reliabilities: ArrayLike | None, alpha: float) -> pd.DataFrame:
     """Refit for each reliability, and estimate the given fit's risk there too."""
+    fit.record.schema.check_linear("`sensitivity`", "Fit again for each `reliability`.")
     options = fit.record.options
     if fit.record.estimator != "PAR":
         raise OptionError(

@@ -14,6 +14,7 @@ from anchorstats.data.dask.partitions import Reader, check_row_wise, group_key
 from anchorstats.data.dask.source import DaskFrame, Partitions
 from anchorstats.data.dask.survey import Survey
 from anchorstats.data.design import Design, RemoteDesign
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.formula import parse_formula
 from anchorstats.data.losses import Losses, warn_of_lost_levels
 from anchorstats.data.roles import FormulaRole
@@ -93,6 +94,7 @@ class DaskDesign(RemoteDesign):
             widths=_widths(merged),
             offset=offset,
             exposure=exposure,
+            family=schema.family,
         )
         design = self._with(merged, reader)
         further = sorted(set(reader.variables) - set(old_reader.variables))
@@ -132,6 +134,7 @@ def dask_design(
     collinear: str = "raise",
     offset: object = None,
     exposure: object = None,
+    family: str = GAUSSIAN,
 ) -> Design:
     """Read a formula on a Dask data frame. Only factors need a pass over the rows here."""
     check_choice("missing", missing, ["raise", "drop"])
@@ -156,7 +159,9 @@ def dask_design(
         for text, expression in encoder.expressions.items():
             encoder.expressions[text] = expression.with_categories(known)
 
-    reader = Reader(tuple(encoders), missing, weights, offset=offset, exposure=exposure)
+    reader = Reader(
+        tuple(encoders), missing, weights, offset=offset, exposure=exposure, family=family
+    )
     design = _design(data, reader, formula, pooled=n_parts is None)
     warn_of_lost_levels(design.schema.losses)
     return design.resolve(collinear)
@@ -169,7 +174,9 @@ def dask_design_like(schema: Schema, data: DaskFrame, weights: str | None) -> De
     outcome, regressors, *proxies = _encoders(schema)
     encoders = (outcome, regressors, *(encoder.reopen() for encoder in proxies))
     offset, exposure = offsets.columns_in(data._meta, schema)
-    reader = Reader(encoders, schema.missing, weights, offset=offset, exposure=exposure)
+    reader = Reader(
+        encoders, schema.missing, weights, offset=offset, exposure=exposure, family=schema.family
+    )
     return _design(data, reader, schema.formula, schema.pooled)
 
 
@@ -244,6 +251,7 @@ def _design(frame: DaskFrame, reader: Reader, formula: str | None, pooled: bool)
         losses=losses,
         offset=_named(reader.offset),
         exposure=_named(reader.exposure),
+        family=reader.family,
     )
     reader = replace(reader, encoders=encoders, widths=_widths(schema))
     return DaskDesign(schema, replace(source, reader=reader), dropped={}, inputs=None)

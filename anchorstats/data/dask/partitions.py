@@ -11,6 +11,7 @@ from anchorstats.data import columns
 from anchorstats.data.columns import Level
 from anchorstats.data.dask.survey import Survey
 from anchorstats.data.design import Inputs
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.roles import FormulaRole
 from anchorstats.data.table import Table
 from anchorstats.data.terms.encoder import Encoder
@@ -48,6 +49,7 @@ class Reader:
     known_groups: tuple[Level, ...] | None = None
     offset: str | None = None
     exposure: str | None = None
+    family: str = GAUSSIAN
 
     @property
     def variables(self) -> list[str]:
@@ -99,7 +101,9 @@ class Reader:
             trained, _ = role.values(None)
             for text, learnt in trained.expressions.items():
                 check_row_wise(role.encoder.expressions[text], learnt)
-        inputs = Inputs(table, list(roles), self.missing).with_extras(self.weights)
+        inputs = Inputs(table, list(roles), self.missing, family=self.family).with_extras(
+            self.weights
+        )
         inputs = inputs.with_offsets(self.offset, self.exposure)
         gaps = {name: variables[name].isna().to_numpy() for name in self.groups}
         inputs = replace(inputs, excluded=gaps)

@@ -1,0 +1,1 @@
+"""Anchor regression for binary, count and cost outcomes, as functions of arrays."""

@@ -1,0 +1,78 @@
+"""A fit for one set of shifts, and any predictor's risks on one problem's rows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from anchorstats.glm.anchors import Anchors
+from anchorstats.glm.newton import Regularizer
+from anchorstats.glm.ordinary import Ordinary, fit_ordinary
+from anchorstats.glm.problem import GLMProblem
+from anchorstats.glm.risks.ball import Landscape, ellipse_of, worst_loss
+from anchorstats.glm.risks.base import MeanLoss, plain_loss
+from anchorstats.glm.risks.reweighted import reweighted_loss
+from anchorstats.glm.risks.target import target_loss
+from anchorstats.glm.risks.truth import Truth
+from anchorstats.glm.sets import GLMSet, GLMTarget, NoShift
+from anchorstats.glm.solution import Anchored, solve_ball, solve_target
+from anchorstats.linear.shifts import Ball
+from anchorstats.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A problem with any regularizer. Its ordinary GLM is fitted once, from `start` if given."""
+
+    problem: GLMProblem
+    regularizer: Regularizer | None = None
+    start: Floats | None = None
+
+    @cached_property
+    def ordinary(self) -> Ordinary:
+        return fit_ordinary(self.problem, self.regularizer, self.start)
+
+    def solve(self, shift: Ball | GLMTarget, start: Floats | None = None) -> Anchored:
+        if isinstance(shift, Ball):
+            return solve_ball(self.problem, self.ordinary, self.regularizer, shift.strength, start)
+        problem = shift.on(self.problem)
+        return solve_target(problem, self.ordinary, self.regularizer, shift.axes(), start)
+
+    def params(self, anchored: Anchored) -> Floats:
+        return self.problem.coordinates.to_params @ anchored.theta
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A predictor on the rows that measure its risks. What several risks share is kept."""
+
+    sample: Sample
+    params: Floats
+    _truths: dict[Anchors, Truth] = field(default_factory=dict)
+
+    def loss(self, shift: GLMSet) -> MeanLoss:
+        """Give the plug-in risk over a set, with what its influence function needs."""
+        problem = self.sample.problem
+        if isinstance(shift, NoShift):
+            return plain_loss(problem, self.params, shift is NoShift.SQUARED_ERROR)
+        if isinstance(shift, Ball):
+            if not shift.strength:
+                return plain_loss(problem, self.params)
+            return worst_loss(problem, self._truth(problem), self._landscape, shift.strength)
+        if shift.is_one_factor:
+            return reweighted_loss(problem, self.params, shift.given.counted(shift.counts))
+        problem = shift.on(problem)
+        return target_loss(problem, self._truth(problem), shift.axes())
+
+    def debiased(self, ball: Ball) -> float:
+        """Give the worst case once the noise that the anchors fit is taken out of the ellipse."""
+        ellipse = ellipse_of(self._truth(self.sample.problem), ball.strength, ball.debias)
+        return self._landscape.highest(ellipse).value
+
+    def _truth(self, problem: GLMProblem) -> Truth:
+        if problem.anchors not in self._truths:
+            self._truths[problem.anchors] = Truth.of(problem, self.sample.ordinary, self.params)
+        return self._truths[problem.anchors]
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        problem = self.sample.problem
+        return Landscape.of(problem, self._truth(problem))
