@@ -17,6 +17,7 @@ from anchorstats.results import AnchorResults, fit_of, judged_on
 from anchorstats.risk.absorbed_effects import differ_in_effects
 from anchorstats.risk.folds import Seed
 from anchorstats.risk.judging import judge
+from anchorstats.risk.losses import differ_in_losses
 from anchorstats.risk.on_rows import NEEDS_HELD_OUT, Risks
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def compare_risk(
     target : Target or table, optional
         One shift, in place of `lam`.
     shift : bool
-        If false, compare the plain MSEs on those rows, which then need no proxies.
+        If false, compare the plain MSEs or deviances on those rows, which then need no proxies.
     cov_kwds : dict, optional
         `groups` or `time` for those rows, if the fits did not name a column.
     folds, rng : optional
@@ -64,7 +65,7 @@ def compare_risk(
     -------
     RiskDifference
         The difference with its paired error, and the two risks. Under shifts, `plain` has the same
-        for the MSEs on those rows as they are, which may favour the other fit.
+        for the risks on those rows as they are, which may favour the other fit.
 
     Raises
     ------
@@ -89,19 +90,22 @@ def compare_risk(
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
     fits = [fit_of(a), fit_of(b)]
     rows = judged_on(on, cov_kwds, folds, rng)
+    loss = fits[0].record.schema.loss
     if not shift:
-        return _difference(judge(fits, rows, sets=[None], paired=True), position=0)
+        return _difference(judge(fits, rows, sets=[None], paired=True), loss, position=0)
     risks = judge(fits, rows, lam=lam, target=target, paired=True, with_mse=True)
-    return replace(_difference(risks, position=1), plain=_difference(risks, position=0))
+    plain = _difference(risks, loss, position=0)
+    return replace(_difference(risks, loss, position=1), plain=plain)
 
 
-def _difference(risks: Risks, position: int) -> RiskDifference:
+def _difference(risks: Risks, loss: str, position: int) -> RiskDifference:
     """Give the difference over one of the sets that judged two fits."""
     first, second = (own[position] for own in risks.values)
     one_set = replace(risks, values=[[first], [second]], sets=[risks.sets[position]])
-    sentence = judged_by(one_set, ["the first fit", "the second fit"])
+    sentence = judged_by(one_set, ["the first fit", "the second fit"], loss)
     value, se = risks.differences[position]
-    return RiskDifference(value, se, first, second, sentence, df=min(first.df, second.df))
+    df = min(first.df, second.df)
+    return RiskDifference(value, se, first, second, sentence, df=df, loss=loss)
 
 
 def summary_table(
@@ -120,10 +124,12 @@ def summary_table(
     digits: int | None = None,
     stars: bool | float | Sequence[float] | Mapping[str, float] = False,
     caption: str | None = None,
+    exponentiate: bool = False,
 ) -> "SummaryTable":
     """Set fits side by side, with their risks over one common set of shifts.
 
-    Fits that differ in their fixed effects have no such set, so their table has no risks.
+    Fits that differ in their fixed effects have no such set, and fits of different families have
+    no common loss. Their table has no risks.
 
     Parameters
     ----------
@@ -156,6 +162,9 @@ def summary_table(
         thresholds. A dict gives each threshold's mark, as in `{"+": 0.1, "*": 0.05}`.
     caption : str, optional
         Plain text above the table. In LaTeX it makes a numbered `table` environment.
+    exponentiate : bool
+        Show odds ratios, rate ratios or ratios of means, with errors by the delta method. Every
+        fit must have a logit or a log link.
 
     Returns
     -------
@@ -192,11 +201,21 @@ def summary_table(
     members = list(named.values())
     alpha = check_alpha(alpha)
     records = spelt_alike({name: fit.record for name, fit in named.items()})
-    layout = read_layout([*records.values()], labels, keep, drop, digits, stars, caption)
+    layout = read_layout(
+        [*records.values()],
+        labels=labels,
+        keep=keep,
+        drop=drop,
+        digits=digits,
+        stars=stars,
+        caption=caption,
+        exponentiate=exponentiate,
+    )
     rows = judged_on(on, cov_kwds, folds, rng)
     asks_for_a_set = lam is not None or target is not None
     asks_for_risks = asks_for_a_set or not rows.is_default or not np.isclose(alpha, USUAL_ALPHA)
-    if not asks_for_risks and differ_in_effects(members):
+    lack_a_common_risk = differ_in_effects(members) or differ_in_losses([*records.values()])
+    if lack_a_common_risk and not asks_for_risks:
         return side_by_side(records, None, alpha, layout)
     risks = judge(members, rows, lam=lam, target=target, with_mse=True)
     return side_by_side(records, risks, alpha, layout)

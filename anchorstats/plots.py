@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_alpha, check_flag
-from anchorstats.compare import Fits, difference_curves, risk_curves
+from anchorstats.compare import Fits, difference_curves, name_fits, risk_curves
 from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.errors import MissingDependencyError
+from anchorstats.report.wording import INTERCEPTS, risk_label
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path, terms_to_plot
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (3, 1))]
-_INTERCEPTS = ("Intercept", "(Intercept)", "const")
+# What the fit at lambda 0 is called, by the loss that it minimises.
+_ORDINARY_FIT = {"MSE": "least squares", "deviance": "the ordinary GLM"}
 _LIMITS = ["conf_low", "conf_high"]
 
 # In inches: the size of a new figure, and the widest that it may grow.
@@ -97,8 +99,9 @@ def plot_path(
     for style, term in enumerate(shown):
         _band(ax, table[table["term"] == term], x="lam", y="coef", label=term, style=style)
     _zoom_to_coefficients(ax, table)
-    _lambda_axis(ax, path.risk["lam"])
-    n_slopes = len(path.spreads.index.difference(_INTERCEPTS))
+    loss = "deviance" if "training_deviance" in path.risk else "MSE"
+    _lambda_axis(ax, path.risk["lam"], loss)
+    n_slopes = len(path.spreads.index.difference(INTERCEPTS))
     note = None
     if terms is None and len(shown) < n_slopes:
         note = f"The {len(shown)} of {n_slopes:,} slopes\nthat move most"
@@ -139,8 +142,8 @@ def plot_risk(
     on, cov_kwds, folds, rng : optional
         As in `summary_table`. The same rows and proxies measure every fit.
     difference : bool
-        Draw each fit's paired difference from OLS, which must be among them, and mark where it
-        crosses zero. That needs `on` or `folds`.
+        Draw each fit's paired difference from the fit with `lam=0`, which must be among them, and
+        mark where it crosses zero. That needs `on` or `folds`.
     alpha : float
         One less the intervals' level.
     ax : matplotlib.axes.Axes, optional
@@ -168,16 +171,19 @@ def plot_risk(
         _band(ax, curve, x="lam", y="value", label=str(name), style=style)
         if difference:
             _mark_crossing(ax, curve["lam"].to_numpy(), curve["value"].to_numpy())
-    label = "Worst-case MSE"
+    # The curves exist only if the fits share a loss.
+    first_fit, *_ = name_fits(fits).values()
+    loss = first_fit.record.schema.loss
+    label = risk_label(loss, targeted=False)
     if difference:
         _zero_line(ax)
-        label += " less that of least squares"
+        label += f" less that of {_ORDINARY_FIT[loss]}"
     ax.set_xlabel(r"Strength of the shifts, $\lambda$")
     return _finish(ax, f"{label}, with {100 * (1 - alpha):g}% interval")
 
 
 def _mark_crossing(ax: "Axes", lams: np.ndarray, gaps: np.ndarray) -> None:
-    """Mark the first lambda at which a fit's gap to least squares falls to zero."""
+    """Mark the first lambda at which a fit's gap to the ordinary fit falls to zero."""
     falls = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))
     if len(falls) == 0:
         return
@@ -312,8 +318,12 @@ def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) 
     for name, lam, marker, size, fill in marks:
         label = rf"{name}: $\lambda$ = {lam:.3g}"
         ax.plot(lam, at[lam], marker, ms=size, color="k", mfc=fill, label=label, clip_on=False)
-    _lambda_axis(ax, scores["lam"])
-    return _finish(ax, f"{result.description} of the held-out groups' MSEs")
+    _lambda_axis(ax, scores["lam"], result.loss)
+    return _finish(ax, _score_label(result))
+
+
+def _score_label(result: CrossValidation) -> str:
+    return f"{result.description} of the held-out groups' {result.loss}s"
 
 
 def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figure":
@@ -367,8 +377,7 @@ def _heat_map(result: CrossValidation, ax: "Axes") -> "Figure":
         axis.set_ticks(range(0, len(values), step), [f"{value:g}" for value in values[::step]])
     title = rf"Best: $\lambda$ = {result.best_lam:g}, alpha = {result.best_alpha:g}"
     ax.set(xlabel=r"$\lambda$", ylabel="Penalty, alpha", title=title)
-    label = f"{result.description} of the held-out groups' MSEs"
-    ax.figure.colorbar(image, ax=ax, label=label, extend="max")
+    ax.figure.colorbar(image, ax=ax, label=_score_label(result), extend="max")
     return _whole_figure(ax)
 
 
@@ -421,7 +430,7 @@ def _as_text(label: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
+def _lambda_axis(ax: "Axes", lams: pd.Series, loss: str) -> None:
     """Use a log scale, linear near zero, unless the grid is evenly spaced."""
     steps = np.diff(lams)
     if len(steps) > 1 and steps.max() > _WIDEST_STEP_RATIO * steps.min():
@@ -431,7 +440,7 @@ def _lambda_axis(ax: "Axes", lams: pd.Series) -> None:
         ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
     if lams.min() < lams.max():
         ax.set_xlim(lams.min(), lams.max())
-    ax.set_xlabel(r"$\lambda$ (0 is least squares)")
+    ax.set_xlabel(rf"$\lambda$ (0 is {_ORDINARY_FIT[loss]})")
 
 
 def _finish(ax: "Axes", label: str, note: str | None = None) -> "Figure":

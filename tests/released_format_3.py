@@ -1,9 +1,11 @@
 """Fits that use what format 3 added, and the questions that they answered.
 
 ``python -m tests.released_format_3`` wrote ``tests/data/format_3``, which is never written again.
+With the argument ``families``, it added the fits that have a family or an offset.
 """
 
 import json
+import sys
 import warnings
 
 import numpy as np
@@ -12,6 +14,7 @@ from anchorstats import AnchorRegression, ProxyAnchorRegression
 from anchorstats.errors import AnchorStatsWarning
 from tests.helpers import ROOT, table
 from tests.released_numbers import as_json, named_numbers, rounded
+from tests.released_pickles import objects_with_families, recorded_answers
 
 FOLDER = ROOT / "tests/data/format_3"
 
@@ -79,7 +82,18 @@ def write():
     (FOLDER / "answers.json").write_text(as_json(recording) + "\n")
 
 
+def write_families():
+    recording = {}
+    for name, res in objects_with_families()["glm"].items():
+        res.save(FOLDER / f"{name}.anchor")
+        recording[name] = rounded(recorded_answers("glm", res))
+    (FOLDER / "families.json").write_text(as_json(recording) + "\n")
+
+
 if __name__ == "__main__":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AnchorStatsWarning)
-        write()
+        if sys.argv[1:] == ["families"]:
+            write_families()
+        else:
+            write()

@@ -3,7 +3,7 @@
 In a checkout of each release, ``python -m tests.released_pickles COMMIT`` wrote
 ``tests/data/pickles_COMMIT``, which is never written again. Names that 3f29aa2 lacks are imported
 where they are used. The releases since then pickle saved fields, and ``saved_fields`` stands for
-their COMMIT.
+their COMMIT. With ``families`` it wrote the objects that have a family or an offset.
 """
 
 import pickle
@@ -19,6 +19,7 @@ import anchorstats
 from anchorstats import AnchorRegression, CrossProxyAnchorRegression, ProxyAnchorRegression, Target
 from anchorstats.errors import AnchorStatsError, AnchorStatsWarning
 from anchorstats.simulate import LinearSCM
+from tests.glm.helpers import glm, outcomes
 from tests.helpers import ROOT, table
 from tests.released_functions import squash
 from tests.released_numbers import as_json, fields, named_numbers, rounded
@@ -165,6 +166,27 @@ def objects_with_saved_fields():
     }
 
 
+def objects_with_families():
+    data = outcomes(200)
+    rates = glm("poisson", data, offset="b", exposure="years")
+    logit = glm("binomial", data, "cross").fit(2)
+    new = outcomes(120, seed=1)
+    return {
+        "glm": {
+            "logit": logit,
+            "rates": rates.fit(target=Target(0.5, 2.0)),
+            "costs": glm("gamma", data).fit_regularized(2, alpha=0.1),
+            "linear": AnchorRegression.from_formula("y ~ x1 + x2 | a", data, offset="b").fit(2),
+        },
+        "prediction": {"rates": rates.fit(2).get_prediction(new[:2])},
+        "margins": {"logit": logit.get_margeff()},
+        "search": {"rates": rates.cross_validate("g", [0, 2])},
+        "difference": {
+            "rates": anchorstats.compare_risk(rates.fit(2), rates.fit(0), on=new, shift=False)
+        },
+    }
+
+
 def predictions(res):
     new = new_rows()[:3]
     return res.predict(exog_of(new) if isinstance(res.params, np.ndarray) else new)
@@ -195,6 +217,17 @@ QUESTIONS = {
         "invariance": lambda res: fields(res.invariance_test(), "statistic df"),
         "refit": lambda res: res.model.fit(1).params,
     },
+    "glm": {
+        "params": lambda res: res.params,
+        "bse": lambda res: res.bse,
+        "rsquared": lambda res: res.rsquared,
+        "resid": lambda res: res.resid[:3],
+        "predict": lambda res: res.predict(outcomes(8, seed=1)),
+        "risk": lambda res: res.worst_case_risk(),
+        "held_out": lambda res: res.mean_deviance(outcomes(120, seed=1)),
+        "refit": lambda res: res.model.fit(1).params,
+    },
+    "margins": {"frame": lambda effects: effects.summary_frame()},
     "model": {"fit": lambda model: fields(model.fit(2), "params bse")},
     "risk": {"risk": lambda risk: risk},
     "estimator": {"predict": estimator_predictions},
@@ -244,6 +277,7 @@ def write(commit):
         "3f29aa2": objects_of_3f29aa2,
         "6b06f90": objects_of_6b06f90,
         "saved_fields": objects_with_saved_fields,
+        "families": objects_with_families,
     }
     objects = makers[commit]()
     recording = {}

@@ -222,8 +222,10 @@ class RiskDifference:
     df : float
         The degrees of freedom of the t distribution that the interval and the test use.
     plain : RiskDifference or None
-        The same for the plain MSEs on those rows, if this one is under shifts. The fit that wins
+        The same for the plain risks on those rows, if this one is under shifts. The fit that wins
         under further shifts can lose on the rows as they are.
+    loss : str
+        What the risks measure: "MSE", or for fits with a family "deviance".
 
     Examples
     --------
@@ -243,6 +245,7 @@ class RiskDifference:
     judged_by: str
     df: float = math.inf
     plain: "RiskDifference | None" = None
+    loss: str = "MSE"
 
     @property
     def pvalue(self) -> float:
@@ -281,7 +284,7 @@ class RiskDifference:
     def __str__(self) -> str:
         if self.plain is None:
             return "\n".join([*_describe(self), self.judged_by])
-        lines = ["Plain MSE, on these rows as they are"]
+        lines = [f"Plain {self.loss}, on these rows as they are"]
         lines += [f"  {line}" for line in _describe(self.plain)]
         lines.append("Risk under the shifts")
         lines += [f"  {line}" for line in _describe(self)]
@@ -305,8 +308,8 @@ def disagreement(difference: RiskDifference) -> str:
         return ""
     shifted, plain = ("first", "second") if difference.value < 0 else ("second", "first")
     sentence = (
-        f"The two comparisons disagree: the {plain} fit has the lower MSE on these rows, and the "
-        f"{shifted} has the lower risk only if the anchor shifts further."
+        f"The two comparisons disagree: the {plain} fit has the lower {difference.loss} on these "
+        f"rows, and the {shifted} has the lower risk only if the anchor shifts further."
     )
     if max(difference.pvalue, difference.plain.pvalue) > BY_CHANCE:
         sentence += " Chance could explain that, as a difference's interval includes zero."

@@ -36,11 +36,12 @@ def _extract(results: AnchorResults) -> dict[str, object]:
     shares = r_squared(fit_of(results))
     return {
         **{key: pd.Series(np.asarray(values), names) for key, values in columns.items()},
-        **dict.fromkeys(["pseudo_r2", "f_statistic", "f_p_value", "resid_std_err"]),
+        **dict.fromkeys(["f_statistic", "f_p_value", "resid_std_err"]),
         "cov_names": names,
         "dependent_variable": results.model.endog_names,
         "nobs": results.nobs,
         "r2": shares.overall,
+        "pseudo_r2": shares.pseudo,
         "r2_adj": shares.adjusted,
         "within_r2": shares.within,
         "degree_freedom": results.df_model,

@@ -2,7 +2,8 @@
 
 from anchorstats.errors import counted
 from anchorstats.fitting.record import FitRecord, ShiftContext
-from anchorstats.report.wording import listed, method, name_shifts
+from anchorstats.report.numbers import largest_of, number
+from anchorstats.report.wording import family_of, listed, method, name_shifts
 
 # A label, and the text beside it.
 Fact = tuple[str, str]
@@ -11,14 +12,29 @@ Fact = tuple[str, str]
 def facts(record: FitRecord) -> list[Fact]:
     """Say what was fitted, on which rows, and how the errors were estimated."""
     schema = record.schema
-    rows = [("Outcome", schema.outcome.names[0]), *_anchors(record)]
+    rows = [("Outcome", schema.outcome.names[0]), *_family_and_offset(record), *_anchors(record)]
     if schema.absorb:
         effects = [f"{factor.name} ({len(factor.levels):,} levels)" for factor in schema.absorb]
         rows.append(("Fixed effects", ", ".join(effects)))
     rows.append(("Shifts", _shifts(record)))
     rows.append(("Rows", _rows(record)))
     rows.append(("Penalty" if record.options.regularizer else "Covariance", method(record)))
-    rows.append(_r_squared(record))
+    rows += _goodness_of_fit(record)
+    return rows
+
+
+def _family_and_offset(record: FitRecord) -> list[Fact]:
+    schema = record.schema
+    rows = []
+    family = family_of(record)
+    if family is not None:
+        # "probit" is the option's name for the binomial family with that link.
+        name = "binomial" if family.name == "probit" else family.name
+        rows.append(("Family", f"{name}, with the {family.link_name} link"))
+    if schema.offset is not None:
+        rows.append(("Offset", schema.offset.name))
+    if schema.exposure is not None:
+        rows.append(("Exposure", schema.exposure.name))
     return rows
 
 
@@ -46,11 +62,14 @@ def _shifts(record: FitRecord) -> str:
     text = name_shifts(options.shifts, record.schema)
     if options.lam is None:
         return text
-    text += f" (gamma = {1 + options.lam:g})"
+    is_linear = record.schema.is_linear
+    if is_linear:
+        text += f" (gamma = {1 + options.lam:g})"
     if options.is_default:
         text += ", the default"
     if record.is_least_squares:
-        text += f", which is {record.least_squares}"
+        name = record.least_squares if is_linear else "the ordinary GLM"
+        text += f", which is {name}"
     if options.debias:
         text += ", debiased"
     if options.reliability < 1:
@@ -62,6 +81,8 @@ def _shifts(record: FitRecord) -> str:
 
 def _reach(record: FitRecord, lam: float) -> str:
     """Say how far the anchor may move."""
+    if not record.schema.is_linear:
+        return f"the anchor's mean may move by up to {lam**0.5:.2g} standard deviations"
     context = record.context or ShiftContext()
     if context.worst_level is not None:
         times = ((1 + lam) / record.options.reliability) ** 0.5
@@ -103,6 +124,18 @@ def _rows(record: FitRecord) -> str:
     if schema.weights is not None:
         text += f"; weighted by {schema.weights.name}"
     return text
+
+
+def _goodness_of_fit(record: FitRecord) -> list[Fact]:
+    deviances = record.deviances
+    if deviances is None:
+        return [_r_squared(record)]
+    largest = largest_of([deviances.deviance, deviances.null_deviance])
+    return [
+        ("Deviance", number(deviances.deviance, largest=largest)),
+        ("Null deviance", number(deviances.null_deviance, largest=largest)),
+        ("Share explained", f"{record.rsquared:z.4f}"),
+    ]
 
 
 def _r_squared(record: FitRecord) -> Fact:

@@ -6,10 +6,11 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from anchorstats.checks import is_number
+from anchorstats.checks import check_flag, is_number
 from anchorstats.errors import OptionError, UnusedLabelWarning, quoted, shown, suggestion, warn
 from anchorstats.fitting.record import FitRecord
 from anchorstats.report.terms import Name, coefficient_names, read_name
+from anchorstats.report.wording import ratio_name
 
 # The thresholds that economics journals use.
 STARS = (0.1, 0.05, 0.01)
@@ -26,16 +27,19 @@ class Layout:
     digits: int | None
     stars: dict[str, float]
     caption: str
+    exponentiate: bool
 
 
 def read_layout(
     records: Sequence[FitRecord],
+    *,
     labels: object,
     keep: object,
     drop: object,
     digits: object,
     stars: object,
     caption: object,
+    exponentiate: object,
 ) -> Layout:
     """Check the options of `summary_table` against its fits."""
     names = [name for record in records for name in coefficient_names(record.schema.regressors)]
@@ -50,7 +54,20 @@ def read_layout(
         terms={name.text: name.labelled(label_of) for name in _select(names, keep, drop)},
         effects={name.text: name.labelled(label_of) for name in effects},
         stars=thresholds,
+        exponentiate=_read_exponentiate(exponentiate, records),
     )
+
+
+def _read_exponentiate(given: object, records: Sequence[FitRecord]) -> bool:
+    if not check_flag("exponentiate", given):
+        return False
+    for record in records:
+        if ratio_name(record) is None:
+            raise OptionError(
+                "`exponentiate` needs a logit or a log link in every fit. The exponential of a "
+                f"{record.schema.family} fit's coefficient is no ratio."
+            )
+    return True
 
 
 def _read_digits(given: object) -> int | None:

@@ -19,6 +19,7 @@ _R_SQUARED = {
     "adj_r2": "adjusted",
     "r2_within": "within",
     "adj_r2_within": "adjusted_within",
+    "pseudo_r2": "pseudo",
 }
 
 
@@ -58,7 +59,8 @@ class MaketablesPlugin:
         is_penalised = record.options.regularizer is not None
         if key in _R_SQUARED:
             return getattr(r_squared(self._fit), _R_SQUARED[key])
-        risk_key = "target_mse" if lam is None else "worst_case_mse"
+        loss = record.schema.loss.lower()
+        risk_key = f"target_{loss}" if lam is None else f"worst_case_{loss}"
         if key == risk_key and not is_penalised:
             warn_of(about_risk(record.risk))
             return record.risk.value
@@ -68,11 +70,16 @@ class MaketablesPlugin:
             "N": record.nobs,
             "lambda": "target" if lam is None else lam,
             "estimator": record.short_name,
-            "rmse": record.training.plug_in**0.5,
+            "family": record.schema.family,
             "n_clusters": min(record.dependence.n_groups) if clusters else None,
             "df_model": record.df_model,
             "df_resid": None if is_penalised else record.df_resid,
         }
+        if record.deviances is None:
+            statistics["rmse"] = record.training.plug_in**0.5
+        else:
+            statistics["deviance"] = record.deviances.deviance
+            statistics["null_deviance"] = record.deviances.null_deviance
         if clusters and covariance.resamples:
             # Otherwise maketables would name the clusters alone, as it does for their sandwich.
             statistics["se_type"] = f"{covariance.name} by: {'+'.join(clusters)}"
@@ -101,15 +108,18 @@ class MaketablesPlugin:
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {
-            "estimator": "Estimator",
-            "worst_case_mse": f"{risk_label(targeted=False)} (own set)",
-            "target_mse": risk_label(targeted=True),
-        }
+        """maketables asks only the first fit, so it labels the risks of either loss."""
+        labels = {"estimator": "Estimator", "family": "Family", "null_deviance": "Null deviance"}
+        for loss in ("MSE", "deviance"):
+            labels[f"worst_case_{loss.lower()}"] = f"{risk_label(loss, targeted=False)} (own set)"
+            labels[f"target_{loss.lower()}"] = risk_label(loss, targeted=True)
+        return labels
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
         """No risk is among them: each is over its fit's own set, by which OLS looks best."""
+        if not self._fit.record.schema.is_linear:
+            return ["N", "pseudo_r2", "lambda"]
         if self._fit.record.schema.absorbed_names:
             return ["N", "r2", "r2_within", "lambda"]
         return ["N", "r2", "lambda"]

@@ -6,7 +6,7 @@ from anchorstats.errors import counted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import is_estimate
 from anchorstats.fitting.record import FitRecord
-from anchorstats.report.wording import list_sets
+from anchorstats.report.wording import ACTS_LINEARLY, list_sets
 
 # Normal draws give an interval from standard errors as wide as that from quantiles. One that is
 # this many times as wide comes from a few extreme draws.
@@ -15,10 +15,20 @@ WILD_WIDTH_RATIO = 1.5
 
 def notes(record: FitRecord) -> list[str]:
     """List a fit's notes, the most important first."""
-    said = [_guarantee(record), *_about_levels(record)]
+    if record.schema.is_linear:
+        said = [_linear_guarantee(record), *_about_levels(record)]
+        optimism = "An MSE in sample is optimistic."
+    else:
+        said = _guarantee_with_family(record)
+        optimism = "The risks are mean deviances, and one in sample is optimistic."
     if record.risk.note:
         said.append(record.risk.note)
-    said.append("The coefficients are not causal effects. An MSE in sample is optimistic.")
+    said.append(f"The coefficients are not causal effects. {optimism}")
+    if record.is_binary:
+        said.append(
+            "The outcome is 0 or 1, and a linear fit can predict values outside that range. "
+            "For probabilities, use `family='binomial'`."
+        )
     said += _about_regularizer(record)
     said += _about_noisy_proxy(record)
     said += _about_columns(record)
@@ -27,17 +37,15 @@ def notes(record: FitRecord) -> list[str]:
     said += record.options.covariance.notes(record.dependence)
     said += [doubt for doubt in record.doubts if doubt not in said]
     said += _about_intervals(record)
-    said += _about_correction(record)
+    said += _about_correction(record) if record.schema.is_linear else _about_deviance(record)
     return said
 
 
-def _guarantee(record: FitRecord) -> str:
+def _linear_guarantee(record: FitRecord) -> str:
     if record.options.lam is None:
-        anchor = list_sets(record.schema.shifted)
-        cause = "the hidden cause behind it" if record.variant.is_noisy else "it"
         return (
-            f"The MSE at the target holds if {anchor} has the target's mean and covariance because "
-            f"{cause} shifted, and all else stays as it was, the size of the noise included."
+            f"The MSE at the target holds if {_reaches_target(record)}, and all else stays as it "
+            "was, the size of the noise included."
         )
     text = (
         f"The worst-case MSE holds in a linear model where nothing shifts but "
@@ -47,6 +55,24 @@ def _guarantee(record: FitRecord) -> str:
         lam = record.context.overtakes
         text += f" In sample, {record.least_squares} is worse beyond lambda = {lam:.2g}."
     return text
+
+
+def _guarantee_with_family(record: FitRecord) -> list[str]:
+    lam = record.options.lam
+    if lam is not None and lam < 0:
+        # That is no set of shifts, as the risk's own note says.
+        return []
+    if lam is None:
+        text = f"The deviance at the target holds if {_reaches_target(record)}, and all else stays."
+    else:
+        text = f"The worst-case deviance holds if nothing shifts but {_what_shifts(record)}."
+    return [f"{text} The risk assumes that {ACTS_LINEARLY}."]
+
+
+def _reaches_target(record: FitRecord) -> str:
+    anchor = list_sets(record.schema.shifted)
+    cause = "the hidden cause behind it" if record.variant.is_noisy else "it"
+    return f"{anchor} has the target's mean and covariance because {cause} shifted"
 
 
 def _what_shifts(record: FitRecord) -> str:
@@ -80,10 +106,10 @@ def _about_levels(record: FitRecord) -> list[str]:
 def _about_regularizer(record: FitRecord) -> list[str]:
     if record.options.regularizer is None:
         return []
-    said = [
-        "The penalty biases the coefficients, so they have no standard errors. Report an MSE "
-        "from `folds=10` or from held-out rows."
-    ]
+    advice = "Report an MSE from `folds=10` or from held-out rows."
+    if not record.schema.is_linear:
+        advice = "Report a risk from held-out rows, or the plain deviance from `folds=10`."
+    said = [f"The penalty biases the coefficients, so they have no standard errors. {advice}"]
     if not record.converged:
         said.append("Coordinate descent did not converge.")
     return said
@@ -129,12 +155,15 @@ def _about_estimates(record: FitRecord) -> list[str]:
     said = []
     penalty, se = record.penalty
     if record.proxy_strength is not None and penalty < 0:
+        # With a family, the penalty has no standard error.
+        size = f"{penalty:.3g}" if np.isnan(se) else f"{penalty:.3g}, std err {se:.3g}"
         said.append(
-            f"The penalty is negative ({penalty:.3g}, std err {se:.3g}), which only sampling error "
-            "or proxies that break the assumptions can cause."
+            f"The penalty is negative ({size}), which only sampling error or proxies that break "
+            "the assumptions can cause."
         )
     if record.rsquared < 0:
-        said.append("R-squared is negative: the fit gives up that much accuracy to resist shifts.")
+        share = "R-squared" if record.schema.is_linear else "The share explained"
+        said.append(f"{share} is negative: the fit gives up that much accuracy to resist shifts.")
     return said
 
 
@@ -173,6 +202,17 @@ def _has_wild_draws(coefficients: Coefficients) -> bool:
     width_from_errors = np.ptp(coefficients.cuts(alpha=0.05)) * coefficients.se()
     width_from_quantiles = np.ptp(coefficients.limits(alpha=0.05), axis=1)
     return bool(np.any(width_from_errors > WILD_WIDTH_RATIO * width_from_quantiles))
+
+
+def _about_deviance(record: FitRecord) -> list[str]:
+    """A deviance under shifts is doubtful only if it is not positive, as no true one can be."""
+    # An exact fit has a deviance of zero, and the shifts are not to blame for that.
+    if not record.risk.doubtful or record.risk.plug_in == 0:
+        return []
+    return [
+        "The deviance under the shifts has no positive estimate, so do not report it. Use rows in "
+        "which the shift has happened, with `mean_deviance(on=...)`."
+    ]
 
 
 def _about_correction(record: FitRecord) -> list[str]:

@@ -3,6 +3,10 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
+from anchorstats.numerics.arrays import Floats
+
 # A cell has ten characters. From this size on they leave room for only one decimal.
 LARGE = 1e4
 # From this size on, a number needs an exponent to fit.
@@ -40,6 +44,12 @@ def number(value: float, digits: int | None = None, largest: float = 0.0) -> str
 def statistic(value: float) -> str:
     """Write a t or z statistic."""
     return f"{value:z.3f}" if abs(value) < LARGE else f"{value:.2e}"
+
+
+def exponential(values: Floats) -> Floats:
+    """Turn coefficients into ratios. One that overflows is shown as inf, and needs no warning."""
+    with np.errstate(over="ignore"):
+        return np.exp(values)
 
 
 def largest_of(values: Iterable[float]) -> float:

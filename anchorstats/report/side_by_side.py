@@ -9,10 +9,18 @@ import pandas as pd
 from anchorstats.estimates.risk import risk_row
 from anchorstats.fitting.record import FitRecord
 from anchorstats.report.layout import Layout
-from anchorstats.report.numbers import largest_of, number
+from anchorstats.report.numbers import exponential, largest_of, number
 from anchorstats.report.summary import SummaryTable
 from anchorstats.report.tables import Grid
-from anchorstats.report.wording import by_fit, judged_by, method, risk_label
+from anchorstats.report.wording import (
+    by_fit,
+    judged_by,
+    method,
+    ratio_name,
+    risk_label,
+    training_label,
+)
+from anchorstats.risk.losses import differ_in_losses
 from anchorstats.risk.on_rows import Risks
 
 # With more fits than this, an interval in each cell would make the table too wide for a page.
@@ -38,7 +46,7 @@ class _Numbers:
             for (label, _), value in column.items()
             if label in alike
         )
-        values = [column[row, statistic] for column in self.columns.values()]
+        values = [column.get((row, statistic), np.nan) for column in self.columns.values()]
         return ["" if np.isnan(value) else number(value, self.digits, largest) for value in values]
 
 
@@ -48,60 +56,72 @@ def side_by_side(
     """Lay out the fits' coefficients, and their risks over the one set in `risks`, if any."""
     records = list(named.values())
     terms = list(dict.fromkeys(term for record in records for term in record.names))
-    columns = {name: _estimates(record, terms) for name, record in named.items()}
+    columns = {
+        name: _estimates(record, terms, exponentiate=layout.exponentiate)
+        for name, record in named.items()
+    }
+    # Fits have risks only if they share a loss.
+    loss = records[0].schema.loss
     if risks is not None:
-        for column, judged in zip(columns.values(), _judged(risks, alpha), strict=True):
+        for column, judged in zip(columns.values(), _judged(risks, loss, alpha), strict=True):
             column.update(judged)
     numbers = _Numbers(columns, layout.digits)
 
     rows = _coefficient_rows(records, numbers, layout)
     rules = [len(rows)] if rows else []
     rows += _setting_rows(records, layout)
-    rows += _risk_rows(numbers, risks, alpha)
+    if risks is None:
+        rows += _training_rows(records, numbers)
+    else:
+        rows += _risk_rows(numbers, risks, loss, alpha)
     grid = Grid(rows, header=["", *named], rules=rules)
     frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
     return SummaryTable(frame, grid, _notes(named, risks, layout), layout.caption)
 
 
-def _estimates(record: FitRecord, terms: list[str]) -> Column:
+def _estimates(record: FitRecord, terms: list[str], *, exponentiate: bool) -> Column:
     """Give a fit's own numbers, with NaN for the terms that only other fits have."""
     se = np.nan if record.options.regularizer else record.coefficients.se()
     own = pd.DataFrame({"coef": record.coefficients.params, "se": se}, index=record.names)
+    if exponentiate:
+        # By the delta method, exp(b) has the standard error exp(b) se(b).
+        own["coef"] = exponential(record.coefficients.params)
+        own["se"] *= own["coef"]
     column: Column = {}
     for term, row in own.reindex(terms).iterrows():
         column[term, "coef"] = row["coef"]
         column[term, "se"] = row["se"]
     column["lambda", "value"] = np.nan if record.options.lam is None else record.options.lam
     column["Rows", "value"] = record.nobs
-    column["Training MSE", "plug_in"] = record.training.plug_in
+    column[training_label(record.schema.loss), "plug_in"] = record.training.plug_in
     return column
 
 
-def _judged(risks: Risks, alpha: float) -> list[Column]:
-    """Give each fit's MSE on rows that it has not seen, if there are any, and then its risk."""
+def _judged(risks: Risks, loss: str, alpha: float) -> list[Column]:
+    """Give each fit's loss on rows that it has not seen, if there are any, and then its risk."""
     columns = []
     for own in risks.values:
         column: Column = {}
         if _has_unseen(risks):
-            column[_unseen_label(risks), "value"] = own[0].value
+            column[_unseen_label(risks, loss), "value"] = own[0].value
         for statistic, value in risk_row(own[-1], alpha).items():
-            column[_shifted_label(risks), statistic] = value
+            column[_shifted_label(risks, loss), statistic] = value
         columns.append(column)
     return columns
 
 
 def _has_unseen(risks: Risks) -> bool:
-    """Say whether the risks start with plain MSEs on rows that some fit has not seen."""
+    """Say whether the risks start with plain losses on rows that some fit has not seen."""
     return len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
 
 
-def _unseen_label(risks: Risks) -> str:
-    return "Out-of-fold MSE" if risks.folds else "Held-out MSE"
+def _unseen_label(risks: Risks, loss: str) -> str:
+    return f"Out-of-fold {loss}" if risks.folds else f"Held-out {loss}"
 
 
-def _shifted_label(risks: Risks) -> str:
+def _shifted_label(risks: Risks, loss: str) -> str:
     is_lambda = isinstance(risks.sets[-1], float)
-    return risk_label(targeted=not is_lambda)
+    return risk_label(loss, targeted=not is_lambda)
 
 
 def _coefficient_rows(records: Sequence[FitRecord], numbers: _Numbers, layout: Layout) -> list[Row]:
@@ -129,18 +149,25 @@ def _stars(record: FitRecord, thresholds: Mapping[str, float]) -> dict[str, str]
 
 
 def _setting_rows(records: Sequence[FitRecord], layout: Layout) -> list[Row]:
-    """Give the fixed effects, lambda, the rows and the weights of each fit."""
+    """Give the fixed effects, the family, lambda, the rows and the extra columns of each fit."""
     schemas = [record.schema for record in records]
     rows = []
     for factor, label in layout.effects.items():
         answers = ["Yes" if factor in schema.absorbed_names else "No" for schema in schemas]
         rows.append([f"{label} fixed effects", *answers])
+    if not all(schema.is_linear for schema in schemas):
+        rows.append(["Family", *(schema.family for schema in schemas)])
     lams = [record.options.lam for record in records]
     rows.append(["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)])
     rows.append(["Rows", *(f"{record.nobs:,}" for record in records)])
-    weights = [schema.weights.name if schema.weights else "" for schema in schemas]
-    if any(weights):
-        rows.append(["Weights", *weights])
+    extras = {
+        "Weights": [schema.weights for schema in schemas],
+        "Offset": [schema.offset for schema in schemas],
+        "Exposure": [schema.exposure for schema in schemas],
+    }
+    for label, of_each_fit in extras.items():
+        if any(of_each_fit):
+            rows.append([label, *(extra.name if extra else "" for extra in of_each_fit)])
     if layout.effects:
         within = [
             number(record.rsquared, layout.digits) if record.schema.absorb else ""
@@ -150,17 +177,24 @@ def _setting_rows(records: Sequence[FitRecord], layout: Layout) -> list[Row]:
     return rows
 
 
-def _risk_rows(numbers: _Numbers, risks: Risks | None, alpha: float) -> list[Row]:
-    """Give the MSEs, all in one form, and the interval of the last."""
+def _training_rows(records: Sequence[FitRecord], numbers: _Numbers) -> list[Row]:
+    """Give a row for each kind of loss, so that no deviance stands in a row of MSEs."""
+    labels = dict.fromkeys(training_label(record.schema.loss) for record in records)
+    return [_training_row(numbers, label, alike=[label]) for label in labels]
+
+
+def _training_row(numbers: _Numbers, label: str, alike: Collection[str]) -> Row:
+    return [f"{label}, in sample", *numbers.cells(label, "plug_in", alike)]
+
+
+def _risk_rows(numbers: _Numbers, risks: Risks, loss: str, alpha: float) -> list[Row]:
+    """Give the mean losses, all in one form, and the interval of the last."""
     judged = []
-    if risks is not None:
-        if _has_unseen(risks):
-            judged.append(_unseen_label(risks))
-        judged.append(_shifted_label(risks))
-    alike = ["Training MSE", *judged]
-    rows = [["Training MSE, in sample", *numbers.cells("Training MSE", "plug_in", alike)]]
-    if not judged:
-        return rows
+    if _has_unseen(risks):
+        judged.append(_unseen_label(risks, loss))
+    judged.append(_shifted_label(risks, loss))
+    alike = [training_label(loss), *judged]
+    rows = [_training_row(numbers, training_label(loss), alike)]
     for label in judged:
         rows.append([label, *numbers.cells(label, "value", alike)])
     level = f"{100 * (1 - alpha):g}%"
@@ -177,15 +211,35 @@ def _risk_rows(numbers: _Numbers, risks: Risks | None, alpha: float) -> list[Row
 
 def _notes(named: Mapping[str, FitRecord], risks: Risks | None, layout: Layout) -> list[str]:
     names = list(named)
+    records = list(named.values())
     notes = [_about_errors(named)]
+    if layout.exponentiate:
+        notes += by_fit({name: [_about_ratios(record)] for name, record in named.items()})
     if layout.stars:
         notes.append(_about_stars(layout.stars, named.values()))
-    notes.append(judged_by(risks, names))
-    if risks is not None:
-        notes += _about_disagreement(risks, names)
-        notes += by_fit(_doubts_about_risks(risks, names))
+    if risks is None:
+        notes.append(_why_no_risks(records))
+    else:
+        loss = records[0].schema.loss
+        notes.append(judged_by(risks, names, loss))
+        notes += _about_disagreement(risks, names, loss)
+        notes += by_fit(_doubts_about_risks(risks, names, loss))
     notes += by_fit({name: record.doubts for name, record in named.items()})
     return notes
+
+
+def _about_ratios(record: FitRecord) -> str:
+    ratios = str(ratio_name(record)).replace("ratio", "ratios")
+    return (
+        f"The coefficients are exponentiated, so the slopes are {ratios}. Standard errors are by "
+        "the delta method, and tests are of a ratio of one."
+    )
+
+
+def _why_no_risks(records: Sequence[FitRecord]) -> str:
+    if differ_in_losses(records):
+        return "The fits differ in their families, so no one loss can judge them all."
+    return "The fits differ in their fixed effects, so no one set of shifts can judge them all."
 
 
 def _about_errors(named: Mapping[str, FitRecord]) -> str:
@@ -208,8 +262,8 @@ def _about_stars(thresholds: Mapping[str, float], records: Collection[FitRecord]
     return legend
 
 
-def _about_disagreement(risks: Risks, names: Sequence[str]) -> list[str]:
-    """Say so if the fit with the lowest risk under shifts does not have the lowest plain MSE."""
+def _about_disagreement(risks: Risks, names: Sequence[str], loss: str) -> list[str]:
+    """Say so if the fit with the lowest risk under shifts does not have the lowest plain loss."""
     if not _has_unseen(risks):
         return []
     plain = np.array([own[0].value for own in risks.values])
@@ -219,12 +273,14 @@ def _about_disagreement(risks: Risks, names: Sequence[str]) -> list[str]:
     if plain[best_shifted] == plain[best_plain] or shifted[best_plain] == shifted[best_shifted]:
         return []
     return [
-        f"The two comparisons disagree: {names[best_plain]} has the lowest MSE on these rows, and "
-        f"{names[best_shifted]} has the lowest risk only if the anchor shifts further."
+        f"The two comparisons disagree: {names[best_plain]} has the lowest {loss} on these rows, "
+        f"and {names[best_shifted]} has the lowest risk only if the anchor shifts further."
     ]
 
 
-def _doubts_about_risks(risks: Risks, names: Sequence[str]) -> dict[str, list[str]]:
+def _doubts_about_risks(risks: Risks, names: Sequence[str], loss: str) -> dict[str, list[str]]:
     doubt = "The risk needs so large a correction for bias that its interval may not hold."
+    if loss == "deviance":
+        doubt = "The risk has no positive estimate, so do not report it."
     pairs = zip(names, risks.values, strict=True)
     return {name: [doubt] if own[-1].doubtful else [] for name, own in pairs}

@@ -8,17 +8,24 @@ from anchorstats.fitting.fit import Fit, verified
 
 
 class RSquared(NamedTuple):
-    """Each is None where a fit does not have it. The fixed effects count towards `overall`."""
+    """Each is None where a fit does not have it.
+
+    The fixed effects count towards `overall`. A fit with a family has only `pseudo`, which is the
+    share of the deviance that it explains.
+    """
 
     overall: float | None
     adjusted: float | None
     within: float | None = None
     adjusted_within: float | None = None
+    pseudo: float | None = None
 
 
 def r_squared(fit: Fit) -> RSquared:
     """Give a fit's R² of each kind. With fixed effects the overall ones need its rows."""
     record = fit.record
+    if not record.schema.is_linear:
+        return RSquared(overall=None, adjusted=None, pseudo=record.rsquared)
     adjusted = record.adjusted(record.rsquared)
     if not record.schema.absorbed_names:
         return RSquared(overall=record.rsquared, adjusted=adjusted)

@@ -11,9 +11,9 @@ from anchorstats.fitting.record import FitRecord
 from anchorstats.pickling import pickled_as
 from anchorstats.report.facts import facts
 from anchorstats.report.notes import notes
-from anchorstats.report.numbers import largest_of, number, statistic
+from anchorstats.report.numbers import exponential, largest_of, number, statistic
 from anchorstats.report.tables import Grid, Summary
-from anchorstats.report.wording import risk_label, title
+from anchorstats.report.wording import INTERCEPTS, ratio_name, risk_label, title, training_label
 
 # A penalised fit can have thousands of coefficients. About this many fit on a screen.
 MOST_SHOWN = 30
@@ -42,7 +42,12 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
     """Lay out the settings, the coefficients, the risks and the notes."""
     if record.options.regularizer is not None:
         return _summarise_penalised(record)
-    grids = [Grid(facts(record)), _coefficient_grid(record, alpha), _risk_grid(record, alpha)]
+    grids = [
+        Grid(facts(record)),
+        _coefficient_grid(record, alpha),
+        *_ratio_grids(record, alpha),
+        _risk_grid(record, alpha),
+    ]
     return Summary(title(record), grids, notes(record))
 
 
@@ -67,10 +72,26 @@ def _coefficient_grid(record: FitRecord, alpha: float) -> Grid:
     return Grid(rows, ["", "coef", "std err", letter, f"P>|{letter}|", *_limit_headings(alpha)])
 
 
+def _ratio_grids(record: FitRecord, alpha: float) -> list[Grid]:
+    """Give one grid of odds or rate ratios, or none if the link has no ratios."""
+    heading = ratio_name(record)
+    if heading is None:
+        return []
+    coefficients = record.coefficients
+    ratios = exponential(np.column_stack([coefficients.params, coefficients.limits(alpha)]))
+    rows = []
+    for name, values in zip(record.names, ratios, strict=True):
+        # The intercept's exponential is a baseline, and no ratio.
+        if name not in INTERCEPTS:
+            rows.append([name, *(number(value) for value in values)])
+    return [Grid(rows, ["", heading, *_limit_headings(alpha)])] if rows else []
+
+
 def _risk_grid(record: FitRecord, alpha: float) -> Grid:
+    loss = record.schema.loss
     risks = {
-        "Training MSE": risk_row(record.training, alpha),
-        risk_label(targeted=record.options.lam is None): risk_row(record.risk, alpha),
+        training_label(loss): risk_row(record.training, alpha),
+        risk_label(loss, targeted=record.options.lam is None): risk_row(record.risk, alpha),
     }
     ols_risk = record.context.ols_risk if record.context else None
     values = [value for risk in risks.values() for value in risk.values()]
@@ -93,9 +114,10 @@ def _summarise_penalised(record: FitRecord) -> Summary:
     if len(params) > MOST_SHOWN:
         shown = np.flatnonzero(params)[:MOST_SHOWN]
     coefficients = [(record.schema.regressors.names[i], params[i]) for i in shown]
+    loss = record.schema.loss
     risks = [
-        ("Training MSE", record.training.plug_in),
-        (risk_label(targeted=record.options.lam is None), record.risk.plug_in),
+        (training_label(loss), record.training.plug_in),
+        (risk_label(loss, targeted=record.options.lam is None), record.risk.plug_in),
     ]
     grids = [
         Grid(facts(record)),

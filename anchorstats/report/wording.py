@@ -8,19 +8,46 @@ from anchorstats.data.targets import Target, TargetSample
 from anchorstats.errors import counted
 from anchorstats.fitting.options import Shifts
 from anchorstats.fitting.record import FitRecord
+from anchorstats.glm.families import FAMILIES, Family
 from anchorstats.risk.on_rows import Risks
 
 # A target with more columns is named by their number, since its values would not fit on a line.
 MOST_TARGET_COLUMNS = 4
+# What formulas in Python and R, and arrays, call the constant.
+INTERCEPTS = ("Intercept", "(Intercept)", "const")
+# What a deviance under shifts assumes.
+ACTS_LINEARLY = "the anchor acts linearly on the regressors and on the link scale"
+
+
+def family_of(record: FitRecord) -> Family | None:
+    """Give a fit's family, or None if it is linear."""
+    schema = record.schema
+    return None if schema.is_linear else FAMILIES[schema.family]
+
+
+def ratio_name(record: FitRecord) -> str | None:
+    """Say what the exponential of a coefficient is called, if it has a meaning."""
+    family = family_of(record)
+    return None if family is None else family.ratio_name
 
 
 def title(record: FitRecord) -> str:
-    targeted = "Targeted " if record.options.lam is None else ""
-    return f"{targeted}{record.variant.title} Regression ({record.estimator})"
+    text = f"{record.variant.title} Regression ({record.estimator})"
+    family = family_of(record)
+    if family is not None:
+        text = f"{family.title} {text}"
+    return f"Targeted {text}" if record.options.lam is None else text
 
 
-def risk_label(targeted: bool) -> str:
-    return "MSE at the target" if targeted else "Worst-case MSE"
+def training_label(loss: str) -> str:
+    return f"Training {loss}"
+
+
+def risk_label(loss: str, *, targeted: bool) -> str:
+    if not targeted:
+        return f"Worst-case {loss}"
+    # `capitalize` would turn MSE into Mse.
+    return f"{loss[0].upper()}{loss[1:]} at the target"
 
 
 def method(record: FitRecord) -> str:
@@ -97,20 +124,20 @@ def by_fit(sentences: Mapping[str, Sequence[str]]) -> list[str]:
     return said
 
 
-def judged_by(risks: Risks | None, names: Sequence[str]) -> str:
+def judged_by(risks: Risks, names: Sequence[str], loss: str) -> str:
     """Say which set of shifts, which anchors and which rows measured these fits' risks."""
-    if risks is None:
-        return "The fits differ in their fixed effects, so no one set of shifts can judge them all."
     shifts = risks.sets[-1]
     rows = _judging_rows(risks)
     if shifts is None:
-        sentence = f"Every fit is judged by its plain MSE on {rows}."
+        sentence = f"Every fit is judged by its plain {loss} on {rows}."
     else:
+        condition = "the shifts leave the size of the noise as it is"
+        if loss == "deviance":
+            condition = ACTS_LINEARLY
         sentence = (
             f"Every fit is judged over the same shifts: "
             f"{name_shifts(shifts, risks.on.design.schema)}, measured through "
-            f"{_judging_anchors(risks)}, on {rows}. Such a risk holds if the shifts leave the size "
-            "of the noise as it is."
+            f"{_judging_anchors(risks)}, on {rows}. Such a risk holds if {condition}."
         )
     notes = {name: [own[-1].note] for name, own in zip(names, risks.values, strict=True)}
     return " ".join([sentence, *by_fit(notes)])

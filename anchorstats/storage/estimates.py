@@ -7,10 +7,11 @@ from anchorstats.data.schema import Schema
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk, corrected
 from anchorstats.fitting.options import FitOptions, Variant
-from anchorstats.fitting.record import FitRecord, ShiftContext
+from anchorstats.fitting.record import Deviances, FitRecord, ShiftContext
 from anchorstats.storage.records import Record, fields
 
 RISK = ("value", "se", "plug_in", "doubtful", "reciprocals", "df", "note", "nested")
+DEVIANCES = ("deviance", "null_deviance", "pearson_chi2")
 _NUMBERS = ("nobs", "df_resid", "centred", "rsquared", "penalty", "dropped", "effects")
 _COEFFICIENTS = ("params", "df", "use_t", "interval", "draws", "influence_values")
 # These belong to the coefficients too, but are saved beside them, where format 1 had them.
@@ -19,6 +20,7 @@ _FAULTS = ("failed", "repaired")
 
 def write_estimate(record: FitRecord) -> Record:
     coefficients = record.coefficients
+    deviances = record.deviances
     return {
         **fields(record, _NUMBERS),
         **fields(coefficients, _FAULTS),
@@ -26,6 +28,8 @@ def write_estimate(record: FitRecord) -> Record:
         "coefficients": {**fields(coefficients, _COEFFICIENTS), "root": coefficients.known_root},
         "converged": record.converged,
         "doubts": record.doubts,
+        "deviances": None if deviances is None else fields(deviances, DEVIANCES),
+        "is_binary": record.is_binary,
         "null_vector": record.null_vector,
         "context": None if record.context is None else dataclasses.asdict(record.context),
         "risk": fields(record.risk, RISK),
@@ -46,6 +50,7 @@ def read_estimate(
     """Join the numbers to what was asked. A field that is read with `get` came after format 1."""
     proxies = saved["proxies"]
     context = saved.get("context")
+    deviances = saved.get("deviances")
     return FitRecord(
         variant=variant,
         schema=schema,
@@ -62,6 +67,8 @@ def read_estimate(
         null_vector=saved.get("null_vector"),
         converged=saved.get("converged", True),
         doubts=saved.get("doubts", ()),
+        deviances=None if deviances is None else Deviances(**deviances),
+        is_binary=saved.get("is_binary", False),
         **fields(saved, _NUMBERS),
     )
 

@@ -16,6 +16,7 @@ from anchorstats.data.targets import Target
 from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.diagnostics.invariance import InvarianceTest
 from anchorstats.estimates.coefficients import Coefficients
+from anchorstats.estimates.margins import MarginalEffects
 from anchorstats.estimates.risk import Risk, RiskDifference
 from anchorstats.fitting.agreement import ProxyTest
 from anchorstats.fitting.prediction import Prediction
@@ -68,15 +69,17 @@ ANSWERS: dict[str, tuple[type, tuple[str, ...]]] = {
             "at_upper_edge",
             "description",
             "best_alpha",
+            "loss",
         ),
     ),
     "InvarianceTest": (InvarianceTest, _TEST),
+    "MarginalEffects": (MarginalEffects, ("estimates", "names", "method", "at")),
     "Path": (Path, ("coefficients", "risk", "largest_lam", "alpha", "spreads")),
     "ProxyTest": (ProxyTest, (*_TEST, "disagreement")),
     "Risk": (Risk, RISK),
     "RiskDifference": (
         RiskDifference,
-        ("value", "se", "first", "second", "judged_by", "df", "plain"),
+        ("value", "se", "first", "second", "judged_by", "df", "plain", "loss"),
     ),
     "Target": (Target, _TARGET),
     "VarianceTest": (VarianceTest, (*_TEST, "change")),

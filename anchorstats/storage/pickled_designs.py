@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from anchorstats.data.checksum import Checksum
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.offsets import NO_OFFSETS, Offsets
 from anchorstats.data.roles import ArrayRole, FormulaRole, Role
 from anchorstats.data.schema import Absorbed, Extra, Part, Schema
 from anchorstats.data.table import Table
@@ -48,6 +49,7 @@ def read_design(saved: Record, schema: Schema, context: Context) -> Design:
         weights=rows["weights"],
         levels=rows["levels"],
         n_levels=max(len(schema.anchors.levels), 1),
+        offset=rows.get("offset"),
     )
     absorbed = None
     if schema.absorb:
@@ -57,7 +59,7 @@ def read_design(saved: Record, schema: Schema, context: Context) -> Design:
         schema=schema,
         source=source,
         dropped=saved["dropped"],
-        inputs=_read_inputs(saved["inputs"], context),
+        inputs=_read_inputs(saved["inputs"], schema.family, context),
         kept=saved["kept"],
         absorbed=absorbed,
     )
@@ -74,11 +76,12 @@ def _write_inputs(inputs: Inputs) -> Record:
         "table": fields(inputs.table, _TABLE),
         "roles": [_write_role(role) for role in inputs.roles],
         "weights": weights,
+        "offsets": _write_offsets(inputs.offsets),
         "absorb": [(schemas.write_absorbed(factor), codes) for factor, codes in inputs.absorb],
     }
 
 
-def _read_inputs(saved: Record, context: Context) -> Inputs:
+def _read_inputs(saved: Record, family: str, context: Context) -> Inputs:
     weights = None
     if saved["weights"] is not None:
         extra, values = saved["weights"]
@@ -89,7 +92,27 @@ def _read_inputs(saved: Record, context: Context) -> Inputs:
         table=Table(**saved["table"]),
         roles=[_read_role(role, context) for role in saved["roles"]],
         weights=weights,
+        offsets=_read_offsets(saved.get("offsets")),
+        family=family,
         absorb=tuple((Absorbed(**factor), codes) for factor, codes in saved["absorb"]),
+    )
+
+
+def _write_offsets(offsets: Offsets) -> Record:
+    return {
+        **fields(offsets, ("total", "gaps")),
+        "offset": schemas.write_extra(offsets.offset),
+        "exposure": schemas.write_extra(offsets.exposure),
+    }
+
+
+def _read_offsets(saved: Record | None) -> Offsets:
+    if saved is None:
+        return NO_OFFSETS
+    return Offsets(
+        **fields(saved, ("total", "gaps")),
+        offset=schemas.read_extra(saved["offset"]),
+        exposure=schemas.read_extra(saved["exposure"]),
     )
 
 
@@ -142,6 +165,9 @@ def _read_dask_design(saved: Record, schema: Schema, dropped: dict[str, int]) ->
         weights=None if schema.weights is None else schema.weights.name,
         widths=tuple(len(role.names) for role in schema.roles),
         groups=saved["groups"],
+        offset=None if schema.offset is None else schema.offset.name,
+        exposure=None if schema.exposure is None else schema.exposure.name,
+        family=schema.family,
     )
     source = Partitions(frame=saved["frame"], reader=reader, seen=saved["seen"])
     return DaskDesign(schema=schema, source=source, dropped=dropped, inputs=None)

@@ -18,6 +18,7 @@ def write_report(fit: Fit, *, with_recipe: bool) -> Record:
     """Give the sentences and numbers. The recipe lets R predict without Python."""
     record = fit.record
     coefficients = record.coefficients
+    loss = record.schema.loss
     report: Record = {
         "estimator": record.estimator,
         "title": wording.title(record),
@@ -25,7 +26,9 @@ def write_report(fit: Fit, *, with_recipe: bool) -> Record:
         "lam": record.options.lam,
         "facts": [list(fact) for fact in facts(record)],
         "notes": notes(record),
-        "risk_label": wording.risk_label(record.options.lam is None),
+        "loss": loss,
+        "training_label": wording.training_label(loss),
+        "risk_label": wording.risk_label(loss, targeted=record.options.lam is None),
         "names": record.names,
         "params": coefficients.params,
         "bse": None,

@@ -1,8 +1,12 @@
-"""The part "rows" of a record: the model matrices, with their weights, levels and index."""
+"""The part "rows" of a record: the model matrices, with their weights, levels and index.
+
+"offset" is the offset plus the log of any exposure. A linear fit's "outcome" is already less that.
+"""
 
 from dataclasses import replace
 
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.offsets import Offsets
 from anchorstats.data.roles import ArrayRole, Role
 from anchorstats.data.schema import Part, Schema
 from anchorstats.data.table import Table
@@ -15,7 +19,7 @@ def write_rows(design: Design) -> Record:
     rows = design.rows
     codes = () if design.absorbed is None else design.absorbed.codes
     return {
-        **fields(rows, ("outcome", "regressors", "weights", "levels")),
+        **fields(rows, ("outcome", "regressors", "weights", "levels", "offset")),
         "anchors": rows.proxies[0],
         "second": rows.proxies[1] if len(rows.proxies) > 1 else None,
         "further": list(rows.proxies[2:]),
@@ -40,7 +44,12 @@ def saved_absorbed_codes(saved: Record) -> tuple[Ints, ...]:
 
 def design_of_saved_rows(saved: Record, schema: Schema, dropped: dict[str, int]) -> Design:
     """Build a design as if the matrices had been passed as arrays, which checks them again."""
-    matrices = [saved["outcome"][:, None], saved["regressors"], *saved_proxies(saved)]
+    offset = saved.get("offset")
+    observed = saved["outcome"]
+    if schema.is_linear and offset is not None:
+        # Inputs hold the outcome as the user gave it, and take the offset out themselves.
+        observed = observed + offset
+    matrices = [observed[:, None], saved["regressors"], *saved_proxies(saved)]
     roles: list[Role] = []
     for described, matrix in zip(schema.roles, matrices, strict=False):
         codes = saved["levels"] if described.factor else None
@@ -54,5 +63,10 @@ def design_of_saved_rows(saved: Record, schema: Schema, dropped: dict[str, int])
         absorb=tuple(zip(schema.absorb, saved_absorbed_codes(saved), strict=False)),
         dropped=dropped,
         losses=schema.losses,
+        offsets=Offsets(offset=schema.offset, exposure=schema.exposure, total=offset),
+        family=schema.family,
     )
-    return replace(inputs.design(), schema=schema)
+    design = inputs.design()
+    # Adding the offset and taking it out again would leave rounding in the outcome.
+    rows = replace(design.rows, outcome=saved["outcome"]) if schema.has_offset else design.rows
+    return replace(design, schema=schema, source=rows)

@@ -6,6 +6,7 @@ A field that is read with `get` came after format 1.
 
 from collections.abc import Mapping
 
+from anchorstats.data.families import GAUSSIAN
 from anchorstats.data.losses import Losses, LostLevels
 from anchorstats.data.schema import Absorbed, Columns, Extra, Schema
 from anchorstats.data.terms.encoder import Block, Encoder, Term
@@ -35,6 +36,9 @@ def write_schema(schema: Schema) -> Record:
         **write_losses(schema.losses),
         "weights": write_extra(schema.weights),
         **_write_absorbed_factors(schema.absorb),
+        "family": schema.family,
+        "offset": write_extra(schema.offset),
+        "exposure": write_extra(schema.exposure),
     }
 
 
@@ -49,6 +53,9 @@ def read_schema(saved: Record, context: Context | None) -> Schema:
         absorb=_read_absorbed_factors(saved),
         pooled=saved.get("pooled", False),
         losses=read_losses(saved),
+        family=saved.get("family", GAUSSIAN),
+        offset=read_extra(saved.get("offset")),
+        exposure=read_extra(saved.get("exposure")),
         **fields(saved, _SCHEMA),
     )
 

@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from anchorstats.covariance.bootstrap import INTERVALS
+from anchorstats.data.families import GAUSSIAN
+from anchorstats.glm.families import FAMILIES
 from anchorstats.storage.records import Record
 
 # What a value must look like: a type, a dict of the fields that it must have, or a list whose one
@@ -28,6 +30,8 @@ _COLUMNS: Form = {
     "factor": str | None,
 }
 _ABSORBED: Form = {"name": str, "levels": tuple, "crossed": [str]}
+_EXTRA: Form = {"name": str, "is_column": bool}
+_DEVIANCES: Form = {"deviance": Real, "null_deviance": Real, "pearson_chi2": Real}
 _COVARIANCE: Form = {"maxlags": int, "reps": int, "seed": int, "block_length": int | None}
 _TARGET_ROWS: Form = {"matrix": np.ndarray, "codes": _ARRAY, "dropped": int}
 _RECORD: Form = {
@@ -72,6 +76,7 @@ def check_record(record: Record) -> None:
     _check_request(record["request"])
     _check_coefficients(record)
     _check_estimate(record)
+    _check_family(record)
     _check_risk(record["estimate"]["risk"])
     _check_risk(record["estimate"]["training"])
     if record["rows"] is not None:
@@ -87,6 +92,9 @@ def _check_schema(schema: Record) -> None:
     _require("outcome", len(schema["outcome"]["names"]) == 1)
     _require("terms", len(regressors["terms"]) == len(regressors["names"]))
     _check_form(schema.get("further_absorb", []), [_ABSORBED], "absorb")
+    for name in ("offset", "exposure"):
+        if schema.get(name) is not None:
+            _check_form(schema[name], _EXTRA, name)
 
 
 def _check_request(request: Record) -> None:
@@ -130,6 +138,18 @@ def _check_estimate(record: Record) -> None:
             _require(name, by_level.shape == (n_levels,))
 
 
+def _check_family(record: Record) -> None:
+    """A fit has deviances exactly if it is not linear."""
+    family = record["schema"].get("family", GAUSSIAN)
+    deviances = record["estimate"].get("deviances")
+    if family == GAUSSIAN:
+        _require("deviances", deviances is None)
+    else:
+        _require("family", family in FAMILIES)
+        _check_form(deviances, _DEVIANCES, "deviances")
+    _check_form(record["estimate"].get("is_binary", False), bool, "is_binary")
+
+
 def _check_risk(risk: Record) -> None:
     _check_form(risk.get("note", ""), str, "note")
     _check_df(risk.get("df"))
@@ -151,8 +171,12 @@ def _check_rows(record: Record) -> None:
         _require("rows", rows[role].shape == (n, len(schema[role]["names"])))
     further_codes = rows.get("further_absorbed", ())
     _require("absorbed", len(further_codes) == len(schema.get("further_absorb", ())))
+    offset = rows.get("offset")
+    has_offset = schema.get("offset") is not None or schema.get("exposure") is not None
+    _require("offset", (offset is not None) == has_offset)
+    _require("offset", offset is None or np.isfinite(offset).all())
     columns = [rows[name] for name in ("outcome", "index", "weights", "levels", "absorbed")]
-    for column in [*columns, *record["labels"]["keys"], *further_codes]:
+    for column in [*columns, offset, *record["labels"]["keys"], *further_codes]:
         _require("rows", column is None or column.shape == (n,))
 
 

@@ -8,9 +8,11 @@ import anchorstats
 from tests.helpers import table
 from tests.released_format_3 import FITS, FOLDER, numbers_of
 from tests.released_numbers import assert_as_released
+from tests.released_pickles import recorded_answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
+FAMILIES = json.loads((FOLDER / "families.json").read_text())
 
 
 def load(name):
@@ -24,6 +26,11 @@ def summary_in_one_line(res):
 @pytest.mark.parametrize("name", FITS)
 def test_a_file_answers_as_the_fit_did(name):
     assert_as_released(name, numbers_of(load(name)), RECORDED[name]["numbers"], [])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_file_with_a_family_or_an_offset_answers_as_the_fit_did(name):
+    assert_as_released(name, recorded_answers("glm", load(name)), FAMILIES[name], [])
 
 
 def test_a_dict_answers_as_the_fit_did():

@@ -22,7 +22,7 @@ def folder_of(release):
 
 RECORDINGS = {
     release: json.loads((folder_of(release) / "answers.json").read_text())
-    for release in ("3f29aa2", "6b06f90", "saved_fields")
+    for release in ("3f29aa2", "6b06f90", "saved_fields", "families")
 }
 
 
@@ -48,6 +48,12 @@ def test_what_6b06f90_pickled_answers_as_the_original_did(name):
 def test_a_pickle_of_saved_fields_answers_as_the_original_did(name):
     answers = answers_of(load("saved_fields", name), "saved_fields", name)
     assert_as_released(name, answers, RECORDINGS["saved_fields"][name], [])
+
+
+@pytest.mark.parametrize("name", RECORDINGS["families"])
+def test_a_pickle_with_a_family_or_an_offset_answers_as_the_original_did(name):
+    answers = answers_of(load("families", name), "families", name)
+    assert_as_released(name, answers, RECORDINGS["families"][name], [])
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +85,7 @@ def test_what_was_loaded_from_an_old_pickle_can_be_pickled_again(release):
         thing = load(release, name)
         again = pickle.loads(pickle.dumps(thing))
         assert type(again) is type(thing)
-        if name.startswith("results"):
+        if name.startswith(("results", "glm")):
             assert str(again.summary()) == str(thing.summary())
 
 

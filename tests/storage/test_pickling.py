@@ -14,7 +14,11 @@ import anchorstats
 from anchorstats import AnchorRegression, PooledProxyAnchorRegression, errors, pickling
 from tests.helpers import assert_close, assert_same_fit, assert_same_risk, build, table
 from tests.released_functions import squash
-from tests.released_pickles import objects_with_saved_fields, recorded_answers
+from tests.released_pickles import (
+    objects_with_families,
+    objects_with_saved_fields,
+    recorded_answers,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 PUBLIC_MODULES = {"anchorstats", "anchorstats.simulate", "anchorstats.sklearn"}
@@ -33,8 +37,10 @@ def modules_named(thing):
 
 @pytest.fixture(scope="module")
 def things():
-    objects = objects_with_saved_fields()
-    return [(kind, name, thing) for kind in objects for name, thing in objects[kind].items()]
+    found = []
+    for objects in (objects_with_saved_fields(), objects_with_families()):
+        found += [(kind, name, thing) for kind in objects for name, thing in objects[kind].items()]
+    return found
 
 
 def test_a_pickle_names_only_public_modules(things):
@@ -55,7 +61,7 @@ def test_a_pickle_answers_and_prints_as_the_original_does(things):
         assert type(loaded) is type(thing)
         expected = pytest.approx(recorded_answers(kind, thing), rel=1e-9, nan_ok=True)
         assert recorded_answers(kind, loaded) == expected, (kind, name)
-        if kind == "results":
+        if kind in ("results", "glm"):
             assert str(loaded.summary()) == str(thing.summary())
         elif type(thing).__repr__ is not object.__repr__:
             assert str(loaded) == str(thing)
