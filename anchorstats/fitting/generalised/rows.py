@@ -64,7 +64,10 @@ class GLMRows:
         if not constant.any() and constant_sum(design).any():
             raise DataError(CONSTANT_IS_A_SUM)
         linear, _ = with_few_regressors(design, variant, np.flatnonzero(constant))
-        coordinates = Coordinates.standardised(design.moments, constant)
+        # A regularizer allows more regressors than rows, which `design.moments` would refuse.
+        design.check_size(np.inf)
+        raw = run(Job((design.source,), raw_moments, splits=True))
+        coordinates = Coordinates.standardised(raw, constant)
         return cls._of(design, variant, row_keys, linear, coordinates).regularized(net)
 
     @classmethod
