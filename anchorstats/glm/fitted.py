@@ -7,8 +7,9 @@ from anchorstats.glm.anchors import Anchors
 from anchorstats.glm.newton import Regularizer
 from anchorstats.glm.ordinary import Ordinary, fit_ordinary
 from anchorstats.glm.problem import GLMProblem
-from anchorstats.glm.risks.ball import Landscape, ellipse_of, worst_loss
+from anchorstats.glm.risks.ball import ellipse_of, worst_loss
 from anchorstats.glm.risks.base import MeanLoss, plain_loss
+from anchorstats.glm.risks.landscape import Landscape
 from anchorstats.glm.risks.reweighted import reweighted_loss
 from anchorstats.glm.risks.target import target_loss
 from anchorstats.glm.risks.truth import Truth

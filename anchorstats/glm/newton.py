@@ -19,7 +19,8 @@ LAST_BUT_ONE = 1e-6
 ROUNDING_STEP = 1e-6
 # A step may raise the objective by this share, which rounding alone can do.
 ROUNDING_RISE = 1e-11
-# A longer step leaves the region where the Hessian says anything.
+# A longer step leaves the region where the Hessian says anything. A fit that has already come
+# further may double its distance, as data that are nearly separated need.
 LONGEST_STEP = 5.0
 MOST_STEPS = 500
 MOST_HALVINGS = 40
@@ -88,9 +89,14 @@ def minimise(
             return current._replace(theta=current.theta + step)
         if watch is not None:
             watch(number, step)
-        if (moved := _descend(problem, penalty, regularizer, current, step)) is None:
+        longest = max(LONGEST_STEP, float(np.linalg.norm(current.theta - start)))
+        if length > longest:
+            step *= longest / length
+        moved = _descend(problem, penalty, regularizer, current, step)
+        if moved is None:
             break
-        current, last_length = moved, length
+        current = moved
+        last_length = length
     _check_curvature(current, regularizer)
     raise ConvergenceError(
         "The fit did not converge. The regressors may nearly separate the outcome, or `lam` may be "
@@ -100,12 +106,13 @@ def minimise(
 
 def _step(current: Evaluation, regularizer: Regularizer | None) -> Floats:
     """Go to the minimum of the local quadratic, with any negative curvature taken as positive."""
-    theta, descent, hessian = current.theta, current.descent, current.hessian
-    if (
-        regularizer is not None
-        and (best := regularizer.minimiser(theta, descent, hessian)) is not None
-    ):
-        return best - theta
+    theta = current.theta
+    descent = current.descent
+    hessian = current.hessian
+    if regularizer is not None:
+        best = regularizer.minimiser(theta, descent, hessian)
+        if best is not None:
+            return best - theta
     values, vectors = np.linalg.eigh(hessian)
     values = np.maximum(np.abs(values), FLAT * np.abs(values).max() + np.finfo(float).tiny)
     if regularizer is None:
@@ -128,7 +135,6 @@ def _descend(
         return at.value + (0.0 if regularizer is None else regularizer.value(at.theta))
 
     highest = height(current) + ROUNDING_RISE * (abs(height(current)) + TOLERANCE)
-    step = step * LONGEST_STEP / max(np.linalg.norm(step), LONGEST_STEP)
     for _ in range(MOST_HALVINGS):
         trial = evaluate(problem, penalty, current.theta + step, current.exposure)
         if height(trial) <= highest and np.isfinite(trial.hessian).all():

@@ -11,7 +11,7 @@ from anchorstats.glm.newton import Regularizer, minimise
 from anchorstats.glm.objective import Evaluation, Penalty, evaluate, working_columns
 from anchorstats.glm.ordinary import Ordinary, OrdinaryRows
 from anchorstats.glm.problem import Block, GLMProblem
-from anchorstats.glm.spectral import divided_differences
+from anchorstats.glm.spectral import TIE, divided_differences
 from anchorstats.glm.targets import TargetAxes
 from anchorstats.linear.projections.base import Chunk, Projection
 from anchorstats.numerics.arrays import Floats
@@ -124,7 +124,8 @@ class Anchored:
         """How Δ₊ follows the target's covariance and the training one, entry by entry."""
         assert self.target is not None
         variances, growth = self.target.variances, self.target.growth
-        slopes = (variances > 1).astype(float)
+        # Δ₊ has a kink at a variance of one, where rounding must not choose the side.
+        slopes = np.where(variances > 1 + TIE, 1.0, 0.0)
         on_target = divided_differences(variances, growth, slopes)
         of_product = divided_differences(variances, variances * growth, growth + variances * slopes)
         return on_target, growth[:, None] + growth - of_product

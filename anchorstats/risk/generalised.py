@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -169,11 +170,12 @@ def _to_shift(fit: Fit, on: EvaluationSet, covariance: Covariance) -> GLMRows:
     try:
         rows.sample.ordinary  # noqa: B018
     except SeparationError as error:
+        columns = cast(list[str], error.fields["columns"])
         raise SeparationError(
             "A risk under shifts needs an ordinary GLM of the rows that measure it, and these "
-            f"rows have none: {quoted(error.fields['columns'])} can predict some of their outcomes "
+            f"rows have none: {quoted(columns)} can predict some of their outcomes "
             "exactly. Use more rows, or the plain `mean_deviance`.",
-            **error.fields,
+            columns=columns,
         ) from None
     return rows
 

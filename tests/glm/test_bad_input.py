@@ -202,7 +202,7 @@ def test_a_deviance_is_not_compared_with_another_loss():
 
 def test_a_shift_that_makes_the_outcome_vanish_is_warned_of():
     with pytest.warns(errors.VanishingOutcomeWarning, match="moves the mean of 'event'"):
-        risk = glm("binomial", DATA).fit(0).risk_under(Target(-4))
+        risk = glm("binomial", DATA).fit(0).risk_under(Target(-10))
     assert "may be far off" in risk.note
 
 

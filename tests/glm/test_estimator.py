@@ -146,7 +146,7 @@ def test_the_fit_is_a_general_optimisers_answer(family, kind, shift):
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 @pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
 def test_a_penalised_fit_meets_the_optimality_conditions(family, l1_ratio):
-    data = DATA.assign(weight=1.0)
+    data = DATA.assign(weight=1.0, v=np.cos(3 * np.arange(len(DATA))))
     model = glm(family, data, regressors="x1 + x2 + u + v")
     options = {"alpha": 0.1, "l1_ratio": l1_ratio}
     params = model.fit_regularized(3, **options).params.to_numpy()

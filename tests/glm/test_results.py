@@ -162,7 +162,9 @@ def test_every_route_agrees_on_a_large_sample(family):
 def test_the_worst_case_is_the_largest_moved_deviance_and_rises_with_lambda():
     res = glm("binomial", DATA, anchors="a + b").fit(1)
     curve = res.risk_curve([0, 0.5, 2, 4])
-    assert (curve[["value", "plug_in"]].diff()[1:] > 0).all(axis=None)
+    # The worst move can lie inside the set, and a larger set then adds nothing.
+    assert (curve[["value", "plug_in"]].diff()[1:] > -1e-12).all(axis=None)
+    assert curve["value"].iloc[-1] > curve["value"][0]
     assert (curve["conf_low"] >= res.mean_deviance().conf_int()[0] - 1e-12).all()
     assert_close(curve["value"][0], res.mean_deviance().value)
     anchors = DATA[["a", "b"]]

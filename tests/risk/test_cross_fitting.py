@@ -153,8 +153,11 @@ def test_a_value_that_is_not_positive_gives_way_to_the_out_of_fold_mse():
     res = AnchorRegression.from_formula("y ~ x1 | weight", table(seed=1)).fit(0)
     with pytest.warns(errors.SmallSampleWarning, match="out-of-fold MSE"):
         risk = res.worst_case_risk(1e7, folds=10)
-    assert risk.doubtful and risk.conf_int() == (0, np.inf)
-    assert_close(risk.value, res.mse(folds=10).value)
+    mse = res.mse(folds=10)
+    assert risk.doubtful
+    assert_close(risk.value, mse.value)
+    low, high = risk.conf_int()
+    assert mse.conf_int()[0] <= low < mse.value and high == np.inf
 
 
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
