@@ -82,7 +82,8 @@ def _shifts(record: FitRecord) -> str:
 def _reach(record: FitRecord, lam: float) -> str:
     """Say how far the anchor may move."""
     if not record.schema.is_linear:
-        return f"the anchor's mean may move by up to {lam**0.5:.2g} standard deviations"
+        unit = "standard deviation" if lam == 1 else "standard deviations"
+        return f"the anchor's mean may move by up to {lam**0.5:.2g} {unit}"
     context = record.context or ShiftContext()
     if context.worst_level is not None:
         times = ((1 + lam) / record.options.reliability) ** 0.5
