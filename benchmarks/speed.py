@@ -126,6 +126,28 @@ def pooled() -> Iterator[Row]:
     yield work, "time over the cross-proxy fit's", cost, "at most", 1.5
 
 
+def logit() -> Iterator[Row]:
+    from statsmodels.api import GLM, families
+
+    def binary(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        y, X, A = arrays(n, 20, 2)
+        noise = np.random.default_rng(1).logistic(size=n)
+        return 1.0 * (y / y.std() + noise > 0), X, A
+
+    def ours(y: Any, X: Any, A: Any) -> Any:
+        return finish(AnchorRegression(y, X, A, family="binomial"))
+
+    y, X, A = binary(500_000)
+    work = "logit, 500,000 rows, 20 regressors, 2 anchors"
+    large = partial(ours, y, X, A)
+    speed = ratio(lambda: GLM(y, X, families.Binomial()).fit(cov_type="HC0").bse, large)
+    yield work, "speed over statsmodels' GLM with HC0", speed, "at least", 2
+    share = peak_bytes(large) / (y.nbytes + X.nbytes + A.nbytes)
+    yield work, "extra memory over the input's", share, "at most", 1
+    growth = ratio(large, partial(ours, *binary(50_000)))
+    yield work, "time over that of a tenth of the rows", growth, "at most", 12
+
+
 def small() -> Iterator[Row]:
     y, X, A = arrays(1000, 5, 2)
     slopes = X[:, 1:].copy()
@@ -303,6 +325,7 @@ def main() -> None:
         wide,
         narrow,
         pooled,
+        logit,
         small,
         path,
         factor,

@@ -21,7 +21,7 @@ from anchorstats.covariance.estimator import (
 from anchorstats.errors import AnchorStatsError, CollinearityError
 from anchorstats.glm.fitted import Judged, Sample
 from anchorstats.glm.ordinary import Ordinary
-from anchorstats.glm.problem import Block, Coordinates, GLMProblem
+from anchorstats.glm.problem import Block, Coordinates
 from anchorstats.glm.risks.base import MeanLoss
 from anchorstats.glm.sets import GLMSet, GLMTarget, NoShift
 from anchorstats.glm.solution import Anchored
@@ -30,7 +30,6 @@ from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import Ball
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.rows import Job, Rows, Source
-from anchorstats.numerics.whitening import ABSENT
 
 # Each refit reads the rows, so a batch is short enough for the progress bar to move.
 BATCH = 8
@@ -298,7 +297,8 @@ def _refit(
     params = np.zeros(0)
     if (fitted := estimator.fitted) is not None:
         sample = resampled(fitted.sample)
-        _check_rank(sample.problem)
+        if not sample.problem.has_full_rank():
+            raise CollinearityError("A resample lacks a level of a regressor.")
         shift = on_resample(fitted.shift, sample)
         assert not isinstance(shift, NoShift)
         params = sample.params(sample.solve(shift, fitted.anchored.minimum.theta))
@@ -308,9 +308,3 @@ def _refit(
             judged[old] = Judged(resampled(old.sample), old.params if fitted is None else params)
         risks.append(judged[old].loss(on_resample(shift, judged[old].sample)).value)
     return np.append(params, risks)
-
-
-def _check_rank(problem: GLMProblem) -> None:
-    gram = problem.total(lambda block: block.X * block.weights @ block.X.T) / problem.n
-    if np.linalg.eigvalsh(gram)[0] < ABSENT:
-        raise CollinearityError("A resample lacks a level of a regressor.")

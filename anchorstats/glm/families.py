@@ -191,6 +191,30 @@ class Logit(Binary):
         weight = self.mean_slope(eta)
         return weight, -weight * np.tanh(eta / 2)
 
+    def moved(
+        self, y: Floats, eta: Floats, truth: Floats, move: Floats, are_counts: bool
+    ) -> MovedLoss:
+        """The same as for any binary link, with each exponential taken once."""
+        s, t = move
+        before = _logistic(truth)
+        after = _logistic(truth + t)
+        outcome = y + after - before
+        eta = eta + s
+        on_t = -2 * eta * after * (1 - after)
+        return MovedLoss(
+            loss=self.deviance(outcome, eta),
+            on_s=2 * (_logistic(eta) - outcome),
+            on_t=on_t,
+            on_truth=on_t + 2 * eta * before * (1 - before),
+            outcome=outcome,
+        )
+
+
+def _logistic(eta: Floats) -> Floats:
+    """Give μ quickly, for sums in which a tail's relative error does not matter."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-eta))
+
 
 class Probit(Binary):
     name = "probit"

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
+from anchorstats.errors import AnchorStatsError
 from anchorstats.glm.anchors import Anchors
 from anchorstats.glm.newton import Regularizer
 from anchorstats.glm.ordinary import Ordinary, fit_ordinary
@@ -17,6 +20,12 @@ from anchorstats.glm.sets import GLMSet, GLMTarget, NoShift
 from anchorstats.glm.solution import Anchored, solve_ball, solve_target
 from anchorstats.linear.shifts import Ball
 from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.rows import Rows
+
+# A large problem starts from the fit to about so many of its rows, which spares passes over all.
+SKETCH_ROWS = 20_000
+# That pays if the sketch has at most one row in so many.
+LEAST_STEP = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +38,49 @@ class Sample:
 
     @cached_property
     def ordinary(self) -> Ordinary:
-        return fit_ordinary(self.problem, self.regularizer, self.start)
+        start = self.start if self._sketch is None else self._sketch.ordinary.theta
+        return fit_ordinary(self.problem, self.regularizer, start)
 
     def solve(self, shift: Ball | GLMTarget, start: Floats | None = None) -> Anchored:
         if isinstance(shift, Ball):
+            if start is None and shift.strength:
+                start = self._start_for(shift)
             return solve_ball(self.problem, self.ordinary, self.regularizer, shift.strength, start)
         problem = shift.on(self.problem)
         return solve_target(problem, self.ordinary, self.regularizer, shift.axes(), start)
 
     def params(self, anchored: Anchored) -> Floats:
         return self.problem.coordinates.to_params @ anchored.theta
+
+    @cached_property
+    def _sketch(self) -> "Sample | None":
+        """Evenly spaced rows of a large problem, if they have an ordinary fit of their own."""
+        problem = self.problem
+        step = problem.n // SKETCH_ROWS
+        if self.start is not None or step < LEAST_STEP or not isinstance(problem.source, Rows):
+            return None
+        counts = np.zeros(problem.n)
+        counts[::step] = 1.0
+        sketch = Sample(problem.counted(counts), self.regularizer)
+        if not sketch.problem.has_full_rank():
+            return None
+        try:
+            sketch.ordinary  # noqa: B018
+        except AnchorStatsError:
+            return None
+        return sketch
+
+    def _start_for(self, ball: Ball) -> Floats | None:
+        """Move the ordinary fit as this lambda moves the sketch's."""
+        sketch = self._sketch
+        # The noise that many anchors fit is larger in the sketch, and would mislead.
+        if sketch is None or self.problem.anchors.projection.has_factor:
+            return None
+        try:
+            moved = sketch.solve(ball).theta
+        except AnchorStatsError:
+            return None
+        return self.ordinary.theta + moved - sketch.ordinary.theta
 
 
 @dataclass(frozen=True, eq=False)

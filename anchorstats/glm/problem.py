@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,21 +15,32 @@ from anchorstats.numerics.arrays import ROUNDING, Floats, Ints
 from anchorstats.numerics.basis import AffineMap
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.rows import Job, Rows, Source, add, run
+from anchorstats.numerics.whitening import ABSENT
 
 Sums = TypeVar("Sums")
 
 
-class Block(NamedTuple):
-    """A chunk of rows. X has one row of the data in each column, and the weights have mean one."""
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A chunk of rows, with weights of mean one."""
 
     rows: Rows
-    X: Floats
+    coordinates: "Coordinates"
     offset: Floats
     weights: Floats
 
     @property
     def y(self) -> Floats:
         return self.rows.outcome
+
+    @cached_property
+    def X(self) -> Floats:
+        """The working regressors, one row of the data in each column. Plain losses need none."""
+        n_constants = self.coordinates.n_constants
+        X = np.empty((self.coordinates.size, len(self.rows)))
+        X[:n_constants] = 1.0
+        self.coordinates.regressors.write(self.rows.regressors, X[n_constants:])
+        return X
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +110,8 @@ class Coordinates:
         return np.column_stack([self.constant, slopes]) if self.n_constants else slopes
 
     def read(self, rows: Rows) -> Block:
-        X = np.empty((self.size, len(rows)))
-        X[: self.n_constants] = 1.0
-        self.regressors.write(rows.regressors, X[self.n_constants :])
         offset = np.zeros(len(rows)) if rows.offset is None else rows.offset
-        return Block(rows, X, offset, rows.row_weights * self.weight_scale)
+        return Block(rows, self, offset, rows.row_weights * self.weight_scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +130,11 @@ class GLMProblem:
     def total(self, terms: Callable[[Block], Sums]) -> Sums:
         """Add up what a function gives for each chunk. For Dask, it must hold no rows."""
         return total(self.source, partial(_on_block, self.coordinates, terms))
+
+    def has_full_rank(self) -> bool:
+        """Say whether the rows vary along every coordinate. A part of the rows may lack a level."""
+        gram = self.total(lambda block: block.X * block.weights @ block.X.T) / self.n
+        return bool(np.linalg.eigvalsh(gram)[0] >= ABSENT)
 
     def counted(self, counts: Floats) -> "GLMProblem":
         """Count each row so many times, in the same coordinates."""

@@ -12,6 +12,8 @@ from anchorstats import (
     errors,
 )
 from anchorstats.data.terms import encoder
+from anchorstats.glm import fitted
+from anchorstats.glm.risks import landscape
 from tests.glm.helpers import OUTCOMES, STATSMODELS, glm, outcomes, shifted, statsmodels_glm
 from tests.helpers import ALL_MODELS, assert_close
 
@@ -303,3 +305,18 @@ def test_the_gaussian_family_is_the_linear_model_and_takes_an_offset():
     for fit in (res, type(res).from_dict(res.to_dict())):
         assert_close(fit.worst_case_risk(on=new).value, held_out)
         assert_close(fit.mse(folds=5).value, expected.mse(folds=5).value)
+
+
+@pytest.mark.parametrize("regressors", ["x1 + x2", "x1 + rare"])
+def test_a_large_fit_that_starts_from_a_part_of_its_rows_ends_where_any_does(
+    regressors, monkeypatch
+):
+    data = outcomes(6000).assign(rare=lambda d: 1.0 * d.index.isin([1, 2, 3, 7, 8, 9, 11]))
+    found = []
+    for size in (1000, 6000):
+        monkeypatch.setattr(fitted, "SKETCH_ROWS", size)
+        monkeypatch.setattr(landscape, "SKETCH_ROWS", size)
+        res = glm("binomial", data, regressors=regressors, anchors="a + b").fit(4)
+        risk = res.worst_case_risk()
+        found.append([*res.params, *res.bse, risk.value, risk.se])
+    assert_close(*found, 1e-5)

@@ -19,11 +19,12 @@ from anchorstats.numerics.rows import Rows, Source
 DIRECTIONS = 12
 RADII = (0.5, 1.0)
 # The grid and the curvature come from at most about so many rows, and only slopes from all.
-SKETCH_ROWS = 5000
-# A second start is climbed if it is within this share of the best on the grid. On all the rows, a
-# second peak is followed up if it is within the smaller share.
-GRID_RIVAL = 0.25
-PEAK_RIVAL = 0.02
+SKETCH_ROWS = 10_000
+# A second start is climbed if it is within this share of the best on the grid.
+RIVAL_SHARE = 0.25
+# On all the rows, the sketch's second peak is climbed if it could win by rising so many times as
+# much as its slope promises.
+HOPE = 10
 # The curvature is a difference of slopes, at points of the unit disc that are this far apart.
 NUDGE = 1e-5
 # A climb ends when its next step would gain under this share of the loss.
@@ -71,10 +72,15 @@ class Landscape:
             return self.at(root, np.zeros((1, 2)))[0]
         sketch = self._sketch
         peaks = [sketch.climb(root, axes, start) for start in sketch.starts(root, axes)]
-        if sketch is not self:
-            peaks = self.at(root, np.array([peak.u for peak in peaks]))
-            peaks = [self.climb(root, axes, peak) for peak in _rivals(peaks, PEAK_RIVAL)]
-        return max(peaks, key=lambda peak: peak.value)
+        if sketch is self:
+            return max(peaks, key=lambda peak: peak.value)
+        starts = self.at(root, np.array([peak.u for peak in peaks]))
+        first, *others = sorted(starts, key=lambda start: -start.value)
+        best = self.climb(root, axes, first)
+        for start in others:
+            if start.value + HOPE * _room(root, start) > best.value:
+                best = max(best, self.climb(root, axes, start), key=lambda peak: peak.value)
+        return best
 
     @cached_property
     def _sketch(self) -> "Landscape":
@@ -93,7 +99,9 @@ class Landscape:
         grid = self.at(root, np.vstack([radius * circle for radius in RADII]))
         best = max(grid, key=lambda point: point.value)
         far_side = [point for point in grid if point.u @ best.u < 0]
-        return _rivals([best, max(far_side, key=lambda point: point.value)], GRID_RIVAL)
+        rival = max(far_side, key=lambda point: point.value)
+        is_far_lower = rival.value < best.value - RIVAL_SHARE * abs(best.value)
+        return [best] if is_far_lower else [best, rival]
 
     def climb(self, root: Floats, axes: Floats, here: Peak) -> Peak:
         """Take Newton's steps within the disc, whose coordinates x run along the axes."""
@@ -103,8 +111,7 @@ class Landscape:
             x = here.u @ axes
             slope = here.gradient @ root @ axes
             least_gain = NO_GAIN * abs(here.value)
-            # At a peak, no point of the disc lies further along the slope.
-            if np.linalg.norm(slope) - slope @ x <= least_gain:
+            if _room(root, here) <= least_gain:
                 break
             curvature = self._curvature(root, axes, here.u)
             step = _best_step(x, slope, curvature)
@@ -136,10 +143,10 @@ class Landscape:
         return None
 
 
-def _rivals(points: list[Peak], share: float) -> list[Peak]:
-    """Keep the highest points, and any whose loss is not a number."""
-    highest = max(point.value for point in points)
-    return [point for point in points if not point.value < highest - share * abs(highest)]
+def _room(root: Floats, point: Peak) -> float:
+    """Give the most that a loss with this slope everywhere would rise in the disc. A peak has 0."""
+    slope = point.gradient @ root
+    return float(np.linalg.norm(slope) - slope @ point.u)
 
 
 def _concave_part(curvature: Floats) -> Floats:
