@@ -10,9 +10,7 @@ from anchorstats.data.targets import shifted_columns
 from anchorstats.fitting.fit import Fit, with_row_keys
 from anchorstats.fitting.generalised.record import GLMWorkings, fit_generalised
 from anchorstats.fitting.options import FitOptions, Variant
-from anchorstats.fitting.penalised import (
-    fit_penalised,
-)
+from anchorstats.fitting.penalised import fit_penalised
 from anchorstats.fitting.plain import fit_plain
 from anchorstats.fitting.record import ShiftContext
 from anchorstats.fitting.workings import PenalisedWorkings, PlainWorkings
@@ -59,7 +57,7 @@ def fit_model(design: Design, variant: Variant, options: FitOptions, given_keys:
 
 
 def fit_unchecked(design: Design, variant: Variant, options: FitOptions) -> Fit:
-    """Fit rows whose clusters or periods are already in the options, and leave the noise alone."""
+    """Fit without checking for equal noise. The options must hold any clusters or periods."""
     if not design.schema.is_linear:
         workings = GLMWorkings(design, variant, options)
         return Fit(fit_generalised(workings), design, workings)
@@ -100,6 +98,7 @@ def _context(fit: Fit) -> ShiftContext:
     moves = moves_if_any(fit.workings.exposure(), ball)
     if moves is None:
         return context
+    # Each row holds a column's mean, its move, and that move in standard deviations.
     _, _, moves_in_sd = moves.values.T
     most = int(np.argmax(np.abs(moves_in_sd)))
     name = shifted_columns(fit.record.schema).names[most]

@@ -54,10 +54,12 @@ class Solution:
     @cached_property
     def penalty(self) -> tuple[float, float]:
         """vᵀLv, with its standard error if it can be negative."""
-        ball = self.unshifted if self.options.lam is None else self.objective
+        # A target's own excess is not L, so a targeted fit reads L from its unshifted objective.
+        objective = self.unshifted if self.options.lam is None else self.objective
         projection = self.problem.projection
-        value = float(quadratic_form(ball.shift.form(projection).excess, ball.predictor.v))
-        se = self.inference.penalty_error(ball) if projection.is_indefinite else np.nan
+        L = objective.shift.form(projection).excess
+        value = float(quadratic_form(L, objective.predictor.v))
+        se = self.inference.penalty_error(objective) if projection.is_indefinite else np.nan
         return value, se
 
 
@@ -150,6 +152,7 @@ def largest_lam(problem: Problem, ball: Shift) -> float:
 
 
 def why_unsolved(problem: Problem, shift: Shift) -> str:
+    """Tell the user why the objective is not convex, and what to change."""
     if not isinstance(shift, Ball):
         return (
             "The objective has no unique minimiser under this `target`: it takes more variance "

@@ -55,7 +55,8 @@ class Anchors:
     @classmethod
     def of(cls, problem: Problem, expanded: bool = False) -> "Anchors":
         """Take the proxies of a linear problem, with weights of mean one."""
-        moments, P = problem.projection.moments, slice(problem.projection.d, None)
+        moments = problem.projection.moments
+        P = slice(problem.projection.d, None)  # Where the proxies stand, after D.
         scale = problem.n / moments.total
         own = Moments(
             count=problem.n,
@@ -64,7 +65,8 @@ class Anchors:
             sums=moments.sums[:, P] * scale,
             cross=moments.cross[P, P] * scale,
         )
-        return cls(problem.basis.proxies, replace(problem.projection, moments=own, d=0), expanded)
+        projection = replace(problem.projection, moments=own, d=0)
+        return cls(problem.basis.proxies, projection, expanded)
 
     @property
     def width(self) -> int:
@@ -74,9 +76,8 @@ class Anchors:
         if self.expanded:
             rows = with_dummies(rows)
         columns = np.empty((self.width, len(rows)))
-        for to, values, role in zip(
-            self.maps, rows.proxies, self.projection.roles[1:], strict=True
-        ):
+        roles = self.projection.roles[1:]
+        for to, values, role in zip(self.maps, rows.proxies, roles, strict=True):
             to.write(values, columns[role])
         return Proxies(columns, rows.levels)
 
@@ -92,22 +93,31 @@ class Anchors:
         """Give the same coordinates the moments of other rows, with weights of mean one."""
         proxies = self.read(rows)
         sums = self.sums(np.vstack([weights, proxies.columns * weights]), proxies)
-        origin = self.projection.moments.origin
+        # The first column that was summed is the weights, and the rest are the proxies.
         moments = Moments(
-            len(rows), origin, sums.by_level[0], sums.by_level[1:].T, sums.with_proxies[1:]
+            count=len(rows),
+            origin=self.projection.moments.origin,
+            totals=sums.by_level[0],
+            sums=sums.by_level[1:].T,
+            cross=sums.with_proxies[1:],
         )
         return replace(self, projection=replace(self.projection, moments=moments))
 
     def project(self, sums: ColumnSums, squares: Floats | None = None) -> Projection:
-        """Project columns D. Its S_DD is theirs only with their cross-products, `squares`."""
-        own, d = self.projection.moments, len(sums.by_level)
+        """Project the columns D that have these sums.
+
+        Without their cross-products, `squares`, the projection's S_DD means nothing.
+        """
+        own = self.projection.moments
+        d = len(sums.by_level)
         cross = np.zeros((d + self.width, d + self.width))
         cross[:d, :d] = 0.0 if squares is None else squares
         cross[:d, d:] = sums.with_proxies
         cross[d:, :d] = sums.with_proxies.T
         cross[d:, d:] = own.cross
         by_level = np.hstack([sums.by_level.T, own.sums])
-        moments = Moments(own.count, np.zeros(len(cross)), own.totals, by_level, cross)
+        origin = np.zeros(len(cross))
+        moments = Moments(own.count, origin, totals=own.totals, sums=by_level, cross=cross)
         return replace(self.projection, moments=moments, d=d)
 
     @cached_property
@@ -144,7 +154,8 @@ def fit_from_proxies(projection: Projection, matrix: Floats, v: Floats) -> Proxy
 
     If that column changes by e, the penalty changes by twice the mean of ψ e.
     """
-    D, P = projection.D, slice(projection.d, None)
+    D = projection.D
+    P = slice(projection.d, None)
     slopes = matrix @ projection.within[P, D] @ v
     centres = projection.mean[P] + projection.level_means[:, P]
     return ProxyFit(projection.level_means[:, D] @ v - centres @ slopes, slopes)

@@ -87,9 +87,9 @@ class GLMEstimator(Estimator):
 
     @cached_property
     def params(self) -> Floats:
-        return (
-            np.zeros(0) if self.fitted is None else self.fitted.sample.params(self.fitted.anchored)
-        )
+        if self.fitted is None:
+            return np.zeros(0)
+        return self.fitted.sample.params(self.fitted.anchored)
 
     @property
     def bread(self) -> Floats:
@@ -100,7 +100,7 @@ class GLMEstimator(Estimator):
         return partial(_scores, anchored, self._linearised)
 
     def refit(self, counts: Floats) -> Floats:
-        return refit_all([self], counts, {})[0]
+        return refit_all([self], counts, of_samples={})[0]
 
     def reader(self) -> Reader:
         return partial(_read, [sample.problem.coordinates for sample in self._samples])
@@ -113,14 +113,15 @@ class GLMEstimator(Estimator):
         return np.eye(len(self.params) + len(self.questions))
 
     def sample_scores(self) -> list[Floats]:
-        k, samples = len(self.params), []
+        k = len(self.params)
+        samples = []
         for key, size in self.sample_sizes.items():
             scores = np.zeros((k + len(self.questions), size))
             if self.fitted is not None and _sample_key(self.fitted.shift) == key:
                 scores[:k] = self.fitted.anchored.sample_influence()
-            for row, question, own in zip(
-                scores[k:], self.questions, self._linearised, strict=True
-            ):
+            # The sample moves each risk through θ, and directly if the risk is for that target.
+            on_risks = scores[k:]
+            for row, question, own in zip(on_risks, self.questions, self._linearised, strict=True):
                 row += own.on_theta @ scores[:k]
                 if _sample_key(question.shift) == key:
                     row += own.loss.sample_influence()
@@ -134,12 +135,12 @@ class GLMEstimator(Estimator):
         if self.linear is None:
             return super().survey(found)
         nesting = found[0].with_lone(self.linear)
-        obstacles = {"dask": not isinstance(self.linear.source, Rows)}
+        in_memory = isinstance(self.linear.source, Rows)
         return ClusterSurvey(
             effective=nesting.effective,
             anchors_between=nesting.between,
             lone_regressors=tuple(self.linear.names.regressors[i] for i in nesting.lone),
-            jackknife_obstacles=tuple(name for name in obstacles if obstacles[name]),
+            jackknife_obstacles=() if in_memory else ("dask",),
         )
 
     @classmethod
@@ -156,8 +157,11 @@ class GLMEstimator(Estimator):
         shifts = [question.shift for question in self.questions]
         if self.fitted is not None:
             shifts.insert(0, self.fitted.shift)
-        targets = (shift for shift in shifts if isinstance(shift, GLMTarget))
-        return {t.sample_key: len(t.given.values) for t in targets if t.sample_key is not None}
+        sizes = {}
+        for shift in shifts:
+            if isinstance(shift, GLMTarget) and shift.sample_key is not None:
+                sizes[shift.sample_key] = len(shift.given.values)
+        return sizes
 
     def row_influence(self) -> Floats:
         """Give each row's influence on the user's parameters, for rows in memory."""
@@ -181,10 +185,19 @@ class GLMEstimator(Estimator):
 
     def _linearise(self, question: Question, loss: MeanLoss) -> _Linearised:
         sample = question.judged.sample
-        problem, source = sample.problem, self._samples.index(sample)
+        problem = sample.problem
+        source = self._samples.index(sample)
         ordinary = sample.ordinary if loss.uses_truth else None
         if self.fitted is None and ordinary is None:
-            return _Linearised(loss, source, None, np.zeros(0), np.zeros(0), 0.0)
+            # Nothing was estimated on the way to this risk.
+            return _Linearised(
+                loss=loss,
+                source=source,
+                ordinary=None,
+                on_theta=np.zeros(0),
+                on_ordinary=np.zeros(0),
+                on_mean_weight=0.0,
+            )
         on_theta, on_ordinary, on_weight = problem.total(partial(_gradient_sums, loss, ordinary))
         return _Linearised(
             loss=loss,
@@ -211,7 +224,8 @@ def _gradient_sums(
     score = ordinary.family.score(block.y, ordinary.theta @ block.X + block.offset)
     on_response = block.weights * rows.on_response
     on_ordinary = block.X @ (on_response * (1 - score.weight / ordinary.mean_weight))
-    return on_theta, on_ordinary, -float(on_response @ score.residual) / ordinary.mean_weight**2
+    on_mean_weight = -float(on_response @ score.residual) / ordinary.mean_weight**2
+    return on_theta, on_ordinary, on_mean_weight
 
 
 def _read(
@@ -221,7 +235,9 @@ def _read(
 
 
 def _scores(anchored: Anchored | None, risks: Sequence[_Linearised], blocks: list[Block]) -> Scores:
+    """Stack the rows' influence on θ and on each risk. Any fit was made on the first block."""
     on_theta = np.zeros((0, len(blocks[0].y)))
+    # Each block under its ordinary fit, by position, which several risks may share.
     under_ordinary = {}
     if anchored is not None:
         under_ordinary[0] = anchored.ordinary.rows(blocks[0])
@@ -254,12 +270,10 @@ class _GLMRefits(Refits):
 
     def counted(self, counts: Sequence[Floats]) -> list[Floats]:
         keys = list(self.estimators[0].sample_sizes)
-        draws = [
-            refit_all(
-                self.estimators, self.of_rows(of_groups), dict(zip(keys, of_samples, strict=True))
-            )
-            for of_groups, *of_samples in zip(*counts, strict=True)
-        ]
+        draws = []
+        for of_groups, *of_samples in zip(*counts, strict=True):
+            by_key = dict(zip(keys, of_samples, strict=True))
+            draws.append(refit_all(self.estimators, self.of_rows(of_groups), by_key))
         return [np.array(own) for own in zip(*draws, strict=True)]
 
 
@@ -268,11 +282,12 @@ def refit_all(
 ) -> list[Floats]:
     """Give each estimator's parameters and plug-in risks on a resample, or NaN where that fails."""
     resamples: dict[Sample, Sample] = {}
+    training = {each.fitted.sample for each in estimators if each.fitted is not None}
 
     def resampled(sample: Sample) -> Sample:
         if sample not in resamples:
-            is_fitted = any(each.fitted and each.fitted.sample is sample for each in estimators)
-            start = sample.ordinary.theta if is_fitted else None
+            # Only training rows are sure to have an ordinary fit to start from.
+            start = sample.ordinary.theta if sample in training else None
             resamples[sample] = Sample(sample.problem.counted(counts), sample.regularizer, start)
         return resamples[sample]
 
@@ -295,16 +310,24 @@ def _refit(
         return shift.resampled(sample.problem, counts)
 
     params = np.zeros(0)
-    if (fitted := estimator.fitted) is not None:
+    fitted = estimator.fitted
+    if fitted is not None:
         sample = resampled(fitted.sample)
         if not sample.problem.has_full_rank():
             raise CollinearityError("A resample lacks a level of a regressor.")
         shift = on_resample(fitted.shift, sample)
         assert not isinstance(shift, NoShift)
-        params = sample.params(sample.solve(shift, fitted.anchored.minimum.theta))
-    judged, risks = {}, []
-    for old, shift in estimator.questions:
-        if old not in judged:
-            judged[old] = Judged(resampled(old.sample), old.params if fitted is None else params)
-        risks.append(judged[old].loss(on_resample(shift, judged[old].sample)).value)
+        anchored = sample.solve(shift, start=fitted.anchored.minimum.theta)
+        params = sample.params(anchored)
+
+    # Questions that shared a predictor still share it, and so what it has computed.
+    judged_again: dict[Judged, Judged] = {}
+    risks = []
+    for original, shift in estimator.questions:
+        if original not in judged_again:
+            own_params = original.params if fitted is None else params
+            judged_again[original] = Judged(resampled(original.sample), own_params)
+        judged = judged_again[original]
+        loss = judged.loss(on_resample(shift, judged.sample))
+        risks.append(loss.value)
     return np.append(params, risks)

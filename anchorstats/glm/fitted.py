@@ -95,9 +95,9 @@ class Judged:
         """Give the plug-in risk over a set, with what its influence function needs."""
         problem = self.sample.problem
         if isinstance(shift, NoShift):
-            return plain_loss(problem, self.params, shift is NoShift.SQUARED_ERROR)
+            return plain_loss(problem, self.params, is_squared=shift is NoShift.SQUARED_ERROR)
         if isinstance(shift, Ball):
-            if not shift.strength:
+            if shift.strength == 0:
                 return plain_loss(problem, self.params)
             return worst_loss(problem, self._truth(problem), self._landscape, shift.strength)
         if shift.is_one_factor:

@@ -36,19 +36,25 @@ class GLMInference:
 
     def risk(self, position: int, plain: Risk | None = None) -> Risk:
         """Estimate a risk. A worst case's limits are kept from falling below those of `plain`."""
-        question, loss = self.estimator.questions[position], self.estimator.losses[position]
-        value, se = self._values[position], self.standard_error({position: 1.0})
+        question = self.estimator.questions[position]
+        loss = self.estimator.losses[position]
+        value = self._values[position]
+        se = self.standard_error({position: 1.0})
         df = self.error.dependence.df or np.inf
         if min(value, loss.value) <= 0:
-            return Risk(loss.value, se, loss.value, doubtful=True, df=df)
-        risk = Risk(value, se, loss.value, df=df)
+            return Risk(loss.value, se, plug_in=loss.value, doubtful=True, df=df)
+        risk = Risk(value, se, plug_in=loss.value, df=df)
         if plain is not None and isinstance(loss, WorstLoss) and plain.value > 0:
-            smaller, own = (plain.value, plain.se / plain.value, df), (value, se / value, df)
+            smaller = (plain.value, plain.se / plain.value, df)
+            own = (value, se / value, df)
             risk = replace(risk, nested=np.array([smaller, own]))
         return with_note(risk, *notes_on(loss, question.judged.sample.problem))
 
     def standard_error(self, weights: Mapping[int, float]) -> float:
-        """Give that of a weighted sum of risks, each with its plug-in value's relative error."""
+        """Give the standard error of a sum of risks, whose weights are keyed by position.
+
+        A debiased risk keeps the relative error of its plug-in value.
+        """
         positions = list(weights)
         plug_ins = np.array([self.estimator.losses[i].value for i in positions])
         values = np.array([self._values[i] for i in positions])
@@ -64,6 +70,7 @@ class GLMInference:
 
     @cached_property
     def _values(self) -> list[float]:
+        """The risks as they are reported: debiased where a ball asks for that."""
         pairs = zip(self.estimator.questions, self.estimator.losses, strict=True)
         return [_value(question, loss) for question, loss in pairs]
 
@@ -84,15 +91,17 @@ def _value(question: Question, loss: MeanLoss) -> float:
 def notes_on(loss: MeanLoss, problem: GLMProblem) -> list[str]:
     """Say what a reader of a moved deviance must know, and warn if it cannot be trusted."""
     if isinstance(loss, WorstLoss):
-        notes, moved = [], loss.peak.mean_outcome
+        notes = []
+        moved = loss.peak.mean_outcome
     elif isinstance(loss, TargetLoss):
         notes = [TOO_NARROW] if loss.transport.is_too_narrow else []
         moved = loss.mean_outcome
     else:
         return []
     own = problem.mean_outcome
-    ends = [end for end in problem.family.ends if np.isfinite(end)]
-    if any((moved - end) / (own - end) < VANISHING for end in ends if own != end):
+    ends = [end for end in problem.family.ends if np.isfinite(end) and end != own]
+    shares_left = [(moved - end) / (own - end) for end in ends]
+    if any(share < VANISHING for share in shares_left):
         notes.append(
             f"The shift moves the mean of {problem.names.outcome!r} from {own:.3g} to about "
             f"{np.clip(moved, *problem.family.ends):.3g}. So near to the end of its range, the "

@@ -19,10 +19,14 @@ LAST_BUT_ONE = 1e-6
 ROUNDING_STEP = 1e-6
 # A step may raise the objective by this share, which rounding alone can do.
 ROUNDING_RISE = 1e-11
+# Keeps that allowance above zero where the objective itself is zero.
+LEAST_HEIGHT = 1e-8
 # A longer step leaves the region where the Hessian says anything. A fit that has already come
 # further may double its distance, as data that are nearly separated need.
 LONGEST_STEP = 5.0
+# Far more than a fit with a minimum needs, so that only one without reaches it.
 MOST_STEPS = 500
+# So many halvings leave a millionth of a millionth of a step.
 MOST_HALVINGS = 40
 # Curvature under this share of the largest is rounding.
 FLAT = 1e-15
@@ -55,7 +59,8 @@ class Regularizer:
         if found is None or (inverse < 0).any():
             return None
         best = found[0] / self.units
-        return np.append(inverse @ (linear[free] - hessian[free, slopes] @ best), best)
+        constant = inverse @ (linear[free] - hessian[free, slopes] @ best)
+        return np.append(constant, best)
 
     def inverse_curvature(self, theta: Floats, hessian: Floats) -> Floats:
         """Say how θ follows its gradient. The slopes that a lasso holds at zero stay there."""
@@ -75,7 +80,7 @@ def minimise(
     start: Floats,
     watch: Callable[[int, Floats], None] | None = None,
 ) -> Evaluation:
-    """Find the minimum nearest to `start`, or raise. `watch` sees each step with its number."""
+    """Descend from `start` to a local minimum, or raise. `watch` sees each step with its number."""
     current = evaluate(problem, penalty, start)
     if not np.isfinite(current.value):
         raise ConvergenceError("The deviance overflows at the start of the fit. Check any offset.")
@@ -84,7 +89,8 @@ def minimise(
         step = _step(current, regularizer)
         length = float(np.linalg.norm(step))
         is_settled = length < TOLERANCE and (penalty is None or last_length < LAST_BUT_ONE)
-        if is_settled or last_length / 2 < length < ROUNDING_STEP:
+        is_rounding = last_length / 2 < length < ROUNDING_STEP
+        if is_settled or is_rounding:
             _check_curvature(current, regularizer)
             return current._replace(theta=current.theta + step)
         if watch is not None:
@@ -114,7 +120,8 @@ def _step(current: Evaluation, regularizer: Regularizer | None) -> Floats:
         if best is not None:
             return best - theta
     values, vectors = np.linalg.eigh(hessian)
-    values = np.maximum(np.abs(values), FLAT * np.abs(values).max() + np.finfo(float).tiny)
+    least_curvature = FLAT * np.abs(values).max() + np.finfo(float).tiny
+    values = np.maximum(np.abs(values), least_curvature)
     if regularizer is None:
         return vectors @ (descent @ vectors / values)
     best = regularizer.minimiser(theta, descent, vectors * values @ vectors.T)
@@ -134,7 +141,7 @@ def _descend(
     def height(at: Evaluation) -> float:
         return at.value + (0.0 if regularizer is None else regularizer.value(at.theta))
 
-    highest = height(current) + ROUNDING_RISE * (abs(height(current)) + TOLERANCE)
+    highest = height(current) + ROUNDING_RISE * (abs(height(current)) + LEAST_HEIGHT)
     for _ in range(MOST_HALVINGS):
         trial = evaluate(problem, penalty, current.theta + step, current.exposure)
         if height(trial) <= highest and np.isfinite(trial.hessian).all():
@@ -144,8 +151,10 @@ def _descend(
 
 
 def _check_curvature(at: Evaluation, regularizer: Regularizer | None) -> None:
+    """Raise if this point is a saddle or a maximum."""
     hessian = at.hessian
     if regularizer is not None:
+        # The inverse has the same signs, and leaves out the slopes that a lasso holds at zero.
         hessian = regularizer.inverse_curvature(at.theta, hessian)
     values = np.linalg.eigvalsh(hessian)
     if values[0] < -NEGATIVE * np.abs(values).max():

@@ -61,9 +61,8 @@ class Ordinary:
     def response(self, block: Block) -> Floats:
         """Give z = η + r/w̄, less the offset."""
         linear = self.theta @ block.X
-        return (
-            linear + self.family.score(block.y, linear + block.offset).residual / self.mean_weight
-        )
+        score = self.family.score(block.y, linear + block.offset)
+        return linear + score.residual / self.mean_weight
 
     def influence_along(self, gradient: Floats, block: Block, score: Floats) -> Floats:
         """Give each row's influence on `gradient @ θ`, from its weighted score residual."""
@@ -75,10 +74,11 @@ def fit_ordinary(
     problem: GLMProblem, regularizer: Regularizer | None, start: Floats | None = None
 ) -> Ordinary:
     """Minimise the mean deviance, plus any regularizer."""
+    # Separation matters only where no regularizer keeps the coefficients finite.
     is_free = regularizer is None or regularizer.net.alpha == 0
     watch = partial(check_step, problem) if is_free else None
     start = _start(problem, regularizer) if start is None else start
-    minimum = minimise(problem, None, regularizer, start, watch)
+    minimum = minimise(problem, penalty=None, regularizer=regularizer, start=start, watch=watch)
     total, gradient = problem.total(partial(_fisher_sums, problem.family, minimum.theta))
     if regularizer is None:
         inverse = np.linalg.pinv(minimum.hessian, rcond=0.0, hermitian=True)

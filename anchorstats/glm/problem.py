@@ -47,8 +47,9 @@ class Block:
 class Coordinates:
     """Centred and scaled regressors, after a column of ones if the model has a constant.
 
-    The parameters in these coordinates are called θ. `constant` weights the raw regressors to a
-    column of ones, and is zero if nothing does. `spreads` are their standard deviations.
+    The parameters in these coordinates are called θ. The raw regressors times `constant` give a
+    column of ones. Without a constant in the model it is zero, and nothing is centred. `spreads`
+    are the raw standard deviations, and `weight_scale` gives the weights a mean of one.
     """
 
     regressors: AffineMap
@@ -84,8 +85,11 @@ class Coordinates:
         place = np.eye(size)[:, kept]
         to = self.regressors
         regressors = AffineMap(place @ to.origin, place @ to.matrix, to.offset)
-        return Coordinates(
-            regressors, place @ self.constant, place @ self.spreads, self.weight_scale
+        return replace(
+            self,
+            regressors=regressors,
+            constant=place @ self.constant,
+            spreads=place @ self.spreads,
         )
 
     def constant_alone(self) -> "Coordinates":
@@ -128,7 +132,7 @@ class GLMProblem:
     mean_outcome: float
 
     def total(self, terms: Callable[[Block], Sums]) -> Sums:
-        """Add up what a function gives for each chunk. For Dask, it must hold no rows."""
+        """Add up what `terms` gives for each chunk. Dask pickles it, so it must hold no rows."""
         return total(self.source, partial(_on_block, self.coordinates, terms))
 
     def has_full_rank(self) -> bool:

@@ -1,8 +1,8 @@
 """Finds the regressors along which the deviance falls for ever, so that there is no fit.
 
-That happens if some direction of the coefficients moves each row that it moves at all towards its
-own outcome, which must be at an end of the range. Newton's steps then settle on such a direction,
-so it is enough to check them.
+That happens if some direction of the coefficients improves the fit of some rows and worsens none:
+it lowers η only where the outcome is at the bottom of its range, and raises it only at the top.
+Newton's steps then settle on such a direction, so it is enough to check them.
 """
 
 from functools import partial

@@ -22,8 +22,9 @@ class NoShift(Enum):
 class GLMTarget:
     """A target, as `given` in the user's units and as a `shift` of the working proxies `anchors`.
 
-    Those have dummies in place of a large factor. If the anchor `is_one_factor`, a risk needs only
-    what was given, and the other two may be None. A resample `counts` each row of a sample.
+    `anchors` has dummies in place of a large factor. If the anchor `is_one_factor`, a risk needs
+    only `given`, so `shift` and `anchors` may be None. `sample_key` identifies any sample that the
+    target was estimated from, and `counts` says how often a resample holds each of its rows.
     """
 
     given: TargetValues

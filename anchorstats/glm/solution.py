@@ -1,4 +1,7 @@
-"""The anchored fit for a ball or a target, and each row's influence on it."""
+"""The anchored fit for a ball or a target, and each row's influence on it.
+
+The descent is minus half the objective's gradient, and the pull is the penalty's part of it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,16 +49,16 @@ class Anchored:
         """Give each row's influence on θ: the inverse Hessian times that on the descent."""
         score = self.ordinary.family.score(block.y, self.minimum.theta @ block.X + block.offset)
         on_descent = block.X * (block.weights * score.residual)
-        if not self.penalty.strength:
+        if self.penalty.strength == 0:
             return self.inverse_hessian @ on_descent
 
         proxies = self.penalty.anchors.read(block.rows)
-        chunk = centred_chunk(
-            self.projection, working_columns(block, score), proxies, block.weights
-        )
-        on_pull = (
-            self._on_ball(chunk) if self.target is None else self._on_target(chunk, self.target)
-        )
+        D = working_columns(block, score)
+        chunk = centred_chunk(self.projection, D, proxies, block.weights)
+        if self.target is None:
+            on_pull = self._on_ball(chunk)
+        else:
+            on_pull = self._on_target(chunk, self.target)
         # The strength is a multiple of 1/w̄. The means of the other terms cancel at the minimum.
         relative = ordinary.on_mean_weight / self.ordinary.mean_weight
         on_pull -= np.outer(self._pull, relative)
@@ -98,13 +101,16 @@ class Anchored:
         return float(self._slopes[-1] @ self.target.move) / self.ordinary.mean_weight
 
     def _on_ball(self, chunk: Chunk) -> Floats:
-        v = np.eye(self.projection.d)[-1]
+        """Give the rows' influence on a ball's pull."""
+        v = np.eye(self.projection.d)[-1]  # Picks r out of D.
         rows = self.projection.penalty_influence(chunk, v, chunk.weighted(chunk.D[-1]))
         terms = rows.terms if rows.loadings is None else rows.loadings @ rows.terms
         return chunk.D[:-1] * rows.along_D + terms[:-1]
 
     def _on_exposure(self, chunk: Chunk) -> Floats:
-        projection, v = self.projection, np.eye(self.projection.d)[-1]
+        """Give the rows' influence on the exposure a."""
+        projection = self.projection
+        v = np.eye(projection.d)[-1]  # Picks r out of D.
         unexplained = chunk.weighted(chunk.D[-1] - projection.A[-1] @ chunk.W)
         return projection.exposure_influence(chunk, v, unexplained)
 
@@ -123,7 +129,8 @@ class Anchored:
     def _growth_differences(self) -> tuple[Floats, Floats]:
         """How Δ₊ follows the target's covariance and the training one, entry by entry."""
         assert self.target is not None
-        variances, growth = self.target.variances, self.target.growth
+        variances = self.target.variances
+        growth = self.target.growth
         # Δ₊ has a kink at a variance of one, where rounding must not choose the side.
         slopes = np.where(variances > 1 + TIE, 1.0, 0.0)
         on_target = divided_differences(variances, growth, slopes)
@@ -144,9 +151,8 @@ class Anchored:
     ) -> Floats:
         """Give the influence on aᵀδ / w̄, through a, θ, the training mean and w̄."""
         move = target.from_axes @ target.move
-        through_exposure = (
-            move @ self._on_exposure(chunk) - self._slopes[:-1] @ target.move @ on_theta
-        )
+        through_theta = self._slopes[:-1] @ target.move @ on_theta
+        through_exposure = move @ self._on_exposure(chunk) - through_theta
         through_mean = chunk.weighted(self.projection.A[-1] @ chunk.W)
         direct = (through_exposure - through_mean) / self.ordinary.mean_weight
         return direct - self._intercept_move * relative
@@ -165,11 +171,11 @@ def solve_ball(
     """Minimise mean d + λ L / w̄."""
     anchors = problem.anchors
     penalty = Penalty(anchors, anchors.penalty_matrix, lam / ordinary.mean_weight)
-    if not lam:
-        return Anchored(ordinary, penalty, evaluate(problem, penalty, ordinary.theta), None)
-    return Anchored(
-        ordinary, penalty, _minimum(problem, ordinary, regularizer, penalty, start), None
-    )
+    if lam == 0:
+        minimum = evaluate(problem, penalty, ordinary.theta)
+    else:
+        minimum = _minimum(problem, ordinary, regularizer, penalty, start)
+    return Anchored(ordinary, penalty, minimum, target=None)
 
 
 def solve_target(

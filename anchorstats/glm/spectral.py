@@ -43,8 +43,5 @@ class PositiveRoot:
         """Turn a number's gradient in the root into its gradient in the matrix."""
         slopes = 0.5 / np.where(self.roots > 0, self.roots, np.inf)
         differences = divided_differences(self.values, self.roots, slopes)
-        return (
-            self.vectors
-            @ (differences * (self.vectors.T @ gradient @ self.vectors))
-            @ self.vectors.T
-        )
+        along_axes = self.vectors.T @ gradient @ self.vectors
+        return self.vectors @ (differences * along_axes) @ self.vectors.T

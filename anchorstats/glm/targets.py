@@ -61,7 +61,10 @@ class TargetAxes:
 
     @cached_property
     def growth(self) -> Floats:
-        """The eigenvalues of Δ₊. Negative ones would reward exposure to the anchor."""
+        """The variance that the target adds along each axis, which gives the eigenvalues of Δ₊.
+
+        A loss of variance counts as zero, since it would reward exposure to the anchor.
+        """
         return np.maximum(self.variances - 1, 0.0)
 
     @cached_property

@@ -1,7 +1,8 @@
 """Sets of shifts: the ball of a lambda, and a target.
 
 Each gives the objective Q = S_DD + strength * excess and the mean m of D under the shift, and
-says how one row moves them. Nothing downstream needs to know which set it has.
+says how one row moves them. D holds the regressors and the outcome, and vᵀD is a predictor's error.
+`Projection` defines the other letters.
 """
 
 import zlib
@@ -23,7 +24,7 @@ InfluenceOfRows = Callable[[Chunk, Floats], RowInfluence]
 
 
 class QuadraticForm(NamedTuple):
-    """A set's part of the objective, and whether the rows can speak for the set at all."""
+    """A set's part of the objective. It is `supported` if the rows identify its risk."""
 
     excess: Floats
     mean: Floats
@@ -85,7 +86,7 @@ class Ball:
 class TargetValues(NamedTuple):
     """A target in the user's units: a sample of `values`, or one mean with a known `cov`.
 
-    A target that `keeps_cov` has that of the rows that measure it, whatever that is.
+    A target that `keeps_cov` moves only the mean, and leaves the rows their own covariance.
     """
 
     values: Floats
@@ -139,7 +140,10 @@ class TargetShift:
 
     @cached_property
     def sample_key(self) -> int | None:
-        """A number that samples of the same rows share, as they do their sampling error."""
+        """A checksum of the sample, or None for a known target, which has no sampling error.
+
+        Targets with the same key come from the same rows, so their errors are not independent.
+        """
         data = self.given.values.tobytes() + self.moments.totals.tobytes()
         return zlib.crc32(data) if self.given.cov is None else None
 
@@ -283,8 +287,9 @@ class _TargetInfluence:
     keeps_cov: bool
 
     def __call__(self, chunk: Chunk, r: Floats) -> RowInfluence:
-        """(D - U) vᵀT + T (r - s) - U s, where without a factor T = A (Σ - S_WW) KᵀZ.
+        """Give the rows' influence on `excess @ v`, which is (D - U) vᵀT + T (r - s) - U s.
 
+        Without a factor T = A (Σ - S_WW) KᵀZ, where Σ is the target's covariance.
         U is the row's fit of D, and s = vᵀU the fit of its residual r.
         """
         projection = self.projection

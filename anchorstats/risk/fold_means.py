@@ -71,6 +71,7 @@ def fold_means(fit: Fit, on: EvaluationSet, anchors: Problem, folds: Ints) -> Fo
         with_proxies=np.array([each.with_proxies for each in by_fold]),
     )
     refit_without = {some: refit for refit, some in enumerate(omitted)}
+    # For each refit and fold, the number of earlier refits that also left that fold out.
     place_among_own = np.cumsum(left_out, axis=0) - 1
 
     def index_of(pairs: list[tuple[int, int]], *also_omitted: int) -> Ints:
@@ -88,6 +89,7 @@ def fold_means(fit: Fit, on: EvaluationSet, anchors: Problem, folds: Ints) -> Fo
 
 
 def _refits(fit: Fit, on: EvaluationSet, folds: Ints, left_out: Bools) -> list[Floats]:
+    """Give the parameters without each set of folds that a row of `left_out` marks."""
     # Training rows that another fit has dropped are in no fold.
     own_folds = np.full(fit.record.nobs, ALWAYS_KEPT)
     own_folds[slice(None) if on.positions is None else on.positions] = folds
@@ -110,7 +112,8 @@ def _means(rows: Rows, params: Floats, anchors: Problem) -> ResidualMeans:
     by_level = np.zeros((len(params), rows.n_levels))
     add_by_code(by_level, levels, weighted)
     # The working columns of `anchors` are an outcome and then the proxies.
-    proxies = anchors.basis.block(replace(rows, regressors=rows.regressors[:, :0]))[1:]
+    without_regressors = replace(rows, regressors=rows.regressors[:, :0])
+    proxies = anchors.basis.block(without_regressors)[1:]
     return ResidualMeans(
         square=(weighted * residuals).sum(axis=1),
         by_level=by_level,

@@ -118,20 +118,22 @@ def _out_of_fold(fit: Fit, on: EvaluationSet, folds: Ints) -> Floats:
 
 
 def _on_common_rows(fit: Fit, on: EvaluationSet) -> Covariance:
-    """Keep the clusters or periods of the training rows that judge."""
+    """Give the fit's covariance, with the clusters or periods of only those rows that are used."""
     covariance = fit.record.options.covariance
     if on.positions is None:
         return covariance
-    keys = tuple(keys[on.positions] for keys in covariance.row_keys.keys)
+    keys = tuple(key[on.positions] for key in covariance.row_keys.keys)
     return replace(covariance, row_keys=replace(covariance.row_keys, keys=keys))
 
 
 def _place(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:
+    """Prepare the rows that measure a fit's risk, and find how many of them it was trained on."""
     if on.positions is not None or in_training_order(fit, on.design):
         return _on_training_rows(fit, on, shifted)
     record = fit.record
     design, row_keys = read_row_keys(record.options.covariance, on)
     on = replace(on, design=design)
+    # Dropping rows that lack a cluster or a period may have left just the training rows.
     if in_training_order(fit, design):
         return _on_training_rows(fit, on, shifted)
 
@@ -144,7 +146,7 @@ def _place(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:
     notes = [*describe_rows_scored(n, design.count_dropped(), design.schema.losses)]
     notes += warn_of_overlap(overlap, n)
     rows = _to_shift(fit, on, covariance) if shifted else scored
-    return _Placed(rows, params, covariance, overlap.shared, note=" ".join(notes))
+    return _Placed(rows, params, covariance, n_training=overlap.shared, note=" ".join(notes))
 
 
 def _on_training_rows(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:
@@ -155,12 +157,13 @@ def _on_training_rows(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:
     n = fit.record.nobs if on.positions is None else len(on.positions)
     if n < fit.record.nobs or not in_training_order(fit, on.design):
         scored = GLMRows.to_score(on.design, on.variant, covariance.row_keys)
-        return _Placed(_to_shift(fit, on, covariance) if shifted else scored, params, covariance, n)
+        rows = _to_shift(fit, on, covariance) if shifted else scored
+        return _Placed(rows, params, covariance, n_training=n)
     workings = fit.generalised
     rows = workings.rows
     if shifted and on.design is not fit.design:
         rows = rows.through(on.design, on.variant, covariance.row_keys)
-    return _Placed(rows, params, covariance, n, workings.fitted)
+    return _Placed(rows, params, covariance, n_training=n, fitted=workings.fitted)
 
 
 def _to_shift(fit: Fit, on: EvaluationSet, covariance: Covariance) -> GLMRows:
@@ -168,6 +171,7 @@ def _to_shift(fit: Fit, on: EvaluationSet, covariance: Covariance) -> GLMRows:
     regularizer = fit.record.options.regularizer
     rows = GLMRows.to_shift(on.design, on.variant, covariance.row_keys, regularizer)
     try:
+        # Fit it now, while a failure can still be explained. The sample keeps the fit.
         rows.sample.ordinary  # noqa: B018
     except SeparationError as error:
         columns = cast(list[str], error.fields["columns"])
@@ -192,17 +196,19 @@ def _estimate(
     questions = [_questions(own, sets, on.reliability, plain) for own in placed]
     differences = []
     if paired:
+        # One estimator answers for both fits, so that it knows how their errors covary.
         both = _infer(placed[1], [*questions[0], *questions[1]])
-        starts = (0, len(questions[0]))
+        second_start = len(questions[0])
         values = [
-            _risks(both, own, start, len(sets)) for own, start in zip(placed, starts, strict=True)
+            _risks(both, placed[0], start=0, count=len(sets)),
+            _risks(both, placed[1], start=second_start, count=len(sets)),
         ]
         for position, (first, second) in enumerate(zip(*values, strict=True)):
-            se = both.standard_error({position: 1.0, starts[1] + position: -1.0})
+            se = both.standard_error({position: 1.0, second_start + position: -1.0})
             differences.append((first.value - second.value, se))
     else:
         values = [
-            _risks(_infer(own, asked), own, 0, len(sets))
+            _risks(_infer(own, asked), own, start=0, count=len(sets))
             for own, asked in zip(placed, questions, strict=True)
         ]
     warn_of(*(about_risk(risk) for risks in values for risk in risks))
@@ -237,6 +243,7 @@ def _infer(own: _Placed, questions: Sequence[Question]) -> GLMInference:
 
 
 def _risks(inference: GLMInference, own: _Placed, start: int, count: int) -> list[Risk]:
+    """Read `count` risks from position `start` on. The plain loss stands right after them."""
     floor = inference.risk(start + count)
     risks = [inference.risk(start + position, floor) for position in range(count)]
     if own.rows.problem.n == 1:

@@ -40,7 +40,10 @@ class Term(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Some columns of a term. Each factor says whether it has lost a level to another term."""
+    """Some columns of a term.
+
+    `factors` pairs each expression with whether it loses a level, which another term spans.
+    """
 
     term: str
     scale: float
@@ -64,8 +67,9 @@ class _Multiplier(NamedTuple):
 class Encoder:
     """One part of a formula. `blocks` is None until the factors' levels are known.
 
-    `factor` is the expression that is kept as codes. A `reopened` encoder is a trained one that
-    will take its levels from other rows. The columns at the positions in `omitted` are left out.
+    Expressions are keyed by their text. `factor` is the one that is kept as codes.
+    A `reopened` encoder is a trained one that will take its levels from other rows.
+    The columns at the positions in `omitted` are left out.
     """
 
     terms: tuple[Term, ...]
@@ -225,7 +229,7 @@ class Encoder:
             return replace(levels, declared=True)
         if isinstance(value, Numbers):
             return value
-        # Training had numbers. A column that is all missing may have any type.
+        # Training had numbers, and this is a factor. That is harmless only if it is all missing.
         if value.missing.all():
             return Numbers(np.full((len(value.codes), 1), np.nan))
         # Reading it as numbers raises the more telling error if it holds text or dates.

@@ -1,4 +1,4 @@
-"""The sums by which statsmodels and R describe a GLM's fit, and the null model behind them."""
+"""The sums by which statsmodels describes a GLM's fit, and the null model behind them."""
 
 from dataclasses import replace
 from functools import partial

@@ -39,12 +39,15 @@ def marginal_effects(
     varies = ~is_constant(rows.regressors)
     points = _points(rows, at, varies)
     in_logs = method.startswith("ey")
-    effects, gradients = [], []
+    effects = []
+    gradients = []
     for column in np.flatnonzero(varies).tolist():
         if dummy and np.isin(rows.regressors[:, column], (0, 1)).all():
-            effect, gradient = _difference(family, params, points, column, in_logs)
+            effect, gradient = _difference(family, params, points, column, in_logs=in_logs)
         else:
-            effect, gradient = _derivative(family, params, points, column, in_logs, per_percent)
+            effect, gradient = _derivative(
+                family, params, points, column, in_logs=in_logs, per_percent=per_percent
+            )
         effects.append(effect)
         gradients.append(gradient)
 
@@ -74,6 +77,7 @@ def _points(rows: Rows, at: str, varies: Bools) -> _Points:
 def _derivative(
     family: Family, params: Floats, points: _Points, column: int, in_logs: bool, per_percent: bool
 ) -> tuple[float, Floats]:
+    """Give the slope of the mean, or of its log, in one regressor, with that slope's gradient."""
     eta = points.X @ params + points.offset
     slope = family.mean_slope(eta)
     curvature = family.mean_curvature(eta)
@@ -90,7 +94,7 @@ def _derivative(
 def _difference(
     family: Family, params: Floats, points: _Points, column: int, in_logs: bool
 ) -> tuple[float, Floats]:
-    """Give the change in the mean as a dummy goes from 0 to 1."""
+    """Give the change in the mean, or in its log, as a dummy goes from 0 to 1, and its gradient."""
     effect = 0.0
     gradient = np.zeros(len(params))
     for value, sign in ((1.0, 1), (0.0, -1)):

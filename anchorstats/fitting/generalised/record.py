@@ -56,7 +56,9 @@ class GLMWorkings:
 
 def fit_generalised(workings: GLMWorkings) -> FitRecord:
     """Check the design's columns, solve, and give every warning that applies."""
-    design, variant, options = workings.design, workings.variant, workings.options
+    design = workings.design
+    variant = workings.variant
+    options = workings.options
     rows = workings.rows
     if options.regularizer is None:
         proxies = check_roles(rows.linear, design.schema, variant.is_noisy)

@@ -107,7 +107,7 @@ class GLMRows:
         schema = design.schema
         family = FAMILIES[schema.family]
         source = row_keys.on(design.source)
-        outcome = len(linear.constant)
+        outcome = len(linear.constant)  # In the raw moments, it follows the regressors.
         problem = GLMProblem(
             source=source,
             n=linear.n,
@@ -128,6 +128,7 @@ class GLMRows:
     def regularized(self, net: ElasticNet) -> "GLMRows":
         """Give standardised rows a regularizer."""
         coordinates = self.problem.coordinates
+        # The matrix only scales, so each column's sum is one over a regressor's spread.
         in_given_units = coordinates.regressors.matrix.sum(axis=0)
         units = np.ones(len(in_given_units)) if net.standardize else in_given_units
         return replace(self, sample=Sample(self.problem, Regularizer(net, units)))
@@ -145,16 +146,21 @@ class GLMRows:
             return Ball(shifts, reliability, self._debiasing_factor if can_debias else 0.0)
         shift = target_shift(shifts, self.linear, self.schema)
         is_one_factor = self._is_one_factor
+        target = GLMTarget(
+            given=shift.given,
+            is_one_factor=is_one_factor,
+            shift=None,
+            anchors=None,
+            sample_key=shift.sample_key,
+        )
         if not self.linear.names.has_factor:
-            anchors = self.problem.anchors
-            return GLMTarget(shift.given, is_one_factor, shift, anchors, shift.sample_key)
-        target = GLMTarget(shift.given, is_one_factor, None, None, shift.sample_key)
+            return replace(target, shift=shift, anchors=self.problem.anchors)
         return target if is_one_factor else self._with_dummies(target)
 
     def fitted_set(
         self, shifts: float | Target | TargetSample, reliability: float
     ) -> Ball | GLMTarget:
-        """Do the same for a fit, which needs the axes of every target."""
+        """Give `set_of` for a fit, which needs a target's axes even if the anchor is one factor."""
         shift = self.set_of(shifts, reliability)
         if isinstance(shift, GLMTarget) and shift.anchors is None:
             return self._with_dummies(shift)
@@ -189,6 +195,7 @@ class GLMRows:
 
     @cached_property
     def _expanded(self) -> Problem:
+        """The linear problem with the large factor as dummies."""
         anchors = self.schema.anchors
         if len(anchors.levels) > MOST_TARGET_LEVELS:
             raise TargetError(

@@ -28,7 +28,8 @@ from anchorstats.linear.shifts import Ball
 from anchorstats.numerics.arrays import Floats
 
 # The positions of a fit's two questions.
-PLAIN, OWN_SET = 0, 1
+PLAIN = 0
+OWN_SET = 1
 NO_RISK = "A negative `lam` stands for no set of shifts, so the risk shown is the plain deviance."
 # The noise that the anchors fit adds about lambda times their leverage to the weight of the plain
 # loss. Past this much, it has taken a sixth of lambda's effect.
@@ -61,7 +62,8 @@ class GLMSolution:
     def penalty(self) -> tuple[float, float]:
         """L/w̄, which lambda multiplies. It has no standard error."""
         anchored = self.fitted.anchored
-        return float(anchored.projection.penalty[-1, -1] / anchored.ordinary.mean_weight), np.nan
+        of_residual = anchored.projection.penalty[-1, -1]
+        return float(of_residual / anchored.ordinary.mean_weight), np.nan
 
     def cautions(self) -> Iterator[AnchorStatsWarning]:
         options = self.options
@@ -106,9 +108,10 @@ def solve(rows: GLMRows, options: FitOptions, start: Floats | None = None) -> Fi
 
 def glm_params(rows: GLMRows, options: FitOptions) -> Floats:
     """Fit with no inference, under the options' own regularizer."""
-    regularizer = rows.sample.regularizer
-    if options.regularizer is not None and regularizer and regularizer.net != options.regularizer:
-        rows = rows.regularized(options.regularizer)
+    current = rows.sample.regularizer
+    wanted = options.regularizer
+    if current is not None and wanted is not None and current.net != wanted:
+        rows = rows.regularized(wanted)
     return rows.sample.params(solve(rows, options).anchored)
 
 

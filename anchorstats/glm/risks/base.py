@@ -28,7 +28,7 @@ class MeanLoss(ABC):
 
     params: Floats
     value: float
-    # Whether it rests on the ordinary fit's working response.
+    # Whether it rests on the ordinary fit's working response, whose sampling error then counts.
     uses_truth: ClassVar[bool] = False
 
     @abstractmethod

@@ -15,8 +15,9 @@ from anchorstats.numerics.arrays import Floats, Ints, add_by_code
 
 @dataclass(frozen=True, eq=False)
 class ReweightedLoss(MeanLoss):
-    """`means` are the levels' mean deviances, and `growth` their target over their own shares.
+    """The levels' mean deviances, `means`, weighted by the target's shares.
 
+    `growth` is each level's share of the target over its share of the rows.
     `sample` holds the influence of the target's rows, if it was estimated.
     """
 
@@ -26,7 +27,8 @@ class ReweightedLoss(MeanLoss):
     sample: Floats | None
 
     def rows(self, block: Block) -> RiskRows:
-        eta, levels = linear_predictor(self.params, block), _levels(block)
+        eta = linear_predictor(self.params, block)
+        levels = _levels(block)
         growth = self.growth[levels]
         unexplained = self.family.deviance(block.y, eta) - self.means[levels]
         on_eta = -2 * growth * self.family.score(block.y, eta).residual
@@ -47,8 +49,9 @@ def reweighted_loss(problem: GLMProblem, params: Floats, target: TargetValues) -
         shares = np.bincount(levels, weights, len(means)) / len(levels)
     else:
         # A known target gives the dummies' means, and the baseline has what they leave.
-        levels, shares = None, np.append(target.values[0], 1 - target.values[0].sum())
-    # A resample may lack a level of the target, and then cannot speak for it.
+        levels = None
+        shares = np.append(target.values[0], 1 - target.values[0].sum())
+    # A resample that lacks a level of the target has no estimate of the risk.
     is_known = (totals > 0) | np.isclose(shares, 0)
     value = float(shares @ means) if is_known.all() else np.nan
     return ReweightedLoss(
@@ -67,6 +70,7 @@ def _levels(block: Block) -> Ints:
 
 
 def _sums(family: Family, params: Floats, block: Block) -> Floats:
+    """Give each level's total weight, and its weighted sum of deviances."""
     rows = block.rows
     n_levels = rows.proxies[0].shape[1] + 1 if rows.levels is None else rows.n_levels
     deviance = family.deviance(block.y, linear_predictor(params, block))

@@ -43,6 +43,7 @@ class Signal:
     def _moments(self) -> tuple[Floats, Floats]:
         joint = self.truth.joint
         P = slice(joint.d, None)
+        # The proxies' covariance, and the part of it that [z, X] explains.
         return joint.cov[P, P], self._slopes @ joint.cov[1 : joint.d, P]
 
     @cached_property
@@ -60,7 +61,8 @@ class Signal:
                 within_sets[own, own] = total[own, own]
             loadings = within_sets @ pooled.eigen.vectors[:, : pooled.n_scores]
             return loadings * pooled.signal @ loadings.T
-        W, Z = projection.W, projection.Z
+        W = projection.W
+        Z = projection.Z
         inverse = np.linalg.pinv(explained[Z, Z], rcond=np.sqrt(ABSENT), hermitian=True)
         cov = total[W, Z] @ inverse @ explained[Z, W]
         return (cov + cov.T) / 2
@@ -88,7 +90,8 @@ class Signal:
         direct = (P * (on_total @ P)).sum(axis=0) - np.vdot(on_total, total)
         direct += (fitted * (on_explained @ (2 * P - fitted))).sum(axis=0)
         direct -= np.vdot(on_explained, explained)
-        return direct, 2 * self._slopes[:, 0] @ on_explained @ (P - fitted)
+        on_response = 2 * self._slopes[:, 0] @ on_explained @ (P - fitted)
+        return direct, on_response
 
 
 def _gradient(function: Callable[[Floats], float], matrix: Floats, step: float) -> Floats:

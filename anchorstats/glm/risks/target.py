@@ -1,6 +1,8 @@
 """The mean deviance once each row is moved so that the proxies have a target's mean and covariance.
 
-Along the target's axes, row i moves by ν = δ + B W_i, where B = (Δ + G²)^½ - G.
+Along the target's axes, row i moves by ν = δ + B W_i, where B = (Δ + G²)^½ - G. Here δ and Δ
+are the target's changes of mean and covariance, and G is the covariance of the proxies' signal.
+That moves the row's predictor by s and its true η by t, as `truth` explains.
 """
 
 from dataclasses import dataclass
@@ -89,7 +91,10 @@ class _Gradients(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TargetLoss(MeanLoss):
-    """`on_move` and `on_spread` are the means of the loss's slopes in (s, t), alone and times W."""
+    """The mean deviance of the moved rows.
+
+    `on_move` and `on_spread` are the means of the loss's slopes in (s, t), alone and times W.
+    """
 
     transport: Transport
     mean_outcome: float
@@ -105,8 +110,10 @@ class TargetLoss(MeanLoss):
         In any coordinates B = (Σ S⁻¹ - I + H²)^½ - H, where H = G S⁻¹ and S is the training
         covariance. Along the axes S is the identity, and Σ is diagonal.
         """
-        transport, target = self.transport, self.transport.target
-        G, on_mean = transport.G, self.on_move @ transport.slopes
+        transport = self.transport
+        target = self.transport.target
+        G = transport.G
+        on_mean = self.on_move @ transport.slopes
         on_B = transport.slopes.T @ self.on_spread
         if target.keeps_cov:
             on_B = np.zeros(on_B.shape)
@@ -127,18 +134,22 @@ class TargetLoss(MeanLoss):
         )
 
     def rows(self, block: Block) -> RiskRows:
-        transport, gradients = self.transport, self._gradients
-        truth, projection = transport.truth, transport.truth.projection
+        transport = self.transport
+        gradients = self._gradients
+        truth = transport.truth
+        projection = transport.truth.projection
         rows = truth.rows(block)
         positions = transport.positions(rows)
         moved = truth.moved(block, rows, transport.moves(positions))
         on_response = self.through_truth.at(block, rows.proxies)
         on_D = np.array([moved.on_s, on_response])
-        unweighted = moved.loss - self.value + on_response * (rows.D[1] - rows.truth)
+        # A row counts through its own loss, the fit of the truth, and the proxies' moments.
+        response = rows.D[1]
+        unweighted = moved.loss - self.value + on_response * (response - rows.truth)
         unweighted += gradients.training_mean @ positions
         unweighted += _through_cov(gradients.training_cov, positions, 1.0)
         if transport.signal is not None and gradients.signal is not None:
-            direct, on_z = transport.signal.rows(gradients.signal, block, rows.D[1], rows.proxies)
+            direct, on_z = transport.signal.rows(gradients.signal, block, response, rows.proxies)
             unweighted += direct
             on_D[1] += on_z
 
@@ -146,13 +157,15 @@ class TargetLoss(MeanLoss):
         chunk = truth.chunk(block, rows)
         own = truth.anchors.projection
         centred = rows.proxies.columns - own.mean[:, None]
+        # It counts through the slopes A too, which have a row for η and one for z.
         for column, along in enumerate(gradients.slopes @ transport.target.from_axes.T):
             direct += projection.slope_influence(chunk, projection.A @ chunk.W, along)[column]
             on_D[column] += truth.anchors.to_exposure @ along @ centred
-        return RiskRows(direct, *on_D)
+        return RiskRows(direct, on_eta=on_D[0], on_response=on_D[1])
 
     def sample_influence(self) -> Floats | None:
-        target, gradients = self.transport.target, self._gradients
+        target = self.transport.target
+        gradients = self._gradients
         if target.sample is None:
             return None
         through_cov = _through_cov(gradients.target_cov, target.sample, target.variances)
@@ -165,7 +178,8 @@ def _through_cov(gradient: Floats, rows: Floats, variances: Floats | float) -> F
 
 
 def target_loss(problem: GLMProblem, truth: Truth, target: TargetAxes) -> TargetLoss:
-    transport, n = Transport(truth, target), problem.n
+    transport = Transport(truth, target)
+    n = problem.n
     sums = problem.total(partial(_sums, transport))
     return TargetLoss(
         params=truth.params,

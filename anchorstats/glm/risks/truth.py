@@ -49,7 +49,11 @@ class TruthRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """`joint` projects [η, z, X], and `projection` the first two alone. This holds no rows."""
+    """A predictor beside the estimate of the true η. This holds no rows.
+
+    `joint` projects [η, z, X], so in its moments column 0 is η, column 1 is z, X starts at 2 and
+    the proxies start at `joint.d`. `projection` is that of η and z alone.
+    """
 
     params: Floats
     ordinary: Ordinary
@@ -65,7 +69,14 @@ class Truth:
         of_D = ColumnSums(sums.by_level[:2], sums.with_proxies[:2])
         joint = anchors.project(sums, squares)
         projection = anchors.project(of_D, squares[:2, :2])
-        return cls(params, ordinary, anchors, problem.are_counts, joint, projection)
+        return cls(
+            params=params,
+            ordinary=ordinary,
+            anchors=anchors,
+            are_counts=problem.are_counts,
+            joint=joint,
+            projection=projection,
+        )
 
     @property
     def family(self) -> Family:
@@ -74,7 +85,8 @@ class Truth:
     @cached_property
     def fit(self) -> RowFit:
         """The truth, less the offset."""
-        moments, d = self.joint.moments, self.joint.d
+        moments = self.joint.moments
+        d = self.joint.d
         of_anchors = ColumnSums(moments.sums[:, 1:2].T, moments.cross[1:2, d:])
         return self.regress(RowSums(moments.cross[1, 2:d], of_anchors))
 
@@ -84,7 +96,8 @@ class Truth:
 
     def regress(self, sums: RowSums) -> RowFit:
         """Fit a column from the regressors, the proxies and the levels, by least squares."""
-        joint, total = self.joint, self.joint.moments.total
+        joint = self.joint
+        total = self.joint.moments.total
         products = np.append(sums.with_regressors, sums.with_anchors.with_proxies) / total
         (level_sums,) = sums.with_anchors.by_level
         centres = (joint.mean + joint.level_means)[:, 2:]
@@ -93,7 +106,8 @@ class Truth:
         if joint.centred or joint.has_factor:
             totals = joint.moments.totals
             intercepts = level_sums / np.where(totals > 0, totals, np.inf) - centres @ slopes
-        return RowFit(intercepts, *np.split(slopes, [joint.d - 2]))
+        k = len(sums.with_regressors)
+        return RowFit(intercepts, of_regressors=slopes[:k], of_proxies=slopes[k:])
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -109,7 +123,8 @@ class Truth:
         return centred_chunk(self.projection, rows.D, rows.proxies, block.weights)
 
     def moved(self, block: Block, rows: TruthRows, move: Floats) -> MovedLoss:
-        eta, truth = rows.D[0] + block.offset, rows.truth + block.offset
+        eta = rows.D[0] + block.offset
+        truth = rows.truth + block.offset
         return self.family.moved(block.y, eta, truth, move, self.are_counts)
 
 

@@ -20,7 +20,7 @@ from anchorstats.numerics.arrays import Floats
 
 
 class Correction(NamedTuple):
-    """A plug-in risk with its influence function, and that risk less its bias with its error."""
+    """A plug-in risk and its influence function. `value` is that less its bias, with its `se`."""
 
     plug_in: float
     influence: Floats
@@ -95,6 +95,7 @@ class DeltaMethod:
 
         with_slopes = fit.slopes @ cov
         slopes_cov = with_slopes @ fit.slopes.T
+        # What fitting the slopes, and then the means, takes from the risk on the same rows.
         of_slopes = 2 * np.vdot(fixed.on_gradient, with_slopes)
         of_slopes -= np.vdot(fixed.Q[:-1, :-1], slopes_cov)
         of_means = fixed.on_residual @ cov @ fixed.on_residual
@@ -141,6 +142,7 @@ class DeltaMethod:
 
     @property
     def _df(self) -> float:
+        """The degrees of freedom of a risk's interval. Infinity stands for the normal law."""
         return self.error.scores.dependence.df or np.inf
 
     def _error(self, influence: Floats) -> float:

@@ -45,7 +45,9 @@ class Chunk(NamedTuple):
     def fit(self, v: Floats, slopes: Floats, proxies: Floats) -> Floats:
         """Give the weighted fit of the residual vᵀD, if D has these slopes on these proxies."""
         fit = (v @ slopes) @ proxies
-        return self.weighted(fit if self.level_fit is None else fit + v @ self.level_fit)
+        if self.level_fit is not None:
+            fit = fit + v @ self.level_fit
+        return self.weighted(fit)
 
 
 class RowInfluence(NamedTuple):
@@ -75,8 +77,9 @@ class Inverse(NamedTuple):
 class Projection(ABC):
     """The fit of D from a factor and from numeric proxies. The moments may be a stack.
 
-    The working columns are D and then sets of proxies, of these `widths`. A kind of projection
-    says which of them are W, which a shift moves, and Z, and gives the matrix K in
+    The working columns are the `d` columns of D, which are the regressors and the outcome, and then
+    sets of proxies, of these `widths`. A kind of projection says which proxies a shift moves (W)
+    and which serve as their instruments (Z), and gives the matrix K in
 
         A = S_DZ K        U = level_means[level, D] + A W        L = between + A S_WD
 
@@ -148,7 +151,8 @@ class Projection(ABC):
     @cached_property
     def roles(self) -> list[slice]:
         """Where D and each set of proxies stand among the working columns."""
-        return [slice(*edges) for edges in pairwise(accumulate((0, self.d, *self.widths)))]
+        edges = accumulate((0, self.d, *self.widths))
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     @cached_property
     def D(self) -> slice:
