@@ -60,7 +60,9 @@ def _are_mostly_numbers(levels: Sequence[object], counts: Ints) -> bool:
         if np.mean(starts_with_digit) > MAJORITY:
             return True
     is_number = np.array([_looks_like_number(level) for level in levels], dtype=bool)
-    if not is_number.any():
+    # Bands such as "<=20" and ">50" are a factor, unless some level is a bare number.
+    is_bound = np.array([str(level).lstrip().startswith(("<", ">")) for level in levels], bool)
+    if not (is_number & ~is_bound).any():
         return False
     share_of_levels = is_number.mean()
     share_of_rows = counts[is_number].sum() / counts.sum()

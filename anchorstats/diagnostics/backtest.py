@@ -253,7 +253,8 @@ def _against_expected(tested: pd.DataFrame) -> tuple[str, bool]:
     of_expected = tested["expected_se"] / tested["expected_mse"]
     z = np.log(ratios) / np.hypot(np.maximum(own, typical), of_expected)
     critical_z = scipy.special.ndtri(1 - LEVEL / 2 / len(tested))
-    differ = tested.index[np.abs(z) > critical_z]
+    # The bound is at least what was expected, so a group beyond it differs from both.
+    differ = tested.index[(np.abs(z) > critical_z) | tested["exceeded"].astype(bool)]
     named = f" (namely {quoted(differ)})" if len(differ) else ""
     sentence = (
         f"The MSE seen was from {ratios.min():.2f} to {ratios.max():.2f} times the MSE expected "

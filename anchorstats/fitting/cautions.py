@@ -14,6 +14,7 @@ from anchorstats.estimates.risk import Risk, is_estimate
 from anchorstats.fitting.column_checks import least_reliability
 from anchorstats.fitting.options import Shifts
 from anchorstats.fitting.solution import Solution
+from anchorstats.glm.inference import NOT_POSITIVE
 from anchorstats.linear.inference.floor import FLOORED
 from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import Ball
@@ -159,7 +160,9 @@ def about_target(shifts: Shifts) -> Cautions:
 
 
 def about_risk(risk: Risk) -> Cautions:
-    if not is_estimate(risk) and risk.plug_in:
+    if NOT_POSITIVE in risk.note:
+        yield errors.SmallSampleWarning(NOT_POSITIVE)
+    elif not is_estimate(risk) and risk.plug_in:
         yield errors.SmallSampleWarning(
             f"The risk's bias correction leaves no positive estimate, so {risk.plug_in:.4g} is the "
             "optimistic value before it. Either `lam` or the model is too large for the sample. "

@@ -9,6 +9,7 @@ from anchorstats.data.design import Design
 from anchorstats.data.row_keys import attach
 from anchorstats.errors import DataError, OptionError, TimeGapsWarning, warn
 from anchorstats.estimates.coefficients import NO_ERRORS
+from anchorstats.fitting.context import context_of
 from anchorstats.fitting.generalised.record import GLMWorkings
 from anchorstats.fitting.options import FitOptions
 from anchorstats.fitting.record import FitRecord
@@ -32,6 +33,14 @@ class Fit:
     record: FitRecord
     design: Design | None
     known_workings: Workings | GLMWorkings | None = None
+    awaits_context: bool = False
+
+    def full_record(self) -> FitRecord:
+        """Give the record to print or save. Its context waits for that, which speeds up loops."""
+        if self.awaits_context:
+            self.record = replace(self.record, context=context_of(self.workings))
+            self.awaits_context = False
+        return self.record
 
     @property
     def has_errors(self) -> bool:
@@ -91,7 +100,7 @@ class Fit:
         options = self.record.options
         row_keys = replace(options.covariance.row_keys, keys=())
         options = replace(options, covariance=replace(options.covariance, row_keys=row_keys))
-        return Fit(replace(self.record, options=options), design=None)
+        return Fit(replace(self.full_record(), options=options), design=None)
 
     def fitted_values(self) -> Floats:
         schema = self.record.schema

@@ -21,6 +21,10 @@ from anchorstats.linear.shifts import Ball
 # Where a shift leaves less than this share of the outcome's mean, or of one less that mean, the
 # moved deviance is no longer near the true one.
 VANISHING = 1 / 3
+NOT_POSITIVE = (
+    "The estimated deviance is not positive, so it has no interval. Either the fit is exact, or "
+    "the shift is too large for these rows to measure."
+)
 TOO_NARROW = (
     "The target has less variance than the noise in the proxies alone would give it, so the risk "
     "is for the narrowest shift that is possible."
@@ -42,7 +46,8 @@ class GLMInference:
         se = self.standard_error({position: 1.0})
         df = self.error.dependence.df or np.inf
         if min(value, loss.value) <= 0:
-            return Risk(loss.value, se, plug_in=loss.value, doubtful=True, df=df)
+            doubtful = Risk(loss.value, se, plug_in=loss.value, doubtful=True, df=df)
+            return with_note(doubtful, NOT_POSITIVE)
         risk = Risk(value, se, plug_in=loss.value, df=df)
         if plain is not None and isinstance(loss, WorstLoss) and plain.value > 0:
             smaller = (plain.value, plain.se / plain.value, df)

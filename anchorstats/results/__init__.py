@@ -149,7 +149,7 @@ class AnchorResults(
 
         risks = self._record.risk, self._record.training
         warn_of(*(about_risk(risk) for risk in risks if not is_estimate(risk)))
-        return summarise(self._record, check_alpha(alpha))
+        return summarise(self._fit.full_record(), check_alpha(alpha))
 
     def remove_data(self) -> None:
         """Let go of the rows. The summary, tests, predictions and `on=` still work.
@@ -284,7 +284,7 @@ class AnchorResults(
             model = model_of(fit.record.variant, fit.record.schema, fit.design)
         call = pickled_as(
             "AnchorResults",
-            saved=record.write(Fit(fit.record, None)),
+            saved=record.write(Fit(fit.full_record(), None)),
             context=context_of(fit.record.schema),
             model=model,
             subclass=None if type(self) is results_class(fit) else type(self),

@@ -18,7 +18,7 @@ from anchorstats.version import __version__
 
 def write(fit: Fit) -> Record:
     """Describe a fit, with its rows if it holds them in memory."""
-    record = fit.record
+    record = fit.full_record()
     rows = None
     if fit.design is not None and fit.design.in_memory:
         rows = write_rows(verified(fit.design))

@@ -16,7 +16,7 @@ ALPHA = 0.05
 
 def write_report(fit: Fit, *, with_recipe: bool) -> Record:
     """Give the sentences and numbers. The recipe lets R predict without Python."""
-    record = fit.record
+    record = fit.full_record()
     coefficients = record.coefficients
     loss = record.schema.loss
     report: Record = {

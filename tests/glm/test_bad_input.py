@@ -219,3 +219,17 @@ def test_each_of_ames_neighbourhoods_can_be_the_target():
         assert np.isfinite([*res.params, *res.bse]).all() and str(res.summary())
         losses[name] = res.mean_deviance(on=rows).value
     assert len(losses) == 28 and pd.Series(losses).median() < 0.6
+
+
+def test_a_deviance_of_zero_says_that_it_has_no_interval():
+    with pytest.warns(errors.SmallSampleWarning, match="deviance is not positive"):
+        glm("poisson", DATA).fit(0).mean_deviance(on=DATA.assign(count=0, x1=-1e4))
+
+
+def test_bands_with_open_ends_are_a_factor_and_censored_numbers_are_not():
+    def with_size(*levels):
+        return glm("poisson", DATA.assign(size=np.resize(levels, len(DATA))), regressors="size")
+
+    assert len(with_size("<=20", "20-50", ">50").exog_names) == 3
+    with pytest.raises(errors.DataError, match="nearly all numbers"):
+        with_size("<0,5", "1,5", "2,5")

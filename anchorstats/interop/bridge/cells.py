@@ -34,7 +34,7 @@ def with_crossed_effects(fit: Fit) -> Fit:
         return fit
     schema = replace(schema, absorb=tuple(map(as_crossed, schema.absorb)))
     design = None if fit.design is None else _with_schema(fit.design, schema)
-    return Fit(replace(fit.record, schema=schema), design)
+    return Fit(replace(fit.full_record(), schema=schema), design)
 
 
 def _with_schema(design: Design, schema: Schema) -> Design:
