@@ -127,7 +127,7 @@ def _debiasing_matters(solution: Solution) -> bool:
     n_controls = int((projection.penalty.diagonal()[:-1] > 1 - EXACT_FIT).sum())
     n_anchors = projection.n_anchors - n_controls
     n_slopes = projection.d - 1 - n_controls
-    if n_anchors <= FEW_ANCHORS:
+    if n_anchors <= FEW_ANCHORS and problem.names.has_weights:
         problem = replace(problem, names=replace(problem.names, has_weights=False))
     factor = problem.debiasing_factor
     if np.isinf(factor):

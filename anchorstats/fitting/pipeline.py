@@ -35,8 +35,8 @@ def fit_model(design: Design, variant: Variant, options: FitOptions, given_keys:
         design, options = with_row_keys(design, options, given_keys)
         fit = fit_unchecked(design, variant, options)
     doubts = tuple(str(warning) for warning in warnings if isinstance(warning, DOUBTS))
-    fit.record = replace(fit.record, doubts=doubts)
     if not design.schema.is_linear:
+        fit.record = replace(fit.record, doubts=doubts)
         return fit
 
     risk = fit.record.risk
@@ -44,6 +44,7 @@ def fit_model(design: Design, variant: Variant, options: FitOptions, given_keys:
     fit.record = replace(
         fit.record,
         risk=checked(risk, fit.residuals, fit.shift),
+        doubts=doubts,
         is_binary=_is_binary(design),
     )
     fit.awaits_context = True

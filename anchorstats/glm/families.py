@@ -49,6 +49,8 @@ class Family(ABC):
     link_name: ClassVar[str]
     ratio_name: ClassVar[str | None]
     range_text: ClassVar[str]
+    # What to do about an outcome that is outside that range.
+    remedy: ClassVar[str]
     # The ends of the mean's range that an outcome can reach, and that separation drives it to.
     ends: ClassVar[tuple[float, float]]
 
@@ -107,6 +109,10 @@ class Binary(Family):
     """Outcomes of 0 or 1, or proportions. A proportion's deviance is that of one of its trials."""
 
     range_text = "from 0 to 1"
+    remedy = (
+        "Code it as 0 and 1. For successes out of trials, give the proportion, with the trials as "
+        "`weights`."
+    )
     ends = (0.0, 1.0)
 
     @abstractmethod
@@ -279,6 +285,7 @@ class Poisson(LogLink):
     title = "Poisson"
     ratio_name = "rate ratio"
     range_text = "zero or more"
+    remedy = "For an outcome that can be negative, leave out `family`."
     ends = (0.0, np.inf)
 
     def in_range(self, y: Floats) -> Bools:
@@ -352,6 +359,7 @@ class Gamma(LogLink):
     title = "Gamma"
     ratio_name = "ratio of means"
     range_text = "above zero"
+    remedy = "For costs that can be zero, use `family='poisson'`."
     ends = (-np.inf, np.inf)
 
     def in_range(self, y: Floats) -> Bools:

@@ -177,16 +177,9 @@ def check_outcome(source: Source, family: Family, name: str) -> bool:
     """Refuse an outcome outside the family's range. Say whether all its values are whole."""
     outside, fractions = total(source, partial(_count_faults, family)) or (0, 0)
     if outside:
-        remedy = {
-            "binomial": "Code it as 0 and 1. For successes out of trials, give the proportion, "
-            "with the trials as `weights`.",
-            "poisson": "For an outcome that can be negative, leave out `family`.",
-            "gamma": "For costs that can be zero, use `family='poisson'`.",
-        }
-        kind = "binomial" if family.name == "probit" else family.name
         raise DataError(
             f"With `family={family.name!r}` the outcome must be {family.range_text}, but {name!r} "
-            f"is not in {counted(outside, 'row')}. {remedy[kind]}"
+            f"is not in {counted(outside, 'row')}. {family.remedy}"
         )
     return not fractions
 

@@ -33,11 +33,15 @@ class Root:
     matrix: Floats
     kept: list[int]
     relations: Floats
+    # Whether the kept columns are a Cholesky factor, which needs no QR.
+    is_triangular: bool = False
 
     def whitener(self, columns: list[int]) -> Floats:
         """Return the triangular matrix that makes `columns` orthonormal and ignores the others."""
         whitener = np.zeros((self.matrix.shape[1], len(columns)))
-        if columns:
+        if self.is_triangular and columns == self.kept:
+            whitener[columns] = np.linalg.inv(self.matrix[:, columns])
+        elif columns:
             upper = np.asarray(np.linalg.qr(self.matrix[:, columns], mode="r"))
             # QR leaves the signs open. A positive diagonal makes the whitener unique.
             signs = np.sign(upper.diagonal())
@@ -144,7 +148,7 @@ def _cholesky(square: Floats, spread: Floats, varies: Bools) -> Root | None:
     root = np.zeros((len(kept), len(varies)))
     root[:, kept] = lower.T * scale
     constants = np.eye(len(varies))[:, ~varies]
-    return Root(root, kept.tolist(), relations=constants)
+    return Root(root, kept.tolist(), relations=constants, is_triangular=True)
 
 
 def _rough_whitener(square: Floats, spread: Floats, varies: Bools) -> _RoughWhitener:

@@ -46,7 +46,7 @@ def encode(value: object, put_array: Callable[[np.ndarray], Json]) -> Json:
 
 
 def decode(value: Json, get_array: Callable[[Json], np.ndarray]) -> Any:
-    """Undo `encode`."""
+    """Read what `encode` wrote."""
     if isinstance(value, list):
         return [decode(member, get_array) for member in value]
     if not isinstance(value, dict):
