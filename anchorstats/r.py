@@ -21,7 +21,7 @@ __all__ = ["r_summary", "save_rds", "to_r"]
 
 
 def to_r(results: AnchorResults) -> "ListSexpVector":
-    """Convert a fit to the R package's `anchor_lm` object, which holds no pointer to Python.
+    """Convert a fit to the R package's `anchor_lm` or `anchor_glm`, with no pointer to Python.
 
     Parameters
     ----------

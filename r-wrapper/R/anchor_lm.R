@@ -51,13 +51,17 @@
 #'   scikit-learn.
 #' @param standardize Whether to penalise each slope per standard deviation of its regressor, as by
 #'   default. The coefficients are in your units either way.
+#' @param offset A part of the predictor with no coefficient, as in [lm()]. It is added to any
+#'   `offset()` among the regressors. Write it in the data's columns, so that it can be found for
+#'   other rows.
 #' @return A list of class `anchor_lm`, which holds no pointer to Python. It has most of what an
 #'   `lm` has, but no `qr`, `rank` or `effects`. It adds `estimator`, `lambda`, `risk`,
 #'   `proxy_strength`, `influence` and `bootstrap_params`.
 #'   A pooled fit has each score's `reliability`, and a penalised one has `penalty` and `converged`.
 #'   Like a `glm`, it keeps `data`.
 #' @inherit anchorstats-package references
-#' @seealso [anchor_lm-methods], [worst_case_risk()], [anchor_path()], [summary_table()]
+#' @seealso [anchor_glm()] for binary, count and cost outcomes. [anchor_lm-methods],
+#'   [worst_case_risk()], [anchor_path()], [summary_table()]
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' summary(fit)
@@ -91,74 +95,8 @@ anchor_lm <- function(
   rank = NULL,
   alpha = NULL,
   l1_ratio = NULL,
-  standardize = NULL
+  standardize = NULL,
+  offset = NULL
 ) {
-  check_single(
-    lambda = lambda,
-    cov_type = cov_type,
-    maxlags = maxlags,
-    reps = reps,
-    block_length = block_length,
-    scheme = scheme,
-    interval = interval,
-    use_t = use_t,
-    reliability = reliability,
-    debias = debias,
-    rank = rank,
-    alpha = alpha,
-    l1_ratio = l1_ratio,
-    standardize = standardize
-  )
-  call <- match.call()
-  caller <- parent.frame()
-  data <- as_model_data(data)
-  given <- list(
-    cluster = bare_or_value(cluster, substitute(cluster), data, caller),
-    time = bare_or_value(time, substitute(time), data, caller),
-    absorb = bare_or_value(absorb, substitute(absorb), data, caller)
-  )
-  model <- read_model(
-    formula = stats::as.formula(formula, caller),
-    data = data,
-    absorb = given$absorb,
-    observed = observed,
-    pooled = pooled,
-    rank = rank
-  )
-  training <- read_training(
-    model = model,
-    data = data,
-    given = given,
-    weights_code = substitute(weights),
-    subset_code = substitute(subset),
-    na_action = na.action,
-    contrasts = contrasts
-  )
-
-  cov_type <- cov_type %||% default_cov_type(given, maxlags)
-  cov_kwds <- covariance_settings(
-    cov_type,
-    maxlags = maxlags,
-    reps = reps,
-    block_length = block_length,
-    scheme = scheme,
-    interval = interval
-  )
-  options <- without_nulls(list(
-    lam = lambda,
-    cov_type = cov_type,
-    cov_kwds = cov_kwds,
-    use_t = use_t,
-    reliability = reliability,
-    debias = if (!isFALSE(debias)) debias,
-    alpha = alpha,
-    l1_ratio = l1_ratio,
-    standardize = standardize
-  ))
-  check_penalty_options(names(options))
-
-  request <- fit_request(model, training, options, target)
-  reply <- fit_estimable("fit", request, training)
-  fit <- new_anchor_lm(reply$header, reply$vectors, rownames(training$frames[[1]]))
-  with_training(fit, training, reply$aliases, call)
+  fit_model(environment(), family = "gaussian", call = match.call(), caller = parent.frame())
 }

@@ -5,6 +5,7 @@
 #' `vignette("anchorstats")` works through an example.
 #'
 #' * Fit with [anchor_lm()], and use the result like an `lm`: [anchor_lm-methods], [anchor-tidiers].
+#' * For binary, count and cost outcomes, fit with [anchor_glm()], and use the result like a `glm`.
 #' * Measure its risk with [worst_case_risk()], and compare fits with [summary_table()].
 #' * Choose lambda with [anchor_path()] and [cross_validate()], or from a shift in your own units
 #'   with [worst_shift()] and [lambda_for()].

@@ -3,9 +3,10 @@
 #' For one fit, each term is tested given all the others, its interactions included. That is car's
 #' type III, and not the sequential test of `anova()` for an `lm`. For several nested fits of the
 #' same rows, each test asks whether the larger fit's further coefficients are zero. The tests use
-#' the fit's covariance, and F in place of chi-squared where the fit uses t.
+#' the fit's covariance, and F in place of chi-squared where the fit uses t. There is no test of
+#' the change in deviance, since these fits have no likelihood.
 #'
-#' @param object A fit from [anchor_lm()].
+#' @param object A fit from [anchor_lm()] or [anchor_glm()].
 #' @param ... More fits, with the same lambda or target and the same anchors.
 #' @param test `"F"` or `"Chisq"`.
 #' @return A table of class `anova`.
@@ -17,7 +18,7 @@
 anova.anchor_lm <- function(object, ..., test = NULL) {
   fits <- list(object, ...)
   if (!all(vapply(fits, inherits, NA, "anchor_lm"))) {
-    option_error("`anova()` takes fits from `anchor_lm()`, and `test`.")
+    option_error("`anova()` takes fits from `anchor_lm()` or `anchor_glm()`, and `test`.")
   }
   lapply(fits, needs_errors)
   test <- match.arg(test %||% own_test(last_of(fits)), c("F", "Chisq"))
@@ -52,6 +53,9 @@ nested_row <- function(a, b, test) {
   if (!identical(a$y, b$y) || !identical(a$weights, b$weights)) {
     data_error("The fits must have the same outcome, rows and weights.")
   }
+  if (!identical(a[["offset"]], b[["offset"]]) || !has_same_family(a, b)) {
+    option_error("The fits must have the same family and offset.")
+  }
   if (!identical(guarded_against(a), guarded_against(b))) {
     option_error("The fits must have the same anchors, fixed effects, and `lambda` or `target`.")
   }
@@ -61,6 +65,10 @@ nested_row <- function(a, b, test) {
     option_error("The fits are not nested: one must have the other's columns, and more.")
   }
   wald_row(fits[[2]], !seq_len(ncol(large)) %in% shared, test)
+}
+
+has_same_family <- function(a, b) {
+  python_family(stats::family(a)) == python_family(stats::family(b))
 }
 
 # All that decides which shifts a fit guards against.

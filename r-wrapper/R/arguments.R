@@ -2,7 +2,10 @@
 
 check_fit <- function(fit) {
   if (!inherits(fit, "anchor_lm")) {
-    option_error("Expected the result of `anchor_lm()`. For OLS, use `lambda = 0`.")
+    option_error(
+      "Expected the result of `anchor_lm()` or `anchor_glm()`. For OLS or the ordinary GLM, use ",
+      "`lambda = 0`."
+    )
   }
 }
 

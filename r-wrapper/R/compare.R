@@ -5,8 +5,9 @@
 #' risks, and needs held-out rows or `folds`. The fit that wins under further shifts can lose on the
 #' rows as they are, so both show the plain mean squared errors too, and say when the two disagree.
 #' A risk under shifts assumes equal noise at all values of the anchor: see [variance_test()].
+#' Fits from [anchor_glm()] are compared by their mean deviances.
 #'
-#' @param fits A list of fits from [anchor_lm()]. Its names, if any, head the columns.
+#' @param fits A list of fits from [anchor_lm()] or [anchor_glm()]. Any names head the columns.
 #' @param a,b Two fits with the same covariance options.
 #' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
 #' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
@@ -24,6 +25,8 @@
 #' @param stars `TRUE` marks the coefficients whose p-values are under 0.1, 0.05 and 0.01. Or give
 #'   your own thresholds, whose names, if any, are their marks: `c("+" = 0.1, "*" = 0.05)`.
 #' @param caption Plain text above the table. In LaTeX it makes a numbered `table` environment.
+#' @param exponentiate Whether to show odds ratios or rate ratios, for fits with a logit or a log
+#'   link.
 #' @param x A table or a comparison.
 #' @param output `"text"`, `"latex"` or `"html"`.
 #' @param row.names,optional As in [as.data.frame()].
@@ -54,13 +57,16 @@ summary_table <- function(
   drop = NULL,
   digits = NULL,
   stars = FALSE,
-  caption = NULL
+  caption = NULL,
+  exponentiate = FALSE
 ) {
   fits <- as_fits(fits)
   lapply(fits, check_fit)
   lapply(fits, check_distinct_names, data_error)
   check_single(lambda = lambda)
   layout <- send_layout(labels, keep, drop, digits, stars, caption)
+  check_flags(exponentiate = exponentiate)
+  layout$exponentiate <- exponentiate
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   own_shifts <- is.null(lambda) && is.null(target)
   request <- judging_request(fits, rows, target = target, own_shifts = own_shifts)
@@ -167,16 +173,16 @@ compare_risk <- function(
     shift = shift
   )
   found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
-  test <- difference_test(found, level)
+  test <- difference_test(found, level, loss_of(a))
   if (is.null(found$plain)) {
     return(test)
   }
-  test$plain <- difference_test(found$plain, level)
+  test$plain <- difference_test(found$plain, level, loss_of(a))
   test$disagreement <- found$disagreement
   structure(test, class = c("anchor_comparison", "htest"))
 }
 
-difference_test <- function(found, level) {
+difference_test <- function(found, level, loss) {
   margin <- stats::qt(1 - alpha_of(level) / 2, found$df) * found$se
   test <- list(
     method = "Paired difference of two risks, the first less the second",
@@ -186,8 +192,8 @@ difference_test <- function(found, level) {
     statistic = c(z = found$value / found$se),
     p.value = found$pvalue,
     conf.int = structure(found$value + c(-margin, margin), conf.level = level),
-    first = new_risk(found$first),
-    second = new_risk(found$second)
+    first = new_risk(found$first, loss),
+    second = new_risk(found$second, loss)
   )
   if (is.finite(found$df)) {
     names(test$statistic) <- "t"
@@ -204,7 +210,7 @@ print.anchor_comparison <- function(x, digits = 4, ...) {
     "",
     x$method,
     "",
-    "Plain MSE, on these rows as they are",
+    sprintf("Plain %s, on these rows as they are", loss_of(x$first)),
     describe_difference(x$plain, digits),
     "Risk under the shifts",
     describe_difference(x, digits),

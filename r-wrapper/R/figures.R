@@ -10,7 +10,7 @@ band_opacity <- 0.13
 figure_of <- function(x, terms = NULL) {
   switch(
     class(x)[1],
-    anchor_risk_curve = risk_figure(x, "This fit", attr(x, "level")),
+    anchor_risk_curve = risk_figure(x, "This fit", attr(x, "level"), loss_of(attributes(x))),
     anchor_path = path_figure(x, terms %||% x$terms),
     anchor_cv = if (length(unique(x$scores$alpha)) > 1) heat_figure(x) else cv_figure(x),
     anchor_backtest = backtest_figure(x),
@@ -18,33 +18,34 @@ figure_of <- function(x, terms = NULL) {
   )
 }
 
-risk_figure <- function(curves, names, level) {
+risk_figure <- function(curves, names, level, loss) {
   line_figure(
     lines = bands(curves, x = "lambda", y = "value", name = names),
     xlab = quote("Strength of the shifts," ~ lambda),
-    ylab = with_level("Worst-case MSE", level)
+    ylab = with_level(paste("Worst-case", loss), level)
   )
 }
 
 single_risk_figure <- function(risk, level) {
   row <- risk_row(risk, level)
+  loss <- if (has_deviance(risk)) "Mean deviance" else "MSE"
   key <- data.frame(name = "Estimate", pch = 16, colour = "#000000")
   list(
     kind = "groups",
     points = cbind(key["name"], x = 1, y = row$value, low = row$conf_low, high = row$conf_high),
     key = key,
     ticks = "",
-    labels = list(xlab = "", ylab = with_level("MSE", level))
+    labels = list(xlab = "", ylab = with_level(loss, level))
   )
 }
 
-# Mark where each fit first becomes better than least squares, whose name is `base`.
-difference_figure <- function(curves, level, base) {
+# Mark where each fit first becomes better than the ordinary fit, whose name is `base`.
+difference_figure <- function(curves, level, base, loss) {
   by_fit <- split(curves, factor(curves$fit, unique(curves$fit)))
   figure <- line_figure(
     lines = bands(curves, x = "lambda", y = "value", name = curves$fit),
     xlab = quote("Strength of the shifts," ~ lambda),
-    ylab = with_level(sprintf("Worst-case MSE less %s's", base), level),
+    ylab = with_level(sprintf("Worst-case %s less %s's", loss, base), level),
     marks = do.call(rbind, lapply(by_fit, crossing_mark))
   )
   # `rule` is the height of a horizontal line.
@@ -80,7 +81,7 @@ heat_figure <- function(cv) {
     best = tiles[tiles$lambda == cv$best_lambda & tiles$alpha == cv$best_alpha, ],
     ticks = lapply(ticks, function(values) sprintf("%.3g", values)),
     labels = list(xlab = lambda_label(cv), ylab = "Penalty, alpha", main = best),
-    legend = paste(cv$description, "MSE"),
+    legend = paste(cv$description, loss_of(cv)),
     colours = grDevices::hcl.colors(64, rev = TRUE)
   )
 }
@@ -168,7 +169,7 @@ cv_figure <- function(cv) {
   line_figure(
     lines = bands(scores, x = "lambda", y = "score", name = "Score, 1 std err"),
     xlab = lambda_label(cv),
-    ylab = paste(cv$description, "of the held-out MSEs"),
+    ylab = sprintf("%s of the held-out %ss", cv$description, loss_of(cv)),
     marks = marks
   )
 }

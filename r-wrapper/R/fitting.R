@@ -1,5 +1,74 @@
 # Asking Python for a fit.
 
+# The arguments that take one value each.
+single_arguments <- c(
+  c("lambda", "cov_type", "maxlags", "reps", "block_length", "scheme", "interval", "use_t"),
+  c("reliability", "debias", "rank", "alpha", "l1_ratio", "standardize")
+)
+
+# Carry out `anchor_lm()` or `anchor_glm()`. `arguments` is that call's environment, from which
+# `substitute()` gets the code of an argument. `family` is Python's name for it.
+fit_model <- function(arguments, family, call, caller) {
+  do.call(check_single, mget(single_arguments, arguments), quote = TRUE)
+  data <- as_model_data(arguments$data)
+  given <- list(
+    cluster = bare_or_value(arguments$cluster, substitute(cluster, arguments), data, caller),
+    time = bare_or_value(arguments$time, substitute(time, arguments), data, caller),
+    absorb = bare_or_value(arguments$absorb, substitute(absorb, arguments), data, caller)
+  )
+  model <- read_model(
+    formula = stats::as.formula(arguments$formula, caller),
+    family = family,
+    data = data,
+    absorb = given$absorb,
+    observed = arguments$observed,
+    pooled = arguments$pooled,
+    rank = arguments$rank
+  )
+  training <- read_training(
+    model = model,
+    data = data,
+    given = given,
+    code = list(
+      weights = substitute(weights, arguments),
+      subset = substitute(subset, arguments),
+      offset = substitute(offset, arguments)
+    ),
+    na_action = arguments$na.action,
+    contrasts = arguments$contrasts
+  )
+  request <- fit_request(model, training, fit_options(arguments, given), arguments$target)
+  reply <- fit_estimable(request, training)
+  fit <- new_anchor_lm(reply$header, reply$vectors, rownames(training$frames[[outcome_role]]))
+  with_training(fit, training, reply$aliases, call)
+}
+
+# Give the arguments of Python's `fit`, under their names there.
+fit_options <- function(arguments, given) {
+  cov_type <- arguments$cov_type %||% default_cov_type(given, arguments$maxlags)
+  cov_kwds <- covariance_settings(
+    cov_type,
+    maxlags = arguments$maxlags,
+    reps = arguments$reps,
+    block_length = arguments$block_length,
+    scheme = arguments$scheme,
+    interval = arguments$interval
+  )
+  options <- without_nulls(list(
+    lam = arguments$lambda,
+    cov_type = cov_type,
+    cov_kwds = cov_kwds,
+    use_t = arguments$use_t,
+    reliability = arguments$reliability,
+    debias = if (!isFALSE(arguments$debias)) arguments$debias,
+    alpha = arguments$alpha,
+    l1_ratio = arguments$l1_ratio,
+    standardize = arguments$standardize
+  ))
+  check_penalty_options(names(options))
+  options
+}
+
 default_cov_type <- function(given, maxlags) {
   if (length(given$cluster)) {
     "cluster"
@@ -24,7 +93,6 @@ covariance_settings <- function(cov_type, ...) {
 # Python's seed comes from R's generator, so that set.seed() governs both.
 draw_seed <- function() sample.int(2^31 - 1, 1)
 
-# `options` are the arguments of Python's `fit`, under their names there.
 fit_request <- function(model, training, options, target) {
   reader <- target_reader(
     parts = shifted_sets(proxy_parts(training$parts), model$pooled),
@@ -36,6 +104,8 @@ fit_request <- function(model, training, options, target) {
     parts = lapply(training$encoded, send_part),
     weights = extras$weights,
     absorb = extras$absorb,
+    offset = send_offsets(training$offsets, training$chosen$rows),
+    family = model$family,
     formula = as_utf8(deparse1(stats::formula(model$formula))),
     pooled = model$pooled
   )
@@ -51,12 +121,12 @@ fit_request <- function(model, training, options, target) {
   )
 }
 
-# Make Python's call of this `name`. If it finds the regressors collinear, make it again without the
-# aliased ones, and add those to the reply as `aliases`.
-fit_estimable <- function(name, request, training) {
+# Ask for a fit. If Python finds the regressors collinear, ask again without the aliased ones, and
+# add those to the reply as `aliases`.
+fit_estimable <- function(request, training) {
   # A penalty shares a slope among collinear columns, so dropping one would change the answer.
   if (!is.null(request$options$alpha)) {
-    return(call_for_fit(name, request))
+    return(call_for_fit(request))
   }
   refit_without_aliases <- function(error) {
     regressors <- training$encoded[[regressor_role]]
@@ -66,13 +136,13 @@ fit_estimable <- function(name, request, training) {
       stop(error)
     }
     request$design$parts[[regressor_role]] <- send_part(without_aliases(regressors, aliases))
-    c(call_for_fit(name, request), list(aliases = aliases))
+    c(call_for_fit(request), list(aliases = aliases))
   }
-  tryCatch(call_for_fit(name, request), anchorstats_collinearity_error = refit_without_aliases)
+  tryCatch(call_for_fit(request), anchorstats_collinearity_error = refit_without_aliases)
 }
 
 # The reply holds the model matrices. Listing them as `held` saves Python from copying them back.
-call_for_fit <- function(name, request) {
+call_for_fit <- function(request) {
   request$held <- lapply(request$design$parts, `[[`, "values")
-  call_python(name, request)
+  call_python("fit", request)
 }

@@ -21,8 +21,8 @@ split_formula <- function(formula, absorbs) {
   # Fixed effects span the constant, as an intercept does.
   intercept <- absorbs || attr(terms[[regressor_role]], "intercept") == 1
   for (i in seq_along(terms)[-outcome_role]) {
-    if (!is.null(attr(terms[[i]], "offset"))) {
-      formula_error("`offset()` is not supported. Subtract it from the outcome.")
+    if (i >= first_proxy_role && !is.null(attr(terms[[i]], "offset"))) {
+      formula_error("`offset()` goes among the regressors, before the first bar.")
     }
     if (i >= first_proxy_role && !length(attr(terms[[i]], "term.labels"))) {
       formula_error("The formula names no anchor or proxy after a bar.")

@@ -30,8 +30,9 @@ explain_failure <- function(error, terms, data, training, numeric) {
   formula_error("Cannot evaluate ", quoted(code), ": ", conditionMessage(error), ".")
 }
 
-# Join the outcome and the regressors in the frame that lm would keep.
-model_frame <- function(formula, outcome, regressors, weights, na_action) {
+# Join the outcome and the regressors in the frame that lm would keep. `extras` are its columns
+# "(weights)" and "(offset)".
+model_frame <- function(formula, outcome, regressors, extras, na_action) {
   sides <- attributes(formula)
   terms <- stats::terms(formula_like(sides$lhs[[1]], sides$rhs[[1]], model = formula))
   columns <- c(outcome, regressors)
@@ -40,8 +41,7 @@ model_frame <- function(formula, outcome, regressors, weights, na_action) {
   predvars_of <- function(frame) as.list(attr(attr(frame, "terms"), "predvars"))[-1]
   predvars <- unlist(list(predvars_of(outcome), predvars_of(regressors)))
   attr(terms, "predvars") <- as.call(c(quote(list), predvars[is_first]))
-  columns <- lapply(columns[is_first], without_unused_levels)
-  columns$`(weights)` <- weights
+  columns <- c(lapply(columns[is_first], without_unused_levels), extras)
   attr(terms, "dataClasses") <- vapply(columns, stats::.MFclass, "") # nolint: object_name_linter.
   rows <- .row_names_info(outcome, 0)
   structure(columns, terms = terms, row.names = rows, na.action = na_action, class = "data.frame")

@@ -66,7 +66,7 @@ Anova.anchor_lm <- function(mod, type = "II", test.statistic = own_test(mod), ..
   as_own_tests(found, mod, list(...)[["vcov."]])
 }
 
-# Inflation is a property of the regressors, so it does not depend on lambda or the covariance.
+# Inflation is a property of the weighted regressors, so it does not depend on the covariance.
 #' @exportS3Method car::vif
 vif.anchor_lm <- function(mod, ...) {
   needs_errors(mod)
@@ -75,7 +75,7 @@ vif.anchor_lm <- function(mod, ...) {
     option_error("`vif()` does not go with `absorb`. Put the factor among the regressors.")
   }
   # car reads the inflation off the covariance, so it is given the inverse of X'WX.
-  weighted <- needs_rows(mod, "x") * root_weights(mod)
+  weighted <- needs_rows(mod, "x") * sqrt(working_weights(mod))
   triangle <- qr.R(qr(weighted, tol = 0))
   mod$vcov[] <- chol2inv(triangle)
   car_default("vif")(made_in_r(mod))

@@ -112,6 +112,7 @@ get_df.anchor_lm <- function(x, type = "residual", ...) {
 }
 
 # The default would take the errors from the slopes alone, and the residual variance for the risk.
+# As for a glm, these are on the link's scale, from which insight transforms them.
 #' @exportS3Method insight::get_predicted_ci
 get_predicted_ci.anchor_lm <- function(
   x,

@@ -29,7 +29,7 @@ on_shared_rows <- function(fit, judge, keys) {
   c(list(positions = send_numbers(positions)), encoded)
 }
 
-# Encode a fit's outcome, regressors, clusters and periods on the judge's rows.
+# Encode a fit's outcome, regressors, offset, clusters and periods on the judge's rows.
 on_rows_of <- function(fit, judge, keys) {
   if (is_from_python(fit)) {
     return(NULL)
@@ -39,18 +39,21 @@ on_rows_of <- function(fit, judge, keys) {
   if (has_same_rows) {
     outcome <- send_part(list(x = cbind(outcome = fit$y)))
     regressors <- send_part(list(x = fit$x))
-    return(list(parts = list(outcome, regressors)))
+    offsets <- without_nulls(list(offset = fit[["offset"]]))
+    return(list(parts = list(outcome, regressors), offset = send_offsets(offsets)))
   }
   if (!has_table) {
     option_error("The fit in `on` has other rows and no data frame. Pass the rows themselves.")
   }
   parts <- lapply(outcome_and_regressors(fit$parts), send_part_on, judge = judge)
   extras <- extras_on(fit, judge$data, c("cluster", "time"), keys)
-  columns <- flat_columns(extras)
+  offsets <- offsets_on(fit, judge$data)
+  columns <- c(flat_columns(extras), offsets)
   if (anyNA(lapply(columns, take, judge$rows), recursive = TRUE)) {
     data_error("The fit that judges keeps rows that miss ", quoted(names(columns)), ".")
   }
-  c(list(parts = parts), send_extras(extras, judge$rows)[c("groups", "time")])
+  own <- list(parts = parts, offset = send_offsets(offsets, judge$rows))
+  c(own, send_extras(extras, judge$rows)[c("groups", "time")])
 }
 
 send_part_on <- function(part, judge) {

@@ -1,6 +1,6 @@
 # A judge made from a table of other rows.
 
-# A plain MSE needs no proxies, so they are read only for a risk that is `shifted`.
+# A plain loss needs no proxies, so they are read only for a risk that is `shifted`.
 table_judge <- function(fits, data, keys, shifted) {
   from_python <- vapply(fits, is_from_python, NA)
   if (all(from_python)) {
@@ -18,19 +18,21 @@ table_judge <- function(fits, data, keys, shifted) {
     absorbing <- if (!shifted && names_its_effects(fit, data)) fit else last
     c(extras_on(fit, data, c("cluster", "time"), keys), extras_on(absorbing, data, "absorb"))
   })
+  own_offsets <- lapply(fits, offsets_on, data = data, argument = "on")
   weights <- extras_on(last, data, "weights")
+  weights$weights <- with_trials(weights$weights, last_of(own_frames)[[outcome_role]])
 
   # Every fit is scored on the same rows: those in which none of them misses a value.
   needed <- c(unlist(own_frames, recursive = FALSE), proxy_frames, lapply(own_extras, flat_columns))
   chosen <- choose_rows(
-    frames = needed,
+    frames = c(needed, own_offsets),
     extras = weights,
     rows = seq_len(nrow(data)),
     na_action = stats::na.omit,
     drop_alone = FALSE
   )
   rows <- chosen$rows
-  encoded <- unname(Map(send_own_columns, fits, own_frames, own_extras, list(rows)))
+  encoded <- unname(Map(send_own_columns, fits, own_frames, own_extras, own_offsets, list(rows)))
   design <- c(send_extras(weights, rows)["weights"], chosen$losses)
   design$parts <- last_of(encoded)$parts
   if (!shifted) {
@@ -60,10 +62,11 @@ names_its_effects <- function(fit, data) {
   is.null(given) || are_names(given, data) || (is.language(given) && !uses_dollar(given))
 }
 
-send_own_columns <- function(fit, frames, extras, rows) {
+send_own_columns <- function(fit, frames, extras, offsets, rows) {
   send_frame <- function(part, frame) send_part(encode_frame(part, take(frame, rows)))
   parts <- Map(send_frame, outcome_and_regressors(fit$parts), frames)
-  c(list(parts = parts), send_extras(extras, rows)[c("groups", "time", "absorb")])
+  own <- list(parts = parts, offset = send_offsets(offsets, rows))
+  c(own, send_extras(extras, rows)[c("groups", "time", "absorb")])
 }
 
 # The proxies keep their transforms and kinds, but their factors take the levels of these rows.

@@ -35,7 +35,7 @@ read_folds <- function(folds, seed) {
 }
 
 # `rows` comes from `risk_rows()`. With `own_shifts`, the user has named no set of shifts, so a
-# targeted fit's own target may serve. Without `shift`, the risk is a plain MSE.
+# targeted fit's own target may serve. Without `shift`, the risk is a plain loss.
 judging_request <- function(fits, rows, target = NULL, own_shifts = FALSE, shift = TRUE) {
   lapply(fits, check_fit)
   check_risk_rows(rows, fits)
@@ -75,7 +75,7 @@ check_risk_rows <- function(rows, fits) {
     option_error("Here `cluster` and `time` describe the rows in `on`, and there are none.")
   }
   if (!is.null(on) && !is.data.frame(on) && !inherits(on, "anchor_lm")) {
-    option_error("`on` takes a data frame or a fit from `anchor_lm()`.")
+    option_error("`on` takes a data frame or a fit from `anchor_lm()` or `anchor_glm()`.")
   }
 }
 

@@ -34,7 +34,7 @@ emm_basis.anchor_lm <- function(object, trms, xlev, grid, vcov. = NULL, misc, op
       dfargs$df
     },
     dfargs = list(df = test_df(object), fit = tested, check = check_emmeans_test),
-    misc = list()
+    misc = emmeans::.std.link.labels(stats::family(object), list())
   )
 }
 
@@ -57,11 +57,13 @@ get_predictions.anchor_lm <- function(
   if (!is.null(model$absorbed)) {
     option_error("Absorbed effects have no standard errors. Put the factor among the regressors.")
   }
-  data_grid$predicted <- unname(stats::predict(model, data_grid))
+  data_grid$predicted <- unname(stats::predict(model, data_grid, type = "response"))
   data_grid[c("conf.low", "conf.high")] <- NA_real_
   if (is.null(ci_level) || is.na(ci_level)) {
     return(data_grid)
   }
+  # As for a glm, the errors stay on the link's scale.
+  to_response <- stats::family(model)$linkinv
   found <- get_predicted_ci.anchor_lm(
     model,
     data = data_grid,
@@ -70,7 +72,7 @@ get_predictions.anchor_lm <- function(
     vcov = vcov,
     vcov_args = vcov_args
   )
-  data_grid[c("conf.low", "conf.high")] <- found[c("CI_low", "CI_high")]
+  data_grid[c("conf.low", "conf.high")] <- lapply(found[c("CI_low", "CI_high")], to_response)
   structure(data_grid, std.error = found$SE, prediction.interval = interval == "prediction")
 }
 

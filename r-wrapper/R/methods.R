@@ -11,10 +11,11 @@
 #'
 #' As for an `lm`, `update()` looks the call's data up where it is called, and it warns if the
 #' columns that were fitted have changed. Where they are not to be found, as after [readRDS()] or a
-#' pipe, it takes the data that the fit keeps. The same goes for the formula, `lambda`, `cluster`,
-#' `time` and `absorb`.
+#' pipe, it takes the data that the fit keeps. The same goes for the formula, `family`, `lambda`,
+#' `cluster`, `time` and `absorb`.
 #'
-#' @param object,x,formula A fit from [anchor_lm()].
+#' @param object,x,formula A fit from [anchor_lm()], or from [anchor_glm()], which also has
+#'   [anchor_glm-methods].
 #' @param parm The coefficients' names or positions. The default is all.
 #' @param level The confidence level.
 #' @param complete Whether to keep aliased coefficients, as `NA`.

@@ -10,8 +10,8 @@ outcome_and_regressors <- function(parts) parts[c(outcome_role, regressor_role)]
 proxy_parts <- function(parts) parts[-c(outcome_role, regressor_role)]
 
 # Give the `formula` with its dot written out, the `terms` of each part, the name of Python's class
-# as `variant`, whether the proxies are `pooled`, and their `rank`.
-read_model <- function(formula, data, absorb, observed, pooled, rank) {
+# as `variant`, that of its `family`, whether the proxies are `pooled`, and their `rank`.
+read_model <- function(formula, family, data, absorb, observed, pooled, rank) {
   formula <- expand_dot(Formula::Formula(formula), data, absorb)
   refuse_random_effects(formula, data)
   terms <- split_formula(formula, absorbs = !is.null(absorb))
@@ -22,6 +22,7 @@ read_model <- function(formula, data, absorb, observed, pooled, rank) {
     formula = formula,
     terms = terms,
     variant = variant_name(n_sets, observed, pooled),
+    family = family,
     pooled = pooled,
     rank = rank
   )

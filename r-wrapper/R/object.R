@@ -13,6 +13,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
   # Called like this, R shares a large matrix's memory. An assignment would copy it.
   by_term <- function(x, rows = NULL) if (!is.null(x)) `dimnames<-`(x, list(rows, names))
   rows <- record[["rows"]]
+  outcome <- report$observed_outcome %||% rows$outcome
   sets <- c(list(record$schema$anchors, record$schema$second), record$schema$further)
 
   fit <- list(
@@ -31,10 +32,12 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     r.squared = estimate$rsquared,
     centred = estimate$centred,
     fitted.values = by_row(report$fitted),
-    residuals = by_row(if (!is.null(rows)) rows$outcome - report$fitted),
+    residuals = by_row(if (!is.null(outcome)) outcome - report$fitted),
     weights = rows$weights,
     x = by_term(rows$regressors, row_names),
-    y = by_row(rows$outcome),
+    y = by_row(outcome),
+    offset = report[["offset"]],
+    offset_columns = report$offset_columns,
     influence = by_term(report$influence, row_names),
     estimator = report$estimator,
     title = report$title,
@@ -61,7 +64,18 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     recipe = c(report$recipe, list(omitted = names(record$schema$regressors$omitted))),
     record = list(header = header, vectors = vectors)
   )
-  structure(fit, class = "anchor_lm")
+  glm <- report$glm
+  if (is.null(glm)) {
+    return(structure(fit, class = "anchor_lm"))
+  }
+  fit$loss <- "deviance"
+  fit$risk <- new_risk(fit$risk, fit$loss)
+  fit$training_risk <- new_risk(fit$training_risk, fit$loss)
+  fit$linear.predictors <- by_row(glm$linear_predictors)
+  fit$deviance <- glm$deviance
+  fit$null.deviance <- glm$null_deviance
+  fit$ratio_name <- glm$ratio_name
+  as_anchor_glm(fit, family_named(glm$family))
 }
 
 read_record <- function(header, vectors) {

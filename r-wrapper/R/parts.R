@@ -1,13 +1,14 @@
 # Model matrices. A "part" remembers how one role was encoded, so that new rows are encoded alike.
 
 # Encode training frames, given on the rows that are kept. Give each one's `part`, and its rows
-# `encoded`.
+# `encoded`. The outcome `is_binary` if its family is binomial.
 learn_parts <- function(
   frames,
   absorbs,
   contrasts = NULL,
   first_role = outcome_role,
-  pooled = FALSE
+  pooled = FALSE,
+  is_binary = FALSE
 ) {
   roles <- seq(first_role, length.out = length(frames))
   chosen <- choose_levels(frames, roles, absorbs = absorbs, pooled = pooled)
@@ -15,8 +16,11 @@ learn_parts <- function(
     frame <- frames[[i]]
     role <- roles[i]
     columns <- unclass(frame)
+    if (role == outcome_role) {
+      check_outcome(columns[[1]], names(frame)[1], is_binary)
+    }
     for (name in names(frame)) {
-      check_training_column(columns[[name]], name, role)
+      check_training_column(columns[[name]], name)
     }
     part <- list(
       terms = attr(frame, "terms"),
@@ -28,8 +32,8 @@ learn_parts <- function(
     )
     part$contrasts <- training_contrasts(columns, part$levels, contrasts)
     if (role == outcome_role) {
-      part$levels <- NULL
       part$logical <- NULL
+      part$has_trials <- has_trials(columns[[1]])
     }
     encoded <- encode_columns(part, frame)
     # This fills in the default contrasts, so that a later change of R's options does not matter.
@@ -52,15 +56,7 @@ training_contrasts <- function(columns, levels, given) {
   found
 }
 
-check_training_column <- function(x, name, role) {
-  if (role == outcome_role && (NCOL(x) != 1 || is.factor(x) || is.character(x))) {
-    data_error(
-      "The outcome ",
-      quoted(name),
-      " must be one column of numbers, not several, nor text or a ",
-      "factor."
-    )
-  }
+check_training_column <- function(x, name) {
   if (!is_number_like(x) && !is_factor_like(x)) {
     refuse_kind(x, name)
   }
@@ -83,7 +79,7 @@ encode_columns <- function(part, frame) {
   })
   is_outcome <- attr(terms, "response") == 1
   if (is_outcome) {
-    x <- matrix(as.double(columns[[1]]), dimnames = list(NULL, names(frame)))
+    x <- matrix(outcome_numbers(columns[[1]], part), dimnames = list(NULL, names(frame)))
     return(list(x = x, terms = names(frame), sources = list(list(names(frame), all.vars(terms)))))
   }
   labels <- attr(terms, "term.labels")

@@ -2,7 +2,7 @@
 
 is_penalised <- function(fit) !is.null(fit[["penalty"]])
 
-# `given` names the options of `anchor_lm()` that the user has set.
+# `given` names the options of a fit that the user has set.
 check_penalty_options <- function(given) {
   has_penalty <- "alpha" %in% given
   unused <- intersect(given, c("use_t", "reliability", "debias"))

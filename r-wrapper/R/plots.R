@@ -43,11 +43,12 @@ plot_risk <- function(
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   fits <- as_fits(fits)
   curves <- risk_curves(fits, lambdas, rows, level = level, difference = difference)
+  loss <- loss_of(fits[[1]])
   if (difference) {
     base <- Find(function(fit) isTRUE(fit$lambda == 0) && !is_penalised(fit), fits)
-    return(draw(difference_figure(curves, level, least_squares(base)), ...))
+    return(draw(difference_figure(curves, level, least_squares(base), loss), ...))
   }
-  draw(risk_figure(curves, curves$fit, level), ...)
+  draw(risk_figure(curves, curves$fit, level, loss), ...)
 }
 
 #' @rdname plot_risk

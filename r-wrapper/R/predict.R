@@ -1,7 +1,7 @@
 #' Predict from a fit
 #'
-#' Needs the regressors alone, and no Python. A row with a missing value gets `NA`. So does one
-#' whose level lost all its training rows, such as an absorbed level with one row, and that warns.
+#' Needs the regressors and any offset, and no Python. A row with a missing value gets `NA`. So does
+#' one whose level lost all its training rows, as an absorbed level with one row does, which warns.
 #' For a fit made in Python, the result is Python's prediction, or an error if R cannot reproduce a
 #' term exactly.
 #'
@@ -30,13 +30,23 @@ predict.anchor_lm <- function(
   ...,
   type = "response"
 ) {
-  keeps_gaps <- identical(list(...)[["na.action"]], stats::na.pass)
-  refuse_dots(..., .unused = if (keeps_gaps) "na.action")
+  refuse_dots(..., .unused = neutral_na_action(...))
   if (!identical(pmatch(type, "response"), 1L)) {
     option_error("`type` must be \"response\". For terms, use `model.matrix()` and `coef()`.")
   }
   interval <- match.arg(interval)
-  if (se.fit || interval != "none") {
+  found <- predict_linear(object, newdata, se_fit = se.fit, interval = interval, level = level)
+  if (se.fit) found else found$fit
+}
+
+# Predictions keep the rows with gaps, so `na.action = na.pass` changes nothing.
+neutral_na_action <- function(...) {
+  if (identical(list(...)[["na.action"]], stats::na.pass)) "na.action"
+}
+
+# Give the linear predictor as `fit`, with any limits, and with `se_fit` its errors and their `df`.
+predict_linear <- function(object, newdata, se_fit, interval, level) {
+  if (se_fit || interval != "none") {
     needs_errors(object)
     if (!is.null(object$absorbed)) {
       option_error("Absorbed effects have no standard errors.")
@@ -44,23 +54,25 @@ predict.anchor_lm <- function(
   }
   if (is.null(newdata)) {
     x <- needs_rows(object, "x")
-    fit <- object$fitted.values
+    offset <- object[["offset"]] %||% 0
+    fit <- linear_predictors(object)
     pad <- function(values) stats::napredict(object$na.action, values)
   } else {
     newdata <- as.data.frame(newdata, optional = TRUE)
     x <- new_regressors(object, newdata)
     rownames(x) <- rownames(newdata)
-    fit <- linear_predictor(object, x, newdata)
+    offset <- new_offset(object, newdata)
+    fit <- fitted_part(object, x, newdata) + offset
     pad <- identity
   }
   if (interval != "none") {
     limits_of <- if (interval == "confidence") combination_limits else outcome_limits
-    limits <- limits_of(object, x, level)
+    limits <- limits_of(object, x, level) + offset
     colnames(limits) <- c("lwr", "upr")
     fit <- cbind(fit, limits)
   }
-  if (!se.fit) {
-    return(pad(fit))
+  if (!se_fit) {
+    return(list(fit = pad(fit)))
   }
   list(
     fit = pad(fit),
@@ -69,8 +81,8 @@ predict.anchor_lm <- function(
   )
 }
 
-# `x` holds the regressors of the rows in `data`.
-linear_predictor <- function(fit, x, data) {
+# The predictor without its offset. `x` holds the regressors of the rows in `data`.
+fitted_part <- function(fit, x, data) {
   values <- as.vector(x %*% estimates(fit))
   names(values) <- rownames(data)
   # Arithmetic can turn NA into NaN.

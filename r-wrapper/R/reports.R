@@ -64,10 +64,13 @@ glance_custom.anchor_lm <- function(x, ...) {
     shown(x$risk$value),
     sprintf("[%s, %s]", shown(limits[[1]]), shown(limits[[2]]))
   )
-  names(rows) <- c("lambda", "Training MSE", paste(x$risk_label, "(own set)"), "Its 95% interval")
+  own_set <- paste(x$risk_label, "(own set)")
+  names(rows) <- c("lambda", training_label(x), own_set, "Its 95% interval")
   # NA removes the rows of `glance()` that these replace.
-  rows[c("training.mse", "risk", "risk.std.error", "risk.conf.low", "risk.conf.high")] <- NA
-  rows$within.r.squared <- NA
+  rows[training_column(x)] <- NA
+  rows[c("risk", "risk.std.error", "risk.conf.low", "risk.conf.high")] <- NA
+  rows[c("within.r.squared", "deviance.explained")] <- NA
+  rows$`Deviance explained` <- if (is_glm(x)) sprintf("%.3f", overall_r_squared(x))
   rows$r2.within <- if (!is.null(x$absorbed)) x$r.squared
   rows[sprintf("FE: %s", absorbed_names(x))] <- "X"
   list2DF(rows)
@@ -109,7 +112,7 @@ model_parameters.anchor_lm <- function(
     class = c("parameters_model", "data.frame"),
     ci = ci,
     exponentiate = exponentiate,
-    model_class = "anchor_lm",
+    model_class = class(model)[1],
     pretty_labels = pretty_labels(model),
     title = "",
     digits = 2,
@@ -126,6 +129,7 @@ estimated_rows <- function(fit, level, exponentiate = FALSE) {
 
 # modelsummary's `coef_rename` matches rows by names such as "g [west]". parameters makes those only
 # for the classes that it lists, so they come from an lm, which is fitted only when they are wanted.
+# They do not depend on the outcome, so plain numbers stand in for one that lm would refuse.
 pretty_labels <- function(fit) {
   is_renaming <- function(frame) isTRUE(frame$coef_rename)
   if (is_from_python(fit) || !any(vapply(frames_of("modelsummary"), is_renaming, NA))) {
@@ -135,6 +139,10 @@ pretty_labels <- function(fit) {
   formula <- stats::formula(fit)
   env <- list2env(list(fitted_rows = rows_used(fit)), parent = environment(formula))
   environment(formula) <- env
+  if (is_glm(fit)) {
+    formula[[2]] <- quote(.outcome)
+    env$.outcome <- fit$y
+  }
   arguments <- list(formula, quote(fitted_rows), contrasts = fit$contrasts)
   ols <- do.call(stats::lm, arguments, envir = env)
   attr(parameters::model_parameters(ols, ci = NULL, verbose = FALSE), "pretty_labels")
@@ -164,6 +172,9 @@ ci.anchor_lm <- function(x, ci = 0.95, vcov = NULL, vcov_args = NULL, method = N
 #' @exportS3Method performance::r2
 r2.anchor_lm <- function(model, ...) {
   refuse_dots(..., .unused = "model_info")
+  if (has_deviance(model)) {
+    option_error("This family has no R-squared. `glance()` has the share of deviance explained.")
+  }
   found <- list(
     R2 = c(R2 = overall_r_squared(model)),
     R2_adjusted = c("adjusted R2" = adjusted_r_squared(model))
@@ -185,7 +196,8 @@ texreg_table <- function(
   # texreg prints limits in place of errors if it has them, which suits the bootstrap's.
   shows_limits <- model$interval != "normal"
   facts <- c(
-    "R$^2$" = if (include.rsquared) overall_r_squared(model),
+    "R$^2$" = if (include.rsquared && !has_deviance(model)) overall_r_squared(model),
+    "Deviance explained" = if (include.rsquared && has_deviance(model)) model$r.squared,
     "R$^2$ (within)" = if (include.rsquared && !is.null(model$absorbed)) model$r.squared,
     lambda = model$lambda,
     stats::setNames(model$risk$value, paste(model$risk_label, "(own set)"))
@@ -210,7 +222,7 @@ texreg_table <- function(
 # texreg's generic is S4, which NAMESPACE cannot register for a package that may be absent.
 register_texreg <- function(...) {
   where <- new.env(parent = asNamespace("texreg"))
-  methods::setOldClass("anchor_lm", where = where)
+  methods::setOldClass(c("anchor_glm", "anchor_lm"), where = where)
   methods::setMethod(texreg::extract, "anchor_lm", texreg_table, where = where)
 }
 

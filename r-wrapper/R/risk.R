@@ -5,11 +5,15 @@
 #' `mean_squared_error()` with no further shift. `risk_curve()` tabulates the worst case over a
 #' grid. A fit's own risk needs no Python.
 #'
+#' For a fit from [anchor_glm()], each risk is a mean deviance, and `mean_deviance()` is that with
+#' no further shift. Its `mean_squared_error()` is on the scale of the response, which for a binary
+#' outcome makes it Brier's score. For a linear fit the two are the same.
+#'
 #' A risk under shifts assumes equal noise at all values of the anchor: see [variance_test()]. The
 #' sets are nested, so from a `lambda` of zero up, a worst case and its limits never fall, and never
 #' lie below those of the plain mean squared error.
 #'
-#' @param fit A fit from [anchor_lm()].
+#' @param fit A fit from [anchor_lm()] or [anchor_glm()].
 #' @param lambda,lambdas The strength of the shifts.
 #' @param target As in [anchor_lm()].
 #' @param on A data frame of other rows, or another fit, whose rows and proxies measure the risk.
@@ -51,7 +55,7 @@ worst_case_risk <- function(
     return(own_risk(fit, "risk"))
   }
   request <- judging_request(list(fit), rows, own_shifts = is.null(lambda))
-  new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))))
+  new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))), loss_of(fit))
 }
 
 #' @rdname worst_case_risk
@@ -68,7 +72,7 @@ risk_under <- function(
   check_fit(fit)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   request <- judging_request(list(fit), rows, target = required_target(target))
-  new_risk(ask_python("risk", c(request, list(shift = TRUE))))
+  new_risk(ask_python("risk", c(request, list(shift = TRUE))), loss_of(fit))
 }
 
 #' @rdname worst_case_risk
@@ -83,11 +87,24 @@ mean_squared_error <- function(
 ) {
   check_fit(fit)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
-  if (are_own_rows(rows)) {
+  plain_risk(fit, rows, loss = "MSE")
+}
+
+#' @rdname worst_case_risk
+#' @export
+mean_deviance <- function(fit, on = NULL, cluster = NULL, time = NULL, folds = NULL, seed = NULL) {
+  check_fit(fit)
+  rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
+  plain_risk(fit, rows, loss = loss_of(fit))
+}
+
+# The mean of a loss, with no further shift.
+plain_risk <- function(fit, rows, loss) {
+  if (are_own_rows(rows) && loss == loss_of(fit)) {
     return(own_risk(fit, "training_risk"))
   }
   request <- judging_request(list(fit), rows, shift = FALSE)
-  new_risk(ask_python("risk", c(request, list(shift = FALSE))))
+  new_risk(ask_python("risk", c(request, list(shift = FALSE, loss = loss))), loss)
 }
 
 #' @rdname worst_case_risk
@@ -106,7 +123,8 @@ risk_curve <- function(
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   curve <- risk_curves(list(fit), lambdas, rows, level = level, default_grid = TRUE)
   # The first column names the fit.
-  structure(curve[-1], class = c("anchor_risk_curve", "data.frame"), level = level)
+  classes <- c("anchor_risk_curve", "data.frame")
+  structure(curve[-1], class = classes, level = level, loss = fit[["loss"]])
 }
 
 # With no `lambdas`, the grid is a path's under `default_grid`, and else is made to suit the fits.
@@ -122,7 +140,13 @@ risk_curves <- function(fits, lambdas, rows, level, default_grid = FALSE, differ
   read_frame(ask_python("curves", c(request, asked)))
 }
 
-new_risk <- function(fields) structure(fields, class = "anchor_risk")
+# Only a deviance is marked, since a risk with no `loss` is an MSE in what was saved before.
+new_risk <- function(fields, loss = "MSE") {
+  if (loss != "MSE") {
+    fields$loss <- loss
+  }
+  structure(fields, class = "anchor_risk")
+}
 
 # Give a fit's "risk" or "training_risk", and warn if it is doubtful.
 own_risk <- function(fit, field) {

@@ -6,7 +6,7 @@
 information <- function(fit) {
   needs_errors(fit)
   x <- needs_rows(fit, "x")
-  crossprod(x * root_weights(fit)) / nrow(x)
+  crossprod(x * sqrt(working_weights(fit))) / nrow(x)
 }
 
 # sandwich multiplies by the bread on both sides, which squares its condition number. Below this
@@ -76,8 +76,9 @@ check_hc_type <- function(type) {
   }
 }
 
-# vcovCL as it is for an lm: HC1 by default, with every parameter counted.
-clustered_as_lm <- function(fit, cluster = NULL, type = "HC1", ...) {
+# vcovCL with every parameter counted. Its default is HC1 as for an lm, or HC0 as for a glm.
+clustered_as_lm <- function(fit, cluster = NULL, type = NULL, ...) {
+  type <- type %||% if (is_glm(fit)) "HC0" else "HC1"
   check_hc_type(type)
   # The factor below counts the absorbed levels, so `estfun()` need not warn of them.
   fit$absorbed <- NULL

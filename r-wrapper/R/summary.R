@@ -22,26 +22,33 @@ coefficient_table <- function(fit) {
 #' @export
 summary.anchor_lm <- function(object, level = 0.95, ...) {
   refuse_dots(...)
-  risks <- risk_table(object, level)
+  own <- list(
+    residuals = if (!is.null(object$residuals)) root_weights(object) * object$residuals,
+    weights = object$weights,
+    sigma = if (!is.null(object$residuals) && !is_penalised(object)) stats::sigma(object),
+    r.squared = overall_r_squared(object),
+    adj.r.squared = adjusted_r_squared(object)
+  )
+  structure(c(shared_summary(object, level), own), class = "summary.anchor_lm")
+}
+
+# What the summary of a fit holds, whatever its family.
+shared_summary <- function(fit, level) {
   kept <- c("title", "call", "description", "facts", "notes", "penalty")
-  shown <- c(
-    unclass(object)[intersect(kept, names(object))],
+  c(
+    unclass(fit)[intersect(kept, names(fit))],
     list(
-      residuals = if (!is.null(object$residuals)) root_weights(object) * object$residuals,
-      weights = object$weights,
-      sigma = if (!is.null(object$residuals) && !is_penalised(object)) stats::sigma(object),
-      r.squared = overall_r_squared(object),
-      adj.r.squared = adjusted_r_squared(object),
-      aliased = is_aliased(object),
-      coefficients = coefficient_table(object),
-      risk = risks,
-      ols_risk = if (!isTRUE(object$lambda == 0)) object$ols_risk,
-      least_squares = least_squares(object),
-      conf_int = if (object$interval != "normal") stats::confint(object, level = level)
+      aliased = is_aliased(fit),
+      coefficients = coefficient_table(fit),
+      risk = risk_table(fit, level),
+      ols_risk = if (!isTRUE(fit$lambda == 0)) fit$ols_risk,
+      least_squares = least_squares(fit),
+      conf_int = if (fit$interval != "normal") stats::confint(fit, level = level)
     )
   )
-  structure(shown, class = "summary.anchor_lm")
 }
+
+training_label <- function(fit) paste("Training", loss_of(fit))
 
 risk_table <- function(fit, level) {
   row_of <- function(risk) {
@@ -49,7 +56,7 @@ risk_table <- function(fit, level) {
     c("In sample" = risk$plug_in, Estimate = risk$value, "Std. Error" = risk$se, limits)
   }
   risks <- rbind(row_of(fit$training_risk), row_of(fit$risk))
-  rownames(risks) <- c("Training MSE", fit$risk_label)
+  rownames(risks) <- c(training_label(fit), fit$risk_label)
   if (is_penalised(fit)) risks[, "In sample", drop = FALSE] else risks
 }
 
@@ -97,7 +104,11 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   refuse_dots(..., .unused = c(print_options(...), unnamed), .passed = passed)
   print_heading(x)
   if (!is.null(x$residuals)) {
-    print_residuals(x, digits)
+    heading <- if (is.null(x$weights)) "Residuals:" else "Weighted Residuals:"
+    print_residuals(x$residuals, heading, digits)
+  }
+  if (!is.null(x$deviance.resid)) {
+    print_residuals(x$deviance.resid, "Deviance Residuals:", digits)
   }
   cat("Coefficients:\n")
   if (is_penalised(x)) {
@@ -112,6 +123,10 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     cat("\nBootstrap intervals:\n")
     print(x$conf_int, digits = digits)
   }
+  if (!is.null(x$ratios)) {
+    cat("\nExponentiated:\n")
+    print(x$ratios, digits = digits)
+  }
   print_risks(x, digits)
   facts <- paste0(names(x$facts), ": ", x$facts)
   notes <- paste("*", x$notes)
@@ -119,9 +134,9 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   invisible(x)
 }
 
-print_residuals <- function(x, digits) {
-  cat(if (is.null(x$weights)) "Residuals:\n" else "Weighted Residuals:\n")
-  quartiles <- stats::quantile(x$residuals)
+print_residuals <- function(residuals, heading, digits) {
+  writeLines(heading)
+  quartiles <- stats::quantile(residuals)
   names(quartiles) <- c("Min", "1Q", "Median", "3Q", "Max")
   print(zapsmall(quartiles, digits + 1), digits = digits)
   cat("\n")

@@ -23,10 +23,18 @@ target_error <- function(...) {
   abort(paste0(...), c("anchorstats_target_error", "anchorstats_option_error"))
 }
 
-# Say how a fit's weights are made, and which `columns` a table needs for that: all the variables
-# of their expression but for constants, such as `k` in `pw / k`. `fit` may also be the result of
-# `read_training()`.
+# Say how a fit's weights are made: from the user's own, and from the trials of any `outcome` that
+# has them. `fit` may also be the result of `read_training()`.
 weights_rule <- function(fit) {
+  rule <- own_weights_rule(fit)
+  outcome <- fit[["parts"]][[outcome_role]]
+  rule$outcome <- if (isTRUE(outcome[["has_trials"]])) outcome
+  rule
+}
+
+# `columns` are those that a table needs: all the variables of the weights' expression but for
+# constants, such as `k` in `pw / k`.
+own_weights_rule <- function(fit) {
   given <- fit$given$weights
   if (!is.language(given)) {
     return(if (is.character(given)) list(given = given, columns = given))
@@ -40,6 +48,18 @@ weights_rule <- function(fit) {
 
 # Give a target table's weights, or NULL if it lacks what they are made from.
 target_weights <- function(rule, table) {
+  weights <- own_target_weights(rule, table)
+  if (is.null(rule$outcome)) {
+    return(weights)
+  }
+  lacks_own <- !is.null(rule$given) && is.null(weights)
+  if (lacks_own || !all(rule$outcome$columns %in% names(table))) {
+    return(NULL)
+  }
+  with_trials(weights, new_frame(rule$outcome, table))
+}
+
+own_target_weights <- function(rule, table) {
   if (!length(rule$columns) || !all(rule$columns %in% names(table))) {
     return(NULL)
   }

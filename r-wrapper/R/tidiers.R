@@ -22,17 +22,21 @@ generics::augment
 #' @param conf.level The confidence level.
 #' @param exponentiate Whether to exponentiate the estimates and their limits.
 #' @param vcov Another covariance: a matrix, or a function of the fit. Tests and intervals then use
-#'   the t distribution with `df.residual(x)` degrees of freedom, as for an `lm`.
+#'   the t distribution with `df.residual(x)` degrees of freedom, as for an `lm`. A fit from
+#'   [anchor_glm()] keeps its own distribution.
 #' @param data The rows that were fitted, or the table that they came from.
 #' @param newdata Other rows.
 #' @param se_fit,interval As `se.fit` and `interval` in [predict.anchor_lm()].
+#' @param type.predict,type.residuals As `type` in [anchor_glm-methods].
 #' @param row.names As in [as.data.frame()].
 #' @param optional Has no effect, since the names are already syntactic.
 #' @param ... Only what other packages pass to every model: see [anchor_lm-methods].
 #' @return A data frame. `tidy()` of a path has a row for each lambda and term. With `absorb`,
 #'   `glance()` counts the fixed effects in `r.squared`, and adds `within.r.squared`. `augment()`
 #'   has no leverage columns, since a fit has no hat matrix. For a penalised fit, `tidy()` gives
-#'   the estimates alone, and `glance()` has `NA` for the risk.
+#'   the estimates alone, and `glance()` has `NA` for the risk. For a fit from [anchor_glm()],
+#'   `glance()` has the deviances in place of R-squared, and `augment()` has residuals for the
+#'   training rows alone.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' tidy(fit, conf.int = TRUE)
@@ -92,7 +96,8 @@ with_covariance <- function(fit, vcov) {
   }
   fit$vcov <- given
   fit$interval <- "normal"
-  fit$use_t <- TRUE
+  # An lm's tests use t under any covariance, and a glm's need not.
+  fit$use_t <- fit$use_t || !is_glm(fit)
   fit["vcov_root"] <- list(NULL)
   fit
 }
@@ -101,22 +106,43 @@ with_covariance <- function(fit, vcov) {
 #' @export
 glance.anchor_lm <- function(x, conf.level = 0.95, ...) {
   refuse_dots(...)
-  limits <- stats::confint(x$risk, level = conf.level)
-  out <- data.frame(
-    estimator = x$estimator,
-    lambda = x$lambda %||% NA_real_,
-    r.squared = overall_r_squared(x),
-    adj.r.squared = adjusted_r_squared(x),
-    training.mse = x$training_risk$plug_in,
-    risk = if (is_penalised(x)) NA_real_ else x$risk$value,
-    risk.std.error = x$risk$se,
-    risk.conf.low = limits[[1]],
-    risk.conf.high = limits[[2]],
-    nobs = x$nobs
-  )
+  shares <- list(r.squared = overall_r_squared(x), adj.r.squared = adjusted_r_squared(x))
+  out <- glance_row(x, shares, conf.level)
   out$within.r.squared <- if (!is.null(x$absorbed)) x$r.squared
   out
 }
+
+#' @rdname anchor-tidiers
+#' @export
+glance.anchor_glm <- function(x, conf.level = 0.95, ...) {
+  refuse_dots(...)
+  deviances <- list(
+    null.deviance = x$null.deviance,
+    df.null = null_df(x),
+    deviance = x$deviance,
+    df.residual = if (is_penalised(x)) NA_real_ else x$df,
+    deviance.explained = overall_r_squared(x)
+  )
+  glance_row(x, deviances, conf.level)
+}
+
+# `measures` say how well the fit does in sample, in the terms of its own class.
+glance_row <- function(fit, measures, level) {
+  limits <- stats::confint(fit$risk, level = level)
+  data.frame(
+    estimator = fit$estimator,
+    lambda = fit$lambda %||% NA_real_,
+    measures,
+    stats::setNames(list(fit$training_risk$plug_in), training_column(fit)),
+    risk = if (is_penalised(fit)) NA_real_ else fit$risk$value,
+    risk.std.error = fit$risk$se,
+    risk.conf.low = limits[[1]],
+    risk.conf.high = limits[[2]],
+    nobs = fit$nobs
+  )
+}
+
+training_column <- function(fit) paste0("training.", tolower(loss_of(fit)))
 
 overall_r_squared <- function(fit) {
   if (is.null(fit$absorbed)) {
@@ -125,9 +151,14 @@ overall_r_squared <- function(fit) {
   if (is.null(fit[["y"]])) {
     return(NA_real_)
   }
+  1 - stats::deviance(fit) / total_squares(fit)
+}
+
+# The weighted squares of the outcome less any offset, about their mean.
+total_squares <- function(fit) {
   weights <- fit$weights %||% rep(1, fit$nobs)
-  centred <- fit$y - stats::weighted.mean(fit$y, weights)
-  1 - stats::deviance(fit) / sum(weights * centred^2)
+  outcome <- fit$y - (fit[["offset"]] %||% 0)
+  sum(weights * (outcome - stats::weighted.mean(outcome, weights))^2)
 }
 
 adjusted_r_squared <- function(fit) {
@@ -155,10 +186,7 @@ augment.anchor_lm <- function(
   refuse_dots(...)
   x$na.action <- NULL
   found <- stats::predict(x, newdata, se.fit = se_fit, interval = interval, level = conf.level)
-  means <- as.matrix(if (se_fit) found$fit else found)
-  added <- data.frame(means)
-  names(added) <- c(".fitted", ".lower", ".upper")[seq_along(added)]
-  added$.se.fit <- if (se_fit) found$se.fit
+  added <- prediction_columns(found, se_fit)
   out <- as.data.frame(newdata %||% data, optional = TRUE)
   if (is.null(newdata)) {
     added$.resid <- x$residuals
@@ -169,6 +197,48 @@ augment.anchor_lm <- function(
   }
   out[names(added)] <- added
   out
+}
+
+#' @rdname anchor-tidiers
+#' @export
+augment.anchor_glm <- function(
+  x,
+  data = stats::model.frame(x),
+  newdata = NULL,
+  type.predict = c("link", "response"),
+  type.residuals = c("deviance", "pearson"),
+  se_fit = FALSE,
+  interval = c("none", "confidence", "prediction"),
+  conf.level = 0.95,
+  ...
+) {
+  refuse_dots(...)
+  x$na.action <- NULL
+  found <- stats::predict(
+    x,
+    newdata,
+    type = type.predict,
+    se.fit = se_fit,
+    interval = interval,
+    level = conf.level
+  )
+  added <- prediction_columns(found, se_fit)
+  out <- as.data.frame(newdata %||% data, optional = TRUE)
+  if (is.null(newdata)) {
+    added$.resid <- glm_residuals(x, match.arg(type.residuals))
+    added <- added[training_positions(x, out), , drop = FALSE]
+  }
+  out[names(added)] <- added
+  out
+}
+
+# Give what `predict()` has found under broom's names.
+prediction_columns <- function(found, se_fit) {
+  means <- as.matrix(if (se_fit) found$fit else found)
+  columns <- data.frame(means)
+  names(columns) <- c(".fitted", ".lower", ".upper")[seq_along(columns)]
+  columns$.se.fit <- if (se_fit) found$se.fit
+  columns
 }
 
 # Say which training row each row of a table is, with NA for one that the fit left out.

@@ -6,7 +6,7 @@
 #' has a [plot][plot_risk] method. The worst-case risks assume equal noise at all values of the
 #' anchor: see [variance_test()].
 #'
-#' @param fit A fit from [anchor_lm()].
+#' @param fit A fit from [anchor_lm()] or [anchor_glm()].
 #' @param lambdas The grid. The default is 0 and 31 values from 0.1 to 100.
 #' @param groups A formula such as `~ site`, a bare column, or a value for each row.
 #' @param score `"mean"`, `"max"`, or a quantile of the groups' mean squared errors.
@@ -25,6 +25,8 @@
 #'   `best_lambda`, `lambda_1se`, `at_upper_edge`, `scores`, `group_mse` and, with `alphas`,
 #'   `best_alpha`. `group_mse` has a column for each row of `scores`. `sensitivity()` gives a
 #'   data frame, in which the columns that start with `fitted_` are for the fit's own coefficients.
+#'   For a family other than the Gaussian, a path and a cross-validation have `loss = "deviance"`:
+#'   their risks, their scores and `group_mse` are then mean deviances.
 #' @examplesIf python_ready()
 #' fit <- anchor_lm(stations ~ mag | depth, data = quakes, lambda = 5)
 #' anchor_path(fit, c(0, 1, 10))
@@ -40,6 +42,7 @@ anchor_path <- function(fit, lambdas = NULL, level = 0.95) {
   path$coefficients <- read_frame(path$coefficients)
   path$risk <- read_frame(path$risk)
   path$terms <- unlist(path$terms)
+  path$loss <- fit[["loss"]]
   structure(c(path, level = level, least_squares = least_squares(fit)), class = "anchor_path")
 }
 
@@ -56,7 +59,8 @@ print.anchor_path <- function(x, digits = 4, ...) {
     byrow = TRUE,
     dimnames = list(NULL, terms)
   )
-  risks <- cbind(training_mse = x$risk$training_mse, worst_case_mse = x$risk$value)
+  columns <- paste0(c("training_", "worst_case_"), tolower(loss_of(x)))
+  risks <- stats::setNames(x$risk[c(columns[1], "value")], columns)
   print_table(data.frame(lambda = x$risk$lambda, wide, risks, check.names = FALSE), digits, ...)
   invisible(x)
 }
@@ -110,6 +114,7 @@ cross_validate <- function(
     least_squares = least_squares(fit)
   )
   result$best_alpha <- found$best_alpha
+  result$loss <- fit[["loss"]]
   structure(result, class = "anchor_cv")
 }
 

@@ -50,7 +50,8 @@ refit <- function(fit, call, changed, env) {
   if (!"formula" %in% changed && is_formula_lost(call$formula, values$data, env)) {
     values$formula <- fit$formula
   }
-  kept <- c(list(lambda = fit$lambda), fit$given[c("cluster", "time", "absorb")])
+  kept <- list(lambda = fit$lambda, family = fit[["family"]])
+  kept <- c(kept, fit$given[c("cluster", "time", "absorb")])
   if ("data" %in% changed) {
     # Values for the old rows say nothing of the new ones.
     kept <- Filter(function(given) NROW(given) != fit$n_rows, kept)

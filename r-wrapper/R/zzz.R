@@ -12,7 +12,7 @@
   }
   # marginaleffects refuses a class that this option does not list.
   known <- getOption("marginaleffects_model_classes")
-  options(marginaleffects_model_classes = union(known, "anchor_lm"))
+  options(marginaleffects_model_classes = union(known, c("anchor_lm", "anchor_glm")))
   when_loaded("texreg", register_texreg)
 }
 

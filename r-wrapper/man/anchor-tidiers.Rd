@@ -4,7 +4,9 @@
 \alias{anchor-tidiers}
 \alias{tidy.anchor_lm}
 \alias{glance.anchor_lm}
+\alias{glance.anchor_glm}
 \alias{augment.anchor_lm}
+\alias{augment.anchor_glm}
 \alias{tidy.anchor_risk}
 \alias{tidy.anchor_path}
 \alias{tidy.anchor_cv}
@@ -28,10 +30,24 @@
 
 \method{glance}{anchor_lm}(x, conf.level = 0.95, ...)
 
+\method{glance}{anchor_glm}(x, conf.level = 0.95, ...)
+
 \method{augment}{anchor_lm}(
   x,
   data = stats::model.frame(x),
   newdata = NULL,
+  se_fit = FALSE,
+  interval = c("none", "confidence", "prediction"),
+  conf.level = 0.95,
+  ...
+)
+
+\method{augment}{anchor_glm}(
+  x,
+  data = stats::model.frame(x),
+  newdata = NULL,
+  type.predict = c("link", "response"),
+  type.residuals = c("deviance", "pearson"),
   se_fit = FALSE,
   interval = c("none", "confidence", "prediction"),
   conf.level = 0.95,
@@ -71,13 +87,16 @@ backtest.}
 \item{exponentiate}{Whether to exponentiate the estimates and their limits.}
 
 \item{vcov}{Another covariance: a matrix, or a function of the fit. Tests and intervals then use
-the t distribution with \code{df.residual(x)} degrees of freedom, as for an \code{lm}.}
+the t distribution with \code{df.residual(x)} degrees of freedom, as for an \code{lm}. A fit from
+\code{\link[=anchor_glm]{anchor_glm()}} keeps its own distribution.}
 
 \item{data}{The rows that were fitted, or the table that they came from.}
 
 \item{newdata}{Other rows.}
 
 \item{se_fit, interval}{As \code{se.fit} and \code{interval} in \code{\link[=predict.anchor_lm]{predict.anchor_lm()}}.}
+
+\item{type.predict, type.residuals}{As \code{type} in \link{anchor_glm-methods}.}
 
 \item{row.names}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 
@@ -87,7 +106,9 @@ the t distribution with \code{df.residual(x)} degrees of freedom, as for an \cod
 A data frame. \code{tidy()} of a path has a row for each lambda and term. With \code{absorb},
 \code{glance()} counts the fixed effects in \code{r.squared}, and adds \code{within.r.squared}. \code{augment()}
 has no leverage columns, since a fit has no hat matrix. For a penalised fit, \code{tidy()} gives
-the estimates alone, and \code{glance()} has \code{NA} for the risk.
+the estimates alone, and \code{glance()} has \code{NA} for the risk. For a fit from \code{\link[=anchor_glm]{anchor_glm()}},
+\code{glance()} has the deviances in place of R-squared, and \code{augment()} has residuals for the
+training rows alone.
 }
 \description{
 The columns have broom's names. None of these methods needs Python.

@@ -65,7 +65,8 @@
 \method{update}{anchor_lm}(object, formula. = NULL, ..., evaluate = TRUE)
 }
 \arguments{
-\item{object, x, formula}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
+\item{object, x, formula}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}, or from \code{\link[=anchor_glm]{anchor_glm()}}, which also has
+\link{anchor_glm-methods}.}
 
 \item{complete}{Whether to keep aliased coefficients, as \code{NA}.}
 
@@ -107,8 +108,8 @@ Any other argument that it does not take is an error.
 
 As for an \code{lm}, \code{update()} looks the call's data up where it is called, and it warns if the
 columns that were fitted have changed. Where they are not to be found, as after \code{\link[=readRDS]{readRDS()}} or a
-pipe, it takes the data that the fit keeps. The same goes for the formula, \code{lambda}, \code{cluster},
-\code{time} and \code{absorb}.
+pipe, it takes the data that the fit keeps. The same goes for the formula, \code{family}, \code{lambda},
+\code{cluster}, \code{time} and \code{absorb}.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

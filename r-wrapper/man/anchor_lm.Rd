@@ -30,7 +30,8 @@ anchor_lm(
   rank = NULL,
   alpha = NULL,
   l1_ratio = NULL,
-  standardize = NULL
+  standardize = NULL,
+  offset = NULL
 )
 }
 \arguments{
@@ -92,6 +93,10 @@ scikit-learn.}
 
 \item{standardize}{Whether to penalise each slope per standard deviation of its regressor, as by
 default. The coefficients are in your units either way.}
+
+\item{offset}{A part of the predictor with no coefficient, as in \code{\link[=lm]{lm()}}. It is added to any
+\code{offset()} among the regressors. Write it in the data's columns, so that it can be found for
+other rows.}
 }
 \value{
 A list of class \code{anchor_lm}, which holds no pointer to Python. It has most of what an
@@ -125,5 +130,6 @@ Oberst, M., Thams, N., Peters, J. and Sontag, D. (2021). Regularizing towards ca
 invariance: linear models with proxies. \emph{International Conference on Machine Learning}.
 }
 \seealso{
-\link{anchor_lm-methods}, \code{\link[=worst_case_risk]{worst_case_risk()}}, \code{\link[=anchor_path]{anchor_path()}}, \code{\link[=summary_table]{summary_table()}}
+\code{\link[=anchor_glm]{anchor_glm()}} for binary, count and cost outcomes. \link{anchor_lm-methods},
+\code{\link[=worst_case_risk]{worst_case_risk()}}, \code{\link[=anchor_path]{anchor_path()}}, \code{\link[=summary_table]{summary_table()}}
 }

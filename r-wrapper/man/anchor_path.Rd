@@ -32,7 +32,7 @@ sensitivity(fit, reliabilities = NULL, level = 0.95)
 \method{print}{anchor_sensitivity}(x, digits = 4, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
+\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}.}
 
 \item{lambdas}{The grid. The default is 0 and 31 values from 0.1 to 100.}
 
@@ -65,6 +65,8 @@ A path has the data frames \code{coefficients} and \code{risk}. Cross-validation
 \code{best_lambda}, \code{lambda_1se}, \code{at_upper_edge}, \code{scores}, \code{group_mse} and, with \code{alphas},
 \code{best_alpha}. \code{group_mse} has a column for each row of \code{scores}. \code{sensitivity()} gives a
 data frame, in which the columns that start with \code{fitted_} are for the fit's own coefficients.
+For a family other than the Gaussian, a path and a cross-validation have \code{loss = "deviance"}:
+their risks, their scores and \code{group_mse} are then mean deviances.
 }
 \description{
 Each call reuses the rows of a fit. \code{anchor_path()} fits a grid of lambdas with the fit's

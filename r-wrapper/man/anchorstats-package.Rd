@@ -13,6 +13,7 @@ of the shift is seen only through noisy proxies. After an install from the sourc
 \details{
 \itemize{
 \item Fit with \code{\link[=anchor_lm]{anchor_lm()}}, and use the result like an \code{lm}: \link{anchor_lm-methods}, \link{anchor-tidiers}.
+\item For binary, count and cost outcomes, fit with \code{\link[=anchor_glm]{anchor_glm()}}, and use the result like a \code{glm}.
 \item Measure its risk with \code{\link[=worst_case_risk]{worst_case_risk()}}, and compare fits with \code{\link[=summary_table]{summary_table()}}.
 \item Choose lambda with \code{\link[=anchor_path]{anchor_path()}} and \code{\link[=cross_validate]{cross_validate()}}, or from a shift in your own units
 with \code{\link[=worst_shift]{worst_shift()}} and \code{\link[=lambda_for]{lambda_for()}}.

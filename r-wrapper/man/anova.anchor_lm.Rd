@@ -7,7 +7,7 @@
 \method{anova}{anchor_lm}(object, ..., test = NULL)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
+\item{object}{A fit from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}.}
 
 \item{...}{More fits, with the same lambda or target and the same anchors.}
 
@@ -20,7 +20,8 @@ A table of class \code{anova}.
 For one fit, each term is tested given all the others, its interactions included. That is car's
 type III, and not the sequential test of \code{anova()} for an \code{lm}. For several nested fits of the
 same rows, each test asks whether the larger fit's further coefficients are zero. The tests use
-the fit's covariance, and F in place of chi-squared where the fit uses t.
+the fit's covariance, and F in place of chi-squared where the fit uses t. There is no test of
+the change in deviance, since these fits have no likelihood.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -37,8 +37,8 @@ row's weight.}
 As for \code{\link[=predict.lm]{predict.lm()}}.
 }
 \description{
-Needs the regressors alone, and no Python. A row with a missing value gets \code{NA}. So does one
-whose level lost all its training rows, such as an absorbed level with one row, and that warns.
+Needs the regressors and any offset, and no Python. A row with a missing value gets \code{NA}. So does
+one whose level lost all its training rows, as an absorbed level with one row does, which warns.
 For a fit made in Python, the result is Python's prediction, or an error if R cannot reproduce a
 term exactly.
 }

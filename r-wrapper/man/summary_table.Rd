@@ -24,7 +24,8 @@ summary_table(
   drop = NULL,
   digits = NULL,
   stars = FALSE,
-  caption = NULL
+  caption = NULL,
+  exponentiate = FALSE
 )
 
 \method{format}{anchor_table}(x, output = c("text", "latex", "html"), ...)
@@ -50,7 +51,7 @@ compare_risk(
 \method{print}{anchor_comparison}(x, digits = 4, ...)
 }
 \arguments{
-\item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}}. Its names, if any, head the columns.}
+\item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}. Any names head the columns.}
 
 \item{lambda, target}{The set of shifts. The default is the largest of the fits' lambdas.}
 
@@ -83,6 +84,9 @@ your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*
 
 \item{caption}{Plain text above the table. In LaTeX it makes a numbered \code{table} environment.}
 
+\item{exponentiate}{Whether to show odds ratios or rate ratios, for fits with a logit or a log
+link.}
+
 \item{x}{A table or a comparison.}
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
@@ -108,6 +112,7 @@ By its own set of shifts OLS always looks best, so one set judges every fit here
 risks, and needs held-out rows or \code{folds}. The fit that wins under further shifts can lose on the
 rows as they are, so both show the plain mean squared errors too, and say when the two disagree.
 A risk under shifts assumes equal noise at all values of the anchor: see \code{\link[=variance_test]{variance_test()}}.
+Fits from \code{\link[=anchor_glm]{anchor_glm()}} are compared by their mean deviances.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

@@ -4,6 +4,7 @@
 \alias{worst_case_risk}
 \alias{risk_under}
 \alias{mean_squared_error}
+\alias{mean_deviance}
 \alias{risk_curve}
 \alias{confint.anchor_risk}
 \alias{upper_bound}
@@ -40,6 +41,15 @@ mean_squared_error(
   seed = NULL
 )
 
+mean_deviance(
+  fit,
+  on = NULL,
+  cluster = NULL,
+  time = NULL,
+  folds = NULL,
+  seed = NULL
+)
+
 risk_curve(
   fit,
   lambdas = NULL,
@@ -60,7 +70,7 @@ upper_bound(object, level = 0.95)
 \method{print}{anchor_risk}(x, digits = 4, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
+\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}.}
 
 \item{lambda, lambdas}{The strength of the shifts.}
 
@@ -99,6 +109,10 @@ over that of another \code{lambda}. \code{risk_under()} estimates it at one targ
 grid. A fit's own risk needs no Python.
 }
 \details{
+For a fit from \code{\link[=anchor_glm]{anchor_glm()}}, each risk is a mean deviance, and \code{mean_deviance()} is that with
+no further shift. Its \code{mean_squared_error()} is on the scale of the response, which for a binary
+outcome makes it Brier's score. For a linear fit the two are the same.
+
 A risk under shifts assumes equal noise at all values of the anchor: see \code{\link[=variance_test]{variance_test()}}. The
 sets are nested, so from a \code{lambda} of zero up, a worst case and its limits never fall, and never
 lie below those of the plain mean squared error.

@@ -15,6 +15,7 @@ from anchorstats import AnchorRegression, PooledProxyAnchorRegression, Target, e
 from anchorstats import r as bridge
 from anchorstats.interop.bridge.messages import GLOSSARY
 from tests.fixed_effects.test_several_factors import panel
+from tests.glm.helpers import glm, outcomes
 from tests.helpers import ROOT, assert_close, build, table
 
 NO_PYTHON = {"RETICULATE_PYTHON": "/no/python"}
@@ -52,6 +53,33 @@ def test_a_separate_rscript_reads_and_tabulates_a_saved_fit(data, tmp_path):
     assert_close([*residuals, *pvalues], [*res.resid, *res.pvalues])
     assert {"term": "(Intercept)", "(2)": f"{res.params['Intercept']:.3f}"} in shown
     assert f"{res.worst_case_risk().value:.3f}" in [row["(2)"] for row in shown]
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [("probit", {"offset": "b"}), ("poisson", {"offset": "b", "exposure": "years"})],
+)
+def test_r_reads_a_fit_with_a_family_with_no_python(family, options, tmp_path):
+    res = glm(family, outcomes(), regressors="x1 + g", weights="weight", **options).fit(0.5)
+    new = outcomes(seed=1)
+    code = """list(
+        class(fit), predict(fit, new, 'response', interval = 'confidence'), residuals(fit),
+        c(deviance(fit), fit$null.deviance, mean_deviance(fit)$value))"""
+    classes, predictions, residuals, deviances = in_r(res, code, tmp_path, new)
+    expected = res.get_prediction(new)
+    assert classes == ["anchor_glm", "anchor_lm"]
+    assert_close(predictions, np.column_stack([expected.predicted_mean, expected.conf_int()]))
+    assert_close(residuals, res.resid_deviance)
+    assert_close(deviances, [res.deviance, res.null_deviance, res.mean_deviance().value])
+
+
+@pytest.mark.r
+def test_r_adds_a_linear_fits_offset_back(data, tmp_path):
+    res, new = build("anchor", data, offset="b").fit(2), table(seed=1)
+    code = "list(predict(fit, new), fit$y, residuals(fit))"
+    assert_close(in_r(res, code, tmp_path, new), [res.predict(new), data["y"], res.resid])
+    assert "no column 'b'" in in_r(res, code, tmp_path, new.drop(columns="b"))[0]
 
 
 @pytest.mark.r
@@ -108,6 +136,8 @@ def code_in_messages(module):
 @pytest.mark.r
 def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path):
     python_only = {"arrays", "dask", "expressions", "formula", "grammar", "operations", "syntax"}
+    # R makes its own predictions, and leaves marginal effects to its packages.
+    python_only |= {"predictions", "margins"}
     # Listing the folders that are left out keeps a new or renamed one in the check.
     left_out = {"interop", "report", "storage"}
     layers = [f for f in (ROOT / "anchorstats").iterdir() if f.is_dir() and f.name not in left_out]

@@ -11,7 +11,7 @@ CALLS: dict[str, Callable[[Spec], object]] = {
     "check": levels.choose_levels,
     "rows": rows.choose_rows,
     "demean": fitting.demeaned,
-    "fit": fitting.fit_linear,
+    "fit": fitting.fit_model,
     "reweigh": fitting.refit_resample,
     "risk": risks.risk,
     "curves": risks.curves,

@@ -23,7 +23,7 @@ from anchorstats.specification import model_of
 from anchorstats.storage.records import Record
 
 
-def fit_linear(request: Spec) -> Record:
+def fit_model(request: Spec) -> Record:
     design = read_design(request["design"])
     options = dict(request["options"])
     # An empty R list arrives as a list, and not as a dict.

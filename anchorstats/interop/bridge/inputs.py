@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.data.design import Design, Inputs
+from anchorstats.data.families import GAUSSIAN, parse_family
 from anchorstats.data.losses import Losses, LostLevels
+from anchorstats.data.offsets import NO_OFFSETS, Offsets, read_offsets
 from anchorstats.data.roles import ArrayRole, Role
-from anchorstats.data.schema import NO_PROXIES, Absorbed, Columns, Part
+from anchorstats.data.schema import NO_PROXIES, Absorbed, Columns, Extra, Part
 from anchorstats.data.table import Table
 from anchorstats.interop.bridge.cells import as_crossed
 from anchorstats.interop.bridge.wire import Spec
@@ -46,6 +48,15 @@ def read_absorb_frame(spec: Spec) -> pd.DataFrame | None:
     return read_frame(spec["absorb"]) if spec.get("absorb") else None
 
 
+def read_offset(spec: Spec) -> Offsets:
+    """Read the sum of R's offsets, under the code that makes it."""
+    if not spec.get("offset"):
+        return NO_OFFSETS
+    column = read_column(spec["offset"])
+    offsets = read_offsets(Table(len(column)), offset=column, exposure=None)
+    return replace(offsets, offset=Extra(spec["offset"]["name"], is_column=False))
+
+
 def read_part(spec: Spec) -> Part:
     """Read one model matrix. A large factor comes beside it as codes, in place of dummies."""
     described = Columns(
@@ -67,10 +78,11 @@ def read_design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design
     """
     parts = [read_part(role) for role in spec["parts"]]
     outcome = parts[0].matrix
-    # The rows for a plain MSE come with no proxies.
+    # The rows for a plain loss come with no proxies.
     if not parts[FIRST_PROXIES:]:
         parts.append(Part(NO_PROXIES[0], outcome[:, :0]))
     roles: list[Role] = [ArrayRole.of(part, may_change=False) for part in parts]
+    absorb = read_absorb_frame(spec)
     inputs = Inputs(
         table=Table(len(outcome)),
         roles=roles,
@@ -80,8 +92,10 @@ def read_design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design
         known=known,
         pooled=bool(spec.get("pooled")),
         losses=read_losses(spec),
+        offsets=read_offset(spec),
+        family=parse_family(spec.get("family", GAUSSIAN), absorb=absorb),
     )
-    inputs = inputs.with_extras(read_weights_column(spec), read_absorb_frame(spec))
+    inputs = inputs.with_extras(read_weights_column(spec), absorb)
     inputs = _with_absorbed_described(inputs)
     design = inputs.design()
     # R has dropped the incomplete training rows. Those of a target or of groups are dropped here.

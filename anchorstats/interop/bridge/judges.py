@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from anchorstats.data.families import outcome_to_fit
 from anchorstats.data.roles import ArrayRole
 from anchorstats.data.targets import Target, TargetSample
 from anchorstats.fitting.fit import Fit
@@ -15,6 +16,7 @@ from anchorstats.interop.bridge.inputs import (
     read_design,
     read_frame,
     read_keys,
+    read_offset,
     read_part,
 )
 from anchorstats.interop.bridge.targets import target_in
@@ -67,12 +69,18 @@ def _folds(folding: Spec, fit: Fit) -> dict[str, int]:
 
 
 def _on_new_rows(fits: list[Fit], on: Spec) -> EncodedSets:
-    """Join each fit's outcome, regressors and effects to the proxies and weights that all share."""
+    """Join each fit's own columns and family to the proxies and weights that all share."""
     shared = on["design"]
     proxies = shared["parts"][FIRST_PROXIES:]
     designs = []
     for fit, own in zip(fits, on["encoded"], strict=True):
-        spec = {**shared, "parts": [*own["parts"], *proxies], "absorb": own["absorb"]}
+        spec = {
+            **shared,
+            "parts": [*own["parts"], *proxies],
+            "absorb": own["absorb"],
+            "offset": own.get("offset"),
+            "family": fit.record.schema.family,
+        }
         designs.append(read_design(spec, known=fit.record.schema.absorb))
     sets = on_common_rows(fits, designs)
     return EncodedSets(
@@ -93,7 +101,12 @@ def _on_rows_of_a_fit(fits: list[Fit], on: Spec) -> EncodedSets:
         kept = rows.design.positions
         outcome = _checked_matrix(own["parts"][0])[kept, 0]
         regressors = _checked_matrix(own["parts"][1])[kept]
-        design = rows.design.with_predictors(fit.record.schema, outcome, regressors)
+        offset = read_offset(own).total
+        if offset is not None:
+            offset = offset[kept]
+        schema = fit.record.schema
+        outcome = outcome_to_fit(schema.family, outcome, offset)
+        design = rows.design.with_predictors(schema, outcome, regressors, offset)
         return replace(rows, design=design, cov_kwds=read_keys(own))
 
     if not on.get("fit"):

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from anchorstats.data.families import observed_outcome
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.cautions import about_risk
 from anchorstats.fitting.fit import Fit
+from anchorstats.fitting.record import Deviances
+from anchorstats.glm.families import FAMILIES
 from anchorstats.interop.bridge.messages import in_r
 from anchorstats.storage.fits import write_with_report
 from anchorstats.storage.records import Record
@@ -24,7 +27,35 @@ def for_r(fit: Fit, with_recipe: bool = True) -> Record:
         },
         "least_squares": record.least_squares,
     }
+    if record.schema.has_offset:
+        saved["report"] |= _about_offset(fit)
+    if record.deviances is not None:
+        saved["report"]["glm"] = _about_family(fit, record.deviances)
     return saved
+
+
+def _about_offset(fit: Fit) -> Record:
+    """Name the columns that a prediction reads, and give the offset of any rows that are held."""
+    schema = fit.record.schema
+    extras = {"offset": schema.offset, "exposure": schema.exposure}
+    names = {role: extra.name for role, extra in extras.items() if extra is not None}
+    about: Record = {"offset_columns": names}
+    if fit.design is not None and fit.design.in_memory:
+        about["offset"] = fit.design.rows.offset
+        about["observed_outcome"] = observed_outcome(schema.family, fit.design.rows)
+    return about
+
+
+def _about_family(fit: Fit, deviances: Deviances) -> Record:
+    family = FAMILIES[fit.record.schema.family]
+    has_rows = fit.design is not None and fit.design.in_memory
+    return {
+        "family": family.name,
+        "ratio_name": family.ratio_name,
+        "deviance": deviances.deviance,
+        "null_deviance": deviances.null_deviance,
+        "linear_predictors": fit.linear_predictor() if has_rows else None,
+    }
 
 
 def _warning(risk: Risk) -> str:

@@ -34,7 +34,8 @@ def risk(request: Spec) -> Reply:
     judging = read_judging(request)
     (results,) = judging.fits
     if not request["shift"]:
-        return plain_risk(results.mse(**judging.rows))
+        measure = results.mean_deviance if request.get("loss") == "deviance" else results.mse
+        return plain_risk(measure(**judging.rows))
     if judging.target is not None:
         return plain_risk(results.risk_under(judging.target, **judging.rows))
     return plain_risk(results.worst_case_risk(request.get("lam"), **judging.rows))

@@ -28,6 +28,19 @@ stopifnot(python_ready())
 d <- make_table()
 other <- make_table(seed = 2)
 
+# The same table, with outcomes for each family that follow its y.
+make_outcomes <- function(n = 300, seed = 1) {
+  rows <- make_table(n, seed)
+  eta <- (rows$y - 4) / 4
+  rows$years <- runif(n, 0.5, 2)
+  rows$event <- rbinom(n, 1, plogis(eta))
+  rows$won <- rbinom(n, 2 + seq_len(n) %% 5, plogis(eta))
+  rows$lost <- 2 + seq_len(n) %% 5 - rows$won
+  rows$count <- rpois(n, rows$years * exp(eta / 2))
+  rows$cost <- exp(eta / 2) * rgamma(n, 3, 3)
+  rows
+}
+
 rand_table <- function() {
   anchor_lm(stations ~ mag | depth, datasets::quakes)
   columns <- reticulate::py_eval(paste0(
@@ -59,6 +72,9 @@ numbers <- function(fit) unname(c(coef(fit), vcov(fit), risk_numbers(fit$risk), 
 expect_close <- function(actual, expected, tolerance = 1e-9) {
   testthat::expect_equal(as.vector(actual), as.vector(expected), tolerance = tolerance)
 }
+
+# For answers that two iterative fits give.
+expect_near <- function(actual, expected) expect_close(actual, expected, 1e-6)
 
 expect_same_fit <- function(actual, expected) expect_close(numbers(actual), numbers(expected))
 

@@ -3,6 +3,7 @@ fit <- anchor_lm(y ~ x1 + x2 | w, d, 2)
 # An object of each class that has methods.
 objects <- list(
   anchor_lm = fit,
+  anchor_glm = anchor_glm(y > 4 ~ x1 | w, binomial, d),
   summary.anchor_lm = summary(fit),
   anchor_risk = fit$risk,
   anchor_risk_curve = risk_curve(fit, 0:2),
