@@ -24,7 +24,7 @@ from anchorstats.fitting.column_checks import check_identifiers
 from anchorstats.fitting.options import VARIANTS, FitOptions, Variant
 from anchorstats.fitting.penalised import parse_regularizer
 from anchorstats.fitting.refitting import coefficients_of
-from anchorstats.glm.families import FAMILIES
+from anchorstats.glm.families import FAMILIES, Binary
 from anchorstats.numerics.arrays import Floats, is_constant
 
 __all__ = ["AnchorClassifier", "AnchorRegressor"]
@@ -498,7 +498,10 @@ class AnchorClassifier(ClassifierMixin, _AnchorEstimator):
         >>> model.predict_log_proba([[1]]).round(1)
         array([[-1.1, -0.4]])
         """
-        return np.log(self.predict_proba(X))
+        linear = self.decision_function(X)
+        family = FAMILIES[self._fitted_family]
+        assert isinstance(family, Binary)
+        return family.log_mean(np.column_stack([-linear, linear]))
 
     def predict(self, X: Data) -> np.ndarray:
         """Give the likelier class.

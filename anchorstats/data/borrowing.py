@@ -75,6 +75,13 @@ def _offset(schema: Schema, other: Design, training_rows: Rows | None) -> Floats
         offset = total[other.positions]
         if np.isnan(offset).any():
             raise DataError(f"The model that judges keeps rows that miss {quoted(names)}.")
+        theirs = other.rows.offset
+        if training_rows is None and theirs is not None and not agree(offset, theirs):
+            raise DataError(
+                f"The model that judges has an offset or exposure other than this fit's "
+                f"{quoted(names)}, which its table also holds. Pass a table in `on=`, with the "
+                "values that you mean under that name."
+            )
         return offset
     if training_rows is not None:
         return training_rows.offset

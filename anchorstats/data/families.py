@@ -35,6 +35,8 @@ def parse_family(family: object, *, absorb: object = None, exposure: object = No
 
 
 def _name_of(family: object) -> str:
+    if isinstance(family, type):
+        raise OptionError(f"`family` is the class {family.__name__}. Call it, or give its name.")
     link = getattr(family, "link", None)
     if link is None:
         check_choice("family", family, [GAUSSIAN, *FAMILIES])

@@ -86,7 +86,8 @@ def column_in(frame: pd.DataFrame, extra: Extra | None, argument: str) -> str | 
     if not extra.is_column and not columns.has_column(frame, extra.name):
         raise OptionError(
             f"The model's `{argument}` was given as values, so it is not known for other rows. "
-            f"Give their table a column {extra.name!r} that holds it."
+            f"Give their table a column {extra.name!r} that holds it, or pass `{argument}` to "
+            "`predict`."
         )
     return extra.name
 

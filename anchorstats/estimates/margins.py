@@ -9,6 +9,7 @@ from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.numerics.arrays import Floats
 
 HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+ALONE = "Each term moves alone, so no row is the effect of a variable in several terms."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +28,7 @@ class MarginalEffects:
     >>> data = randhie.load_pandas().data
     >>> model = AnchorRegression.from_formula("mdvis ~ idp + hlthp | disea", data, family="poisson")
     >>> model.fit(lam=5).get_margeff().margeff.round(2)
-    array([0, 0])
+    array([-0.69,  8.22])
     """
 
     estimates: Coefficients
@@ -80,7 +81,7 @@ class MarginalEffects:
         >>> data = randhie.load_pandas().data
         >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
         >>> model.fit(lam=5).get_margeff().conf_int().round(2)
-        array([0, 0])
+        array([[7.47, 8.96]])
         """
         return self.estimates.limits(alpha)
 
@@ -104,7 +105,7 @@ class MarginalEffects:
         >>> data = randhie.load_pandas().data
         >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
         >>> model.fit(lam=5).get_margeff().summary_frame()["dy/dx"].round(2).tolist()
-        [0]
+        [8.22]
         """
         statistic = "t" if self.estimates.use_t else "z"
         low, high = self.conf_int(alpha).T
@@ -118,8 +119,8 @@ class MarginalEffects:
         }
         return pd.DataFrame(table, index=list(self.names))
 
-    def summary(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give `summary_frame`, under the name that statsmodels' users print.
+    def summary(self, alpha: float = 0.05) -> str:
+        """Lay out the effects as text.
 
         Parameters
         ----------
@@ -128,8 +129,8 @@ class MarginalEffects:
 
         Returns
         -------
-        DataFrame
-            Each effect with its error, test and limits.
+        str
+            The table of `summary_frame`, with where the effects were taken.
 
         Examples
         --------
@@ -137,12 +138,12 @@ class MarginalEffects:
         >>> from statsmodels.datasets import randhie
         >>> data = randhie.load_pandas().data
         >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
-        >>> model.fit(lam=5).get_margeff().summary().shape
-        (1, 6)
+        >>> model.fit(lam=5).get_margeff().summary().splitlines()[0]
+        'Marginal effects, averaged over the rows'
         """
-        return self.summary_frame(alpha)
+        where = "averaged over the rows" if self.at == "overall" else f"at the {self.at}"
+        table = self.summary_frame(alpha).to_string(float_format="{:.4g}".format)
+        return f"Marginal effects, {where}\n{table}\n{ALONE}"
 
     def __repr__(self) -> str:
-        where = "averaged over the rows" if self.at == "overall" else f"at the {self.at}"
-        table = self.summary_frame().to_string(float_format="{:.4g}".format)
-        return f"Marginal effects, {where}\n{table}"
+        return self.summary()

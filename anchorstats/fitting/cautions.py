@@ -14,7 +14,7 @@ from anchorstats.estimates.risk import Risk, is_estimate
 from anchorstats.fitting.column_checks import least_reliability
 from anchorstats.fitting.options import Shifts
 from anchorstats.fitting.solution import Solution
-from anchorstats.glm.inference import NOT_POSITIVE
+from anchorstats.glm.inference import NOT_POSITIVE, OVERFLOWS
 from anchorstats.linear.inference.floor import FLOORED
 from anchorstats.linear.problem import Problem
 from anchorstats.linear.shifts import Ball
@@ -162,6 +162,8 @@ def about_target(shifts: Shifts) -> Cautions:
 def about_risk(risk: Risk) -> Cautions:
     if NOT_POSITIVE in risk.note:
         yield errors.SmallSampleWarning(NOT_POSITIVE)
+    elif OVERFLOWS in risk.note:
+        yield errors.SmallSampleWarning(OVERFLOWS)
     elif not is_estimate(risk) and risk.plug_in:
         yield errors.SmallSampleWarning(
             f"The risk's bias correction leaves no positive estimate, so {risk.plug_in:.4g} is the "

@@ -12,7 +12,7 @@ from anchorstats.estimates.coefficients import NO_ERRORS
 from anchorstats.fitting.context import context_of
 from anchorstats.fitting.generalised.record import GLMWorkings
 from anchorstats.fitting.options import FitOptions
-from anchorstats.fitting.record import FitRecord
+from anchorstats.fitting.record import FitRecord, ShiftContext
 from anchorstats.fitting.solution import Solution, check_covariance
 from anchorstats.fitting.workings import PlainWorkings, Workings, workings_of
 from anchorstats.glm.families import FAMILIES
@@ -38,9 +38,19 @@ class Fit:
     def full_record(self) -> FitRecord:
         """Give the record to print or save. Its context waits for that, which speeds up loops."""
         if self.awaits_context:
-            self.record = replace(self.record, context=context_of(self.workings))
+            self.record = replace(self.record, context=self._context())
             self.awaits_context = False
         return self.record
+
+    def _context(self) -> ShiftContext:
+        if self.record.schema.is_linear:
+            return context_of(self.workings)
+        try:
+            verified(self.design)
+        except DataError:
+            # The user's arrays have changed. A summary of the fit as it was needs none of them.
+            return ShiftContext()
+        return self.generalised.beside_ordinary()
 
     @property
     def has_errors(self) -> bool:

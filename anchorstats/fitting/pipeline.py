@@ -37,6 +37,7 @@ def fit_model(design: Design, variant: Variant, options: FitOptions, given_keys:
     doubts = tuple(str(warning) for warning in warnings if isinstance(warning, DOUBTS))
     if not design.schema.is_linear:
         fit.record = replace(fit.record, doubts=doubts)
+        fit.awaits_context = design.in_memory
         return fit
 
     risk = fit.record.risk

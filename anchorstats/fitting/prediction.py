@@ -29,6 +29,10 @@ def new_regressors(schema: Schema, data: object, transform: bool) -> tuple[Float
 def new_offset(schema: Schema, frame: pd.DataFrame, offset: object, exposure: object) -> Floats:
     """Give what new rows add to the linear predictor beside their regressors."""
     parse_family(schema.family, exposure=exposure)
+    if offset is not None and schema.offset is None and schema.exposure is not None:
+        raise OptionError("The model has an `exposure` and no `offset`. Give the `exposure`.")
+    if exposure is not None and schema.exposure is None and schema.offset is not None:
+        raise OptionError("The model has an `offset` and no `exposure`. Give the `offset`.")
     total = read_offset(schema, frame, offset, exposure)
     return np.zeros(len(frame)) if total is None else total
 

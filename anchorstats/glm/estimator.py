@@ -22,7 +22,7 @@ from anchorstats.errors import AnchorStatsError, CollinearityError
 from anchorstats.glm.fitted import Judged, Sample
 from anchorstats.glm.ordinary import Ordinary
 from anchorstats.glm.problem import Block, Coordinates
-from anchorstats.glm.risks.base import MeanLoss
+from anchorstats.glm.risks.base import MeanLoss, Overflowed
 from anchorstats.glm.sets import GLMSet, GLMTarget, NoShift
 from anchorstats.glm.solution import Anchored
 from anchorstats.linear.inference.nesting import nesting_job
@@ -323,7 +323,11 @@ def _refit(
     # Questions that shared a predictor still share it, and so what it has computed.
     judged_again: dict[Judged, Judged] = {}
     risks = []
-    for original, shift in estimator.questions:
+    for (original, shift), loss in zip(estimator.questions, estimator.losses, strict=True):
+        if isinstance(loss, Overflowed):
+            # Its error is never asked for, and an infinite value would void the whole resample.
+            risks.append(0.0)
+            continue
         if original not in judged_again:
             own_params = original.params if fitted is None else params
             judged_again[original] = Judged(resampled(original.sample), own_params)

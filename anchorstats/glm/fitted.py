@@ -11,7 +11,7 @@ from anchorstats.glm.newton import Regularizer
 from anchorstats.glm.ordinary import Ordinary, fit_ordinary
 from anchorstats.glm.problem import GLMProblem
 from anchorstats.glm.risks.ball import ellipse_of, worst_loss
-from anchorstats.glm.risks.base import MeanLoss, plain_loss
+from anchorstats.glm.risks.base import MeanLoss, Overflowed, overflows, plain_loss
 from anchorstats.glm.risks.landscape import Landscape
 from anchorstats.glm.risks.reweighted import reweighted_loss
 from anchorstats.glm.risks.target import target_loss
@@ -103,7 +103,9 @@ class Judged:
         if shift.is_one_factor:
             return reweighted_loss(problem, self.params, shift.given.counted(shift.counts))
         problem = shift.on(problem)
-        return target_loss(problem, self._truth(problem), shift.axes())
+        with np.errstate(over="ignore", invalid="ignore"):
+            loss = target_loss(problem, self._truth(problem), shift.axes())
+        return Overflowed(self.params, np.inf) if overflows(loss.value) else loss
 
     def debiased(self, ball: Ball) -> float:
         """Give the worst case once the noise that the anchors fit is taken out of the ellipse."""

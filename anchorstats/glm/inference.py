@@ -14,7 +14,8 @@ from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.glm.estimator import GLMEstimator, Question
 from anchorstats.glm.problem import GLMProblem
 from anchorstats.glm.risks.ball import WorstLoss
-from anchorstats.glm.risks.base import MeanLoss
+from anchorstats.glm.risks.base import MeanLoss, overflows
+from anchorstats.glm.risks.reweighted import ReweightedLoss
 from anchorstats.glm.risks.target import TargetLoss
 from anchorstats.linear.shifts import Ball
 
@@ -24,6 +25,11 @@ VANISHING = 1 / 3
 NOT_POSITIVE = (
     "The estimated deviance is not positive, so it has no interval. Either the fit is exact, or "
     "the shift is too large for these rows to measure."
+)
+OVERFLOWS = "The risk overflows: the shift or a prediction is far beyond anything in training."
+REWEIGHTED = (
+    "A factor's target reweights its levels. That needs no linearity, and holds if each level "
+    "stays as it is."
 )
 TOO_NARROW = (
     "The target has less variance than the noise in the proxies alone would give it, so the risk "
@@ -43,12 +49,14 @@ class GLMInference:
         question = self.estimator.questions[position]
         loss = self.estimator.losses[position]
         value = self._values[position]
-        se = self.standard_error({position: 1.0})
         df = self.error.dependence.df or np.inf
+        if overflows(value):
+            return with_note(Risk(np.inf, np.inf, plug_in=np.inf, doubtful=True, df=df), OVERFLOWS)
+        se = self.standard_error({position: 1.0})
         if min(value, loss.value) <= 0:
-            doubtful = Risk(loss.value, se, plug_in=loss.value, doubtful=True, df=df)
+            doubtful = Risk(float(loss.value), se, plug_in=float(loss.value), doubtful=True, df=df)
             return with_note(doubtful, NOT_POSITIVE)
-        risk = Risk(value, se, plug_in=loss.value, df=df)
+        risk = Risk(value, se, plug_in=float(loss.value), df=df)
         if plain is not None and isinstance(loss, WorstLoss) and plain.value > 0:
             smaller = (plain.value, plain.se / plain.value, df)
             own = (value, se / value, df)
@@ -63,6 +71,8 @@ class GLMInference:
         positions = list(weights)
         plug_ins = np.array([self.estimator.losses[i].value for i in positions])
         values = np.array([self._values[i] for i in positions])
+        if any(map(overflows, values)):
+            return np.inf
         growth = np.divide(values, plug_ins, out=np.ones(len(values)), where=plug_ins > 0)
         scales = growth * list(weights.values())
         columns = len(self.estimator.params) + np.array(positions)
@@ -77,7 +87,7 @@ class GLMInference:
     def _values(self) -> list[float]:
         """The risks as they are reported: debiased where a ball asks for that."""
         pairs = zip(self.estimator.questions, self.estimator.losses, strict=True)
-        return [_value(question, loss) for question, loss in pairs]
+        return [float(_value(question, loss)) for question, loss in pairs]
 
 
 def infer(covariance: Covariance, estimators: Sequence[GLMEstimator]) -> list[GLMInference]:
@@ -95,6 +105,8 @@ def _value(question: Question, loss: MeanLoss) -> float:
 
 def notes_on(loss: MeanLoss, problem: GLMProblem) -> list[str]:
     """Say what a reader of a moved deviance must know, and warn if it cannot be trusted."""
+    if isinstance(loss, ReweightedLoss):
+        return [REWEIGHTED]
     if isinstance(loss, WorstLoss):
         notes = []
         moved = loss.peak.mean_outcome

@@ -45,9 +45,9 @@ def check_step(problem: GLMProblem, number: int, step: Floats) -> None:
     fault = f"predict {problem.names.outcome!r} perfectly in {counted(moves.rows, 'row')}"
     example = "only zeros" if np.isinf(problem.family.ends[1]) else "only zeros or only ones"
     raise SeparationError(
-        f"The regressors {quoted(columns)} {fault}, as when a level has {example}. This separation "
-        "makes their coefficients infinite. Drop or merge those regressors or levels, or use "
-        "`fit_regularized` with a small `alpha`.",
+        f"The regressors {quoted(columns)} {fault}, as when a level, which may be the baseline, "
+        f"has {example}. This separation makes their coefficients infinite. Drop or merge those "
+        "regressors or levels, or use `fit_regularized` with a small `alpha`.",
         columns=columns,
     )
 

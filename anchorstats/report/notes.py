@@ -6,6 +6,7 @@ from anchorstats.errors import counted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import is_estimate
 from anchorstats.fitting.record import FitRecord
+from anchorstats.glm.inference import REWEIGHTED
 from anchorstats.report.wording import ACTS_LINEARLY, list_sets
 
 # Normal draws give an interval from standard errors as wide as that from quantiles. One that is
@@ -61,6 +62,8 @@ def _guarantee_with_family(record: FitRecord) -> list[str]:
     lam = record.options.lam
     if lam is not None and lam < 0:
         # That is no set of shifts, as the risk's own note says.
+        return []
+    if REWEIGHTED in record.risk.note:
         return []
     if lam is None:
         text = f"The deviance at the target holds if {_reaches_target(record)}, and all else stays."

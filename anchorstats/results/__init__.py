@@ -320,7 +320,7 @@ class GLMResults(FamilyMethods, AnchorResults):
     >>> data = randhie.load_pandas().data
     >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
     >>> model.fit(lam=5).predict({"hlthp": [0, 1]}).round(2).tolist()
-    [0]
+    [2.78, 34.64]
     """
 
 

@@ -74,7 +74,8 @@ class FamilyMethods(ResultsBase):
         method : {"dydx", "eyex", "dyex", "eydx"}
             A derivative, an elasticity, or one of the two semi-elasticities.
         dummy : bool
-            For a column of zeros and ones, take the change from 0 to 1.
+            For a column of zeros and ones, take the change from 0 to 1. Unlike in statsmodels, a
+            factor's level is set against the baseline, with its other dummies at zero.
 
         Returns
         -------
@@ -88,7 +89,7 @@ class FamilyMethods(ResultsBase):
         >>> data = randhie.load_pandas().data
         >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
         >>> model.fit(lam=5).get_margeff(dummy=True).margeff.round(2)
-        array([0])
+        array([31.86])
         """
         _, rows = verified(self._fit.design).local("Marginal effects")
         return marginal_effects(self._record, rows, at=at, method=method, dummy=dummy)

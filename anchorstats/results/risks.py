@@ -170,7 +170,7 @@ class RiskMethods(ResultsBase):
         >>> data = randhie.load_pandas().data
         >>> model = AnchorRegression.from_formula("mdvis ~ hlthp | disea", data, family="poisson")
         >>> round(model.fit(lam=5).mean_deviance().value, 2)
-        0
+        5.09
         """
         rows = judged_on(on, cov_kwds, folds, rng)
         if self._has_recorded(rows):

@@ -158,7 +158,9 @@ def risk_of_predictions(
     given: object, design: Design, variant: Variant, options: FitOptions
 ) -> Risk:
     """Estimate the risk of predictions that were made elsewhere for a design's rows."""
-    design.schema.check_linear("`risk_of`", "It measures squared errors, so use a linear model.")
+    design.schema.check_linear(
+        "`risk_of`", "Fit the other predictor here, or score it on held-out rows."
+    )
     inputs, rows = design.local("`risk_of`")
     extra, column = inputs.table.column(given, "predictions", design.kept)
     predictions = columns.as_numbers(column, extra.name)

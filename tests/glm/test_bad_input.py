@@ -233,3 +233,39 @@ def test_bands_with_open_ends_are_a_factor_and_censored_numbers_are_not():
     assert len(with_size("<=20", "20-50", ">50").exog_names) == 3
     with pytest.raises(errors.DataError, match="nearly all numbers"):
         with_size("<0,5", "1,5", "2,5")
+
+
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.VanishingOutcomeWarning")
+@pytest.mark.parametrize("lam", [3e3, 1e5, 1e8])
+def test_a_huge_set_is_never_better_than_no_shift(lam):
+    res = glm("binomial", DATA).fit(0)
+    assert res.worst_case_risk(lam).value >= res.mean_deviance().value
+
+
+@pytest.mark.parametrize("family", ["poisson", "gamma"])
+@pytest.mark.parametrize("options", [{}, {"cov_type": "jackknife", "cov_kwds": {"groups": "site"}}])
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.FewClustersWarning")
+@pytest.mark.filterwarnings("ignore::anchorstats.errors.ManyAnchorsWarning")
+def test_a_risk_that_overflows_says_so_and_spares_the_coefficients(family, options):
+    model = glm(family, DATA, anchors="a + b + w + v")
+    res = model.fit(1e8, **options)
+    assert np.isfinite([*res.bse, *res.mean_deviance().conf_int()]).all()
+    with pytest.warns(errors.SmallSampleWarning, match="overflows"):
+        assert res.worst_case_risk().conf_int()[1] == np.inf
+    with pytest.warns(errors.SmallSampleWarning, match="overflows"):
+        assert "overflows" in str(type(res).from_dict(res.to_dict()).summary())
+    with pytest.raises(errors.TargetError, match="Check the target's units"):
+        model.fit(target=Target([1e6, 0, 0, 0]))
+
+
+def test_an_offset_that_could_mean_two_things_is_refused():
+    res = glm("poisson", DATA, exposure="years").fit(1)
+    new = outcomes(seed=1).assign(months=lambda rows: 12 * rows["years"])
+    with pytest.raises(errors.DataError, match="other than this fit's 'years'"):
+        res.mean_deviance(on=glm("poisson", new, exposure="months"))
+    with pytest.raises(errors.OptionError, match="has an `exposure` and no `offset`"):
+        res.predict(new, offset=np.log(new["years"]))
+    with pytest.raises(errors.OptionError, match="has an `offset` and no `exposure`"):
+        glm("poisson", DATA, offset="b").fit(1).predict(new, exposure=1)
+    with pytest.raises(errors.FormulaError, match="pass the column as `offset`"):
+        glm("poisson", DATA, regressors="x1 + offset(b)")

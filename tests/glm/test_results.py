@@ -294,3 +294,18 @@ def test_dask_gives_what_pandas_gives(family, anchors):
         ]
 
     assert_close(answers(dd.from_pandas(DATA, 2), dd.from_pandas(NEW, 2)), answers(DATA, NEW), 1e-6)
+
+
+def test_a_levels_effect_is_its_contrast_with_the_baseline():
+    res = glm("poisson", DATA, regressors="x1 + g").fit(1)
+    means = {level: res.predict(DATA.assign(g=level)).mean() for level in ("north", "west")}
+    effects = res.get_margeff(dummy=True).summary_frame()["dy/dx"]
+    assert_close(effects["g[T.west]"], means["west"] - means["north"])
+
+
+def test_a_summary_sets_the_ordinary_glm_beside_the_fit_and_names_the_right_assumption():
+    model = glm("poisson", DATA, anchors="g")
+    target = NEW[NEW["g"] != "north"]
+    summary = " ".join(str(model.fit(target=target).summary()).split())
+    assert f"the same for GLM {model.fit(0).risk_under(target).plug_in:.4f}" in summary
+    assert "needs no linearity" in summary and "acts linearly" not in summary

@@ -33,6 +33,11 @@ def capture(
     for name in syntax.functions.values():
         if _is_callers_function(name, context):
             callers.append(name)
+        elif name == "offset":
+            raise FormulaError(
+                f"The term {text!r} is R's way to give an offset. Here, pass the column as "
+                "`offset`, or for its logarithm as `exposure`."
+            )
         elif name not in built_in():
             raise FormulaError(f"The term {text!r} calls {name!r}, which is not a known function.")
 

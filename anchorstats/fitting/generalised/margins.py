@@ -1,6 +1,6 @@
 """Computes marginal effects, and their gradients in the parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,8 @@ def marginal_effects(
     gradients = []
     for column in np.flatnonzero(varies).tolist():
         if dummy and np.isin(rows.regressors[:, column], (0, 1)).all():
-            effect, gradient = _difference(family, params, points, column, in_logs=in_logs)
+            at_baseline = _at_baseline(record, rows, points, column)
+            effect, gradient = _difference(family, params, at_baseline, column, in_logs=in_logs)
         else:
             effect, gradient = _derivative(
                 family, params, points, column, in_logs=in_logs, per_percent=per_percent
@@ -89,6 +90,18 @@ def _derivative(
     gradient = params[column] * (shares * curvature) @ points.X
     gradient[column] += shares @ slope
     return float(params[column] * (shares @ slope)), gradient
+
+
+def _at_baseline(record: FitRecord, rows: Rows, points: _Points, column: int) -> _Points:
+    """Clear the other dummies of a column's factor, since no row has two levels at once."""
+    described = record.schema.regressors
+    term = described.terms[column]
+    siblings = np.array(described.terms) == term
+    dummies = rows.regressors[:, siblings]
+    are_dummies = np.isin(dummies, (0, 1)).all() and dummies.sum(axis=1).max() <= 1
+    if term not in described.categorical or not are_dummies:
+        return points
+    return replace(points, X=np.where(siblings, 0.0, points.X))
 
 
 def _difference(

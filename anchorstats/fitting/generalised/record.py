@@ -17,6 +17,7 @@ from anchorstats.fitting.generalised.rows import GLMRows
 from anchorstats.fitting.generalised.solution import (
     GLMSolution,
     estimator_of,
+    has_risk,
     solve,
     with_errors,
 )
@@ -24,6 +25,7 @@ from anchorstats.fitting.options import FitOptions, Variant
 from anchorstats.fitting.penalised import check_penalised
 from anchorstats.fitting.record import FitRecord, ShiftContext
 from anchorstats.glm.estimator import Fitted
+from anchorstats.glm.fitted import Judged
 from anchorstats.glm.inference import GLMInference
 
 
@@ -52,6 +54,16 @@ class GLMWorkings:
     @property
     def inference(self) -> GLMInference:
         return self.solution.inference
+
+    def beside_ordinary(self) -> ShiftContext:
+        """Give the ordinary GLM's risk over the fit's set, which the fit need not beat."""
+        shift = self.fitted.shift
+        if self.options.lam == 0 or self.options.regularizer is not None or not has_risk(shift):
+            return ShiftContext()
+        sample = self.rows.sample
+        params = sample.problem.coordinates.to_params @ sample.ordinary.theta
+        risk = float(Judged(sample, params).loss(shift).value)
+        return ShiftContext(ols_risk=risk if np.isfinite(risk) else None)
 
 
 def fit_generalised(workings: GLMWorkings) -> FitRecord:

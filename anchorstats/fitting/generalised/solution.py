@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from anchorstats import errors
-from anchorstats.errors import AnchorStatsWarning, DataError, quoted
+from anchorstats.errors import AnchorStatsWarning, DataError, TargetError, quoted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk, with_note
 from anchorstats.fitting.cautions import (
@@ -34,6 +34,8 @@ NO_RISK = "A negative `lam` stands for no set of shifts, so the risk shown is th
 # The noise that the anchors fit adds about lambda times their leverage to the weight of the plain
 # loss. Past this much, it has taken a sixth of lambda's effect.
 MUCH_NOISE = 0.2
+# A move this large on the link scale multiplies the odds or the mean by over 1e21.
+LARGEST_MOVE = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,14 @@ def solve(rows: GLMRows, options: FitOptions, start: Floats | None = None) -> Fi
             "there is nothing to fit."
         )
     shift = rows.fitted_set(options.shifts, options.reliability)
-    return Fitted(rows.sample, shift, rows.sample.solve(shift, start))
+    anchored = rows.sample.solve(shift, start)
+    move = anchored.theta[0] - anchored.minimum.theta[0]
+    if abs(move) > LARGEST_MOVE:
+        raise TargetError(
+            f"The target lies so far from the rows that it moves the linear predictor by "
+            f"{move:.3g}, where predictions mean nothing. Check the target's units."
+        )
+    return Fitted(rows.sample, shift, anchored)
 
 
 def glm_params(rows: GLMRows, options: FitOptions) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from anchorstats.glm.anchors import fit_from_proxies
 from anchorstats.glm.problem import Block, GLMProblem
-from anchorstats.glm.risks.base import MeanLoss, RiskRows
+from anchorstats.glm.risks.base import MeanLoss, Overflowed, RiskRows, overflows
 from anchorstats.glm.risks.landscape import Landscape, Peak
 from anchorstats.glm.risks.truth import RowFit, RowSums, Truth
 from anchorstats.glm.spectral import PositiveRoot
@@ -61,9 +61,11 @@ def ellipse_of(truth: Truth, lam: float, debias: float = 0.0) -> PositiveRoot:
     return PositiveRoot.of(lam * (L - debias * (truth.projection.S - L)))
 
 
-def worst_loss(problem: GLMProblem, truth: Truth, landscape: Landscape, lam: float) -> WorstLoss:
+def worst_loss(problem: GLMProblem, truth: Truth, landscape: Landscape, lam: float) -> MeanLoss:
     ellipse = ellipse_of(truth, lam)
     peak = landscape.highest(ellipse)
+    if overflows(peak.value):
+        return Overflowed(truth.params, np.inf)
     sums = problem.total(partial(_truth_sums, truth, ellipse.matrix @ peak.u))
     return WorstLoss(truth.params, peak.value, truth, lam, ellipse, peak, truth.regress(sums))
 

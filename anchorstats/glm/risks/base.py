@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from anchorstats.glm.families import Family
 from anchorstats.glm.problem import Block, GLMProblem
 from anchorstats.numerics.arrays import Floats
+
+# A covariance squares the losses, and beyond this their sum would overflow.
+LARGEST_LOSS = 1e100
 
 
 class RiskRows(NamedTuple):
@@ -39,6 +44,19 @@ class MeanLoss(ABC):
         return None
 
 
+@dataclass(frozen=True, eq=False)
+class Overflowed(MeanLoss):
+    """A risk that is too large for a number. It has no influence, which spares the other errors."""
+
+    def rows(self, block: Block) -> RiskRows:
+        zeros = np.zeros(len(block.y))
+        return RiskRows(direct=zeros, on_eta=zeros)
+
+
+def overflows(value: float) -> bool:
+    return not abs(value) < LARGEST_LOSS
+
+
 def linear_predictor(params: Floats, block: Block) -> Floats:
     return block.rows.regressors @ params + block.offset
 
@@ -55,8 +73,10 @@ class PlainLoss(MeanLoss):
         return RiskRows(block.weights * (loss - self.value), on_eta)
 
 
-def plain_loss(problem: GLMProblem, params: Floats, is_squared: bool = False) -> PlainLoss:
+def plain_loss(problem: GLMProblem, params: Floats, is_squared: bool = False) -> MeanLoss:
     total = problem.total(partial(_plain_sum, problem.family, params, is_squared))
+    if overflows(total):
+        return Overflowed(params, np.inf)
     return PlainLoss(params, total / problem.n, problem.family, is_squared)
 
 

@@ -9,6 +9,7 @@ import scipy
 
 from anchorstats.glm.families import Family
 from anchorstats.glm.problem import Coordinates, GLMProblem, total
+from anchorstats.glm.risks.base import overflows
 from anchorstats.glm.risks.truth import Truth
 from anchorstats.glm.spectral import PositiveRoot
 from anchorstats.numerics.arrays import Floats
@@ -60,6 +61,8 @@ class Landscape:
         """Evaluate some points of the disc, in one pass."""
         sums = total(self.source, partial(_moved_sums, self.family, self.are_counts, points @ root))
         means = sums[:, 1:] / sums[:, :1]
+        # An overflow can leave inf - inf.
+        means[np.isnan(means[:, 0]), 0] = np.inf
         return [
             Peak(u, value=own[0], gradient=own[1:3], mean_outcome=own[3])
             for u, own in zip(points, means, strict=True)
@@ -98,6 +101,12 @@ class Landscape:
         circle = np.column_stack([np.cos(angles), np.sin(angles)])[:, :n_axes] @ axes.T
         grid = self.at(root, np.vstack([radius * circle for radius in RADII]))
         best = max(grid, key=lambda point: point.value)
+        if overflows(best.value):
+            return [best]
+        (centre,) = self.at(root, np.zeros((1, 2)))
+        if centre.value >= best.value:
+            # In a huge ellipse, the peak can lie between the centre and the nearest of the grid.
+            return [centre, best]
         far_side = [point for point in grid if point.u @ best.u < 0]
         rival = max(far_side, key=lambda point: point.value)
         is_far_lower = rival.value < best.value - RIVAL_SHARE * abs(best.value)
@@ -106,7 +115,7 @@ class Landscape:
     def climb(self, root: Floats, axes: Floats, here: Peak) -> Peak:
         """Take Newton's steps within the disc, whose coordinates x run along the axes."""
         for _ in range(MOST_STEPS):
-            if not np.isfinite(here.value):
+            if overflows(here.value):
                 break
             x = here.u @ axes
             slope = here.gradient @ root @ axes
@@ -114,6 +123,8 @@ class Landscape:
             if _room(root, here) <= least_gain:
                 break
             curvature = self._curvature(root, axes, here.u)
+            if not np.isfinite(curvature).all():
+                break
             step = _best_step(x, slope, curvature)
             if slope @ step + step @ curvature @ step / 2 <= least_gain:
                 break
