@@ -12,6 +12,9 @@ from anchorstats.report.wording import ACTS_LINEARLY, list_sets
 # Normal draws give an interval from standard errors as wide as that from quantiles. One that is
 # this many times as wide comes from a few extreme draws.
 WILD_WIDTH_RATIO = 1.5
+# Counts whose squared Pearson residuals average more than this are noted. At 2.3 to 3.7, a risk's
+# interval covered 91% in the coverage study.
+OVERDISPERSED = 2.0
 
 
 def notes(record: FitRecord) -> list[str]:
@@ -30,6 +33,7 @@ def notes(record: FitRecord) -> list[str]:
             "The outcome is 0 or 1, and a linear fit can predict values outside that range. "
             "For probabilities, use `family='binomial'`."
         )
+    said += _about_dispersion(record)
     said += _about_regularizer(record)
     said += _about_noisy_proxy(record)
     said += _about_columns(record)
@@ -70,6 +74,25 @@ def _guarantee_with_family(record: FitRecord) -> list[str]:
     else:
         text = f"The worst-case deviance holds if nothing shifts but {_what_shifts(record)}."
     return [f"{text} The risk assumes that {ACTS_LINEARLY}."]
+
+
+def _about_dispersion(record: FitRecord) -> list[str]:
+    sums = record.deviances
+    has_intervals = record.options.regularizer is None
+    if record.schema.family != "poisson" or sums is None or not has_intervals:
+        return []
+    if min(sums.deviance, record.training.plug_in) <= 0:
+        return []
+    # The summed over the mean deviance is the total weight, so the weights' units play no part.
+    total_weight = sums.deviance / record.training.plug_in
+    dispersion = sums.pearson_chi2 / total_weight
+    if dispersion <= OVERDISPERSED:
+        return []
+    return [
+        f"The squared Pearson residuals average {dispersion:.3g}, where Poisson counts would give "
+        "1. The coefficients' errors allow for that. But a few large outcomes can make much of a "
+        "risk, so its upper limit may be too low."
+    ]
 
 
 def _reaches_target(record: FitRecord) -> str:
