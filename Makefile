@@ -9,7 +9,7 @@ PYTEST := PYTHONHASHSEED=0 OPENBLAS_NUM_THREADS=1 python -m pytest -q --numproce
 R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R) \
 	$(shell find anchorstats r-wrapper/inst -name '*.py')
 
-.PHONY: demo demo-r test lint r-tarball check-r vignettes replicate bench bench-r coverage
+.PHONY: demo demo-r test lint r-tarball check-r vignettes docs replicate bench bench-r coverage
 
 demo: .venv/.core
 	.venv/bin/python examples/demo.py
@@ -34,6 +34,7 @@ lint: .conda/.r-package
 	$(RUN) lint-imports --no-cache
 	$(RUN) Rscript -e 'found <- c(lintr::lint_package("r-wrapper"), lintr::lint_dir("examples"))' \
 		-e 'found <- c(found, lintr::lint_dir("vignettes"), lintr::lint_dir("benchmarks"))' \
+		-e 'found <- c(found, lintr::lint_dir("docs"))' \
 		-e 'for (lint in found) print(lint); quit(status = length(found) > 0)'
 
 r-tarball: .conda/.r-package
@@ -50,7 +51,13 @@ vignettes: .conda/.r-package
 	$(RUN) $(PYTEST) --dist loadscope --nbval vignettes
 	rm -rf build/vignettes && mkdir -p build/vignettes
 	$(RUN) Rscript vignettes/render.R build/vignettes
-	diff vignettes/5-from-r.md build/vignettes/5-from-r.md
+	diff vignettes/from-r.md build/vignettes/from-r.md
+
+# Builds the manual as a site. It needs no network, and R only to read the help pages.
+docs: .conda/.dev
+	rm -rf build/site build/doctrees
+	$(RUN) sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 replicate: .venv/.core
 	MPLBACKEND=Agg .venv/bin/python -m replication

@@ -1,7 +1,7 @@
 """How often the 95% intervals cover the truth: `make coverage`.
 
-It writes the grid to docs/coverage.csv, and prints two tables. Give patterns for designs' titles as
-arguments to run and replace only those. Every draw is seeded.
+It writes the grid to docs/evidence/coverage.csv, and prints two tables. Give patterns for designs'
+titles as arguments to run and replace only those. Every draw is seeded.
 """
 
 import os
@@ -25,7 +25,7 @@ from benchmarks import designs
 from benchmarks.designs import DESIGNS, Design
 from benchmarks.tables import header, line, percent
 
-GRID = Path(__file__).parent.parent / "docs/coverage.csv"
+GRID = Path(__file__).parent.parent / "docs/evidence/coverage.csv"
 SHARES = ["slopes", "intercept", "risk", "warned", "refused"]
 MODELS = {
     "anchor": (anchorstats.AnchorRegression, "a"),

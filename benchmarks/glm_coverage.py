@@ -1,6 +1,6 @@
 """How often the 95% intervals cover for binary, count and cost outcomes: `make coverage`.
 
-It writes docs/glm_coverage.csv and prints it as a table. Every draw is seeded.
+It writes docs/evidence/glm_coverage.csv and prints it as a table. Every draw is seeded.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from benchmarks.coverage import MODELS
 from benchmarks.glm_designs import DESIGNS, Design
 from benchmarks.tables import header, line, percent
 
-GRID = Path(__file__).parent.parent / "docs/glm_coverage.csv"
+GRID = Path(__file__).parent.parent / "docs/evidence/glm_coverage.csv"
 ROWS = 1000
 # The estimator has no closed form, so a fit to so many rows stands for its population value. Its
 # error is a twentieth of a draw's, which takes under 0.1 points from a coverage.

@@ -7,9 +7,9 @@ It is written to be read: it checks no input, saves no work, and imports nothing
     one proxy: Z = W                     PAR              PTAR
     two proxies                          xPAR             xPTAR
 
-The letters are those of docs/method.md and docs/influence.md. D = [X, y] has no constant, and
-v = (-slopes, 1), so that D v is a residual. S_AB is the weighted covariance of A and B. Every table
-has one row for each observation.
+The letters are those of docs/theory/estimators.md and docs/theory/influence.md. D = [X, y] has no
+constant, and v = (-slopes, 1), so that D v is a residual. S_AB is the weighted covariance of A and
+B. Every table has one row for each observation.
 
 A row's *influence* on an estimate is the estimate's derivative as weight moves to that row from all
 the rows of its table. Arrays of influences list the training rows, and then the target's sample.

@@ -1,7 +1,7 @@
 """Influence functions, as linear combinations of the rows' scores.
 
 Here an influence function is the matrix of that combination, with one column for each score.
-docs/influence.md states the formulas.
+docs/theory/influence.md states the formulas.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Each row's scores, of which every influence function is a fixed combination.
 
 The scores do not depend on the strength of the set. So one pass gives their covariance, and the
-risk at any lambda is then algebra on small matrices. docs/influence.md states the formulas.
+risk at any lambda is then algebra on small matrices. docs/theory/influence.md states the formulas.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
 """The risk of predictors as fitted, from their residuals on folds that they did not see.
 
 The penalty is a product of two folds' covariances with the proxies, under a fit without both. The
-two are independent, so the product has no noise to correct for. docs/influence.md has the steps.
+two are independent, so the product has no noise to correct for. docs/theory/influence.md has the
+steps.
 """
 
 from collections.abc import Sequence

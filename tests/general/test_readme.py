@@ -1,8 +1,6 @@
-"""The README's example prints what the README shows, and the docs' links lead somewhere."""
+"""The README's example prints what the README shows."""
 
 import re
-
-import pytest
 
 from tests.helpers import ROOT
 
@@ -25,11 +23,3 @@ def test_the_example_is_the_demo():
 def test_the_r_example_is_the_demo():
     demo = (ROOT / "examples/demo.R").read_text()
     assert all(line in demo for line in block("r").splitlines())
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
-def test_links_lead_to_files(page):
-    links = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []

@@ -19,7 +19,7 @@ def test_a_targeted_logits_intervals_cover_and_its_risk_is_near_the_true_devianc
 
 
 def test_the_docs_show_the_stored_figures():
-    assert "\n".join(table(pd.read_csv(GRID))) in (ROOT / "docs/coverage.md").read_text()
+    assert "\n".join(table(pd.read_csv(GRID))) in (ROOT / "docs/evidence/coverage.md").read_text()
 
 
 @pytest.mark.parametrize("weight", [1.0, 100.0])

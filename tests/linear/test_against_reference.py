@@ -237,7 +237,7 @@ def test_the_reference_imports_only_numpy_and_the_standard_library():
 
 
 def test_the_docs_show_the_references_own_text():
-    page = (ROOT / "docs/method.md").read_text()
+    page = (ROOT / "docs/theory/estimators.md").read_text()
     section = page.split("\n## The estimates\n")[1].split("\n## ")[0]
     shown = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     core = [inspect.getsource(reference.objective), inspect.getsource(reference.estimate)]

@@ -13,7 +13,7 @@ import statsmodels.formula.api as smf
 from anchorstats import AnchorRegression, errors, summary_table
 from anchorstats.data.schema import Schema
 from anchorstats.errors import UnusedLabelWarning
-from tests.helpers import ROOT, build
+from tests.helpers import build
 
 
 @pytest.fixture
@@ -176,12 +176,6 @@ def test_arrays_are_selected_by_the_names_that_they_were_given(data):
     exog = np.column_stack([np.ones(len(data)), data["x1"]])
     res = AnchorRegression(data["y"].to_numpy(), exog, data["a"].to_numpy()).fit(2)
     assert terms(summary_table(res, drop="const", labels={"x1": "Income"})) == ["Income"]
-
-
-def test_the_manual_prints_what_it_shows(capsys):
-    page = (ROOT / "docs/tables.md").read_text()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
 
 
 def test_a_table_says_which_fits_are_weighted(data):

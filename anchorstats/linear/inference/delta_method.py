@@ -87,7 +87,7 @@ class DeltaMethod:
         return self._known[key]
 
     def _correct(self, objective: Objective) -> Correction:
-        """Take out the bias of order 1/n. docs/influence.md explains the terms."""
+        """Take out the bias of order 1/n. docs/theory/influence.md explains the terms."""
         fixed = self.estimator.influence_on(objective)
         fit = self.estimator.fit_influence
         influence = risk_influence(objective, fixed, fit)
