@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,7 @@ HERE = Path(__file__).parent
 PACKAGE = HERE.parent.parent / "r-wrapper"
 EXPORTS = re.findall(r"^export\((.+)\)$", (PACKAGE / "NAMESPACE").read_text(), re.MULTILINE)
 PANDOC = ["pandoc", "--from=html", "--to=gfm+definition_lists-raw_html", "--wrap=none"]
+PAGE_BREAK = "PAGEBREAK"
 
 
 def restyle(page: Tag, name: str) -> None:
@@ -42,32 +44,41 @@ def restyle(page: Tag, name: str) -> None:
         code.string = code.text.strip()
 
 
-def to_markdown(page: Tag) -> str:
-    done = subprocess.run(PANDOC, input=str(page), capture_output=True, text=True, check=True)
-    return done.stdout
+def render_help() -> tuple[dict[str, Tag], dict[str, list[str]]]:
+    """Give each help page as HTML, and the names that it describes."""
+    with TemporaryDirectory() as scratch:
+        subprocess.run(["Rscript", HERE / "help_pages.R", PACKAGE / "man", scratch], check=True)
+        aliases = json.loads(Path(scratch, "aliases.json").read_text())
+        html = {name: Path(scratch, f"{name}.html").read_bytes() for name in aliases}
+    return {name: BeautifulSoup(html[name], "html.parser").main for name in aliases}, aliases
+
+
+def to_markdown(pages: Iterable[Tag]) -> list[str]:
+    """Convert all the pages in one run, since pandoc can take a second to start."""
+    html = f"<p>{PAGE_BREAK}</p>".join(page.decode_contents() for page in pages)
+    done = subprocess.run(PANDOC, input=html, capture_output=True, encoding="utf-8", check=True)
+    return [text.lstrip() for text in done.stdout.split(PAGE_BREAK)]
 
 
 def write_pages(app: Sphinx) -> None:
     folder = Path(app.confdir) / "reference" / "r"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    rows = []
-    with TemporaryDirectory() as scratch:
-        subprocess.run(["Rscript", HERE / "help_pages.R", PACKAGE / "man", scratch], check=True)
-        aliases = json.loads(Path(scratch, "aliases.json").read_text())
-        for name, names in aliases.items():
-            html = Path(scratch, f"{name}.html").read_text(encoding="utf-8")
-            page = BeautifulSoup(html, "html.parser").main
-            functions = [alias for alias in names if alias in EXPORTS]
-            listed = ", ".join(f"`{function}`" for function in functions)
-            rows.append(f"| [{page.h2.text}]({name}.md) | {listed} |")
-            restyle(page, name)
-            labels = "".join(f"(r-{function})=\n" for function in functions)
-            (folder / f"{name}.md").write_text(labels + to_markdown(page), encoding="utf-8")
+    pages, aliases = render_help()
+    functions = {name: [alias for alias in aliases[name] if alias in EXPORTS] for name in pages}
 
-    table = "\n".join(["| help page | functions |", "|---|---|", *rows])
-    contents = "\n".join(["```{toctree}", ":hidden:", *aliases, "```"])
-    (folder / "index.md").write_text(f"# R\n\n{table}\n\n{contents}\n", encoding="utf-8")
+    index = ["# R", "", "| help page | functions |", "|---|---|"]
+    for name, page in pages.items():
+        listed = ", ".join(f"`{function}`" for function in functions[name])
+        index.append(f"| [{page.h2.text}]({name}.md) | {listed} |")
+    index += ["", "```{toctree}", ":hidden:", *pages, "```", ""]
+    (folder / "index.md").write_text("\n".join(index), encoding="utf-8")
+
+    for name, page in pages.items():
+        restyle(page, name)
+    for name, text in zip(pages, to_markdown(pages.values()), strict=True):
+        labels = "".join(f"(r-{function})=\n" for function in functions[name])
+        (folder / f"{name}.md").write_text(labels + text, encoding="utf-8")
 
 
 def setup(app: Sphinx) -> None:
