@@ -12,7 +12,7 @@ from anchorstats.glm.ordinary import Ordinary, fit_ordinary
 from anchorstats.glm.problem import GLMProblem
 from anchorstats.glm.risks.ball import ellipse_of, worst_loss
 from anchorstats.glm.risks.base import MeanLoss, Overflowed, overflows, plain_loss
-from anchorstats.glm.risks.landscape import Landscape
+from anchorstats.glm.risks.landscape import Landscape, Peak
 from anchorstats.glm.risks.reweighted import reweighted_loss
 from anchorstats.glm.risks.target import target_loss
 from anchorstats.glm.risks.truth import Truth
@@ -26,6 +26,8 @@ from anchorstats.numerics.rows import Rows
 SKETCH_ROWS = 20_000
 # That pays if the sketch has at most one row in so many.
 LEAST_STEP = 5
+# Noise under this share of the loss moves the ellipse too little to need a new search.
+SLIGHT_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +109,11 @@ class Judged:
             loss = target_loss(problem, self._truth(problem), shift.axes())
         return Overflowed(self.params, np.inf) if overflows(loss.value) else loss
 
-    def debiased(self, ball: Ball) -> float:
+    def debiased(self, ball: Ball, plug_in: Peak) -> float:
         """Give the worst case once the noise that the anchors fit is taken out of the ellipse."""
         ellipse = ellipse_of(self._truth(self.sample.problem), ball.strength, ball.debias)
+        if ball.strength * ball.debias < SLIGHT_NOISE:
+            return self._landscape.highest_near(ellipse, plug_in).value
         return self._landscape.highest(ellipse).value
 
     def _truth(self, problem: GLMProblem) -> Truth:

@@ -99,7 +99,7 @@ def infer(covariance: Covariance, estimators: Sequence[GLMEstimator]) -> list[GL
 def _value(question: Question, loss: MeanLoss) -> float:
     ball = question.shift
     if isinstance(ball, Ball) and ball.debias and isinstance(loss, WorstLoss):
-        return question.judged.debiased(ball)
+        return question.judged.debiased(ball, loss.peak)
     return loss.value
 
 

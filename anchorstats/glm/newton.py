@@ -15,6 +15,10 @@ from anchorstats.numerics.arrays import Floats
 TOLERANCE = 1e-8
 # The Hessian uses the fit of the step before, so that step must be short too.
 LAST_BUT_ONE = 1e-6
+# The last step is taken too, and leaves an error of about its square. Only the Hessian is from
+# before it. With many rows, six digits of that are accepted, to spare a pass.
+MANY_ROWS = 100_000
+SLACK = 100.0
 # Steps this short that no longer shrink are rounding, as with counts of very unequal size.
 ROUNDING_STEP = 1e-6
 # A step may raise the objective by this share, which rounding alone can do.
@@ -84,11 +88,14 @@ def minimise(
     current = evaluate(problem, penalty, start)
     if not np.isfinite(current.value):
         raise ConvergenceError("The deviance overflows at the start of the fit. Check any offset.")
+    slack = SLACK if problem.n >= MANY_ROWS else 1.0
+    tolerance = slack * TOLERANCE
+    last_but_one = slack * LAST_BUT_ONE
     last_length = np.inf
     for number in range(MOST_STEPS):
         step = _step(current, regularizer)
         length = float(np.linalg.norm(step))
-        is_settled = length < TOLERANCE and (penalty is None or last_length < LAST_BUT_ONE)
+        is_settled = length < tolerance and (penalty is None or last_length < last_but_one)
         is_rounding = last_length / 2 < length < ROUNDING_STEP
         if is_settled or is_rounding:
             _check_curvature(current, regularizer)

@@ -18,6 +18,8 @@ from anchorstats.numerics.rows import Job, Rows, Source, add, run
 from anchorstats.numerics.whitening import ABSENT
 
 Sums = TypeVar("Sums")
+# Exponentials and logarithms cost several plain sums, so threads pay for fewer rows.
+WORK_PER_CELL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +159,7 @@ class GLMProblem:
 
 def total(source: Source, terms: Callable[[Rows], Sums]) -> Sums:
     """Add up what a function gives for each chunk of some rows."""
-    return run(Job((source,), partial(_over_chunks, terms), splits=True))
+    return run(Job((source,), partial(_over_chunks, terms), splits=True, repeats=WORK_PER_CELL))
 
 
 def _over_chunks(terms: Callable[[Rows], Sums], rows: Rows) -> Sums | None:

@@ -12,7 +12,7 @@ from anchorstats import (
     errors,
 )
 from anchorstats.data.terms import encoder
-from anchorstats.glm import fitted
+from anchorstats.glm import fitted, newton
 from anchorstats.glm.risks import landscape
 from tests.glm.helpers import OUTCOMES, STATSMODELS, glm, outcomes, shifted, statsmodels_glm
 from tests.helpers import ALL_MODELS, assert_close
@@ -315,6 +315,8 @@ def test_a_large_fit_that_starts_from_a_part_of_its_rows_ends_where_any_does(
     found = []
     for size in (1000, 6000):
         monkeypatch.setattr(fitted, "SKETCH_ROWS", size)
+        monkeypatch.setattr(newton, "MANY_ROWS", size + 1)
+        monkeypatch.setattr(fitted, "SLIGHT_NOISE", 1.0 if size == 1000 else 0.0)
         monkeypatch.setattr(landscape, "SKETCH_ROWS", size)
         res = glm("binomial", data, regressors=regressors, anchors="a + b").fit(4)
         risk = res.worst_case_risk()

@@ -85,6 +85,12 @@ class Landscape:
                 best = max(best, self.climb(root, axes, start), key=lambda peak: peak.value)
         return best
 
+    def highest_near(self, ellipse: PositiveRoot, peak: Peak) -> Peak:
+        """Climb from the peak of an ellipse that is almost the same."""
+        axes = ellipse.vectors[:, ellipse.roots > 0]
+        (start,) = self.at(ellipse.matrix, (peak.u @ axes @ axes.T)[None])
+        return self.climb(ellipse.matrix, axes, start)
+
     @cached_property
     def _sketch(self) -> "Landscape":
         """Evenly spaced rows, whose landscape is much like the whole one."""
