@@ -215,7 +215,8 @@ def summary_table(
     asks_for_a_set = lam is not None or target is not None
     asks_for_risks = asks_for_a_set or not rows.is_default or not np.isclose(alpha, USUAL_ALPHA)
     lack_a_common_risk = differ_in_effects(members) or differ_in_losses([*records.values()])
-    if lack_a_common_risk and not asks_for_risks:
+    has_adapted = any(record.adaptation for record in records.values())
+    if (lack_a_common_risk or has_adapted) and not asks_for_risks:
         return side_by_side(records, None, alpha, layout)
     risks = judge(members, rows, lam=lam, target=target, with_mse=True)
     return side_by_side(records, risks, alpha, layout)

@@ -58,6 +58,8 @@ class Inputs:
     losses: Losses = field(default_factory=Losses)
     offsets: Offsets = NO_OFFSETS
     family: str = GAUSSIAN
+    # A row that is alone in a new absorbed level is of use only to `adapt`.
+    keeps_singletons: bool = False
 
     def with_extras(self, weights: object, absorb: object = None) -> "Inputs":
         """Read the weights and the fixed effects, each a column's name or its values."""
@@ -103,7 +105,7 @@ class Inputs:
             gaps=self._gaps,
             missing=self.missing,
             weights=self._weight_values,
-            absorb=self.absorb,
+            absorb=() if self.keeps_singletons else self.absorb,
             known=self.known or (),
         )
 

@@ -124,29 +124,35 @@ def read_offset(
 
 
 def design_like(
-    schema: Schema, data: object, weights: object = None, absorb: object = None
+    schema: Schema,
+    data: object,
+    weights: object = None,
+    absorb: object = None,
+    *,
+    argument: str = "on",
+    keeps_singletons: bool = False,
 ) -> Design:
-    """Build a design on a table of other rows.
+    """Build a design on a table of other rows, which the user gave as `argument`.
 
     The outcome and the regressors are encoded as in training. The proxies keep their transforms,
     but their factors take the levels of the new rows.
     """
     if not all(role.named for role in schema.roles):
         raise OptionError(
-            "This model was built from arrays without names, so `on=` cannot be a table. Pass a "
-            "model of the other rows."
+            f"This model was built from arrays without names, so `{argument}=` cannot be a table. "
+            "Pass a model of the other rows."
         )
-    frame = columns.as_frame(data, "on")
+    frame = columns.as_frame(data, argument)
     roles: list[Role] = []
     for position, described in enumerate(schema.roles):
         encoder = described.encoder
         if encoder is None:
-            roles.append(ArrayRole.of(read_part(described, frame, "on")))
+            roles.append(ArrayRole.of(read_part(described, frame, argument)))
             continue
         is_proxies = position > 1
         if is_proxies:
             encoder = encoder.reopen()
-        roles.append(FormulaRole(encoder, _variables(described, frame, "on"), len(frame)))
+        roles.append(FormulaRole(encoder, _variables(described, frame, argument), len(frame)))
     inputs = Inputs(
         table=Table.of(frame),
         roles=roles,
@@ -155,6 +161,7 @@ def design_like(
         known=schema.absorb,
         pooled=schema.pooled,
         family=schema.family,
+        keeps_singletons=keeps_singletons,
     )
     offset, exposure = offsets.columns_in(frame, schema)
     inputs = inputs.with_offsets(offset, exposure)

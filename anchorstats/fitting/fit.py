@@ -140,7 +140,8 @@ def verified(design: Design | None) -> Design:
     if design is None:
         raise DataError(
             "This needs the training rows, which are gone: they were removed with `remove_data`, "
-            "or were in a Dask data frame when the fit was saved."
+            "or were in a Dask data frame when the fit was saved, or the fit is an adapted one. "
+            "Risks can still be measured on other rows, with `on=`."
         )
     design.verify()
     return design

@@ -9,6 +9,7 @@ from anchorstats.data.families import GAUSSIAN, parse_family
 from anchorstats.data.new_rows import as_named_frame, read_offset, read_part
 from anchorstats.data.schema import Columns, Schema
 from anchorstats.errors import OptionError
+from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.cautions import about_risk, warn_of
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fixed_effects.demeaning import check_identified
@@ -98,6 +99,9 @@ class Prediction:
         coefficients = record.coefficients
         self._coefficients = coefficients
         self._risk = record.risk
+        if record.adaptation is not None:
+            noise = record.adaptation.noise
+            self._risk = Risk(noise, se=np.nan, plug_in=noise)
         self._matrix = np.array(matrix)
         self.row_labels = index
         self._offset = np.full(len(matrix), offset)
@@ -135,7 +139,8 @@ class Prediction:
         obs : bool
             Give an interval for a new outcome, and not for its prediction. Its variance is the
             fit's worst-case risk plus the prediction's own. With normal errors, at 95% or more, it
-            holds under every normal shift in the fitted set. At 80% it may not.
+            holds under every normal shift in the fitted set. At 80% it may not. For an adapted
+            fit, the new site's noise stands in for that risk.
         alpha : float
             One less the confidence level.
 

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from anchorstats.adaptation.scale import Scale
 from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.data.schema import Schema
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import Risk
 from anchorstats.fitting.options import FitOptions, Variant
+from anchorstats.fitting.site_records import Adaptation, TaughtPrior
 from anchorstats.numerics.arrays import Floats
 
 
@@ -80,6 +82,11 @@ class FitRecord:
     deviances: Deviances | None = None
     # Whether a linear fit's outcome is 0 or 1 in every row.
     is_binary: bool = False
+    # For `adapt`. A fit that holds its rows measures the `scale` when it is needed. An adapted fit
+    # has NaN for every figure of the training rows that depends on the coefficients.
+    scale: Scale | None = None
+    prior: TaughtPrior | None = None
+    adaptation: Adaptation | None = None
 
     @property
     def estimator(self) -> str:
@@ -124,6 +131,11 @@ class FitRecord:
     @property
     def short_name(self) -> str:
         """What heads the fit's column in a table."""
+        name = self._name_as_fitted
+        return name if self.adaptation is None else f"{name} adapted"
+
+    @property
+    def _name_as_fitted(self) -> str:
         regularizer = self.options.regularizer
         if regularizer is None:
             return self.least_squares if self.options.lam == 0 else self.estimator

@@ -2,6 +2,7 @@
 
 from anchorstats.errors import counted
 from anchorstats.fitting.record import FitRecord, ShiftContext
+from anchorstats.report.adapted import adapted_facts, describe_prior
 from anchorstats.report.numbers import largest_of, number
 from anchorstats.report.wording import family_of, listed, method, name_shifts
 
@@ -19,6 +20,10 @@ def facts(record: FitRecord) -> list[Fact]:
     rows.append(("Shifts", _shifts(record)))
     rows.append(("Rows", _rows(record)))
     rows.append(("Penalty" if record.options.regularizer else "Covariance", method(record)))
+    if record.adaptation is not None:
+        return rows + adapted_facts(record, record.adaptation)
+    if record.prior is not None:
+        rows.append(("Prior to adapt", describe_prior(record.prior)))
     rows += _goodness_of_fit(record)
     return rows
 
@@ -74,7 +79,7 @@ def _shifts(record: FitRecord) -> str:
         text += ", debiased"
     if options.reliability < 1:
         text += f", at a reliability of {options.reliability:g}"
-    if options.lam > 0:
+    if options.lam > 0 and record.adaptation is None:
         text += f": {_reach(record, options.lam)}"
     return text
 

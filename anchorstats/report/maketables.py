@@ -21,6 +21,8 @@ _R_SQUARED = {
     "adj_r2_within": "adjusted_within",
     "pseudo_r2": "pseudo",
 }
+# These describe how the original coefficients fit, so an adapted fit has none of them.
+_OF_TRAINING_ROWS = ("rmse", "deviance", "null_deviance")
 
 
 class _CovarianceInfo(TypedDict):
@@ -61,6 +63,8 @@ class MaketablesPlugin:
             return getattr(r_squared(self._fit), _R_SQUARED[key])
         loss = record.schema.loss.lower()
         risk_key = f"target_{loss}" if lam is None else f"worst_case_{loss}"
+        if record.adaptation is not None and key in (risk_key, *_OF_TRAINING_ROWS):
+            return None
         if key == risk_key and not is_penalised:
             warn_of(about_risk(record.risk))
             return record.risk.value
@@ -83,6 +87,8 @@ class MaketablesPlugin:
         if clusters and covariance.resamples:
             # Otherwise maketables would name the clusters alone, as it does for their sandwich.
             statistics["se_type"] = f"{covariance.name} by: {'+'.join(clusters)}"
+        if record.adaptation is not None and not is_penalised:
+            statistics["se_type"] = "posterior"
         return statistics.get(key)
 
     @property

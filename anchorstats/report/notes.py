@@ -7,6 +7,7 @@ from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import is_estimate
 from anchorstats.fitting.record import FitRecord
 from anchorstats.glm.inference import REWEIGHTED
+from anchorstats.report.adapted import adapted_notes
 from anchorstats.report.wording import ACTS_LINEARLY, list_sets
 
 # Normal draws give an interval from standard errors as wide as that from quantiles. One that is
@@ -19,6 +20,9 @@ OVERDISPERSED = 2.0
 
 def notes(record: FitRecord) -> list[str]:
     """List a fit's notes, the most important first."""
+    if record.adaptation is not None:
+        doubts = [f"In the original fit: {doubt}" for doubt in record.doubts]
+        return [*adapted_notes(record), *_about_columns(record), *doubts]
     if record.schema.is_linear:
         said = [_linear_guarantee(record), *_about_levels(record)]
         optimism = "An MSE in sample is optimistic."

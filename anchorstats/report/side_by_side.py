@@ -8,6 +8,7 @@ import pandas as pd
 
 from anchorstats.estimates.risk import risk_row
 from anchorstats.fitting.record import FitRecord
+from anchorstats.report.adapted import JUDGE_ELSEWHERE
 from anchorstats.report.layout import Layout
 from anchorstats.report.numbers import exponential, largest_of, number
 from anchorstats.report.summary import SummaryTable
@@ -160,6 +161,9 @@ def _setting_rows(records: Sequence[FitRecord], layout: Layout) -> list[Row]:
     lams = [record.options.lam for record in records]
     rows.append(["lambda", *("target" if lam is None else f"{lam:g}" for lam in lams)])
     rows.append(["Rows", *(f"{record.nobs:,}" for record in records)])
+    if any(record.adaptation for record in records):
+        counts = [f"{r.adaptation.n_rows:,}" if r.adaptation else "" for r in records]
+        rows.append(["Rows adapted to", *counts])
     extras = {
         "Weights": [schema.weights for schema in schemas],
         "Offset": [schema.offset for schema in schemas],
@@ -170,7 +174,9 @@ def _setting_rows(records: Sequence[FitRecord], layout: Layout) -> list[Row]:
             rows.append([label, *(extra.name if extra else "" for extra in of_each_fit)])
     if layout.effects:
         within = [
-            number(record.rsquared, layout.digits) if record.schema.absorb else ""
+            number(record.rsquared, layout.digits)
+            if record.schema.absorb and not record.adaptation
+            else ""
             for record in records
         ]
         rows.append(["Within R²", *within])
@@ -237,6 +243,8 @@ def _about_ratios(record: FitRecord) -> str:
 
 
 def _why_no_risks(records: Sequence[FitRecord]) -> str:
+    if any(record.adaptation for record in records):
+        return JUDGE_ELSEWHERE
     if differ_in_losses(records):
         return "The fits differ in their families, so no one loss can judge them all."
     return "The fits differ in their fixed effects, so no one set of shifts can judge them all."
@@ -247,6 +255,8 @@ def _about_errors(named: Mapping[str, FitRecord]) -> str:
     names_by_kind: dict[str, list[str]] = {}
     for name, record in named.items():
         kind = f"none ({method(record)})" if record.options.regularizer else method(record)
+        if record.adaptation is not None and record.has_errors:
+            kind = "posterior standard deviations"
         names_by_kind.setdefault(kind, []).append(name)
     kinds = list(names_by_kind)
     if len(kinds) > 1:

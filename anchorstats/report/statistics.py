@@ -24,6 +24,8 @@ class RSquared(NamedTuple):
 def r_squared(fit: Fit) -> RSquared:
     """Give a fit's R² of each kind. With fixed effects the overall ones need its rows."""
     record = fit.record
+    if record.adaptation is not None:
+        return RSquared(overall=None, adjusted=None)
     if not record.schema.is_linear:
         return RSquared(overall=None, adjusted=None, pseudo=record.rsquared)
     adjusted = record.adjusted(record.rsquared)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import risk_row
 from anchorstats.fitting.record import FitRecord
 from anchorstats.pickling import pickled_as
@@ -40,6 +41,8 @@ class SummaryTable(Summary):
 
 def summarise(record: FitRecord, alpha: float) -> Summary:
     """Lay out the settings, the coefficients, the risks and the notes."""
+    if record.adaptation is not None:
+        return _summarise_adapted(record, record.adaptation.before, alpha)
     if record.options.regularizer is not None:
         return _summarise_penalised(record)
     grids = [
@@ -105,6 +108,29 @@ def _risk_grid(record: FitRecord, alpha: float) -> Grid:
         label = f"  the same for {record.least_squares}"
         rows.append([label, number(ols_risk, largest=largest), "", "", "", ""])
     return Grid(rows, ["", "in sample", "estimate", "std err", *_limit_headings(alpha)])
+
+
+def _summarise_adapted(record: FitRecord, before: Coefficients, alpha: float) -> Summary:
+    """Set the coefficients before and after side by side."""
+    after = record.coefficients
+    columns = [before.params, after.params, after.params - before.params]
+    header = ["", "before", "after", "change"]
+    shown = np.arange(len(after.params))
+    ratios = []
+    said = notes(record)
+    if record.has_errors:
+        columns += [after.se(), *after.limits(alpha).T]
+        header += ["std dev", *_limit_headings(alpha)]
+        ratios = _ratio_grids(record, alpha)
+    elif len(shown) > MOST_SHOWN:
+        shown = np.argsort(before.params == 0, kind="stable")[:MOST_SHOWN]
+        said.insert(0, f"Of the {len(after.params):,} coefficients, {MOST_SHOWN} are shown.")
+    values = np.column_stack(columns)[shown]
+    largest = largest_of(values.ravel())
+    rows = []
+    for position, own in zip(shown, values, strict=True):
+        rows.append([record.names[position], *(number(value, largest=largest) for value in own)])
+    return Summary(title(record), [Grid(facts(record)), Grid(rows, header), *ratios], said)
 
 
 def _summarise_penalised(record: FitRecord) -> Summary:

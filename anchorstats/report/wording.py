@@ -36,7 +36,9 @@ def title(record: FitRecord) -> str:
     family = family_of(record)
     if family is not None:
         text = f"{family.title} {text}"
-    return f"Targeted {text}" if record.options.lam is None else text
+    if record.options.lam is None:
+        text = f"Targeted {text}"
+    return text if record.adaptation is None else f"{text}, Adapted"
 
 
 def training_label(loss: str) -> str:

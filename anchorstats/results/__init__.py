@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from anchorstats.checks import check_alpha
+from anchorstats.errors import counted
 from anchorstats.estimates.risk import is_estimate
+from anchorstats.fitting.adapting.scaling import ready_to_travel, to_save
 from anchorstats.fitting.cautions import about_risk, warn_of
 from anchorstats.fitting.fit import Fit
 from anchorstats.numerics.arrays import Floats
 from anchorstats.pickling import added_state, pickled_as, reads
 from anchorstats.report.maketables import MaketablesPlugin
+from anchorstats.results.adapting import AdaptMethods
 from anchorstats.results.assumptions import AssumptionMethods
 from anchorstats.results.base import Options, fit_of
 from anchorstats.results.coefficients import CoefficientMethods
@@ -33,7 +36,12 @@ __all__ = ["AnchorResults", "GLMResults", "fit_of", "judged_on", "results_class"
 
 
 class AnchorResults(
-    CoefficientMethods, PredictionMethods, RiskMethods, AssumptionMethods, MaketablesPlugin
+    CoefficientMethods,
+    PredictionMethods,
+    RiskMethods,
+    AssumptionMethods,
+    AdaptMethods,
+    MaketablesPlugin,
 ):
     """A fitted predictor: what statsmodels' results have, and its risk under shifts.
 
@@ -147,12 +155,15 @@ class AnchorResults(
         """
         from anchorstats.report.summary import summarise
 
-        risks = self._record.risk, self._record.training
-        warn_of(*(about_risk(risk) for risk in risks if not is_estimate(risk)))
+        if self._record.adaptation is None:
+            risks = self._record.risk, self._record.training
+            warn_of(*(about_risk(risk) for risk in risks if not is_estimate(risk)))
         return summarise(self._fit.full_record(), check_alpha(alpha))
 
     def remove_data(self) -> None:
-        """Let go of the rows. The summary, tests, predictions and `on=` still work.
+        """Let go of the rows. The summary, tests, predictions, `on=` and `adapt` still work.
+
+        A penalised fit is first refitted in five folds, since `adapt` needs its noise.
 
         Examples
         --------
@@ -165,7 +176,7 @@ class AnchorResults(
         >>> len(res.predict(data))
         20190
         """
-        self._fit = self._fit.without_rows()
+        self._fit = ready_to_travel(self._fit)
         self.model = model_of(self._record.variant, self._record.schema, None, type(self.model))
 
     def to_dict(self) -> dict[str, Any]:
@@ -186,7 +197,7 @@ class AnchorResults(
         >>> res.to_dict()["report"]["names"]
         ['Intercept', 'idp', 'hlthp']
         """
-        return files.as_plain(record.write_with_report(self._fit))
+        return files.as_plain(record.write_with_report(to_save(self._fit)))
 
     @staticmethod
     def from_dict(data: Mapping[str, Any], context: Options = None) -> "AnchorResults":
@@ -235,7 +246,8 @@ class AnchorResults(
         >>> res = AnchorRegression.from_formula(formula, data).fit(lam=5)
         >>> res.save("fit.anchor", remove_data=True)
         """
-        files.write(path, record.write(self._fit.without_rows() if remove_data else self._fit))
+        fit = ready_to_travel(self._fit) if remove_data else to_save(self._fit)
+        files.write(path, record.write(fit))
 
     @staticmethod
     def load(path: str | os.PathLike[str], context: Options = None) -> "AnchorResults":
@@ -273,6 +285,8 @@ class AnchorResults(
 
     def __repr__(self) -> str:
         shifts = "target" if self.lam is None else f"lambda = {self.lam:g}"
+        if self._record.adaptation is not None:
+            shifts += f", adapted to {counted(self._record.adaptation.n_rows, 'row')}"
         return f"<{self.estimator}, {shifts}: {self._record.schema.description}>"
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -284,7 +298,7 @@ class AnchorResults(
             model = model_of(fit.record.variant, fit.record.schema, fit.design)
         call = pickled_as(
             "AnchorResults",
-            saved=record.write(Fit(fit.full_record(), None)),
+            saved=record.write(Fit(to_save(fit).full_record(), None)),
             context=context_of(fit.record.schema),
             model=model,
             subclass=None if type(self) is results_class(fit) else type(self),

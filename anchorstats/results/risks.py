@@ -263,7 +263,7 @@ class RiskMethods(ResultsBase):
 
     def _has_recorded(self, rows: JudgedOn) -> bool:
         """Say whether the record already holds the fit's own risks on these rows."""
-        return rows.is_default and self._fit.has_errors
+        return rows.is_default and self._fit.has_errors and self._record.adaptation is None
 
 
 def judged_on(on: object, cov_kwds: Options, folds: int | None, rng: Seed) -> JudgedOn:

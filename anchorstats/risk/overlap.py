@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from anchorstats.data.design import Design
 from anchorstats.errors import OverlapWarning, warn
 from anchorstats.fitting.fit import Fit
+from anchorstats.fitting.site_records import Labelled
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.risk.absorbed_effects import same_groups
+from anchorstats.risk.repeats import count_repeats, hashed, pair_by_label
 
 # Discrete rows repeat by chance, but so many in a row do not.
 RUN = 32
@@ -32,7 +34,7 @@ FEWEST_MATCHED = 20
 PRIOR_COUNT = 3
 
 # One number for each row, which identical rows share.
-Hashes = NDArray[np.uint64]
+Hashes = Ints
 
 SUSPICION = (
     "Some of the rows that judge a fit repeat its training rows more often than chance suggests. "
@@ -66,12 +68,14 @@ def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
     same_error = n == fit.record.nobs and np.isclose(mse, training_mse, rtol=SAME_MSE, atol=0.0)
     if not design.in_memory:
         return Overlap(n if same_error else 0)
-    new = _hashed(np.hstack(design.rows.blocks[:2]))
+    new = row_values(design)
+    if fit.record.adaptation is not None:
+        return _with_labelled(fit.record.adaptation.labelled, design, new)
     if same_error and len(np.unique(new)) >= MANY_KINDS:
         return Overlap(n)
     if training is None or not training.in_memory:
         return Overlap(0, is_suspected=bool(same_error))
-    old = _hashed(np.hstack(training.rows.blocks[:2]))
+    old = row_values(training)
     ways_to_pair = [
         (training.index, design.index),
         (training.rows.regressors, design.rows.regressors),
@@ -80,7 +84,7 @@ def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
     shared = 0
     for of_old, of_new in ways_to_pair:
         if of_old.size and of_new.size:
-            in_old, in_new = _paired(_hashed(of_old), _hashed(of_new))
+            in_old, in_new = _paired(hashed(of_old), hashed(of_new))
             shared = max(shared, _count_identical(old, new, training.rows.outcome, in_old, in_new))
     if shared:
         return Overlap(shared)
@@ -88,6 +92,20 @@ def find_overlap(fit: Fit, design: Design, n: int, mse: float) -> Overlap:
     new_runs = _varied_runs(new, design.rows.outcome)
     is_suspected = _repeat_too_often(old, new) or _repeat_too_often(old_runs, new_runs)
     return Overlap(0, is_suspected)
+
+
+def row_values(design: Design) -> Hashes:
+    """Hash each row's regressors and outcome."""
+    return hashed(np.hstack(design.rows.blocks[:2]))
+
+
+def _with_labelled(labelled: Labelled | None, design: Design, new: Hashes) -> Overlap:
+    """The rows that a fit was adapted to count as its training rows."""
+    if labelled is None:
+        return Overlap(0)
+    paired = pair_by_label(labelled.labels, hashed(design.index))
+    shared = count_repeats(labelled.values, new, paired)
+    return Overlap(shared, is_suspected=not shared and _repeat_too_often(labelled.values, new))
 
 
 def warn_of_overlap(overlap: Overlap, n: int) -> list[str]:
@@ -148,7 +166,7 @@ def training_positions(fit: Fit, design: Design, told: ArrayLike | None = None) 
 
 def _unique_labels(index: pd.Index) -> pd.MultiIndex:
     """Tell repeated labels apart by how often each has come before."""
-    labels = pd.Series(_hashed(index))
+    labels = pd.Series(hashed(index))
     return pd.MultiIndex.from_arrays([labels, labels.groupby(labels).cumcount()])
 
 
@@ -167,8 +185,3 @@ def _repeat_too_often(old: Hashes, new: Hashes) -> bool:
     # The rule is rough, so allow twice its count and four of a Poisson count's deviations.
     most_by_chance = PRIOR_COUNT + 2 * by_chance + 4 * np.sqrt(by_chance)
     return bool(n_matches >= most_by_chance)
-
-
-def _hashed(values: Floats | pd.Index) -> Hashes:
-    table = values if isinstance(values, pd.Index) else pd.DataFrame(values)
-    return pd.util.hash_pandas_object(table, index=False).to_numpy()

@@ -1,6 +1,7 @@
 """The part "estimate" of a record: the numbers that a fit found."""
 
 import dataclasses
+import math
 
 from anchorstats.covariance.sampling_error import Dependence
 from anchorstats.data.schema import Schema
@@ -91,7 +92,8 @@ def _read_dependence(estimate: Record) -> Dependence:
 
 def _read_risk(saved: Record) -> Risk:
     risk = Risk(**saved)
-    if min(risk.value, risk.plug_in) > 0:
+    # An adapted fit has NaN for its risks.
+    if min(risk.value, risk.plug_in) > 0 or math.isnan(risk.value):
         return risk
     # Format 1 may hold a corrected value that is not positive, which is no estimate of an MSE.
     uncorrected = corrected(plug_in=risk.plug_in, value=risk.value, se=risk.se)

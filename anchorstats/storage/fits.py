@@ -6,6 +6,7 @@ from anchorstats.fitting.cautions import about_target
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.fitting.options import VARIANTS
 from anchorstats.fitting.record import FitRecord
+from anchorstats.storage.adaptations import read_new_site, write_new_site
 from anchorstats.storage.estimates import read_estimate, write_estimate
 from anchorstats.storage.formula_check import check_formula, sample_predictions
 from anchorstats.storage.records import FORMAT, VERSION, Record, reading
@@ -32,6 +33,7 @@ def write(fit: Fit) -> Record:
         "request": write_request(record.options),
         "labels": write_row_keys(record.options.covariance.row_keys),
         "estimate": write_estimate(record),
+        "new_site": write_new_site(record),
         "rows": rows,
     }
 
@@ -50,6 +52,7 @@ def read(saved: Record, context: Context | None) -> Fit:
         options = read_request(saved["request"], saved["labels"])
         variant = replace(VARIANTS[saved["model"]], rank=estimate["proxies"].get("rank"))
         record = read_estimate(estimate, variant=variant, schema=schema, options=options)
+        record = replace(record, **read_new_site(saved.get("new_site")))
         if "doubts" not in estimate:
             record = replace(record, doubts=_doubts_before_format_3(record))
         design = None

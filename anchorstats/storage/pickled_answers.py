@@ -117,7 +117,7 @@ def _read_prediction(
     which: str = "mean",
 ) -> Prediction:
     # A prediction takes only these two things from a fit's record.
-    record = cast(FitRecord, SimpleNamespace(coefficients=coefficients, risk=risk))
+    record = cast(FitRecord, SimpleNamespace(coefficients=coefficients, risk=risk, adaptation=None))
     return Prediction(record, matrix, index, offset, family, which)
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from anchorstats.adaptation.prior import VAGUE
 from anchorstats.covariance.bootstrap import INTERVALS
 from anchorstats.data.families import GAUSSIAN
 from anchorstats.glm.families import FAMILIES
@@ -34,6 +35,7 @@ _EXTRA: Form = {"name": str, "is_column": bool}
 _DEVIANCES: Form = {"deviance": Real, "null_deviance": Real, "pearson_chi2": Real}
 _COVARIANCE: Form = {"maxlags": int, "reps": int, "seed": int, "block_length": int | None}
 _TARGET_ROWS: Form = {"matrix": np.ndarray, "codes": _ARRAY, "dropped": int}
+_ADAPTATION: Form = {"n_rows": int, "level": Real, "slopes": Real, "noise": Real, "dropped": dict}
 _RECORD: Form = {
     "schema": {
         "outcome": _COLUMNS,
@@ -81,6 +83,8 @@ def check_record(record: Record) -> None:
     _check_risk(record["estimate"]["training"])
     if record["rows"] is not None:
         _check_rows(record)
+    if record.get("new_site") is not None:
+        _check_new_site(record["new_site"], len(record["schema"]["regressors"]["names"]))
 
 
 def _check_schema(schema: Record) -> None:
@@ -178,6 +182,27 @@ def _check_rows(record: Record) -> None:
     columns = [rows[name] for name in ("outcome", "index", "weights", "levels", "absorbed")]
     for column in [*columns, offset, *record["labels"]["keys"], *further_codes]:
         _require("rows", column is None or column.shape == (n,))
+
+
+def _check_new_site(saved: Record, n_params: int) -> None:
+    scale = saved["scale"]
+    for name in ("dispersion", "fisher_weight", "mean_weight"):
+        _require(name, scale[name] > 0)
+    _require("whitening", len(scale["whitening"]) == n_params)
+    _require("constant", scale["constant"].shape == (n_params,))
+    if saved["prior"] is not None:
+        weights = saved["prior"]["weights"]
+        _require("prior", weights.shape == VAGUE.shape and (weights > 0).all())
+    adaptation = saved["adaptation"]
+    if adaptation is None:
+        return
+    _check_form(adaptation, _ADAPTATION, "adaptation")
+    _require("before", adaptation["before"]["params"].shape == (n_params,))
+    labelled = adaptation["labelled"]
+    if labelled is not None:
+        _require("labelled", labelled["regressors"].shape == (adaptation["n_rows"], n_params))
+        for name in ("outcome", "weights", "offset", "labels", "values"):
+            _require("labelled", labelled[name].shape == (adaptation["n_rows"],))
 
 
 def _check_form(value: Any, form: Form, field: str) -> None:

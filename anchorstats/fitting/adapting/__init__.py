@@ -1,0 +1,1 @@
+"""Adapts a fit to labelled rows of a new site. The maths is in `adaptation`."""
