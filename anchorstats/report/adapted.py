@@ -38,7 +38,7 @@ def _size(change: float, unit: float) -> str:
 
 def describe_prior(prior: TaughtPrior | None) -> str:
     if prior is None:
-        return "vague, as no `groups` were given"
+        return "vague, as no groups of training rows were given"
     text = f"taught by {counted(prior.n_used, 'group')} of {prior.column}"
     if prior.n_used < prior.n_groups:
         text += f"; {prior.n_groups - prior.n_used:,} more could not be predicted from the others"

@@ -51,7 +51,7 @@ bca_tails <- function(tails, bias, acceleration) {
 
 # Limits for a new outcome, whose variance is the worst-case risk plus the prediction's own.
 outcome_limits <- function(fit, rows, level) {
-  risk <- own_risk(fit, "risk")$value
+  risk <- if (is_adapted(fit)) fit$adaptation$noise else own_risk(fit, "risk")$value
   # An estimate that is not positive bounds nothing.
   noise <- if (risk > 0) risk else Inf
   se <- sqrt(combination_errors(fit, rows)^2 + noise)

@@ -88,7 +88,7 @@ encode_alike <- function(a, b) {
 }
 
 # Read the `wanted` ones of a fit's weights, clusters, periods and fixed effects in other rows.
-extras_on <- function(fit, data, wanted, keys = list()) {
+extras_on <- function(fit, data, wanted, keys = list(), argument = "on") {
   given <- without_nulls(fit$given)
   given <- given[intersect(wanted, names(given))]
   for (name in setdiff(names(given), names(keys))) {
@@ -96,8 +96,16 @@ extras_on <- function(fit, data, wanted, keys = list()) {
       option_error(
         "The fit's `",
         name,
-        "` is not a column of the rows in `on`. ",
-        if (name %in% c("cluster", "time")) "Give it again beside `on`." else "Pass a fit of them."
+        "` is not a column of the rows in ",
+        in_backticks(argument),
+        ". ",
+        if (name %in% c("cluster", "time")) {
+          "Give it again beside `on`."
+        } else if (argument == "on") {
+          "Pass a fit of them."
+        } else {
+          "Fit the model with a column of its data, and give the new rows that column."
+        }
       )
     }
   }

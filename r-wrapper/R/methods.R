@@ -149,9 +149,10 @@ model.matrix.anchor_lm <- function(object, data = NULL, ...) {
   }
   part <- object$parts[[regressor_role]]
   if (is.null(data) && is.null(part$aliases) && !is.null(object$assign)) {
-    return(structure(object$x, assign = object$assign, contrasts = object$contrasts))
+    x <- needs_rows(object, "x")
+    return(structure(x, assign = object$assign, contrasts = object$contrasts))
   }
-  frame <- data %||% object$model
+  frame <- data %||% needs_rows(object, "model")
   # A model frame holds variables such as `log(x)` already evaluated.
   is_model_frame <- !is.null(attr(frame, "terms")) && all(variables_of(part) %in% names(frame))
   if (is_model_frame) {
@@ -170,7 +171,7 @@ variables_of <- function(part) names(attr(part$terms, "dataClasses"))
 #' @export
 model.frame.anchor_lm <- function(formula, ...) {
   refuse_dots(...)
-  made_in_r(formula)$model
+  needs_rows(made_in_r(formula), "model")
 }
 
 #' @rdname anchor_lm-methods

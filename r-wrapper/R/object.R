@@ -61,6 +61,7 @@ new_anchor_lm <- function(header, vectors, row_names = NULL) {
     notes = unlist(report$notes),
     description = report$description,
     absorbed = read_absorbed(record$schema, estimate),
+    adaptation = read_adaptation(record$new_site$adaptation),
     recipe = c(report$recipe, list(omitted = names(record$schema$regressors$omitted))),
     record = list(header = header, vectors = vectors)
   )
@@ -85,6 +86,10 @@ read_record <- function(header, vectors) {
     parsed$schema[[role]] <- parsed$schema[[role]][c("names", "encoder", "omitted")]
   }
   read_values(parsed, vectors)
+}
+
+read_adaptation <- function(saved) {
+  if (!is.null(saved)) list(before = saved$before$params, nobs = saved$n_rows, noise = saved$noise)
 }
 
 coefficient_names <- function(record) {

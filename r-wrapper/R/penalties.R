@@ -25,6 +25,9 @@ needs_errors <- function(fit) {
 }
 
 needs_risk_in_sample <- function(fit) {
+  if (is_adapted(fit)) {
+    option_error("An adapted fit can be judged only on further rows of its site, in `on`.")
+  }
   if (is_penalised(fit)) {
     option_error(
       "A penalised fit's error in sample is optimistic by an unknown amount. Use `folds = 10`, ",

@@ -57,20 +57,22 @@ vcov_as_written <- function(f, column) {
 glance_custom.anchor_lm <- function(x, ...) {
   needs_errors(x)
   shown <- function(value) format(value, digits = 3, nsmall = 3)
-  limits <- stats::confint(x$risk)
-  rows <- list(
-    format(x$lambda %||% "target"),
-    shown(x$training_risk$plug_in),
-    shown(x$risk$value),
-    sprintf("[%s, %s]", shown(limits[[1]]), shown(limits[[2]]))
-  )
-  own_set <- paste(x$risk_label, "(own set)")
-  names(rows) <- c("lambda", training_label(x), own_set, "Its 95% interval")
+  rows <- list(lambda = format(x$lambda %||% "target"))
+  if (is_adapted(x)) {
+    rows[["Rows adapted to"]] <- format(x$adaptation$nobs)
+  } else {
+    limits <- stats::confint(x$risk)
+    rows[[training_label(x)]] <- shown(x$training_risk$plug_in)
+    rows[[paste(x$risk_label, "(own set)")]] <- shown(x$risk$value)
+    rows[["Its 95% interval"]] <- sprintf("[%s, %s]", shown(limits[[1]]), shown(limits[[2]]))
+  }
   # NA removes the rows of `glance()` that these replace.
   rows[training_column(x)] <- NA
   rows[c("risk", "risk.std.error", "risk.conf.low", "risk.conf.high")] <- NA
   rows[c("within.r.squared", "deviance.explained")] <- NA
-  rows$`Deviance explained` <- if (is_glm(x)) sprintf("%.3f", overall_r_squared(x))
+  rows$`Deviance explained` <- if (is_glm(x) && !is_adapted(x)) {
+    sprintf("%.3f", overall_r_squared(x))
+  }
   rows$r2.within <- if (!is.null(x$absorbed)) x$r.squared
   rows[sprintf("FE: %s", absorbed_names(x))] <- "X"
   list2DF(rows)

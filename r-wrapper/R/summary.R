@@ -40,7 +40,8 @@ shared_summary <- function(fit, level) {
     list(
       aliased = is_aliased(fit),
       coefficients = coefficient_table(fit),
-      risk = risk_table(fit, level),
+      adapted = if (is_adapted(fit)) adapted_table(fit, level),
+      risk = if (!is_adapted(fit)) risk_table(fit, level),
       ols_risk = if (!isTRUE(fit$lambda == 0)) fit$ols_risk,
       least_squares = least_squares(fit),
       conf_int = if (fit$interval != "normal") stats::confint(fit, level = level)
@@ -91,7 +92,11 @@ print.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3), ...) {
     print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
   }
   cat("\n")
-  write_wrapped(paste0(x$risk_label, ": ", format(x$risk, digits = digits)))
+  if (is_adapted(x)) {
+    write_wrapped(paste0("Adapted to ", counted(x$adaptation$nobs, "row"), "."))
+  } else {
+    write_wrapped(paste0(x$risk_label, ": ", format(x$risk, digits = digits)))
+  }
   invisible(x)
 }
 
@@ -111,7 +116,9 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     print_residuals(x$deviance.resid, "Deviance Residuals:", digits)
   }
   cat("Coefficients:\n")
-  if (is_penalised(x)) {
+  if (!is.null(x$adapted)) {
+    print(x$adapted, digits = digits)
+  } else if (is_penalised(x)) {
     print_penalised(stats::setNames(x$coefficients[, 1], rownames(x$coefficients)), digits)
   } else {
     stats::printCoefmat(x$coefficients, digits = digits, ...)
@@ -127,7 +134,9 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
     cat("\nExponentiated:\n")
     print(x$ratios, digits = digits)
   }
-  print_risks(x, digits)
+  if (is.null(x$adapted)) {
+    print_risks(x, digits)
+  }
   facts <- paste0(names(x$facts), ": ", x$facts)
   notes <- paste("*", x$notes)
   writeLines(c("", strwrap(c(facts, notes), width = 80, exdent = 2)))

@@ -128,7 +128,7 @@ glance.anchor_glm <- function(x, conf.level = 0.95, ...) {
 
 # `measures` say how well the fit does in sample, in the terms of its own class.
 glance_row <- function(fit, measures, level) {
-  limits <- stats::confint(fit$risk, level = level)
+  limits <- if (is_adapted(fit)) c(NaN, NaN) else stats::confint(fit$risk, level = level)
   data.frame(
     estimator = fit$estimator,
     lambda = fit$lambda %||% NA_real_,

@@ -8,6 +8,9 @@ update.anchor_lm <- function(
   ...,
   evaluate = TRUE
 ) {
+  if (is_adapted(object)) {
+    option_error("An adapted fit cannot be updated. Update the original fit, and adapt that.")
+  }
   call <- as.list(made_in_r(object)$call)
   if (!is.null(formula.)) {
     call$formula <- stats::formula(stats::update(object$formula, formula.))

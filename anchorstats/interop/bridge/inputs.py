@@ -71,10 +71,12 @@ def read_part(spec: Spec) -> Part:
     return Part(described, np.asarray(spec["values"], np.float64), codes)
 
 
-def read_design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design:
+def read_design(
+    spec: Spec, known: tuple[Absorbed, ...] | None = None, *, to_adapt: bool = False
+) -> Design:
     """Build a design on rows that R has already chosen.
 
-    If the rows are to judge a fit, `known` holds the factors that this fit absorbed.
+    If the rows are to judge a fit, or `to_adapt` it, `known` holds the factors that it absorbed.
     """
     parts = [read_part(role) for role in spec["parts"]]
     outcome = parts[0].matrix
@@ -94,22 +96,23 @@ def read_design(spec: Spec, known: tuple[Absorbed, ...] | None = None) -> Design
         losses=read_losses(spec),
         offsets=read_offset(spec),
         family=parse_family(spec.get("family", GAUSSIAN), absorb=absorb),
+        keeps_singletons=to_adapt,
     )
     inputs = inputs.with_extras(read_weights_column(spec), absorb)
-    inputs = _with_absorbed_described(inputs)
+    inputs = _with_absorbed_described(inputs, judges=known is not None and not to_adapt)
     design = inputs.design()
     # R has dropped the incomplete training rows. Those of a target or of groups are dropped here.
     schema = replace(design.schema, missing="drop")
     return replace(design, schema=schema, inputs=replace(inputs, missing="drop"))
 
 
-def _with_absorbed_described(inputs: Inputs) -> Inputs:
+def _with_absorbed_described(inputs: Inputs, *, judges: bool) -> Inputs:
     absorb = []
     for factor, codes in inputs.absorb:
         # R names a factor after the argument if it came as values.
         described = replace(factor, is_column=factor.name != "absorb")
         # A fit that is judged has its cells as crossed columns, so its judge's must match.
-        if inputs.known is not None:
+        if judges:
             described = as_crossed(described)
         absorb.append((described, codes))
     return replace(inputs, absorb=tuple(absorb))
