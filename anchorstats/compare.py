@@ -177,6 +177,31 @@ def summary_table(
     OptionError
         If a name in `keep` or `drop` is in no fit.
 
+    Notes
+    -----
+    The shifts are measured with the last fit's proxies, weights and reliability. If no lambda is
+    above zero, the default is the last fit's target. With `on` or `folds`, the table also has the
+    plain MSE there. A table with no risks refuses `lam`, `on`, `target`, `folds` and `alpha`, but
+    `compare_risk` with `shift=False` still compares the plain MSEs of fits that differ in `absorb`.
+
+    In `keep` and `drop`, "g" selects `g[T.south]` and `g[T.west]`, also from `C(g)`. The order
+    within a product of up to four parts does not matter. So `x:u` and `u:x` share a row under the
+    first fit's spelling, as do the effects of `site:t` and `t:site`.
+
+    The labels `{"x": "Income", "g": "Region"}` show `x:g[T.west]` as "Income × Region [west]". A
+    label for `g[T.west]`, `x:g` or `x:g[T.west]` replaces that much of the name. Labels do not
+    reach the notes.
+
+    `digits` runs from 0 to 15. Stars come from `pvalues`, which under the bootstrap rest on the
+    standard error, and with `exponentiate` test a ratio of one. Penalised fits get none. Only
+    `exponentiate` changes the numbers in `to_frame`.
+
+    Every format has the caption and the notes. Names, labels, captions and notes are text and never
+    markup, also in the statsmodels tables under `tables`. In CSV, text that a spreadsheet would
+    evaluate, such as `=1+1`, gets an apostrophe in front, but a negative number does not. Under
+    pdflatex, the LaTeX sets Greek, accented Latin, superscripts, subscripts and the common symbols.
+    Any other character gives a `LatexWarning`.
+
     Examples
     --------
     >>> from anchorstats import AnchorRegression, summary_table

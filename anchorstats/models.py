@@ -179,6 +179,16 @@ class Model(Specification):
         NoMinimiserError
             If the objective is not convex, as happens with two proxies and a large `lam`.
 
+        Notes
+        -----
+        The bootstrap takes `reps`, by default 999. Its `scheme` is "pairs" or "bayesian", and its
+        `interval` is "percentile", "bca" or "normal". `time` is whole numbers or dates, and by
+        default the order of the rows. With a `family`, HC3 and the jackknife of rows refit once for
+        each row, so they suit only small samples.
+
+        A target table is weighted by the fit's column of weights. If it lacks that, a warning and
+        the summary say that its rows count equally.
+
         Examples
         --------
         >>> from anchorstats import AnchorRegression
@@ -352,6 +362,15 @@ class Model(Specification):
         -------
         CrossValidation
             The scores, and the best lambda and penalty.
+
+        Notes
+        -----
+        `alphas="auto"` picks 20 penalties, or more if the columns' units differ greatly. A
+        splitter, `alphas` and `debias` need the rows in memory.
+
+        Without a penalty, a regressor's level that only the held-out rows have gets the mean effect
+        of the other levels, as it does in `backtest` and under `folds=`. An absorbed level gets its
+        own effect, which flatters that group's MSE at every lambda.
 
         Examples
         --------

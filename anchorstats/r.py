@@ -38,6 +38,16 @@ def to_r(results: AnchorResults) -> "ListSexpVector":
     MissingDependencyError
         Without R, rpy2, or the R package at this version.
 
+    Notes
+    -----
+    In R, `predict` reproduces columns, factors with any contrasts, interactions, arithmetic,
+    comparisons, common numpy functions, `center` and `scale`. It reads any offset or exposure from
+    its column. It gives an error for any other term, such as a spline, for a formula that lost a
+    column to `collinear="drop"`, and for levels that are dates.
+
+    The fit has no R formula or table. So `update`, emmeans and marginaleffects do not take it, and
+    `cross_validate`, `backtest` and `risk_of` need their column as values.
+
     Examples
     --------
     >>> from anchorstats.r import to_r

@@ -192,6 +192,16 @@ class AnchorRegressor(MultiOutputMixin, RegressorMixin, _AnchorEstimator):
     coef_, intercept_ : ndarray
         The slopes and the intercept on the link scale, with a row for each of several outcomes.
 
+    Notes
+    -----
+    A linear fit takes one outcome or several. Several sets of proxies are a list in `anchors=`, or
+    are split by `proxy_sets`, which a search needs. `SelectFromModel` treats a lasso as it does
+    `Lasso`.
+
+    With another `family` there is one outcome, and `predict` gives its mean. `score` is still R²,
+    so give a search a `scoring` such as "neg_mean_poisson_deviance". For an offset or an exposure,
+    use the models.
+
     Examples
     --------
     >>> from anchorstats.sklearn import AnchorRegressor
@@ -337,6 +347,11 @@ class AnchorClassifier(ClassifierMixin, _AnchorEstimator):
         The two labels, in order. The model is of the chance of the second.
     coef_, intercept_ : ndarray
         One row of slopes and one intercept, shaped as in scikit-learn's `LogisticRegression`.
+
+    Notes
+    -----
+    The two classes may have any labels. For more, wrap it in `OneVsRestClassifier`, and use
+    `anchor_columns`.
 
     Examples
     --------

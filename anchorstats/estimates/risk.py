@@ -19,7 +19,7 @@ DOUBTFUL_SHARE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """A mean squared error under a shift, with its sampling error.
+    """A mean squared error or mean deviance under a shift, with its sampling error.
 
     Parameters
     ----------

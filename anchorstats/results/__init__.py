@@ -45,7 +45,7 @@ class AnchorResults(
 ):
     """A fitted predictor: what statsmodels' results have, and its risk under shifts.
 
-    Values have pandas labels if the model's input had them.
+    Values have pandas labels if the model's input had them. There is no likelihood, and so no AIC.
 
     Parameters
     ----------
@@ -237,6 +237,11 @@ class AnchorResults(
         remove_data : bool
             Leave the rows out of the file. This object keeps them.
 
+        Notes
+        -----
+        It writes beside `path` and then renames, so a failure leaves the old file whole. It
+        replaces only a regular file that may be written.
+
         Examples
         --------
         >>> from anchorstats import AnchorRegression
@@ -326,6 +331,14 @@ class GLMResults(FamilyMethods, AnchorResults):
     ----------
     model, fit
         What a model's `fit` supplies.
+
+    Notes
+    -----
+    For proportions, a risk is the mean deviance of one trial, and `mse` is that of the proportions.
+    `deviance` is statsmodels' sum, which leaves out the trials' own noise.
+
+    `backtest`, `worst_shift`, `sensitivity`, `invariance_test` and `variance_test` rest on a
+    squared error, and are refused.
 
     Examples
     --------

@@ -29,6 +29,11 @@ class AssumptionMethods(ResultsBase):
         Backtest
             A table of the groups' errors and bounds, and a verdict.
 
+        Notes
+        -----
+        It needs a linear fit with a constant, no `absorb` and rows in memory. It takes up to 500
+        groups.
+
         Examples
         --------
         >>> from anchorstats import AnchorRegression
@@ -48,6 +53,10 @@ class AssumptionMethods(ResultsBase):
         -------
         InvarianceTest
             The score test under the fit's covariance, or the nearest sandwich if that resamples.
+
+        Notes
+        -----
+        A factor among the anchors may have up to 1,000 levels.
 
         Examples
         --------

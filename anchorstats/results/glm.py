@@ -63,8 +63,10 @@ class FamilyMethods(ResultsBase):
     ) -> MarginalEffects:
         """Estimate how the predicted mean changes with each regressor.
 
-        Each column of `exog` moves alone, as in statsmodels, so a variable that enters several
-        terms has no one effect. These are changes in a prediction, and need not be causal.
+        Each term moves alone, as in statsmodels, while all others stay fixed. So `age` and
+        `I(age**2)` get an effect each, and neither is the effect of age. The same goes for an
+        interaction and its parts. For a variable's whole effect, compare `predict` on two tables
+        that differ in it. These are changes in a prediction, and need not be causal.
 
         Parameters
         ----------

@@ -99,6 +99,10 @@ class PredictionMethods(ResultsBase):
         Prediction
             The predictions, with `se_mean`, `conf_int` and `summary_frame`.
 
+        Notes
+        -----
+        With a `family`, there is no interval for a new outcome.
+
         Examples
         --------
         >>> from anchorstats import AnchorRegression

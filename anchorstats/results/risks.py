@@ -54,6 +54,24 @@ class RiskMethods(ResultsBase):
         Risk
             The estimate with its interval. A linear fit's is corrected for its optimism.
 
+        Notes
+        -----
+        With `on`, clusters, periods and weights are read from the same columns as in training. For
+        a fit from unnamed arrays, `on` must be a model whose regressors are in the same order. A
+        model brings its own rows and units. With `absorb`, a new level's effect is estimated from
+        its rows if it has two or more, and the `note` says so.
+
+        The training rows in `on` give the in-sample answer. If only some rows are training rows,
+        there is an `OverlapWarning`. They are recognised if pairing rows by their labels,
+        regressors or proxies gives identical rows without exception, over at least ten changes of
+        the outcome. Rows that only repeat training rows more often than chance suggests give the
+        warning and a `note`, and are never refused. In discrete data, training rows that are
+        shuffled, relabelled and mixed with as many others can pass unseen. A partial overlap is
+        never seen with a Dask data frame, or once a fit has let go of its rows, and such a fit
+        refuses its whole training table.
+
+        `folds` runs from 4 to 30. The rows must be in memory, and not clustered in two ways.
+
         Examples
         --------
         >>> from anchorstats import AnchorRegression

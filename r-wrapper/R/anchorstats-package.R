@@ -10,6 +10,8 @@
 #' * Choose lambda with [anchor_path()] and [cross_validate()], or from a shift in your own units
 #'   with [worst_shift()] and [lambda_for()].
 #' * Check the assumptions with [variance_test()], [backtest()] and [proxy_test()].
+#' * Look up how [formulas and data][anchor-formulas] are read, and what
+#'   [other packages][anchor-partners] make of a fit.
 #'
 #' The package carries the Python code that fits the models. [python_ready()] says which Python
 #' runs it. A saved fit prints and predicts without any.

@@ -18,6 +18,8 @@ of the shift is seen only through noisy proxies. After an install from the sourc
 \item Choose lambda with \code{\link[=anchor_path]{anchor_path()}} and \code{\link[=cross_validate]{cross_validate()}}, or from a shift in your own units
 with \code{\link[=worst_shift]{worst_shift()}} and \code{\link[=lambda_for]{lambda_for()}}.
 \item Check the assumptions with \code{\link[=variance_test]{variance_test()}}, \code{\link[=backtest]{backtest()}} and \code{\link[=proxy_test]{proxy_test()}}.
+\item Look up how \link[=anchor-formulas]{formulas and data} are read, and what
+\link[=anchor-partners]{other packages} make of a fit.
 }
 
 The package carries the Python code that fits the models. \code{\link[=python_ready]{python_ready()}} says which Python

@@ -1,5 +1,5 @@
 # At lambda = 0, every method and partner function gives lm's answer under the same covariance, or
-# refuses. The table in docs/reference/r-notes.md lists what is shown here.
+# refuses. The help page anchor-partners lists what is shown here.
 
 rows <- make_table(96)
 rows$site <- rep(1:12, 8)
