@@ -16,9 +16,9 @@ TOLERANCE = 1e-8
 # The Hessian uses the fit of the step before, so that step must be short too.
 LAST_BUT_ONE = 1e-6
 # The last step is taken too, and leaves an error of about its square. Only the Hessian is from
-# before it. With many rows, six digits of that are accepted, to spare a pass.
+# before it. With many rows, a digit of that is given up, to spare a pass.
 MANY_ROWS = 100_000
-SLACK = 100.0
+SLACK = 10.0
 # Steps this short that no longer shrink are rounding, as with counts of very unequal size.
 ROUNDING_STEP = 1e-6
 # A step may raise the objective by this share, which rounding alone can do.

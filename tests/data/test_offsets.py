@@ -48,7 +48,7 @@ def test_the_offset_is_added_to_the_log_of_the_exposure():
     assert_allclose(design(data, **BOTH).rows.offset, total(data))
     given = from_arrays(data, offset=data["base"], exposure=data["years"].to_numpy())
     assert_allclose(given.rows.offset, total(data))
-    assert_allclose(given.rows.outcome, data["y"])
+    assert_allclose(given.rows.outcome, data["y"] - total(data))
     assert design(data).rows.offset is None
 
 
@@ -106,8 +106,10 @@ def test_values_are_not_mistaken_for_the_column_that_they_are_named_after():
 def test_a_fit_that_borrows_anchors_keeps_its_own_offset():
     data, other = table(), table(1)
     own = design(data, **BOTH)
-    borrowed = borrow_anchors(own.schema, design(other, offset="x"), own)
+    borrowed = borrow_anchors(own.schema, design(other), own)
     assert_allclose(borrowed.rows.offset, total(other))
+    with pytest.raises(DataError, match="other than this fit's 'base' and 'years'"):
+        borrow_anchors(own.schema, design(other, offset="x"), own)
     assert borrow_anchors(design(data).schema, own, None).rows.offset is None
 
     given = from_arrays(data, offset=total(data))

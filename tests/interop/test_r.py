@@ -150,7 +150,7 @@ def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path)
     names = in_r(build("anchor", data).fit(), code, tmp_path)
     unknown = {c for c in pieces if c not in GLOSSARY and c.partition("=")[0] not in names}
     # R words a collinearity error itself, and the others mean the same wherever they are read.
-    assert unknown == {"collinear='drop'", "I()", "pip install scikit-learn", "remove_data"}
+    assert unknown == {"collinear='drop'", "I()", "pip install scikit-learn"}
 
 
 @pytest.mark.r

@@ -27,6 +27,7 @@ GLOSSARY = {
     "adapt": "adapt()",
     "remove_data": "remove_data()",
     "rows": "newdata",
+    "predict": "predict()",
     "rng": "seed",
     "family='binomial'": "anchor_glm(family = binomial)",
     "family='probit'": 'anchor_glm(family = binomial("probit"))',
