@@ -50,8 +50,8 @@ def check_lam(lam: object) -> float:
     """Accept a number from -1 to 1e8."""
     if not is_number(lam) or not -1 <= lam <= MAX_LAM:
         raise OptionError(
-            f"`lam` must be a number from -1 to 1e8, not {shown(lam)}. Zero gives OLS, and 1e8 "
-            "stands for infinity."
+            f"`lam` must be a number from -1 to 1e8, not {shown(lam)}. Zero gives OLS or the "
+            "ordinary GLM, and 1e8 stands for infinity."
         )
     return float(lam)
 

@@ -1,7 +1,8 @@
 """Fits that use what format 3 added, and the questions that they answered.
 
 ``python -m tests.released_format_3`` wrote ``tests/data/format_3``, which is never written again.
-With the argument ``families``, it added the fits that have a family or an offset.
+With the argument ``families``, it added the fits that have a family or an offset, and with
+``new_site`` those that are ready to be adapted, or have been.
 """
 
 import json
@@ -12,6 +13,7 @@ import numpy as np
 
 from anchorstats import AnchorRegression, ProxyAnchorRegression
 from anchorstats.errors import AnchorStatsWarning
+from tests.glm.helpers import outcomes
 from tests.helpers import ROOT, table
 from tests.released_numbers import as_json, named_numbers, rounded
 from tests.released_pickles import objects_with_families, recorded_answers
@@ -90,10 +92,36 @@ def write_families():
     (FOLDER / "families.json").write_text(as_json(recording) + "\n")
 
 
+def new_site_answers(res):
+    """Adapt a fit, which may have been adapted before, to further rows."""
+    adapted = res.adapt(outcomes(8, seed=2))
+    answers = {
+        "params": res.params,
+        "conf_int": res.conf_int(),
+        "adapted": adapted.conf_int(),
+        "predict": adapted.predict(table(8, seed=1)),
+    }
+    return named_numbers(answers)
+
+
+def write_new_site():
+    recording = {}
+    for family, outcome in {"gaussian": "y", "poisson": "count"}.items():
+        model = AnchorRegression.from_formula(f"{outcome} ~ x1 + x2 | a", outcomes(), family=family)
+        taught = model.fit(2).adapt(groups="g")
+        fits = {"shipped": taught, "adapted": taught.adapt(outcomes(6, seed=1))}
+        for state, res in fits.items():
+            res.save(FOLDER / f"{state}_{family}.anchor", remove_data=state == "shipped")
+            recording[f"{state}_{family}"] = rounded(new_site_answers(res))
+    (FOLDER / "new_site.json").write_text(as_json(recording) + "\n")
+
+
 if __name__ == "__main__":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AnchorStatsWarning)
         if sys.argv[1:] == ["families"]:
             write_families()
+        elif sys.argv[1:] == ["new_site"]:
+            write_new_site()
         else:
             write()

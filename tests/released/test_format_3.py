@@ -6,13 +6,14 @@ import pytest
 
 import anchorstats
 from tests.helpers import table
-from tests.released_format_3 import FITS, FOLDER, numbers_of
+from tests.released_format_3 import FITS, FOLDER, new_site_answers, numbers_of
 from tests.released_numbers import assert_as_released
 from tests.released_pickles import recorded_answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 RECORDED = json.loads((FOLDER / "answers.json").read_text())
 FAMILIES = json.loads((FOLDER / "families.json").read_text())
+NEW_SITE = json.loads((FOLDER / "new_site.json").read_text())
 
 
 def load(name):
@@ -31,6 +32,11 @@ def test_a_file_answers_as_the_fit_did(name):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_file_with_a_family_or_an_offset_answers_as_the_fit_did(name):
     assert_as_released(name, recorded_answers("glm", load(name)), FAMILIES[name], [])
+
+
+@pytest.mark.parametrize("name", NEW_SITE)
+def test_a_file_without_training_rows_adapts_as_the_fit_did(name):
+    assert_as_released(name, new_site_answers(load(name)), NEW_SITE[name], [])
 
 
 def test_a_dict_answers_as_the_fit_did():
