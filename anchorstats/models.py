@@ -153,14 +153,29 @@ class Model(Specification):
             that in training. Zero gives OLS.
         target : Target or table of proxy values, optional
             Fit for this one shift, in place of `lam`.
-        cov_type : {"HC1", "HC0", "HC3", "cluster", "jackknife", "EWC", "HAC", "bootstrap"}
-            How to estimate sampling error. For few clusters use the jackknife, and for a time
+        cov_type : str, default "HC1"
+            How to estimate sampling error: "HC1", "HC0", "HC3", "cluster", "jackknife", "EWC",
+            "HAC", "bootstrap" or "survey". For few clusters use the jackknife, and for a time
             series EWC.
         cov_kwds : dict, optional
             `groups` for clusters; `time` for EWC; `maxlags` and `time` for HAC; `reps`, `rng`,
             `groups` or `block_length`, `scheme` and `interval` for the bootstrap.
+
+            A survey takes `groups` (its primary units, nested in the strata), `strata` and `fpc`
+            (the share of a stratum's units that were drawn, or their number in the population).
+            Each may be a list with a column for each stage. `lonely` is "raise", "adjust",
+            "average" or "certainty", for a stratum with one unit. Rows outside `subset`, dropped
+            rows and rows of no weight still count towards the design. If the table has lost units
+            already, `sample_sizes` is a column with the number drawn in each stratum.
+
+            Or it takes `replicates` (columns of whole weights) and their `method`: "JK1", "JKn",
+            "BRR", "Fay" with `rho`, "bootstrap" or "other". `scales` multiply the squared
+            deviations, which JKn and "other" need. With `mse`, those are from the full sample's
+            estimate, and not the replicates' mean. Either way, `df` overrides the design's
+            degrees of freedom.
         use_t : bool, optional
-            Use the t distribution for coefficients. The default is true with `groups` or EWC.
+            Use the t distribution for coefficients. The default is true with `groups`, EWC or a
+            survey.
         debias : bool
             Take out the noise that many anchor columns fit. Not for two proxies.
         reliability : float, optional

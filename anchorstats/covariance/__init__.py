@@ -11,10 +11,11 @@ from anchorstats.covariance.ewc import EWC
 from anchorstats.covariance.hac import HAC
 from anchorstats.covariance.hc import HC0, HC1
 from anchorstats.covariance.jackknife import HC3, Jackknife
+from anchorstats.covariance.survey import Survey
 from anchorstats.errors import CovarianceOptionError, OptionError, quoted, suggestion
 
 COVARIANCES: dict[str, type[Covariance]] = {
-    kind.name: kind for kind in (HC0, HC1, HC3, Cluster, HAC, EWC, Jackknife, Bootstrap)
+    kind.name: kind for kind in (HC0, HC1, HC3, Cluster, HAC, EWC, Jackknife, Bootstrap, Survey)
 }
 
 
@@ -40,6 +41,4 @@ def parse_covariance(
             message += " Or use `cov_type='EWC'`, which needs no lags."
         raise refusal(message, option=kind.required)
     covariance = kind.parse(options)
-    if covariance.keyed_by is None:
-        return covariance, None
-    return covariance, options.get(covariance.keyed_by)
+    return covariance, covariance.keys_in(options)

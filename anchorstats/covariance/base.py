@@ -62,6 +62,10 @@ class Covariance(ABC):
         """The keyword that gives the rows' clusters or periods, if there is one."""
         return next((key for key in ("groups", "time") if key in self.keywords), None)
 
+    def keys_in(self, options: Mapping[str, object]) -> object:
+        """Pick out of the user's options what must be read beside the rows."""
+        return None if self.keyed_by is None else options.get(self.keyed_by)
+
     @property
     def uses_t(self) -> bool:
         """Whether coefficients get the t distribution by default."""

@@ -24,6 +24,9 @@ class Dependence:
     `df` is set where the intervals of both coefficients and risks use t. If the covariance
     `is_wishart`, joint tests are Hotelling's. `autocorrelation` is a lower limit for the highest of
     the estimates' scores, from one period to the next.
+
+    A survey has no `n_groups`. Its `df` is by default its `n_units` less its `n_strata`, among
+    those with rows, and the coefficients lose one more for each of `n_slopes`.
     """
 
     n_groups: tuple[int, ...] = ()
@@ -34,6 +37,9 @@ class Dependence:
     is_wishart: bool = False
     autocorrelation: float = 0.0
     jackknife_obstacles: tuple[str, ...] = ()
+    n_units: int = 0
+    n_strata: int = 0
+    n_slopes: int = 0
 
 
 class Autocovariances(NamedTuple):

@@ -189,10 +189,10 @@ def _z_of_ratio(seen: Risk, bound: Risk) -> float:
 
 def _on_rows(sandwich: Covariance, keep: Bools) -> Covariance:
     """Keep some rows' keys. Rows that are all of one cluster or period count as independent."""
-    keys = tuple(keys[keep] for keys in sandwich.row_keys.keys)
-    if any(not np.ptp(some) for some in keys):
+    row_keys = sandwich.row_keys.take(keep)
+    if any(not np.ptp(keys) for keys in row_keys.keys):
         return HC1(row_keys=RowKeys())
-    return replace(sandwich, row_keys=replace(sandwich.row_keys, keys=keys))
+    return replace(sandwich, row_keys=row_keys)
 
 
 def _verdict(table: pd.DataFrame, has_one_proxy: bool) -> str:

@@ -102,7 +102,8 @@ def invariance_test(fit: Fit) -> InvarianceTest:
     found = sandwich.covariance_of(problem.source, scores, n_parameters=n_parameters, n_scores=df)
     values, vectors = np.linalg.eigh(found.chosen.cov)
     has_few_clusters = any(count <= df for count in found.dependence.n_groups)
-    if values[0] <= SINGULAR * values[-1] or has_few_clusters:
+    has_few_df = df > (found.dependence.df or np.inf)
+    if values[0] <= SINGULAR * values[-1] or has_few_clusters or has_few_df:
         raise DataError(f"There are too few rows or clusters to test {df} anchor directions.")
     statistic = float(((vectors.T @ mean) ** 2 / values).sum())
     cosines = found.dependence.df

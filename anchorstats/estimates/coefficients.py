@@ -42,7 +42,8 @@ class Coefficients:
     with a cubic in calendar years. `df` is that of the t distribution, if `use_t`. `draws` are the
     bootstrap's, and `influence_values` the jackknife's that BCa needs. `failed` counts resamples
     with no solution, and `repaired` says that a two-way covariance had negative eigenvalues.
-    If the covariance `is_wishart`, with `df` degrees of freedom, an F test is Hotelling's.
+    If the covariance `is_wishart`, with `df` degrees of freedom, an F test is Hotelling's. A
+    survey's has `design_df`, which limits how many hypotheses can be tested together.
     """
 
     params: Floats
@@ -55,6 +56,7 @@ class Coefficients:
     failed: int = 0
     repaired: bool = False
     is_wishart: bool = False
+    design_df: int | None = None
 
     @property
     def root(self) -> Floats:

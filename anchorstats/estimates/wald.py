@@ -91,6 +91,8 @@ def wald_test(
     statistic = float(((along / spreads) ** 2).sum())
     if rank > 1 and n_groups:
         _check_clusters(n_groups, rank, df=coefficients.df if use_f else None)
+    if rank > 1 and coefficients.design_df:
+        _check_design(coefficients.design_df, rank, df=coefficients.df if use_f else None)
     if not use_f:
         return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
     if coefficients.is_wishart:
@@ -109,23 +111,42 @@ def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | No
     clusters = min(n_groups)
     size = 1.0
     if restrictions < clusters:
-        if df is None:
-            critical = scipy.special.chdtri(restrictions, LEVEL)
-        else:
-            critical = restrictions * scipy.special.fdtri(restrictions, df, 1 - LEVEL)
-        size = hotelling_pvalue(critical, restrictions, clusters - 1)
+        size = _size(restrictions, df, directions=clusters - 1)
     elif len(n_groups) == 1:
         raise OptionError(
             f"These {restrictions} hypotheses cannot be tested together: there are too few "
             f"clusters. With {clusters}, a test takes at most {clusters - 1}."
         )
+    _warn_of_size(size, restrictions, f"{clusters} clusters", clusters=clusters)
+
+
+def _check_design(design_df: int, restrictions: int, df: float | None) -> None:
+    """Judge a joint test under a survey's design, whose units vary in `design_df` directions."""
+    if restrictions > design_df:
+        raise OptionError(
+            f"These {restrictions} hypotheses cannot be tested together: a test takes at most the "
+            f"design's degrees of freedom, which are {design_df}."
+        )
+    size = _size(restrictions, df, directions=design_df)
+    _warn_of_size(size, restrictions, f"{design_df} design degrees of freedom")
+
+
+def _size(restrictions: int, df: float | None, directions: int) -> float:
+    if df is None:
+        critical = scipy.special.chdtri(restrictions, LEVEL)
+    else:
+        critical = restrictions * scipy.special.fdtri(restrictions, df, 1 - LEVEL)
+    return hotelling_pvalue(critical, restrictions, directions)
+
+
+def _warn_of_size(size: float, restrictions: int, sample: str, **fields: int) -> None:
     if size > LARGEST_SIZE:
         warn(
-            f"With {clusters} clusters, a joint test of {restrictions} hypotheses can reject a "
-            f"true null {size:.0%} of the time at the 5% level, so this p-value is too small. Test "
-            "fewer at once.",
+            f"With {sample}, a joint test of {restrictions} hypotheses can reject a true null "
+            f"{size:.0%} of the time at the 5% level, so this p-value is too small. Test fewer at "
+            "once.",
             FewClustersWarning,
-            clusters=clusters,
+            **fields,
         )
 
 

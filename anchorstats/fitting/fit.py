@@ -1,12 +1,15 @@
 """One fit: its record, and the rows that later questions about it need."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from anchorstats.covariance.base import Covariance
+from anchorstats.covariance.survey import Survey
 from anchorstats.data.design import Design
 from anchorstats.data.row_keys import attach
+from anchorstats.data.survey_design import read_survey
 from anchorstats.errors import DataError, OptionError, TimeGapsWarning, warn
 from anchorstats.estimates.coefficients import NO_ERRORS
 from anchorstats.fitting.context import context_of
@@ -108,7 +111,7 @@ class Fit:
     def without_rows(self) -> "Fit":
         """Let go of the rows, and of their clusters or periods."""
         options = self.record.options
-        row_keys = replace(options.covariance.row_keys, keys=())
+        row_keys = options.covariance.row_keys.without_rows()
         options = replace(options, covariance=replace(options.covariance, row_keys=row_keys))
         return Fit(replace(self.full_record(), options=options), design=None)
 
@@ -150,7 +153,13 @@ def verified(design: Design | None) -> Design:
 def with_row_keys(design: Design, options: FitOptions, given: object) -> tuple[Design, FitOptions]:
     """Read the clusters or periods into the covariance, and drop the rows that miss them."""
     check_covariance(options.covariance, design)
-    design, row_keys = attach(design, options.covariance.keyed_by, given)
+    if isinstance(options.covariance, Survey):
+        assert isinstance(given, Mapping)
+        if options.debias and "replicates" in given:
+            raise OptionError("`debias` does not go with replicate weights, which refit the model.")
+        row_keys = read_survey(design, given)
+    else:
+        design, row_keys = attach(design, options.covariance.keyed_by, given)
     covariance = replace(options.covariance, row_keys=row_keys)
     if design.in_memory:
         check_rows(covariance, design)

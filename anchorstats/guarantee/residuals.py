@@ -83,7 +83,8 @@ class Residuals:
         sandwich = self.covariance.nearest_sandwich
         noise = self.noise
         effects = self.problem.fixed_effects
-        if isinstance(sandwich, Cluster):
+        survey = sandwich.row_keys.survey
+        if sandwich.keyed_by == "groups" or (survey is not None and survey.has_replicates):
             # A level that is one cluster has no others to be compared with, so its rows are used.
             if run(nesting_job(self.problem)).anchors:
                 sandwich = HC1()

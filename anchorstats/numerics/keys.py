@@ -4,21 +4,40 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anchorstats.numerics.arrays import Floats, Ints, add_by_code
+from anchorstats.numerics.arrays import Bools, Floats, Ints, add_by_code
 from anchorstats.numerics.rows import Rows, Source
+from anchorstats.numerics.survey_design import SurveyDesign
 
 
 @dataclass(frozen=True, eq=False)
 class RowKeys:
     """One or two columns of clusters, or one of periods.
 
-    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is.
+    `keys` is empty for Dask, whose workers read the columns. `unit` says what one lag is. Under a
+    `survey`, the keys are the units of each stage, and only a column of primary units is named.
     """
 
     names: tuple[str, ...] = ()
     are_columns: bool = True
     keys: tuple[Ints, ...] = ()
     unit: str = ""
+    survey: SurveyDesign | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of all the columns that the keys were read from."""
+        if self.survey is None:
+            return self.names
+        return tuple(name for names in self.survey.columns.values() for name in names)
+
+    def take(self, rows: Ints | Bools) -> "RowKeys":
+        """Keep the keys of some rows. Under a survey, those rows are a domain."""
+        return replace(self, keys=tuple(keys[rows] for keys in self.keys))
+
+    def without_rows(self) -> "RowKeys":
+        """Keep only what is needed to read the keys of other rows."""
+        survey = None if self.survey is None else replace(self.survey, units=None)
+        return replace(self, keys=(), survey=survey)
 
     def on(self, source: Source) -> Source:
         """Give the rows with these keys on them. Dask's workers add the keys themselves."""

@@ -109,7 +109,7 @@ class MaketablesPlugin:
         if options.regularizer is not None:
             return {"vcov_type": None, "clustervar": None}
         covariance = options.covariance
-        clusters = covariance.row_keys.names if covariance.keyed_by == "groups" else ()
+        clusters = covariance.row_keys.names if self._fit.record.dependence.n_groups else ()
         return {"vcov_type": covariance.name, "clustervar": list(clusters) or None}
 
     @property

@@ -201,7 +201,8 @@ def _about_sampled_levels(record: FitRecord) -> list[str]:
     """Errors that are not clustered treat the levels of an anchor as the only ones there are."""
     schema = record.schema
     factors = [term for term in schema.anchors.categorical if term not in schema.regressors.terms]
-    if not factors or record.options.regularizer is not None or record.dependence.n_groups:
+    has_units = record.dependence.n_groups or record.dependence.n_units
+    if not factors or record.options.regularizer is not None or has_units:
         return []
     return [
         f"The intervals are for these levels of {', '.join(factors)}. If they are a sample, as "
@@ -219,6 +220,13 @@ def _about_intervals(record: FitRecord) -> list[str]:
             "A few extreme draws, as from nearly singular resamples, inflate some standard errors "
             "and their p-values. The intervals come from quantiles, so they resist those draws."
         )
+    if coefficients.use_t and coefficients.design_df not in (None, coefficients.df):
+        said.append(
+            f"The coefficients use t with {counted(int(coefficients.df), 'degree')} of freedom, as "
+            f"each slope costs one. Risks use the design's {coefficients.design_df:,}."
+        )
+    if coefficients.design_df and record.schema.weights is None:
+        said.append("The model has no weights, so every row of the survey counts the same.")
     if coefficients.failed:
         said.append(f"Left out for having no solution: {counted(coefficients.failed, 'resample')}.")
     if coefficients.repaired:

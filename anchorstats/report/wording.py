@@ -160,7 +160,7 @@ def _judging_rows(risks: Risks) -> str:
     if weights is not None:
         text += f", weighted by {weights.name}"
     elif risks.ignores_weights:
-        text += ", unweighted as the last fit is"
+        text += ", unweighted" if risks.on.is_table else ", unweighted as the last fit is"
     return text
 
 

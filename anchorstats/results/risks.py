@@ -43,6 +43,9 @@ class RiskMethods(ResultsBase):
             that training saw keeps its fitted effect.
         cov_kwds : dict, optional
             `groups` or `time` for the rows in `on`, if the fit's came as values and not by name.
+            For a survey fit, any part of their design that differs, with False for one that they
+            lack. `weights` names their column of weights. If it is False they count equally, as in
+            a census, and take no design from the fit.
         folds : int, optional
             Cross-fit with so many folds, such as 10, in place of `on`. That gives the risk of the
             predictor as fitted, and stays honest with many regressors or a penalty.

@@ -308,8 +308,7 @@ def _residuals(fit: Fit, on: EvaluationSet) -> Residuals:
     """Give the fit's errors beside the proxies that judge it, so that their noise is checked."""
     covariance = fit.record.options.covariance
     if on.positions is not None:
-        keys = tuple(keys[on.positions] for keys in covariance.row_keys.keys)
-        covariance = replace(covariance, row_keys=replace(covariance.row_keys, keys=keys))
+        covariance = replace(covariance, row_keys=covariance.row_keys.take(on.positions))
     rows, effects = on.design.within
     assert isinstance(rows, Rows)
     errors = errors_as_outcome(fit.record.coefficients.params, rows)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_lam
+from anchorstats.covariance.survey import Survey
 from anchorstats.data import columns
 from anchorstats.data.borrowing import borrow_anchors, same_outcomes
 from anchorstats.data.design import Design
@@ -17,12 +18,13 @@ from anchorstats.data.losses import OTHER_FIT
 from anchorstats.data.new_rows import design_like
 from anchorstats.data.schema import NO_PROXIES, Extra, Schema
 from anchorstats.data.targets import Target, read_target, shifted_columns
-from anchorstats.errors import OptionError, TargetError, quoted
+from anchorstats.errors import DataError, OptionError, TargetError, quoted
 from anchorstats.fitting.cautions import about_target, warn_of
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.fitting.options import Shifts, Variant, check_one_set
 from anchorstats.fitting.record import FitRecord
 from anchorstats.numerics.arrays import Ints
+from anchorstats.numerics.keys import RowKeys
 from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects, without_effects
 from anchorstats.risk.overlap import training_positions
 
@@ -32,7 +34,8 @@ class EvaluationSet:
     """Rows that measure a risk, and the estimator that reads their proxies.
 
     `cov_kwds` has the user's `groups` or `time` for them. `positions` says where they stand among
-    the training rows, if they are the part of those that several fits have in common.
+    the training rows, if they are the part of those that several fits have in common. The
+    training rows of a survey fit bring their design along, as `survey_keys`.
     """
 
     design: Design
@@ -43,10 +46,12 @@ class EvaluationSet:
     cov_kwds: Mapping[str, object] = field(default_factory=dict)
     positions: Ints | None = None
     centred: bool = True
+    survey_keys: RowKeys | None = None
 
     @classmethod
     def of(cls, fit: Fit, design: Design | None = None) -> "EvaluationSet":
         """Read a fit's own rows, or a table's, as that fit read its proxies."""
+        row_keys = fit.record.options.covariance.row_keys
         return cls(
             design=verified(fit.design) if design is None else design,
             variant=fit.record.variant,
@@ -54,6 +59,7 @@ class EvaluationSet:
             debias=fit.record.options.debias,
             is_table=design is not None,
             centred=fit.record.centred,
+            survey_keys=row_keys if design is None and row_keys.survey else None,
         )
 
 
@@ -77,19 +83,23 @@ def evaluation_sets(
             verified(fit.design)
     if on is None and cov_kwds:
         raise OptionError("Here `cov_kwds` describes the rows in `on=`, and there are none.")
-    unknown = set(cov_kwds or ()) - {"groups", "time"}
+    unknown = set(cov_kwds or ()) - {"time", "weights", *Survey.keywords}
     if unknown:
         raise OptionError(
-            f"Beside `on=`, `cov_kwds` takes 'groups' or 'time', not {quoted(sorted(unknown))}."
+            "Beside `on=`, `cov_kwds` takes 'groups', 'time', 'weights' or a survey's design, not "
+            f"{quoted(sorted(unknown))}."
         )
     if on is None:
         return on_training_rows(fits, for_fit, [None] * len(fits))
+    weights = (cov_kwds or {}).get("weights")
     if isinstance(on, EvaluationSet):
+        if weights is not None and (weights is not False or on.design.schema.weights):
+            raise OptionError("A model in `on=` has its own weights. Give them when you build it.")
         _check_positions(fits, on.design)
         sets = [for_fit(fit, with_own_options(on, fits[-1])) for fit in fits]
         sets = _with_own_effects(fits, sets)
     else:
-        sets = _on_table(fits, on, shifted)
+        sets = _on_table(fits, on, shifted, weights)
     return [replace(evaluation, cov_kwds=cov_kwds or {}) for evaluation in sets]
 
 
@@ -131,6 +141,8 @@ def on_training_rows(
     if not common or not keep.any():
         return [encode(fit, last) for fit in fits]
     shared = replace(last, design=last.design.take(keep))
+    if last.survey_keys is not None:
+        shared = replace(shared, survey_keys=last.survey_keys.take(keep))
     sets = []
     for fit, positions in zip(fits, found, strict=True):
         if fit.design is last.design:
@@ -173,7 +185,9 @@ def for_fit(fit: Fit, other: EvaluationSet) -> EvaluationSet:
     return replace(other, design=borrow_anchors(fit.record.schema, other.design, fit.design))
 
 
-def _on_table(fits: Sequence[Fit], on: object, shifted: bool) -> list[EvaluationSet]:
+def _on_table(
+    fits: Sequence[Fit], on: object, shifted: bool, stated_weights: object
+) -> list[EvaluationSet]:
     schemas = [fit.record.schema for fit in fits]
     if shifted:
         for fit in fits:
@@ -186,12 +200,12 @@ def _on_table(fits: Sequence[Fit], on: object, shifted: bool) -> list[Evaluation
 
         # Dask takes no fixed effects, so a schema that has some is read first, to be refused.
         read = next((schema for schema in schemas if schema.absorb), last)
-        design = dask_design_like(read, on, _column(last.weights, "weights"))
+        design = dask_design_like(read, on, _weights(last, stated_weights))
         return [for_fit(fit, EvaluationSet.of(fits[-1], design)) for fit in fits]
     if not columns.is_table(on):
         raise OptionError(f"`on=` takes a table of rows or a model, not {type(on).__name__}.")
     frame = columns.as_frame(on, "on")
-    weights = _column(last.weights, "weights", frame)
+    weights = _weights(last, stated_weights, frame)
     differ = differ_in_effects(fits)
     designs = []
     for schema in schemas:
@@ -215,6 +229,23 @@ def _check_distinct_proxies(record: FitRecord) -> None:
             f"Both sets of proxies have a column {quoted(sorted(twice))}, so a table cannot "
             "hold them. Pass a model of the other rows."
         )
+
+
+def _weights(schema: Schema, stated: object, frame: pd.DataFrame | None = None) -> str | None:
+    """Name a table's column of weights: as `stated`, or none for False, or else the fit's own."""
+    if stated is False:
+        return None
+    if isinstance(stated, str):
+        return stated
+    if stated is not None:
+        raise OptionError("Beside `on=`, 'weights' is a column's name, or False if there are none.")
+    name = _column(schema.weights, "weights", frame)
+    if name is not None and frame is not None and not columns.has_column(frame, name):
+        raise DataError(
+            f"The fit is weighted, and the data in `on` have no column {name!r}. If their rows "
+            "count equally, as in a census, say so with `cov_kwds={'weights': False}`."
+        )
+    return name
 
 
 def _column(extra: Extra | None, argument: str, frame: pd.DataFrame | None = None) -> str | None:

@@ -23,7 +23,13 @@ def assign_folds(fit: Fit, anchors: Problem, *, count: int, rng: Seed, shifted: 
     """Deal out stretches of time, whole clusters, whole absorbed levels or single rows."""
     sandwich = fit.record.options.covariance.nearest_sandwich
     key_names = quoted(sandwich.row_keys.names)
-    if len(anchors.rows.keys) > 1:
+    survey = sandwich.row_keys.survey
+    if survey is not None and survey.has_replicates:
+        raise OptionError(
+            "`folds=` must keep each primary unit whole, and replicate weights do not name those. "
+            "Fit with the design's units and strata, or pass other rows in `on=`."
+        )
+    if len(sandwich.row_keys.names) > 1:
         raise OptionError(f"`folds=` cannot keep two ways of clusters, {key_names}, whole.")
     units = _units(anchors, sandwich.is_serial)
     n_units = int(units.max()) + 1

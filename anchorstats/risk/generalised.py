@@ -122,8 +122,7 @@ def _on_common_rows(fit: Fit, on: EvaluationSet) -> Covariance:
     covariance = fit.record.options.covariance
     if on.positions is None:
         return covariance
-    keys = tuple(key[on.positions] for key in covariance.row_keys.keys)
-    return replace(covariance, row_keys=replace(covariance.row_keys, keys=keys))
+    return replace(covariance, row_keys=covariance.row_keys.take(on.positions))
 
 
 def _place(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:

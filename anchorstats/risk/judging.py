@@ -34,6 +34,10 @@ NOT_ITS_TARGET = (
     "It was fitted for a target, but is judged here over a `lam`. To judge every fit at the "
     "target, give that as `target`."
 )
+FOLDS_OF_A_SURVEY = (
+    "The folds keep each primary unit whole, but take no credit for strata or a finite population, "
+    "so the interval may be wider than the design's."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +127,8 @@ def judge(
         )
 
     for fit, own in zip(fits, risks.values, strict=True):
+        if is_linear and folds is not None and fit.record.options.covariance.row_keys.survey:
+            own[:] = [with_note(risk, FOLDS_OF_A_SURVEY) for risk in own]
         if target is not None:
             own[-1] = with_note(own[-1], *_about_sample(sets[-1]))
         elif is_default_set and fit.record.options.lam is None and isinstance(sets[-1], float):

@@ -141,7 +141,10 @@ def check_comparable(records: Sequence[FitRecord], paired: bool) -> None:
             "compared."
         )
     covariances = [record.options.covariance for record in records]
-    if paired and len({(covariance, covariance.row_keys.names) for covariance in covariances}) > 1:
+    if (
+        paired
+        and len({(covariance, covariance.row_keys.columns) for covariance in covariances}) > 1
+    ):
         raise OptionError("Fit both models with the same `cov_type` and `cov_kwds`.")
 
 

@@ -12,6 +12,7 @@ from anchorstats.data.design import Design, check_variation
 from anchorstats.data.losses import ALONE, describe_rows_scored
 from anchorstats.data.row_keys import attach
 from anchorstats.data.schema import NO_PROXIES, Schema
+from anchorstats.data.survey_design import options_like, read_survey
 from anchorstats.errors import DataError, OptionError, counted, quoted
 from anchorstats.fitting.fit import Fit, check_rows
 from anchorstats.fitting.record import FitRecord
@@ -93,7 +94,9 @@ def place(fit: Fit, on: EvaluationSet, shifted: bool) -> Placed:
     own = on_other_rows(rows, known, other, covariance, shifted)
     mse = _residual_objective(own.errors or own.problem, NO_SHIFT).plug_in
     overlap = find_overlap(fit, design, own.n, mse)
-    if overlap.shared == own.n == record.nobs:
+    # Under other weights, the training rows give another risk than the fit's own.
+    is_reweighted = on.cov_kwds.get("weights") is not None
+    if overlap.shared == own.n == record.nobs and not is_reweighted:
         if fit.design is not None and (not shifted or _same_proxies(fit, on, own, mse)):
             return _on_training_rows(fit, on, own_proxies=True)
         raise DataError(
@@ -142,10 +145,18 @@ def read_row_keys(covariance: Covariance, on: EvaluationSet) -> tuple[Design, Ro
     check_covariance(covariance, on.design)
     argument = covariance.keyed_by
     row_keys = covariance.row_keys
-    if any(value is not None and key != argument for key, value in on.cov_kwds.items()):
+    takes = {argument} if row_keys.survey is None else set(covariance.keywords)
+    stated = {key for key, value in on.cov_kwds.items() if value is not None}
+    if stated - takes - {"weights"}:
         raise OptionError(
             f"This `cov_kwds` does not go with the fit's `cov_type={covariance.name!r}`."
         )
+    if row_keys.survey is not None:
+        if on.survey_keys is not None and not stated:
+            return on.design, on.survey_keys
+        options = options_like(row_keys.survey, on.design, on.cov_kwds)
+        return on.design, read_survey(on.design, options)
+
     given = on.cov_kwds.get(argument or "")
     if given is None and row_keys.names:
         if not row_keys.are_columns and not all(map(on.design.has_column, row_keys.names)):

@@ -79,6 +79,7 @@ def _read_coefficients(estimate: Record) -> Coefficients:
     return Coefficients(
         known_root=saved["root"],
         is_wishart=estimate.get("is_wishart", False),
+        design_df=estimate["df"] if estimate.get("n_units") else None,
         **fields(saved, _COEFFICIENTS),
         **fields(estimate, _FAULTS),
     )

@@ -56,6 +56,7 @@ ANSWERS: dict[str, tuple[type, tuple[str, ...]]] = {
             "failed",
             "repaired",
             "is_wishart",
+            "design_df",
         ),
     ),
     "CrossValidation": (

@@ -11,6 +11,7 @@ from anchorstats.fitting.options import FitOptions
 from anchorstats.linear.penalised.elastic_net import ElasticNet
 from anchorstats.numerics.keys import RowKeys
 from anchorstats.storage.records import Record, fields
+from anchorstats.storage.surveys import read_survey, write_survey
 
 _OPTIONS = ("use_t", "is_default", "reliability", "debias")
 _ROW_KEYS = ("names", "are_columns", "keys", "unit")
@@ -36,11 +37,12 @@ def write_request(options: FitOptions) -> Record:
 
 
 def write_row_keys(row_keys: RowKeys) -> Record:
-    return fields(row_keys, _ROW_KEYS)
+    return {**fields(row_keys, _ROW_KEYS), "survey": write_survey(row_keys.survey)}
 
 
 def read_request(request: Record, row_keys: Record) -> FitOptions:
     regularizer = request.get("penalty")
+    row_keys = {**row_keys, "survey": read_survey(row_keys.get("survey"))}
     return FitOptions(
         shifts=_read_shifts(request["shifts"]),
         covariance=_read_covariance(request["covariance"], RowKeys(**row_keys)),

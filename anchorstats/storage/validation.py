@@ -85,6 +85,7 @@ def check_record(record: Record) -> None:
         _check_rows(record)
     if record.get("new_site") is not None:
         _check_new_site(record["new_site"], len(record["schema"]["regressors"]["names"]))
+    _check_survey(record)
 
 
 def _check_schema(schema: Record) -> None:
@@ -152,6 +153,28 @@ def _check_family(record: Record) -> None:
         _require("family", family in FAMILIES)
         _check_form(deviances, _DEVIANCES, "deviances")
     _check_form(record["estimate"].get("is_binary", False), bool, "is_binary")
+
+
+def _check_survey(record: Record) -> None:
+    """A fit has a design exactly if its covariance needs one, and that has all its rows' units."""
+    survey = record["labels"].get("survey")
+    _require(
+        "survey", (survey is not None) == (record["request"]["covariance"]["kind"] == "survey")
+    )
+    if survey is None or record["rows"] is None:
+        return
+    _check_form(survey, {"columns": dict, "as_values": [str], "settings": dict}, "survey")
+    units = survey["units"]
+    if "replicates" in survey["columns"]:
+        n_units, n_scales = units["factors"].shape
+        _require("factors", np.isfinite(units["factors"]).all())
+    else:
+        (n_units,) = units["stratum_of"].shape
+        (n_scales,) = units["sampled"].shape
+        _require("stratum_of", np.isin(units["stratum_of"], np.arange(n_scales)).all())
+    _require("scales", units["scales"].shape == (n_scales,) and (units["scales"] >= 0).all())
+    keys = np.concatenate(record["labels"]["keys"])
+    _require("keys", keys.min() >= 0 and keys.max() < n_units)
 
 
 def _check_risk(risk: Record) -> None:
