@@ -108,7 +108,9 @@ def _coefficients(
     if before.known_root is not None:
         changes = scale.change(*posterior.root(), centre)
         root = np.linalg.qr(np.vstack([before.known_root.T, changes]), mode="r").T
-    return Coefficients(params, known_root=root, df=before.df, use_t=before.use_t)
+    return Coefficients(
+        params, known_root=root, df=before.df, use_t=before.use_t, design_df=before.design_df
+    )
 
 
 def _without_training_figures(record: FitRecord) -> FitRecord:
