@@ -32,7 +32,6 @@ extensions = [
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # `make vignettes` checks the stored outputs
-suppress_warnings = ["toc.empty_glob"]
 
 default_role = "literal"  # in a docstring, backticks hold code, as they do in Markdown
 add_module_names = False

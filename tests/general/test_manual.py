@@ -12,6 +12,7 @@ import warnings
 import pytest
 from matplotlib import pyplot
 
+from anchorstats import __version__
 from anchorstats.errors import AnchorStatsWarning
 from tests.helpers import ROOT
 
@@ -77,3 +78,14 @@ def test_the_pages_r_runs_and_prints_what_it_shows(tmp_path):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#\s]+)[)#]", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_both_packages_the_citation_and_the_changelog_name_one_version():
+    assert f"\nVersion: {__version__}\n" in (ROOT / "r-wrapper/DESCRIPTION").read_text()
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("warning", AnchorStatsWarning.__subclasses__())
+def test_a_warnings_entry_goes_beyond_its_first_line(warning):
+    assert "\n\n" in warning.__doc__
