@@ -25,12 +25,14 @@ from anchorstats.plots import (
     plot_path,
     plot_risk,
     plot_sensitivity,
+    plot_validation,
 )
 from anchorstats.results import AnchorResults, GLMResults
 from anchorstats.storage.old_pickles import register_old_names
 from anchorstats.storage.pickled_answers import register_answers
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path
+from anchorstats.validation.result import Validation
 from anchorstats.version import __version__
 
 load = AnchorResults.load
@@ -55,6 +57,7 @@ __all__ = [
     "Risk",
     "RiskDifference",
     "Target",
+    "Validation",
     "VarianceTest",
     "WorstLevels",
     "WorstShift",
@@ -67,6 +70,7 @@ __all__ = [
     "plot_path",
     "plot_risk",
     "plot_sensitivity",
+    "plot_validation",
     "simulate",
     "summary_table",
 ]

@@ -82,6 +82,16 @@ def check_alpha(alpha: object) -> float:
     return float(alpha)
 
 
+def check_rng(rng: Any) -> np.random.Generator:
+    """Accept a seed or a generator."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
+        ) from None
+
+
 def check_flag(name: str, value: object) -> bool:
     """Accept True or False."""
     if not isinstance(value, bool | np.bool_):

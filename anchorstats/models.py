@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from anchorstats.checks import check_alpha, check_count, check_lams, explains_unknown_options
@@ -27,6 +28,8 @@ from anchorstats.specification import Specification, model_of
 from anchorstats.tuning.cross_validation import CrossValidation, Search, cross_validate
 from anchorstats.tuning.path import Path, fit_path
 from anchorstats.tuning.splitters import Splitter
+from anchorstats.validation.leaving_out import validate
+from anchorstats.validation.result import Validation
 
 
 def _callers_variables() -> Mapping[str, Any]:
@@ -404,6 +407,72 @@ class Model(Specification):
         return cross_validate(
             design, self._variant, search, groups=groups, folds=folds, score=score
         )
+
+    def validate(
+        self,
+        groups: object,
+        candidates: Mapping[str, object] | None = None,
+        *,
+        rng: int | np.random.Generator | None = 0,
+    ) -> Validation:
+        """Find the best predictor for a new site, by leaving out each group in turn.
+
+        Every candidate is fitted to the other groups, and scored on the one left out by the MSE,
+        or with a `family` by the mean deviance. A candidate that fails there leaves a gap and a
+        reason.
+
+        Parameters
+        ----------
+        groups : column name or values
+            From 2 to 2,000 groups that differ as a new site would. They may be the anchor's levels.
+        candidates : dict, optional
+            The models by name, of which the first is the baseline. The default is "OLS" (or "GLM"),
+            "lambda = 1", "lambda = 5", "targeted" and "proxies as regressors" where the anchors
+            are numeric, and "adapted", which is `{"lam": 0, "labels": 25}`. Each is one of these:
+
+            - A dict of the options of `fit` or `fit_regularized`. `"target": "held-out"` targets
+              the group's own proxies. `"proxies_as_regressors": True` gives the ordinary fit with
+              the proxies among the regressors. `"labels": 25` then adapts the fit to so many of
+              the group's rows, with the other groups teaching the prior, and scores the rest.
+              That is the mean of 20 draws, and needs a group of twice as many rows.
+            - A scikit-learn estimator. A clone is fitted on the regressors, less the formula's
+              intercept. A classifier is scored by its probabilities.
+            - A function of the other groups' table, as a pandas data frame. It returns something
+              whose `predict` takes the group's table, less the outcome, and gives the mean of the
+              model's outcome for each row.
+        rng : int or numpy.random.Generator, optional
+            Draws the labelled rows.
+
+        Returns
+        -------
+        Validation
+            The losses, their comparison, and a verdict.
+
+        Raises
+        ------
+        OptionError
+            With over 2,000 groups, a Dask data frame, or absorbed levels that each lie in a group.
+        DataError
+            If the baseline fails in every group.
+
+        Notes
+        -----
+        Terms such as `scale(x)` and splines learn again without each group. A group that alone has
+        some level of a regressor is a gap, since `predict` would refuse it. With `absorb`, only the
+        rows whose levels the other groups estimate are scored. A lag is taken from the whole table,
+        so if the groups are periods, a lagged outcome carries a group's outcomes into the next.
+
+        Examples
+        --------
+        >>> from anchorstats import AnchorRegression
+        >>> from statsmodels.datasets import randhie
+        >>> data = randhie.load_pandas().data
+        >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
+        >>> model.validate(data["disea"] // 12).scores["mean"].round(2).head(3).to_dict()
+        {'OLS': 0.97, 'lambda = 1': 0.93, 'lambda = 5': 0.87}
+        """
+        design = verified(self._design)
+        return validate(design, self._variant, groups=groups, candidates=candidates, rng=rng)
 
     def lam_for(self, target: object, *, reliability: float | None = None) -> float:
         """Find the least lambda whose set of shifts holds a given one.

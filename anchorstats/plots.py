@@ -1,6 +1,7 @@
 """Figures. Lines differ in dash and in lightness, so that they survive printing in grey."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from anchorstats.checks import check_alpha, check_flag
+from anchorstats.checks import check_alpha, check_choice, check_flag
 from anchorstats.compare import Fits, difference_curves, name_fits, risk_curves
 from anchorstats.diagnostics.backtest import Backtest
-from anchorstats.errors import MissingDependencyError
+from anchorstats.errors import MissingDependencyError, OptionError
 from anchorstats.report.wording import INTERCEPTS, risk_label
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path, terms_to_plot
+from anchorstats.validation.result import Validation
+from anchorstats.validation.scores import LEVEL, changes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +57,21 @@ _SMALL_RELIABILITY = 0.1
 _POOR_SCORES = 0.75
 # An axis of a heat map has room for this many numbers.
 _MOST_TICKS = 9
+
+# In inches: the width of a forest plot's panel, the heights of a group's row and of all those rows,
+# and what the titles, the means and the x axis add to that.
+_PANEL = 1.7
+_ROW = 0.3
+_ALL_ROWS = 9.0
+_AROUND_ROWS = 1.7
+# In points: how far below the panels their shared label stands, to clear their numbers.
+_BELOW_TICKS = 22
+# A panel's title is folded at so many characters.
+_TITLE_WIDTH = 16
+# A ratio beyond this, or below one over it, is drawn at the edge, so that the rest stay apart.
+_LARGEST_RATIO = 8.0
+# The ratios at which a forest plot's axis may have a number, on each side of 1.
+_ROUND_RATIOS = (1.001, 1.002, 1.005, 1.01, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 4, 5)
 
 
 def plot_path(
@@ -324,6 +342,135 @@ def plot_cross_validation(result: CrossValidation, *, ax: "Axes | None" = None) 
 
 def _score_label(result: CrossValidation) -> str:
     return f"{result.description} of the held-out groups' {result.loss}s"
+
+
+def plot_validation(
+    result: Validation, candidates: Sequence[str] | None = None, *, ax: "Axes | None" = None
+) -> "Figure":
+    """Draw a forest plot of each candidate's loss over the baseline's, group by group.
+
+    Each candidate has a panel, and each group a row, from the baseline's least loss to its largest.
+    A point to the left of 1 is a win. The diamond spans the interval for the ratio of the means.
+
+    Parameters
+    ----------
+    result : Validation
+        What a model's `validate` returned.
+    candidates : sequence of str, optional
+        The default is all that have a score, but for the baseline.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, with the panels as its `child_axes`. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes.
+
+    Examples
+    --------
+    >>> from anchorstats import AnchorRegression, plot_validation
+    >>> from statsmodels.datasets import randhie
+    >>> data = randhie.load_pandas().data
+    >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data)
+    >>> figure = plot_validation(model.validate(data["disea"] // 12))
+    """
+    baseline = result.table.columns[0]
+    table = result.table.sort_values(baseline, kind="stable")
+    shown = _candidates_to_plot(table, candidates)
+    ratios = table[shown].div(table[baseline], axis=0)
+    means = 1 + changes_of(result.table, result.scores).loc[shown, ["difference", "lower", "upper"]]
+    names = [_as_text(str(name)) for name in table.index]
+
+    rows_height = min(_ROW * len(names), _ALL_ROWS)
+    width = 1 + _CHARACTER * max(map(len, ["Mean", *names])) + _PANEL * max(len(shown), 2)
+    ax = _axes(ax, (width, rows_height + _AROUND_ROWS))
+    # The groups stand at 0, 1, 2 and so on, downwards. The mean has a full row below them.
+    full_row = _ROW * len(names) / rows_height
+    mean_at = len(names) - 0.5 + 0.8 * full_row
+    ax.set_ylim(mean_at + 0.6 * full_row, -0.5 - 0.2 * full_row)
+    points_per_row = _POINTS_PER_INCH * rows_height / len(names)
+    for position, name in enumerate(shown):
+        panel = ax.inset_axes(((position + 0.05) / len(shown), 0, 0.9 / len(shown), 1))
+        panel.set_ylim(ax.get_ylim())
+        _ratio_axis(panel, np.append(ratios, means))
+        _draw_groups(panel, ratios[name].to_numpy(), size=min(6, 0.6 * points_per_row))
+        _draw_mean(panel, means.loc[name].to_numpy(), y=mean_at, half_height=full_row / 4)
+        weight = "bold" if name == result.best else "normal"
+        panel.set_title(_as_text(textwrap.fill(name, _TITLE_WIDTH)), size="medium", weight=weight)
+
+    _name_rows(ax, names, _as_text(str(table.index.name)), points_per_row, mean_at)
+    ax.set_xticks([])
+    ax.spines[:].set_visible(False)
+    ax.set_xlabel(
+        f"{result.loss} over that of {_as_text(baseline)}: left of 1 is better\n"
+        f"A diamond spans the mean's {LEVEL:.0%} interval",
+        labelpad=_BELOW_TICKS,
+    )
+    return _whole_figure(ax)
+
+
+def _candidates_to_plot(table: pd.DataFrame, candidates: Sequence[str] | None) -> list[str]:
+    others = list(table.columns[1:])
+    if candidates is None:
+        candidates = [name for name in others if table[name].notna().any()]
+    shown = [candidates] if isinstance(candidates, str) else list(dict.fromkeys(candidates))
+    if not shown:
+        raise OptionError("There is no candidate to draw beside the baseline.")
+    for name in shown:
+        check_choice("candidates", name, others)
+    return shown
+
+
+def _ratio_axis(ax: "Axes", ratios: np.ndarray) -> None:
+    """Centre a log scale on 1, with a round number on each side."""
+    sizes = np.abs(np.log(ratios[ratios > 0]))
+    reach = np.clip(np.exp(1.1 * sizes.max(initial=0)), _ROUND_RATIOS[1], _LARGEST_RATIO)
+    tick = max(ratio for ratio in _ROUND_RATIOS if ratio <= reach**0.8)
+    below = float(f"{1 / tick:.3g}" if tick < 1.05 else f"{1 / tick:.2g}")
+    ax.set_xscale("log")
+    ax.set_xlim(1 / reach, reach)
+    ax.set_xticks([below, 1, tick], [f"{below:g}", "1", f"{tick:g}"])
+    ax.set_xticks([], minor=True)
+
+
+def _draw_groups(ax: "Axes", ratios: np.ndarray, size: float) -> None:
+    """Draw wins filled and losses open. An arrowhead stands for a point beyond the axis."""
+    low, high = ax.get_xlim()
+    x = np.clip(ratios, low, high)
+    y = np.arange(len(ratios))
+    kinds = [
+        (ratios < low, "<", _COLOURS[1], _COLOURS[1]),
+        ((low <= ratios) & (ratios < 1), "o", _COLOURS[1], _COLOURS[1]),
+        ((ratios >= 1) & (ratios <= high), "o", _COLOURS[2], "white"),
+        (ratios > high, ">", _COLOURS[2], "white"),
+    ]
+    for rows, marker, colour, fill in kinds:
+        ax.hlines(y[rows], 1, x[rows], color=colour, linewidth=0.6)
+        ax.plot(x[rows], y[rows], marker, ms=size, color=colour, mfc=fill, clip_on=False)
+    ax.axvline(1, color="0.4", linewidth=0.6)
+    ax.set_yticks([])
+    ax.patch.set_visible(False)
+    ax.spines[["top", "left", "right"]].set_visible(False)
+
+
+def _draw_mean(ax: "Axes", with_limits: np.ndarray, y: float, half_height: float) -> None:
+    """Draw a diamond from the lower limit to the upper, which is widest at the mean."""
+    mean, lower, upper = np.clip(with_limits, *ax.get_xlim())
+    ax.fill([lower, mean, upper, mean], [y, y - half_height, y, y + half_height], color="k")
+
+
+def _name_rows(
+    ax: "Axes", names: list[str], title: str, points_per_row: float, mean_at: float
+) -> None:
+    """Keep the names apart: shrink them, and at last skip some. A faint line leads from each."""
+    size = float(np.clip(points_per_row / _LEADING, _SMALLEST_TYPE, 10))
+    step = math.ceil(_LEADING * _SMALLEST_TYPE / points_per_row)
+    ax.set_yticks([*range(0, len(names), step), mean_at], [*names[::step], "Mean"], fontsize=size)
+    ax.get_yticklabels()[-1].set(size="medium", weight="bold")
+    ax.tick_params(left=False)
+    ax.grid(axis="y", color="0.93")
+    note = f" (1 in {step} is named)" if step > 1 else ""
+    ax.set_ylabel(f"{title} left out{note}")
 
 
 def plot_sensitivity(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figure":

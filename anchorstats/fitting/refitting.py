@@ -38,11 +38,13 @@ class Refitter:
 
     `without` and `without_each` need `folds`. Each call takes its own grid, so the options may
     differ from fold to fold. With `or_nan`, a fit that has no minimiser gives NaN and no error.
+    Unless it `fills_levels`, rows that lack a level are refused as collinear, as `fit` would.
     """
 
     design: Design
     variant: Variant
     folds: Folds | None = None
+    fills_levels: bool = True
 
     @cached_property
     def from_moments(self) -> FromMoments:
@@ -117,7 +119,7 @@ class Refitter:
 
     def _part(self, keep: Bools, options: FitOptions) -> Part:
         # A regularizer settles every coefficient by itself.
-        if options.regularizer is not None:
+        if options.regularizer is not None or not self.fills_levels:
             return Part(self.design.take(keep))
         return identified_part(self.design, keep)
 

@@ -191,7 +191,7 @@ def _split_columns(root: Floats, floor: Floats) -> Root:
             kept.append(column)
         else:
             relations.append(recipe)
-    return Root(root, kept, relations=np.array(relations).reshape(-1, width).T)
+    return Root(root, kept, relations=np.array(relations).reshape(len(relations), width).T)
 
 
 def inverse_root(square: Floats) -> Floats:

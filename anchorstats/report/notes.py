@@ -16,6 +16,10 @@ WILD_WIDTH_RATIO = 1.5
 # Counts whose squared Pearson residuals average more than this are noted. At 2.3 to 3.7, a risk's
 # interval covered 91% in the coverage study.
 OVERDISPERSED = 2.0
+ONLY_THE_ANCHOR = (
+    "The risk at the target, and any interval for it, allows only for the anchor. Real sites "
+    "differ in more: `validate` gives the range of the error at a new one."
+)
 
 
 def notes(record: FitRecord) -> list[str]:
@@ -29,6 +33,8 @@ def notes(record: FitRecord) -> list[str]:
     else:
         said = _guarantee_with_family(record)
         optimism = "The risks are mean deviances, and one in sample is optimistic."
+    if record.options.lam is None:
+        said.append(ONLY_THE_ANCHOR)
     if record.risk.note:
         said.append(record.risk.note)
     said.append(f"The coefficients are not causal effects. {optimism}")

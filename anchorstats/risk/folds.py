@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from anchorstats.checks import check_rng
 from anchorstats.errors import OptionError, quoted
 from anchorstats.fitting.fit import Fit
 from anchorstats.linear.inference.nesting import nesting_job
@@ -40,7 +41,7 @@ def assign_folds(fit: Fit, anchors: Problem, *, count: int, rng: Seed, shifted: 
         )
 
     if not sandwich.is_serial:
-        folds = _shuffled(n_units, rng)[units] % count
+        folds = check_rng(rng).permutation(n_units)[units] % count
     elif is_default_seed(rng):
         folds = units * count // n_units
     else:
@@ -71,12 +72,3 @@ def _units(anchors: Problem, is_serial: bool) -> Ints:
     else:
         return np.arange(anchors.n)
     return np.unique(units, return_inverse=True)[1]
-
-
-def _shuffled(count: int, rng: Seed) -> Ints:
-    try:
-        return np.random.default_rng(rng).permutation(count)
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"`rng` must be a non-negative integer or a numpy Generator, not {rng!r}."
-        ) from None

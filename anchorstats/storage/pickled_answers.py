@@ -29,6 +29,7 @@ from anchorstats.storage.estimates import RISK
 from anchorstats.storage.records import Record, fields
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path
+from anchorstats.validation.result import Validation
 
 # What builds on statsmodels is imported where it is used, since that takes longer than all else.
 if TYPE_CHECKING:
@@ -83,6 +84,10 @@ ANSWERS: dict[str, tuple[type, tuple[str, ...]]] = {
         ("value", "se", "first", "second", "judged_by", "df", "plain", "loss"),
     ),
     "Target": (Target, _TARGET),
+    "Validation": (
+        Validation,
+        ("table", "scores", "best", "verdict", "gaps", "rows", "binary", "loss"),
+    ),
     "VarianceTest": (VarianceTest, (*_TEST, "change")),
     "WorstLevels": (WorstLevels, ("table", "growth", "reweighted_mse", "moves", "note")),
     "WorstShift": (WorstShift, (*_TARGET, "table", "heading", "note")),

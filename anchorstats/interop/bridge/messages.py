@@ -28,6 +28,7 @@ GLOSSARY = {
     "remove_data": "remove_data()",
     "rows": "newdata",
     "predict": "predict()",
+    "validate": "anchor_validate()",
     "rng": "seed",
     "family='binomial'": "anchor_glm(family = binomial)",
     "family='probit'": 'anchor_glm(family = binomial("probit"))',
