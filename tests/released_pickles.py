@@ -187,6 +187,12 @@ def objects_with_families():
     }
 
 
+def objects_of_new_sites():
+    model = glm("binomial", outcomes(200))
+    candidates = {"GLM": {"lam": 0}, "robust": {"lam": 2}, "too few": {"labels": 500}}
+    return {"validation": {"logit": model.validate("g", candidates)}}
+
+
 def predictions(res):
     new = new_rows()[:3]
     return res.predict(exog_of(new) if isinstance(res.params, np.ndarray) else new)
@@ -238,6 +244,7 @@ QUESTIONS = {
     },
     "path": {"tables": lambda path: fields(path, "coefficients risk largest_lam")},
     "search": {"best": lambda search: fields(search, "best_lam best_alpha scores group_mse")},
+    "validation": {"tables": lambda found: fields(found, "table scores binary rows")},
     "table": {"table": lambda result: result.table},
     "prediction": {"frame": lambda prediction: prediction.summary_frame()},
     "test": {"test": lambda test: fields(test, "statistic df pvalue")},
@@ -278,6 +285,7 @@ def write(commit):
         "6b06f90": objects_of_6b06f90,
         "saved_fields": objects_with_saved_fields,
         "families": objects_with_families,
+        "new_sites": objects_of_new_sites,
     }
     objects = makers[commit]()
     recording = {}

@@ -13,7 +13,7 @@ import numpy as np
 
 from anchorstats.adaptation.posterior import Posterior
 from anchorstats.adaptation.prior import GRID_AXES, VARIANCES, updated
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import Floats, times, transposed
 
 # The new site's s² is scaled inverse χ² about 1, with so many degrees of freedom.
 NOISE_DF = 4
@@ -41,17 +41,18 @@ class Evidence:
     def of_rows(
         cls, Z: Floats, residuals: Floats, weights: Floats, *, has_level: bool, level_spread: float
     ) -> "Evidence":
-        """Read one site. With a level, Z must be centred by these weights."""
+        """Read a site, or a stack of them. With a level, Z must be centred by these weights."""
         roots = np.sqrt(weights)
-        left, sizes, right = np.linalg.svd(roots[:, None] * Z, full_matrices=False)
+        left, sizes, right = np.linalg.svd(roots[..., None] * Z, full_matrices=False)
+        of_level = weights if has_level else np.zeros(weights.shape)
         return cls(
-            count=np.asarray(float(len(Z))),
-            weight=np.asarray(weights.sum() if has_level else 0.0),
-            total=np.asarray(weights @ residuals if has_level else 0.0),
-            squares=np.asarray(weights @ residuals**2),
+            count=np.asarray(float(Z.shape[-2])),
+            weight=np.asarray(of_level.sum(axis=-1)),
+            total=np.asarray((of_level * residuals).sum(axis=-1)),
+            squares=np.asarray((weights * residuals**2).sum(axis=-1)),
             information=sizes**2,
-            score=sizes * ((roots * residuals) @ left),
-            directions=right.T,
+            score=sizes * times(transposed(left), roots * residuals),
+            directions=transposed(right),
             level_spread=level_spread,
         )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import Floats, times, transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,8 @@ class Scale:
     def centre(self, regressors: Floats, weights: Floats) -> Floats:
         """Give the point at which the level is measured: the rows' mean, or zero with no level."""
         if not self.has_level:
-            return np.zeros(regressors.shape[1])
-        return np.average(regressors, axis=0, weights=weights)
+            return np.zeros((*regressors.shape[:-2], regressors.shape[-1]))
+        return times(transposed(regressors), weights) / weights.sum(axis=-1, keepdims=True)
 
     def whitened(self, deviations: Floats) -> Floats:
         """Give Z/√p, whose coefficients have the prior variance τ₁, for rows less their centre."""

@@ -25,6 +25,7 @@ from anchorstats.linear.solve import Predictor, solve
 from anchorstats.linear.subsets import ALWAYS_KEPT, FoldSums, leave_each_out, solve_balls
 from anchorstats.numerics.arrays import Bools, Floats, Ints
 from anchorstats.numerics.keys import RowKeys
+from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.rows import Rows
 
 # Refits are solved in stacks with about so many cross-products, which bounds their memory.
@@ -154,19 +155,23 @@ class FromMoments:
         return not self.design.absorbed.take(dealt).nested_in(folds[dealt]).all()
 
     @cached_property
-    def _plain_sums(self) -> FoldSums:
+    def plain_sums(self) -> FoldSums:
+        """Each fold's moments, in the coordinates of `problem`."""
         return FoldSums.of(self.problem.rows, self.folds.of_each_row(), self.problem.basis.moments)
 
+    def solved(self, moments: Moments, options: FitOptions) -> tuple[Predictor, Bools]:
+        """Fit each of a stack of sums of `plain_sums`, and mark the fits that can be trusted."""
+        whole = self.problem.projection
+        stack = replace(whole, moments=moments)
+        predictors, solved = solve(stack, fitted_shift(options, self.problem, self.design.schema))
+        return predictors, solved & ~lacks_precision(stack, whole)
+
     def _plain(self, left_out: Bools, options: FitOptions) -> Iterator[Floats | None]:
-        problem = self.problem
-        shift = fitted_shift(options, problem, self.design.schema)
-        step = max(1, STACK_CELLS // problem.basis.width**2)
+        step = max(1, STACK_CELLS // self.problem.basis.width**2)
         for start in range(0, len(left_out), step):
-            moments = self._plain_sums.without(left_out[start : start + step])
-            stack = replace(problem.projection, moments=moments)
-            predictors, solved = solve(stack, shift)
-            are_sound = solved & ~lacks_precision(stack, problem.projection)
-            for params, is_sound in zip(problem.params(predictors), are_sound, strict=True):
+            moments = self.plain_sums.without(left_out[start : start + step])
+            predictors, are_sound = self.solved(moments, options)
+            for params, is_sound in zip(self.problem.params(predictors), are_sound, strict=True):
                 yield params if is_sound else None
 
     def _with_regularizer(

@@ -15,11 +15,14 @@ Candidate = OwnFit | OtherModel
 USUAL_LABELS = 25
 
 
-def default_candidates(design: Design) -> dict[str, dict[str, Any]]:
-    """List a fit for each thing that may be known of a new site, as far as the model allows."""
+def default_candidates(
+    design: Design, penalty: Mapping[str, Any] | None = None
+) -> dict[str, dict[str, Any]]:
+    """List a fit for each thing that may be known of a new site, all with any `penalty`."""
     schema = design.schema
+    ordinary = "OLS" if schema.is_linear else "GLM"
     candidates: dict[str, dict[str, Any]] = {
-        "OLS" if schema.is_linear else "GLM": {"lam": 0},
+        "lambda = 0" if penalty else ordinary: {"lam": 0},
         "lambda = 1": {"lam": 1},
         "lambda = 5": {"lam": 5},
     }
@@ -28,7 +31,8 @@ def default_candidates(design: Design) -> dict[str, dict[str, Any]]:
         if constant_column(design).any() or constant_sum(design).any():
             candidates["targeted"] = {"target": HELD_OUT}
         candidates["proxies as regressors"] = {"proxies_as_regressors": True}
-    return candidates
+    candidates["adapted"] = {"lam": 0, "labels": USUAL_LABELS}
+    return {name: {**options, **(penalty or {})} for name, options in candidates.items()}
 
 
 def parse_candidates(given: object, design: Design, variant: Variant) -> dict[str, Candidate]:

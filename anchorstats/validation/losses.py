@@ -30,12 +30,11 @@ class Forecast(NamedTuple):
 
     @classmethod
     def of_params(cls, rows: Rows, params: Floats, family: str) -> "Forecast":
-        """Predict with one vector of parameters, or with a row of them for each draw."""
-        eta = np.atleast_2d(params) @ rows.regressors.T
+        eta = rows.regressors @ params
         # A linear model's offset is out of its outcome already.
         if rows.offset is not None and family != GAUSSIAN:
             eta += rows.offset
-        return cls(rows.outcome, eta, np.tile(rows.row_weights, (len(eta), 1)))
+        return cls(rows.outcome, eta[None], rows.row_weights[None])
 
 
 def is_binary(family: str) -> bool:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from anchorstats.checks import check_count, check_flag
+from anchorstats.covariance.hc import HC1
 from anchorstats.data.schema import Schema
 from anchorstats.data.targets import TargetSample
 from anchorstats.errors import OptionError, quoted, suggestion
 from anchorstats.fitting.options import FitOptions, Variant, check_one_set, parse_options
 from anchorstats.fitting.penalised import parse_regularizer
+from anchorstats.numerics.keys import RowKeys
+from anchorstats.validation.adapting import adapted, labelled_rows
 from anchorstats.validation.losses import Forecast
 from anchorstats.validation.sites import Proxies, Site
 
@@ -46,6 +49,7 @@ class OwnFit:
 
     def forecast(self, site: Site) -> Forecast:
         site.check_levels()
+        draws = labelled_rows(site, self.labels) if self.labels else None
         schema = site.whole.design.schema
         options = self.options
         if self.is_targeted:
@@ -54,7 +58,10 @@ class OwnFit:
             target = TargetSample(values, codes=rows.levels, weights=rows.weights)
             options = replace(options, shifts=target)
         params = site.params(self.proxies, options)
-        return Forecast.of_params(site.rows_for(self.proxies), params, schema.family)
+        forecast = Forecast.of_params(site.rows_for(self.proxies), params, schema.family)
+        if draws is None:
+            return forecast
+        return adapted(forecast, draws, site, self.proxies, options)
 
 
 def parse_own_fit(given: Mapping[str, Any], variant: Variant, schema: Schema) -> OwnFit:
@@ -76,6 +83,8 @@ def parse_own_fit(given: Mapping[str, Any], variant: Variant, schema: Schema) ->
         arguments["lam"] = 0
 
     options, _ = parse_options(variant, schema, **arguments)
+    # Only predictions are scored, so the cheapest standard errors will do.
+    options = replace(options, covariance=HC1(row_keys=RowKeys()))
     if any(name in given for name in _OF_PENALTY):
         options = _with_penalty(options, given)
     proxies = Proxies.AS_ANCHORS

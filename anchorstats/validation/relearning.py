@@ -1,6 +1,6 @@
 """Encodes a model's rows again, with terms that have learnt from some of those rows alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -29,11 +29,17 @@ def relearner_of(design: Design) -> Relearner | None:
     return partial(_learnt_from, design) if learns else None
 
 
-def with_parts(design: Design, parts: list[Part]) -> Design:
-    """Put other values of the same columns in place of a design's own."""
-    inputs, _ = design.local("`validate`")
-    rows = inputs.rows(parts, _in_table(design, np.ones(len(design.rows), dtype=bool)))
-    return replace(design, source=rows, whole=None)
+def with_parts(design: Design, changed: Sequence[Part | None]) -> Design:
+    """Put other values of the same columns in place of a design's own. None keeps a role's."""
+    inputs, rows = design.local("`validate`")
+    outcome = observed_outcome(design.schema.family, rows)
+    matrices = [outcome[:, None], rows.regressors, *rows.proxies]
+    parts = [
+        Part(described, matrix if part is None else part.matrix, rows.levels)
+        for part, described, matrix in zip(changed, design.schema.roles, matrices, strict=True)
+    ]
+    used = _in_table(design, np.ones(len(rows), dtype=bool))
+    return replace(design, source=inputs.rows(parts, used), whole=None)
 
 
 def _learning_terms(described: Columns) -> list[Expression]:
@@ -64,15 +70,13 @@ def _in_table(design: Design, marks: Bools) -> Bools:
 
 
 def _learnt_from(design: Design, train: Bools) -> Design:
-    inputs, rows = design.local("`validate`")
-    parts = []
-    outcome = observed_outcome(design.schema.family, rows)
-    matrices = [outcome[:, None], rows.regressors, *rows.proxies]
-    for role, described, matrix in zip(inputs.roles, design.schema.roles, matrices, strict=True):
+    inputs, _ = design.local("`validate`")
+    parts: list[Part | None] = []
+    for role, described in zip(inputs.roles, design.schema.roles, strict=True):
         if isinstance(role, FormulaRole) and _learning_terms(described):
             parts.append(_encoded(role, described, design, train))
         else:
-            parts.append(Part(described, matrix, rows.levels))
+            parts.append(None)
     return with_parts(design, parts)
 
 

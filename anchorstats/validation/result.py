@@ -69,27 +69,32 @@ class Validation:
     loss: str
 
     def __repr__(self) -> str:
-        heading = (
-            f"{self.loss[0].upper()}{self.loss[1:]} in each of {len(self.table):,} groups of "
-            f"{self.table.index.name!r}, when it is left out. Wins and changes are against "
-            f"{self.table.columns[0]!r}."
-        )
-        blocks = [_filled(heading), _as_text(self._comparison())]
-        if self.binary is not None:
-            means = self.scores[list(BINARY_SCORES)].map(lambda mean: _or_blank("{:.3f}", mean))
-            labels = ["AUC", "Brier", "calibration intercept", "slope"]
-            blocks.append(_as_text(means.set_axis(labels, axis=1)))
-        return "\n\n".join([*blocks, _filled(self.verdict)])
+        return f"{tables_as_text(self)}\n\n{_filled(self.verdict)}"
 
-    def _comparison(self) -> pd.DataFrame:
-        scores = self.scores
-        shown = scores[["mean", "worst"]].map(lambda loss: "" if np.isnan(loss) else number(loss))
-        changes = changes_of(self.table, scores).iloc[1:]
-        for name, (change, lower, upper, shared) in changes[changes["shared"] > 0].iterrows():
-            shown.loc[name, "wins"] = f"{scores.loc[name, 'wins']}/{shared:.0f}"
-            shown.loc[name, "change"] = _or_blank("{:+.1%}", change)
-            shown.loc[name, f"{LEVEL:.0%} interval"] = _or_blank("{:+.1%} to {:+.1%}", lower, upper)
-        return shown.fillna("")
+
+def tables_as_text(result: Validation) -> str:
+    heading = (
+        f"{result.loss[0].upper()}{result.loss[1:]} in each of {len(result.table):,} groups of "
+        f"{result.table.index.name!r}, when it is left out. Wins and changes are against "
+        f"{result.table.columns[0]!r}."
+    )
+    blocks = [_filled(heading), _as_text(_comparison(result))]
+    if result.binary is not None:
+        means = result.scores[list(BINARY_SCORES)].map(lambda mean: _or_blank("{:.3f}", mean))
+        labels = ["AUC", "Brier", "calibration intercept", "slope"]
+        blocks.append(_as_text(means.set_axis(labels, axis=1)))
+    return "\n\n".join(blocks)
+
+
+def _comparison(result: Validation) -> pd.DataFrame:
+    scores = result.scores
+    shown = scores[["mean", "worst"]].map(lambda loss: "" if np.isnan(loss) else number(loss))
+    changes = changes_of(result.table, scores).iloc[1:]
+    for name, (change, lower, upper, shared) in changes[changes["shared"] > 0].iterrows():
+        shown.loc[name, "wins"] = f"{scores.loc[name, 'wins']}/{shared:.0f}"
+        shown.loc[name, "change"] = _or_blank("{:+.1%}", change)
+        shown.loc[name, f"{LEVEL:.0%} interval"] = _or_blank("{:+.1%} to {:+.1%}", lower, upper)
+    return shown.fillna("")
 
 
 def _filled(text: str) -> str:

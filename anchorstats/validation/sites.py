@@ -42,10 +42,14 @@ class Sites:
     _refitters: dict[Proxies, Refitter] = field(default_factory=dict)
 
     @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes)
+
+    @cached_property
     def members(self) -> list[Ints]:
         """The positions of each group's rows."""
         order = np.argsort(self.codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+        return np.split(order, np.cumsum(self.sizes)[:-1])
 
     @property
     def count(self) -> int:
@@ -147,13 +151,18 @@ class Site:
             self._rows[proxies] = self._less_effects(design)
         return self._rows[proxies]
 
+    def has_moments(self, proxies: Proxies) -> bool:
+        """Say whether the groups' moments can stand for their rows, in reasonable memory."""
+        design = self.sites.refitter(proxies).design
+        rows = design.rows
+        n_level_sums = self.whole.count * rows.n_levels * rows.width
+        has_many_levels = rows.levels is not None and n_level_sums > MOST_LEVEL_SUMS
+        return design.schema.is_linear and design.absorbed is None and not has_many_levels
+
     def params(self, proxies: Proxies, options: FitOptions) -> Floats:
         """Fit the other groups."""
         refitter = self.sites.refitter(proxies)
-        rows = refitter.design.rows
-        n_level_sums = self.whole.count * rows.n_levels * rows.width
-        has_many_levels = rows.levels is not None and n_level_sums > MOST_LEVEL_SUMS
-        if has_many_levels or refitter.design.absorbed is not None:
+        if not self.has_moments(proxies):
             return refitter.on_rows(self.train, [options])[0]
         left_out = np.arange(self.whole.count) == self.number
         return next(refitter.without(left_out[None], [options]))[0]

@@ -26,12 +26,16 @@ read_folds <- function(folds, seed) {
     }
     return(NULL)
   }
-  is_drawn <- is.null(seed)
+  list(folds = folds, rng = read_seed(seed), is_drawn = is.null(seed))
+}
+
+read_seed <- function(seed) {
+  check_single(seed = seed)
   seed <- seed %||% draw_seed()
   if (!is.numeric(seed) || !isTRUE(seed >= 0 & seed < 2^31 & seed %% 1 == 0)) {
     option_error("`seed` must be a whole number from 0 to 2^31 - 1, not ", typed(seed), ".")
   }
-  list(folds = folds, rng = as.integer(seed), is_drawn = is_drawn)
+  as.integer(seed)
 }
 
 # `rows` comes from `risk_rows()`. With `own_shifts`, the user has named no set of shifts, so a

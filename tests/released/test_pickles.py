@@ -22,7 +22,7 @@ def folder_of(release):
 
 RECORDINGS = {
     release: json.loads((folder_of(release) / "answers.json").read_text())
-    for release in ("3f29aa2", "6b06f90", "saved_fields", "families")
+    for release in ("3f29aa2", "6b06f90", "saved_fields", "families", "new_sites")
 }
 
 
@@ -54,6 +54,12 @@ def test_a_pickle_of_saved_fields_answers_as_the_original_did(name):
 def test_a_pickle_with_a_family_or_an_offset_answers_as_the_original_did(name):
     answers = answers_of(load("families", name), "families", name)
     assert_as_released(name, answers, RECORDINGS["families"][name], [])
+
+
+@pytest.mark.parametrize("name", RECORDINGS["new_sites"])
+def test_a_pickled_validation_answers_as_the_original_did(name):
+    answers = answers_of(load("new_sites", name), "new_sites", name)
+    assert_as_released(name, answers, RECORDINGS["new_sites"][name], [])
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from anchorstats import AnchorRegression, PooledProxyAnchorRegression, errors, p
 from tests.helpers import assert_close, assert_same_fit, assert_same_risk, build, table
 from tests.released_functions import squash
 from tests.released_pickles import (
+    objects_of_new_sites,
     objects_with_families,
     objects_with_saved_fields,
     recorded_answers,
@@ -38,7 +39,7 @@ def modules_named(thing):
 @pytest.fixture(scope="module")
 def things():
     found = []
-    for objects in (objects_with_saved_fields(), objects_with_families()):
+    for objects in (objects_with_saved_fields(), objects_with_families(), objects_of_new_sites()):
         found += [(kind, name, thing) for kind in objects for name, thing in objects[kind].items()]
     return found
 

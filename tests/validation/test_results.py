@@ -90,7 +90,7 @@ def test_the_verdict_says_what_the_winners_need():
 )
 def test_the_default_candidates_are_those_that_the_model_allows(build, names):
     found = build(study(3)).validate("site")
-    assert list(found.table) == names
+    assert list(found.table) == [*names, "adapted"]
     assert found.gaps.empty
 
 

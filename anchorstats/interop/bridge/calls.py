@@ -3,7 +3,16 @@
 from collections.abc import Callable
 
 from anchorstats.errors import withholding_warnings
-from anchorstats.interop.bridge import fitting, levels, new_sites, questions, risks, rows, wire
+from anchorstats.interop.bridge import (
+    fitting,
+    levels,
+    new_sites,
+    questions,
+    risks,
+    rows,
+    validating,
+    wire,
+)
 from anchorstats.interop.bridge.messages import GLOSSARY, condition
 from anchorstats.interop.bridge.wire import Reply, Spec
 
@@ -27,11 +36,12 @@ CALLS: dict[str, Callable[[Spec], object]] = {
     "worst_shift": questions.worst_shift,
     "lam_for": questions.lam_for,
     "backtest": questions.backtest,
+    "validate": validating.validate_fit,
     "adapt": new_sites.adapt,
     "remove_data": new_sites.remove_data,
 }
 # In these, `groups` is an argument in R too. Elsewhere it means the clusters.
-CALLS_WITH_GROUPS = ("adapt", "cross_validate", "backtest")
+CALLS_WITH_GROUPS = ("validate", "adapt", "cross_validate", "backtest")
 
 
 def call(name: str, request: Spec) -> Reply:
