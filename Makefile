@@ -74,6 +74,7 @@ coverage: .venv/.dev
 	.venv/bin/python -m benchmarks.cross_fitting
 	.venv/bin/python -m benchmarks.glm_coverage
 	.venv/bin/python -m benchmarks.adapt_coverage
+	.venv/bin/python -m benchmarks.validation_coverage
 
 .venv/.core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -241,6 +241,19 @@ def tuning() -> Iterator[Row]:
     yield work, "speed over ivmodels in `GridSearchCV`", speed, "at least", 100
 
 
+def validation() -> Iterator[Row]:
+    def validate(data: Any, n_groups: int) -> Any:
+        return AnchorRegression(*data).validate(np.arange(len(data[0])) % n_groups)
+
+    data = arrays(100_000, 10, 2)
+    work = "`validate`, 100,000 rows, 10 regressors, 100 groups"
+    cost = ratio(partial(validate, data, 100), partial(fit, *data))
+    yield work, "time over a plain fit's", cost, "at most", 100
+    larger = peak_bytes(partial(validate, arrays(400_000, 10, 2), 400))
+    growth = larger / peak_bytes(partial(validate, data, 100))
+    yield work, "growth of memory with 4 times the rows and groups", growth, "at most", 4.4
+
+
 def penalties() -> Iterator[Row]:
     from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 
@@ -333,6 +346,7 @@ def main() -> None:
         jackknife,
         bootstrap,
         tuning,
+        validation,
         penalties,
         dask,
     ):

@@ -17,8 +17,8 @@ WILD_WIDTH_RATIO = 1.5
 # interval covered 91% in the coverage study.
 OVERDISPERSED = 2.0
 ONLY_THE_ANCHOR = (
-    "The risk at the target, and any interval for it, allows only for the anchor. Real sites "
-    "differ in more: `validate` gives the range of the error at a new one."
+    "Any interval for the risk allows only for the anchor. Real sites differ in more, and "
+    "`validate` gives the range of the error at a new one."
 )
 
 
