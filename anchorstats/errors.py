@@ -26,7 +26,7 @@ class _Problem(Exception):
 
 
 class AnchorStatsError(_Problem, ValueError):
-    """Base class of every error that the package raises."""
+    """Base class of every error that the package raises. It is a `ValueError`."""
 
 
 class DataError(AnchorStatsError):

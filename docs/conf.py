@@ -34,6 +34,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # `make vignettes` checks the stored outputs
 
 default_role = "literal"  # in a docstring, backticks hold code, as they do in Markdown
+smartquotes = False  # a docstring's "HC1" must stay fit to paste
 add_module_names = False
 autodoc_typehints = "none"  # each docstring gives the types in words
 autosummary_generate = False
@@ -54,4 +55,4 @@ html_theme_options = {
     "secondary_sidebar_items": ["page-toc"],
     "show_toc_level": 2,
 }
-html_sidebars: dict[str, list[str]] = {"docs/index": []}
+html_sidebars: dict[str, list[str]] = {"docs/index": [], "CHANGELOG": []}

@@ -112,7 +112,9 @@ def problems_page(title: str, opening: str, base: type[Exception]) -> str:
     parts = [heading(title, "="), ".. currentmodule:: anchorstats.errors\n", opening]
     for name, cls in inspect.getmembers(errors, inspect.isclass):
         if issubclass(cls, base):
-            parts.append(f".. autoexception:: {name}()\n   :show-inheritance:\n")
+            parts.append(f".. autoexception:: {name}()\n")
+            if cls is not base and cls.__base__ is not base:
+                parts.append(f"   It is a kind of `{cls.__base__.__name__}`.\n")
     return "\n".join(parts)
 
 
