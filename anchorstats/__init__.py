@@ -7,6 +7,7 @@ from anchorstats.diagnostics.backtest import Backtest
 from anchorstats.diagnostics.invariance import InvarianceTest
 from anchorstats.estimates.margins import MarginalEffects
 from anchorstats.estimates.risk import Risk, RiskDifference
+from anchorstats.estimates.rubin import CombinedRisk
 from anchorstats.fitting.agreement import ProxyTest
 from anchorstats.fitting.prediction import Prediction
 from anchorstats.guarantee.variance import VarianceTest
@@ -28,6 +29,7 @@ from anchorstats.plots import (
     plot_validation,
 )
 from anchorstats.results import AnchorResults, GLMResults
+from anchorstats.results.combined import CombinedResults, combine_imputations
 from anchorstats.storage.old_pickles import register_old_names
 from anchorstats.storage.pickled_answers import register_answers
 from anchorstats.tuning.cross_validation import CrossValidation
@@ -44,6 +46,8 @@ __all__ = [
     "AnchorRegression",
     "AnchorResults",
     "Backtest",
+    "CombinedResults",
+    "CombinedRisk",
     "CrossProxyAnchorRegression",
     "CrossValidation",
     "GLMResults",
@@ -62,6 +66,7 @@ __all__ = [
     "WorstLevels",
     "WorstShift",
     "__version__",
+    "combine_imputations",
     "compare_risk",
     "errors",
     "load",

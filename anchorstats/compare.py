@@ -1,6 +1,6 @@
 """Fits set against each other, on the same rows and over the same shifts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,17 +13,26 @@ from anchorstats.errors import OptionError
 from anchorstats.estimates.risk import RiskDifference, risk_row
 from anchorstats.fitting.fit import Fit
 from anchorstats.report.wording import judged_by
-from anchorstats.results import AnchorResults, fit_of, judged_on
+from anchorstats.results import AnchorResults, Results, fit_of, judged_on
+from anchorstats.results.base import record_of
+from anchorstats.results.combined import imputations_of, rounds_of
 from anchorstats.risk.absorbed_effects import differ_in_effects
 from anchorstats.risk.folds import Seed
-from anchorstats.risk.judging import judge
+from anchorstats.risk.imputations import (
+    Round,
+    by_tables,
+    check_same_tables,
+    judge_groups,
+    judge_rounds,
+)
+from anchorstats.risk.judging import JudgedOn, judge
 from anchorstats.risk.losses import differ_in_losses
 from anchorstats.risk.on_rows import NEEDS_HELD_OUT, Risks
 
 if TYPE_CHECKING:
     from anchorstats.report.summary import SummaryTable
 
-Fits = AnchorResults | Sequence[AnchorResults] | Mapping[str, AnchorResults]
+Fits = Results | Sequence[Results] | Mapping[str, Results]
 USUAL_ALPHA = 0.05
 # A curve's default grid has so many points. If every fit is OLS, it ends at `LAST_LAM_FOR_OLS`.
 CURVE_POINTS = 41
@@ -31,8 +40,8 @@ LAST_LAM_FOR_OLS = 10
 
 
 def compare_risk(
-    a: AnchorResults,
-    b: AnchorResults,
+    a: Results,
+    b: Results,
     lam: float | None = None,
     on: object = None,
     *,
@@ -46,7 +55,7 @@ def compare_risk(
 
     Parameters
     ----------
-    a, b : AnchorResults
+    a, b : AnchorResults or CombinedResults
         Fits of one outcome, with the same covariance options.
     lam : float, optional
         The strength of the shifts. The default is the larger of the fits' lambdas.
@@ -88,12 +97,18 @@ def compare_risk(
         raise OptionError(NEEDS_HELD_OUT)
     if not check_flag("shift", shift) and (lam is not None or target is not None):
         raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
-    fits = [fit_of(a), fit_of(b)]
-    rows = judged_on(on, cov_kwds, folds, rng)
-    loss = fits[0].record.schema.loss
+    models = [imputations_of(a), imputations_of(b)]
+    return difference_over(rounds_of(models, on, target, cov_kwds, folds, rng), lam, shift)
+
+
+def difference_over(rounds: Sequence[Round], lam: float | None, shift: bool) -> RiskDifference:
+    """Compare two models, in each imputation if they have several."""
+    loss = rounds[0].fits[0].record.schema.loss
+    if rounds[0].rows.folds is not None:
+        check_same_tables(rounds)
     if not shift:
-        return _difference(judge(fits, rows, sets=[None], paired=True), loss, position=0)
-    risks = judge(fits, rows, lam=lam, target=target, paired=True, with_mse=True)
+        return _difference(judge_rounds(rounds, sets=[None], paired=True), loss, position=0)
+    risks = judge_rounds(rounds, lam=lam, paired=True, with_mse=True)
     plain = _difference(risks, loss, position=0)
     return replace(_difference(risks, loss, position=1), plain=plain)
 
@@ -104,7 +119,7 @@ def _difference(risks: Risks, loss: str, position: int) -> RiskDifference:
     one_set = replace(risks, values=[[first], [second]], sets=[risks.sets[position]])
     sentence = judged_by(one_set, ["the first fit", "the second fit"], loss)
     value, se = risks.differences[position]
-    df = min(first.df, second.df)
+    df = risks.differences_df[position] if risks.imputations else min(first.df, second.df)
     return RiskDifference(value, se, first, second, sentence, df=df, loss=loss)
 
 
@@ -134,7 +149,8 @@ def summary_table(
     Parameters
     ----------
     fits : list or dict of AnchorResults
-        A dict gives the columns' headings.
+        A dict gives the columns' headings. Any may be `CombinedResults`. Unless `on` is given,
+        those are judged on their own imputed tables, apart from the fits to other tables.
     lam : float, optional
         The strength of the shifts. The default is the largest of the fits' lambdas.
     on : table or model, optional
@@ -218,16 +234,21 @@ def summary_table(
     >>> print(table.as_text().splitlines()[3])
     Deductible                                         -0.15***             -0.14***
     """
-    from anchorstats.report.layout import read_layout
-    from anchorstats.report.side_by_side import side_by_side
-    from anchorstats.report.terms import spelt_alike
+    named = name_results(fits)
+    models = [imputations_of(results) for results in named.values()]
 
-    named = name_fits(fits)
-    members = list(named.values())
-    alpha = check_alpha(alpha)
-    records = spelt_alike({name: fit.record for name, fit in named.items()})
-    layout = read_layout(
-        [*records.values()],
+    def rounds_for(group: Sequence[int]) -> list[Round]:
+        members = [models[position] for position in group]
+        return rounds_of(members, on, target, cov_kwds, folds, rng)
+
+    rows = JudgedOn(on=on, cov_kwds=cov_kwds, folds=folds, rng=rng)
+    asks_for_risks = lam is not None or target is not None or not rows.is_default
+    return tabulate(
+        named,
+        groups_to_judge(models, alpha, asks_for_risks=asks_for_risks, has_rows=on is not None),
+        rounds_for,
+        lam=lam,
+        alpha=alpha,
         labels=labels,
         keep=keep,
         drop=drop,
@@ -236,15 +257,50 @@ def summary_table(
         caption=caption,
         exponentiate=exponentiate,
     )
-    rows = judged_on(on, cov_kwds, folds, rng)
-    asks_for_a_set = lam is not None or target is not None
-    asks_for_risks = asks_for_a_set or not rows.is_default or not np.isclose(alpha, USUAL_ALPHA)
-    lack_a_common_risk = differ_in_effects(members) or differ_in_losses([*records.values()])
-    has_adapted = any(record.adaptation for record in records.values())
+
+
+def groups_to_judge(
+    models: Sequence[Sequence[Fit]], alpha: float, *, asks_for_risks: bool, has_rows: bool
+) -> list[list[int]]:
+    """Group the positions of the models that the same rows judge, if the table has risks."""
+    firsts = [fits[0] for fits in models]
+    records = [fit.record for fit in firsts]
+    lack_a_common_risk = differ_in_effects(firsts) or differ_in_losses(records)
+    has_adapted = any(record.adaptation for record in records)
+    asks_for_risks = asks_for_risks or not np.isclose(check_alpha(alpha), USUAL_ALPHA)
     if (lack_a_common_risk or has_adapted) and not asks_for_risks:
-        return side_by_side(records, None, alpha, layout)
-    risks = judge(members, rows, lam=lam, target=target, with_mse=True)
-    return side_by_side(records, risks, alpha, layout)
+        return []
+    return [list(range(len(models)))] if has_rows else by_tables(models)
+
+
+def tabulate(
+    named: Mapping[str, Results],
+    groups: Sequence[Sequence[int]],
+    rounds_for: Callable[[Sequence[int]], list[Round]],
+    *,
+    lam: float | None,
+    alpha: float,
+    **appearance: Any,
+) -> "SummaryTable":
+    """Judge the fits and lay them out. `rounds_for` says what judges each group of positions."""
+    from anchorstats.report.layout import read_layout
+    from anchorstats.report.side_by_side import Judged, side_by_side
+    from anchorstats.report.terms import spelt_alike
+
+    alpha = check_alpha(alpha)
+    records = spelt_alike({name: record_of(results) for name, results in named.items()})
+    layout = read_layout([*records.values()], **appearance)
+    firsts = [imputations_of(results)[0] for results in named.values()]
+    if not groups:
+        return side_by_side(records, [], alpha, layout)
+
+    found = judge_groups([rounds_for(group) for group in groups], firsts, lam)
+    names = list(named)
+    judged = [
+        Judged([names[position] for position in group], risks)
+        for group, risks in zip(groups, found, strict=True)
+    ]
+    return side_by_side(records, judged, alpha, layout)
 
 
 def risk_curves(
@@ -313,14 +369,19 @@ def _grid(lams: ArrayLike | None, fits: Sequence[Fit]) -> list[float]:
 
 
 def name_fits(fits: Fits) -> dict[str, Fit]:
-    """Name fits by their estimators, unless the user has named them."""
-    given = [fits] if isinstance(fits, AnchorResults) else fits
+    """Name fits that are each to one table."""
+    return {name: fit_of(results) for name, results in name_results(fits).items()}
+
+
+def name_results(fits: Fits) -> dict[str, Results]:
+    """Name results by their estimators, unless the user has named them."""
+    given = [fits] if isinstance(fits, Results) else fits
     members = list(given.values() if isinstance(given, Mapping) else given)
-    if not members or not all(isinstance(fit, AnchorResults) for fit in members):
+    if not members or not all(isinstance(fit, Results) for fit in members):
         raise OptionError("`fits` must be a list of the results of `fit`. For OLS, use `lam=0`.")
-    names = [fit_of(fit).record.short_name for fit in members]
+    names = [record_of(fit).short_name for fit in members]
     if isinstance(given, Mapping):
         names = list(map(str, given))
     elif len(set(names)) < len(names):
         names = [f"({position}) {name}" for position, name in enumerate(names, 1)]
-    return dict(zip(names, map(fit_of, members), strict=True))
+    return dict(zip(names, members, strict=True))

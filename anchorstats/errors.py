@@ -53,6 +53,10 @@ class UnseenShiftError(TargetError):
     """A target varies in a direction that the model's rows never show."""
 
 
+class ImputationError(OptionError):
+    """Fits cannot be combined as imputations of one table. Fit one model to each, alike."""
+
+
 class UnseenLevelError(DataError):
     """A `column` has `levels` that are not among those `known` from training."""
 
@@ -204,6 +208,14 @@ class DroppedLevelWarning(AnchorStatsWarning):
 
     They had missing values or zero weights, or were alone in an absorbed level. Predictions for
     that level are NaN. If the level matters, fill its gaps or leave out the column that has them.
+    """
+
+
+class IdenticalImputationsWarning(AnchorStatsWarning):
+    """The fits to all the imputed tables are the same, so their errors ignore the gaps.
+
+    Make each table a random draw with its own seed, as scikit-learn's `IterativeImputer` does only
+    with `sample_posterior=True`. If the model's columns have no gaps, one fit is enough.
     """
 
 

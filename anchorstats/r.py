@@ -9,8 +9,11 @@ import numpy as np
 
 from anchorstats.errors import MissingDependencyError
 from anchorstats.interop.bridge import wire
+from anchorstats.interop.bridge.imputations import combined_for_r
 from anchorstats.interop.bridge.reports import for_r
-from anchorstats.results import AnchorResults, fit_of
+from anchorstats.results import Results, fit_of
+from anchorstats.results.combined import CombinedResults, imputations_of
+from anchorstats.storage.records import Record
 from anchorstats.storage.replacing import replacing
 from anchorstats.version import __version__
 
@@ -20,18 +23,18 @@ if TYPE_CHECKING:
 __all__ = ["r_summary", "save_rds", "to_r"]
 
 
-def to_r(results: AnchorResults) -> "ListSexpVector":
+def to_r(results: Results) -> "ListSexpVector":
     """Convert a fit to the R package's `anchor_lm` or `anchor_glm`, with no pointer to Python.
 
     Parameters
     ----------
-    results : AnchorResults
+    results : AnchorResults or CombinedResults
         Any fit.
 
     Returns
     -------
     rpy2.rinterface.ListSexpVector
-        The R object.
+        The R object. Fits that are combined over imputations give an `anchor_combined`.
 
     Raises
     ------
@@ -59,19 +62,27 @@ def to_r(results: AnchorResults) -> "ListSexpVector":
     >>> tuple(to_r(res).rclass)
     ('anchor_lm',)
     """
-    packed = wire.pack(for_r(fit_of(results)))
+    if not isinstance(results, CombinedResults):
+        return _construct("new_anchor_lm", for_r(fit_of(results)))
+    fits = _start().ListSexpVector([to_r(one) for one in results.fits])
+    return _construct("new_anchor_combined", combined_for_r(imputations_of(results)), fits)
+
+
+def _construct(name: str, saved: Record, *more: object) -> "ListSexpVector":
+    """Hand a record to one of the R package's constructors."""
+    packed = wire.pack(saved)
     r = _start()
     vectors = [_as_doubles(np.asarray(vector), r) for vector in packed["vectors"]]
-    constructor = r.baseenv["getNamespace"]("anchorstats")["new_anchor_lm"]
-    return constructor(packed["header"], r.ListSexpVector(vectors))
+    constructor = r.baseenv["getNamespace"]("anchorstats")[name]
+    return constructor(packed["header"], r.ListSexpVector(vectors), *more)
 
 
-def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
+def save_rds(results: Results, path: str | os.PathLike[str]) -> None:
     """Write the fit for `readRDS`. Reading it needs the R package, and no Python.
 
     Parameters
     ----------
-    results : AnchorResults
+    results : AnchorResults or CombinedResults
         Any fit.
     path : str or path
         The file, which is replaced only once the new one is whole.
@@ -91,12 +102,12 @@ def save_rds(results: AnchorResults, path: str | os.PathLike[str]) -> None:
         _start().baseenv["saveRDS"](fit, str(draft))
 
 
-def r_summary(results: AnchorResults) -> str:
+def r_summary(results: Results) -> str:
     """Summarise a fit in R.
 
     Parameters
     ----------
-    results : AnchorResults
+    results : AnchorResults or CombinedResults
         Any fit.
 
     Returns

@@ -233,6 +233,7 @@ QUESTIONS = {
         "held_out": lambda res: res.mean_deviance(outcomes(120, seed=1)),
         "refit": lambda res: res.model.fit(1).params,
     },
+    "combined": {"bse": lambda res: res.bse, "risk": lambda res: res.worst_case_risk(5)},
     "margins": {"frame": lambda effects: effects.summary_frame()},
     "model": {"fit": lambda model: fields(model.fit(2), "params bse")},
     "risk": {"risk": lambda risk: risk},

@@ -72,6 +72,10 @@ class Coefficients:
         root = self.root if combinations is None else combinations @ self.root
         return np.sqrt((root * root).sum(axis=1))
 
+    def df_of(self, combinations: Floats | None = None) -> float | Floats:
+        """Give the degrees of freedom of the parameters, or of some combinations of them."""
+        return self.df
+
     @property
     def tvalues(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -81,7 +85,7 @@ class Coefficients:
     def pvalues(self) -> Floats:
         tail = -np.abs(self.tvalues)
         if self.use_t:
-            return 2 * scipy.special.stdtr(self.df, tail)
+            return 2 * scipy.special.stdtr(self.df_of(), tail)
         return 2 * scipy.special.ndtr(tail)
 
     def cuts(self, alpha: float) -> Floats:

@@ -9,6 +9,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from anchorstats.errors import FewClustersWarning, OptionError, warn
 from anchorstats.estimates.coefficients import Coefficients, hotelling_f, hotelling_pvalue
+from anchorstats.estimates.rubin import CombinedCoefficients, joint_df
 from anchorstats.numerics.arrays import Floats
 from anchorstats.pickling import Call, pickled_as
 
@@ -54,7 +55,7 @@ def t_test(coefficients: Coefficients, matrix: Floats, values: Floats) -> Contra
         matrix,
         effect=effect,
         sd=se,
-        df_denom=coefficients.df,
+        df_denom=coefficients.df_of(matrix),
         distribution="norm",
         **kind,
     )
@@ -71,6 +72,8 @@ def wald_test(
 
     `n_groups` counts the clusters in each way of clustering.
     """
+    if isinstance(coefficients, CombinedCoefficients):
+        return _combined_test(coefficients, n_groups, matrix, values, use_f)
     se = coefficients.se(matrix)
     scale = np.where(se > 0, se, 1.0)
     gap = (matrix @ coefficients.params - values) / scale
@@ -99,6 +102,32 @@ def wald_test(
         f, df = hotelling_f(statistic, rank, coefficients.df)
         return ContrastResults(F=f, df_num=rank, df_denom=df)
     return ContrastResults(F=statistic / rank, df_num=rank, df_denom=coefficients.df)
+
+
+def _combined_test(
+    coefficients: CombinedCoefficients,
+    n_groups: tuple[int, ...],
+    matrix: Floats,
+    values: Floats,
+    use_f: bool,
+) -> ContrastResults:
+    """Do Li, Raghunathan and Rubin's (1991) test D₁: that of complete data, over 1 + r.
+
+    r is the mean relative increase in variance, tr((1 + 1/m) B U⁻¹) / q for q restrictions.
+    """
+    within = coefficients.within
+    complete = wald_test(within, n_groups, matrix, values, use_f)
+    rank = int(complete.df_num if use_f else complete.df_denom)
+    se = within.se(matrix)
+    scaled = matrix / np.where(se > 0, se, 1.0)[:, None]
+    directions, spreads, _ = np.linalg.svd(scaled @ within.root, full_matrices=False)
+    between = directions[:, :rank].T @ scaled @ coefficients.between_root / spreads[:rank, None]
+    increase = float((between**2).sum()) / rank
+    statistic = complete.statistic / (1 + increase)
+    if not use_f:
+        return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2")
+    df = joint_df(increase, rank, m=coefficients.m, complete_df=complete.df_denom)
+    return ContrastResults(F=statistic, df_num=rank, df_denom=df)
 
 
 def _check_clusters(n_groups: tuple[int, ...], restrictions: int, df: float | None) -> None:

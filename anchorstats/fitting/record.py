@@ -87,6 +87,8 @@ class FitRecord:
     scale: Scale | None = None
     prior: TaughtPrior | None = None
     adaptation: Adaptation | None = None
+    # The number of imputed tables whose fits this record combines, or zero for a fit to one table.
+    imputations: int = 0
 
     @property
     def estimator(self) -> str:

@@ -86,8 +86,8 @@ def _shifts(record: FitRecord) -> str:
 
 def _reach(record: FitRecord, lam: float) -> str:
     """Say how far the anchor may move."""
+    unit = "standard deviation" if lam == 1 else "standard deviations"
     if not record.schema.is_linear:
-        unit = "standard deviation" if lam == 1 else "standard deviations"
         return f"the anchor's mean may move by up to {lam**0.5:.2g} {unit}"
     context = record.context or ShiftContext()
     if context.worst_level is not None:
@@ -104,7 +104,7 @@ def _reach(record: FitRecord, lam: float) -> str:
     within = ""
     if record.schema.absorb:
         within = f" within a level of {' and '.join(record.schema.absorbed_names)}"
-    return f"the anchor may move{within} by up to {lam**0.5:.2g} standard deviations"
+    return f"the anchor may move{within} by up to {lam**0.5:.2g} {unit}"
 
 
 def _move(record: FitRecord, moved: tuple[str, float, float, float]) -> str:

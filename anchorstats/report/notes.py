@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from anchorstats.data.losses import MISSING
+from anchorstats.data.schema import Schema
 from anchorstats.errors import counted
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.risk import is_estimate
 from anchorstats.fitting.record import FitRecord
 from anchorstats.glm.inference import REWEIGHTED
 from anchorstats.report.adapted import adapted_notes
+from anchorstats.report.imputations import about_imputations
 from anchorstats.report.wording import ACTS_LINEARLY, list_sets
 
 # Normal draws give an interval from standard errors as wide as that from quantiles. One that is
@@ -20,6 +23,8 @@ ONLY_THE_ANCHOR = (
     "Any interval for the risk allows only for the anchor. Real sites differ in more, and "
     "`validate` gives the range of the error at a new one."
 )
+# A fit that loses more than this share of its rows to gaps is advised to impute them.
+MANY_GAPS = 1 / 20
 
 
 def notes(record: FitRecord) -> list[str]:
@@ -43,6 +48,8 @@ def notes(record: FitRecord) -> list[str]:
             "The outcome is 0 or 1, and a linear fit can predict values outside that range. "
             "For probabilities, use `family='binomial'`."
         )
+    said += about_imputations(record)
+    said += _about_gaps(record)
     said += _about_dispersion(record)
     said += _about_regularizer(record)
     said += _about_noisy_proxy(record)
@@ -84,6 +91,29 @@ def _guarantee_with_family(record: FitRecord) -> list[str]:
     else:
         text = f"The worst-case deviance holds if nothing shifts but {_what_shifts(record)}."
     return [f"{text} The risk assumes that {ACTS_LINEARLY}."]
+
+
+def _about_gaps(record: FitRecord) -> list[str]:
+    lost = record.dropped.get(MISSING, 0)
+    total = record.nobs + sum(record.dropped.values())
+    if lost <= MANY_GAPS * total or _gaps_to_impute(record.schema) <= MANY_GAPS * total:
+        return []
+    advice = "To keep the others, impute several tables and use `combine_imputations`."
+    if record.imputations:
+        advice = "To keep the others, impute their gaps too."
+    elif not record.has_errors:
+        advice += " It takes fits with no penalty."
+    return [
+        f"Missing values cost {lost / total:.1%} of the rows, so the fit and its risk describe "
+        f"only the complete ones. {advice}"
+    ]
+
+
+def _gaps_to_impute(schema: Schema) -> int:
+    """Count the missing values, but not in lags, whose first rows no imputation would fill."""
+    encoders = [role.encoder for role in schema.roles if role.encoder is not None]
+    lags = {text for own in encoders for text, term in own.expressions.items() if term.shifts}
+    return sum(count for name, count in schema.losses.gaps.items() if name not in lags)
 
 
 def _about_dispersion(record: FitRecord) -> list[str]:
@@ -226,7 +256,8 @@ def _about_intervals(record: FitRecord) -> list[str]:
             "A few extreme draws, as from nearly singular resamples, inflate some standard errors "
             "and their p-values. The intervals come from quantiles, so they resist those draws."
         )
-    if coefficients.use_t and coefficients.design_df not in (None, coefficients.df):
+    has_one_df = coefficients.use_t and not record.imputations
+    if has_one_df and coefficients.design_df not in (None, coefficients.df):
         said.append(
             f"The coefficients use t with {counted(int(coefficients.df), 'degree')} of freedom, as "
             f"each slope costs one. Risks use the design's {coefficients.design_df:,}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,13 @@ Column = dict[tuple[str, str], float]
 Row = list[str]
 
 
+class Judged(NamedTuple):
+    """The fits that are judged on the same rows. That is all of them, unless some are imputed."""
+
+    names: Sequence[str]
+    risks: Risks
+
+
 @dataclass(frozen=True)
 class _Numbers:
     """Every fit's unrounded numbers, and the decimals that the user asked for."""
@@ -52,9 +60,9 @@ class _Numbers:
 
 
 def side_by_side(
-    named: Mapping[str, FitRecord], risks: Risks | None, alpha: float, layout: Layout
+    named: Mapping[str, FitRecord], groups: Sequence[Judged], alpha: float, layout: Layout
 ) -> SummaryTable:
-    """Lay out the fits' coefficients, and their risks over the one set in `risks`, if any."""
+    """Lay out the fits' coefficients, and their risks over one set of shifts, if any are judged."""
     records = list(named.values())
     terms = list(dict.fromkeys(term for record in records for term in record.names))
     columns = {
@@ -63,21 +71,21 @@ def side_by_side(
     }
     # Fits have risks only if they share a loss.
     loss = records[0].schema.loss
-    if risks is not None:
-        for column, judged in zip(columns.values(), _judged(risks, loss, alpha), strict=True):
-            column.update(judged)
+    for names, risks in groups:
+        for name, judged in zip(names, _judged(risks, loss, alpha), strict=True):
+            columns[name].update(judged)
     numbers = _Numbers(columns, layout.digits)
 
     rows = _coefficient_rows(records, numbers, layout)
     rules = [len(rows)] if rows else []
     rows += _setting_rows(records, layout)
-    if risks is None:
-        rows += _training_rows(records, numbers)
+    if groups:
+        rows += _risk_rows(numbers, groups[-1].risks, loss, alpha)
     else:
-        rows += _risk_rows(numbers, risks, loss, alpha)
+        rows += _training_rows(records, numbers)
     grid = Grid(rows, header=["", *named], rules=rules)
     frame = pd.DataFrame(columns).rename_axis(["row", "statistic"])
-    return SummaryTable(frame, grid, _notes(named, risks, layout), layout.caption)
+    return SummaryTable(frame, grid, _notes(named, groups, layout), layout.caption)
 
 
 def _estimates(record: FitRecord, terms: list[str], *, exponentiate: bool) -> Column:
@@ -164,6 +172,8 @@ def _setting_rows(records: Sequence[FitRecord], layout: Layout) -> list[Row]:
     if any(record.adaptation for record in records):
         counts = [f"{r.adaptation.n_rows:,}" if r.adaptation else "" for r in records]
         rows.append(["Rows adapted to", *counts])
+    if any(record.imputations for record in records):
+        rows.append(["Imputations", *(str(record.imputations or "") for record in records)])
     extras = {
         "Weights": [schema.weights for schema in schemas],
         "Offset": [schema.offset for schema in schemas],
@@ -215,23 +225,34 @@ def _risk_rows(numbers: _Numbers, risks: Risks, loss: str, alpha: float) -> list
     return rows
 
 
-def _notes(named: Mapping[str, FitRecord], risks: Risks | None, layout: Layout) -> list[str]:
-    names = list(named)
+def _notes(named: Mapping[str, FitRecord], groups: Sequence[Judged], layout: Layout) -> list[str]:
     records = list(named.values())
     notes = [_about_errors(named)]
     if layout.exponentiate:
         notes += by_fit({name: [_about_ratios(record)] for name, record in named.items()})
     if layout.stars:
         notes.append(_about_stars(layout.stars, named.values()))
-    if risks is None:
-        notes.append(_why_no_risks(records))
-    else:
-        loss = records[0].schema.loss
-        notes.append(judged_by(risks, names, loss))
-        notes += _about_disagreement(risks, names, loss)
-        notes += by_fit(_doubts_about_risks(risks, names, loss))
+    notes += _about_risks(groups, records[0].schema.loss) if groups else [_why_no_risks(records)]
     notes += by_fit({name: record.doubts for name, record in named.items()})
     return notes
+
+
+def _about_risks(groups: Sequence[Judged], loss: str) -> list[str]:
+    notes = []
+    doubts: dict[str, list[str]] = {}
+    for names, risks in groups:
+        subject = "Every fit"
+        if len(groups) > 1:
+            subject = f"Each of {', '.join(names)}" if len(names) > 1 else names[0]
+        notes.append(judged_by(risks, names, loss, subject))
+        notes += _about_disagreement(risks, names, loss)
+        doubts |= _doubts_about_risks(risks, names, loss)
+    if len(groups) > 1:
+        notes.append(
+            "Risks that are measured on different tables do not show which fit predicts better. "
+            "For that, judge all on the same held-out rows, with `on=`."
+        )
+    return notes + by_fit(doubts)
 
 
 def _about_ratios(record: FitRecord) -> str:

@@ -11,6 +11,7 @@ from anchorstats.estimates.risk import risk_row
 from anchorstats.fitting.record import FitRecord
 from anchorstats.pickling import pickled_as
 from anchorstats.report.facts import facts
+from anchorstats.report.imputations import HEADINGS, information
 from anchorstats.report.notes import notes
 from anchorstats.report.numbers import exponential, largest_of, number, statistic
 from anchorstats.report.tables import Grid, Summary
@@ -18,6 +19,8 @@ from anchorstats.report.wording import INTERCEPTS, ratio_name, risk_label, title
 
 # A penalised fit can have thousands of coefficients. About this many fit on a screen.
 MOST_SHOWN = 30
+# More degrees of freedom than this change no interval, and their number is mostly chance.
+NEARLY_NORMAL = 100_000
 
 
 class SummaryTable(Summary):
@@ -51,6 +54,8 @@ def summarise(record: FitRecord, alpha: float) -> Summary:
         *_ratio_grids(record, alpha),
         _risk_grid(record, alpha),
     ]
+    if record.imputations:
+        grids.append(_information_grid(record))
     return Summary(title(record), grids, notes(record))
 
 
@@ -131,6 +136,14 @@ def _summarise_adapted(record: FitRecord, before: Coefficients, alpha: float) ->
     for position, own in zip(shown, values, strict=True):
         rows.append([record.names[position], *(number(value, largest=largest) for value in own)])
     return Summary(title(record), [Grid(facts(record)), Grid(rows, header), *ratios], said)
+
+
+def _information_grid(record: FitRecord) -> Grid:
+    rows = []
+    for label, df, share, missing in information(record):
+        shown_df = f"{df:,.1f}" if df < NEARLY_NORMAL else f"over {NEARLY_NORMAL:,}"
+        rows.append([label, shown_df, f"{share:.3f}", f"{missing:.3f}"])
+    return Grid(rows, ["", *HEADINGS])
 
 
 def _summarise_penalised(record: FitRecord) -> Summary:

@@ -56,7 +56,10 @@ def method(record: FitRecord) -> str:
     """Name the penalty, or else the covariance."""
     regularizer = record.options.regularizer
     if regularizer is None:
-        return record.options.covariance.describe(record.dependence)
+        text = record.options.covariance.describe(record.dependence)
+        if record.imputations:
+            text += f", combined over {record.imputations:,} imputations by Rubin's rules"
+        return text
     parts = [regularizer.name, f"alpha = {regularizer.alpha:g}"]
     if 0 < regularizer.l1_ratio < 1:
         parts.append(f"l1_ratio = {regularizer.l1_ratio:g}")
@@ -126,18 +129,18 @@ def by_fit(sentences: Mapping[str, Sequence[str]]) -> list[str]:
     return said
 
 
-def judged_by(risks: Risks, names: Sequence[str], loss: str) -> str:
+def judged_by(risks: Risks, names: Sequence[str], loss: str, subject: str = "Every fit") -> str:
     """Say which set of shifts, which anchors and which rows measured these fits' risks."""
     shifts = risks.sets[-1]
     rows = _judging_rows(risks)
     if shifts is None:
-        sentence = f"Every fit is judged by its plain {loss} on {rows}."
+        sentence = f"{subject} is judged by its plain {loss} on {rows}."
     else:
         condition = "the shifts leave the size of the noise as it is"
         if loss == "deviance":
             condition = ACTS_LINEARLY
         sentence = (
-            f"Every fit is judged over the same shifts: "
+            f"{subject} is judged over the same shifts: "
             f"{name_shifts(shifts, risks.on.design.schema)}, measured through "
             f"{_judging_anchors(risks)}, on {rows}. Such a risk holds if {condition}."
         )
@@ -154,6 +157,8 @@ def _judging_rows(risks: Risks) -> str:
         text = f"{risks.n:,} rows, which are training rows only in part or for some fits"
     else:
         text = f"{risks.n:,} held-out rows"
+    if risks.imputations:
+        text += f", once for each of {risks.imputations:,} imputations"
     if risks.folds:
         text += f", cross-fitted in {risks.folds} folds"
     weights = risks.on.design.schema.weights

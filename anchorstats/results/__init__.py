@@ -17,15 +17,16 @@ from anchorstats.pickling import added_state, pickled_as, reads
 from anchorstats.report.maketables import MaketablesPlugin
 from anchorstats.results.adapting import AdaptMethods
 from anchorstats.results.assumptions import AssumptionMethods
-from anchorstats.results.base import Options, fit_of
+from anchorstats.results.base import Labelled, Options, fit_of
 from anchorstats.results.coefficients import CoefficientMethods
+from anchorstats.results.combined import CombinedResults
 from anchorstats.results.glm import FamilyMethods
 from anchorstats.results.predictions import PredictionMethods
 from anchorstats.results.risks import RiskMethods, judged_on
 from anchorstats.specification import Specification, design_of, model_of
 from anchorstats.storage import files, old_pickles
 from anchorstats.storage import fits as record
-from anchorstats.storage.records import Record, check_version
+from anchorstats.storage.records import Record, check_version, reading
 from anchorstats.storage.schemas import Context, context_of
 
 # What builds on statsmodels is imported where it is used, since that takes longer than all else.
@@ -130,6 +131,17 @@ class AnchorResults(
         shares = self._record.score_reliabilities
         return None if shares is None else shares.copy()
 
+    @property
+    def influence(self) -> Labelled:
+        """Each row's influence on each parameter: HC0 is `influence.T @ influence / nobs**2`."""
+        return self._by_row(self._fit.influence())
+
+    @property
+    def bootstrap_params(self) -> Labelled:
+        """The bootstrap's draws that had a solution, one in each row, or None."""
+        draws = self._coefficients.draws
+        return None if draws is None else self._labelled(draws.copy(), None, self._record.names)
+
     def summary(self, alpha: float = 0.05) -> "Summary":
         """Summarise the fit.
 
@@ -200,7 +212,7 @@ class AnchorResults(
         return files.as_plain(record.write_with_report(to_save(self._fit)))
 
     @staticmethod
-    def from_dict(data: Mapping[str, Any], context: Options = None) -> "AnchorResults":
+    def from_dict(data: Mapping[str, Any], context: Options = None) -> "Results":
         """Restore a fit from plain data.
 
         Parameters
@@ -212,8 +224,8 @@ class AnchorResults(
 
         Returns
         -------
-        AnchorResults
-            The fit.
+        AnchorResults or CombinedResults
+            Whichever was described.
 
         Examples
         --------
@@ -225,7 +237,7 @@ class AnchorResults(
         >>> type(res).from_dict(res.to_dict()).params.equals(res.params)
         True
         """
-        return results_of(record.read(files.from_plain(data), context or {}))
+        return _restored(files.from_plain(data), context or {})
 
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the fit to one file, which holds no pickle.
@@ -255,7 +267,7 @@ class AnchorResults(
         files.write(path, record.write(fit))
 
     @staticmethod
-    def load(path: str | os.PathLike[str], context: Options = None) -> "AnchorResults":
+    def load(path: str | os.PathLike[str], context: Options = None) -> "Results":
         """Read a saved fit. A formula is code, so load only files that you trust.
 
         Parameters
@@ -267,8 +279,8 @@ class AnchorResults(
 
         Returns
         -------
-        AnchorResults
-            The fit.
+        AnchorResults or CombinedResults
+            Whichever was saved.
 
         Raises
         ------
@@ -286,7 +298,7 @@ class AnchorResults(
         >>> load("fit.anchor").bse.equals(res.bse)
         True
         """
-        return results_of(record.read(files.read(path), context or {}))
+        return _restored(files.read(path), context or {})
 
     def __repr__(self) -> str:
         shifts = "target" if self.lam is None else f"lambda = {self.lam:g}"
@@ -351,6 +363,9 @@ class GLMResults(FamilyMethods, AnchorResults):
     """
 
 
+Results = AnchorResults | CombinedResults
+
+
 def results_class(fit: Fit) -> type[AnchorResults]:
     return AnchorResults if fit.record.schema.is_linear else GLMResults
 
@@ -358,6 +373,14 @@ def results_class(fit: Fit) -> type[AnchorResults]:
 def results_of(fit: Fit) -> AnchorResults:
     """Give a restored fit its public face."""
     return results_class(fit)(model_of(fit.record.variant, fit.record.schema, fit.design), fit)
+
+
+def _restored(saved: Record, context: Context) -> Results:
+    if "imputations" not in saved:
+        return results_of(record.read(saved, context))
+    fits = [results_of(record.read(one, context)) for one in saved["imputations"]]
+    with reading("The saved fit"):
+        return CombinedResults(fits)
 
 
 @reads("AnchorResults")

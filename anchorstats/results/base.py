@@ -48,10 +48,21 @@ class ResultsBase:
         return pd.Series(values, index) if is_column else pd.DataFrame(values, index, columns)
 
 
+def record_of(results: ResultsBase) -> FitRecord:
+    """Give the numbers behind some results, which may be combined over imputations."""
+    return results._record  # noqa: SLF001
+
+
 def fit_of(results: object) -> Fit:
     """Give the fit behind some results."""
     if not isinstance(results, ResultsBase):
         raise OptionError(
             f"Expected the results of `fit`, not {type(results).__name__}. For OLS, use `lam=0`."
         )
-    return results._fit  # noqa: SLF001
+    fit = results._fit  # noqa: SLF001
+    if fit.record.imputations:
+        raise OptionError(
+            "This takes a fit to one table, and not fits that are combined over imputations. Each "
+            "imputation's own is in their `fits`."
+        )
+    return fit

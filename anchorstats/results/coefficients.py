@@ -20,7 +20,7 @@ Hypotheses = str | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
 class CoefficientMethods(ResultsBase):
-    """The part of `AnchorResults` that is about the coefficients."""
+    """The part of `AnchorResults` and `CombinedResults` that is about the coefficients."""
 
     @property
     def params(self) -> Labelled:
@@ -51,17 +51,6 @@ class CoefficientMethods(ResultsBase):
     def cov_type(self) -> str:
         """The kind of covariance."""
         return self._record.options.covariance.name
-
-    @property
-    def influence(self) -> Labelled:
-        """Each row's influence on each parameter: HC0 is `influence.T @ influence / nobs**2`."""
-        return self._by_row(self._fit.influence())
-
-    @property
-    def bootstrap_params(self) -> Labelled:
-        """The bootstrap's draws that had a solution, one in each row, or None."""
-        draws = self._coefficients.draws
-        return None if draws is None else self._labelled(draws.copy(), None, self._record.names)
 
     def conf_int(self, alpha: float = 0.05) -> Labelled:
         """Give the coefficients' intervals, which under the bootstrap are of the kind asked for.

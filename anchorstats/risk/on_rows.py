@@ -48,6 +48,10 @@ class Risks:
     folds: int = 0
     # Whether the rows count equally, although some fit was weighted.
     ignores_weights: bool = False
+    # The number of imputations that the risks are combined over, if any. Each difference then has
+    # its own degrees of freedom.
+    imputations: int = 0
+    differences_df: Sequence[float] = ()
 
 
 def estimate_risks(

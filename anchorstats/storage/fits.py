@@ -1,5 +1,6 @@
 """A fit as a versioned record, put together from its parts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from anchorstats.fitting.cautions import about_target
@@ -16,6 +17,8 @@ from anchorstats.storage.rows import design_of_saved_rows, write_rows
 from anchorstats.storage.schemas import Context, read_schema, write_schema
 from anchorstats.version import __version__
 
+_HEADER = {"format": FORMAT, "format_version": VERSION, "package_version": __version__}
+
 
 def write(fit: Fit) -> Record:
     """Describe a fit, with its rows if it holds them in memory."""
@@ -24,9 +27,7 @@ def write(fit: Fit) -> Record:
     if fit.design is not None and fit.design.in_memory:
         rows = write_rows(verified(fit.design))
     return {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "package_version": __version__,
+        **_HEADER,
         "model": record.variant.name,
         "schema": write_schema(record.schema),
         "check": sample_predictions(record.schema, record.coefficients.params),
@@ -36,6 +37,11 @@ def write(fit: Fit) -> Record:
         "new_site": write_new_site(record),
         "rows": rows,
     }
+
+
+def write_imputations(fits: Sequence[Fit]) -> Record:
+    """Describe the fits to several imputed tables. They are combined again when they are read."""
+    return {**_HEADER, "imputations": [write(fit) for fit in fits]}
 
 
 def write_with_report(fit: Fit, with_recipe: bool = True) -> Record:

@@ -18,6 +18,7 @@ from anchorstats.diagnostics.invariance import InvarianceTest
 from anchorstats.estimates.coefficients import Coefficients
 from anchorstats.estimates.margins import MarginalEffects
 from anchorstats.estimates.risk import Risk, RiskDifference
+from anchorstats.estimates.rubin import CombinedCoefficients, CombinedRisk
 from anchorstats.fitting.agreement import ProxyTest
 from anchorstats.fitting.prediction import Prediction
 from anchorstats.fitting.record import FitRecord
@@ -39,27 +40,27 @@ if TYPE_CHECKING:
     from anchorstats.report.tables import Summary
 
 _TEST = ("statistic", "df", "pvalue")
+_COEFFICIENTS = (
+    "params",
+    "known_root",
+    "df",
+    "use_t",
+    "interval",
+    "draws",
+    "influence_values",
+    "failed",
+    "repaired",
+    "is_wishart",
+    "design_df",
+)
 _TARGET = ("mean", "cov", "labels")
 # Each kind, with its class and fields. A field that is added later needs a default on the class,
 # which then serves the pickles that lack it.
 ANSWERS: dict[str, tuple[type, tuple[str, ...]]] = {
     "Backtest": (Backtest, ("table", "verdict")),
-    "Coefficients": (
-        Coefficients,
-        (
-            "params",
-            "known_root",
-            "df",
-            "use_t",
-            "interval",
-            "draws",
-            "influence_values",
-            "failed",
-            "repaired",
-            "is_wishart",
-            "design_df",
-        ),
-    ),
+    "Coefficients": (Coefficients, _COEFFICIENTS),
+    "CombinedCoefficients": (CombinedCoefficients, (*_COEFFICIENTS, "within_root", "between_root")),
+    "CombinedRisk": (CombinedRisk, (*RISK, "between_share", "missing_information")),
     "CrossValidation": (
         CrossValidation,
         (

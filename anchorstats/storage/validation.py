@@ -73,6 +73,13 @@ _RECORD: Form = {
 
 def check_record(record: Record) -> None:
     """Raise a ValueError, or whatever reading a malformed field raises."""
+    if "imputations" in record:
+        _require("imputations", len(record["imputations"]) > 1)
+    for fit in record.get("imputations", [record]):
+        _check_fit(fit)
+
+
+def _check_fit(record: Record) -> None:
     _check_form(record, _RECORD, "record")
     _check_schema(record["schema"])
     _check_request(record["request"])

@@ -55,6 +55,10 @@ adapt <- function(fit, newdata = NULL, groups = NULL) {
 #' @rdname adapt
 #' @export
 remove_data <- function(fit) {
+  if (is_combined(fit)) {
+    fit$fits <- lapply(fit$fits, remove_data)
+    return(fit)
+  }
   check_fit(fit)
   with_encoding_of(changed_fit(fit, "remove_data"), fit)
 }

@@ -88,6 +88,9 @@ singular_tolerance <- 1e-7
 
 # Test that some coefficients are zero. Each is scaled by its error, so units do not matter.
 wald_row <- function(fit, chosen, test) {
+  if (!is.null(fit[["fits"]])) {
+    return(combined_test(fit$fits, diag(length(chosen))[chosen, , drop = FALSE]))
+  }
   root <- fit$vcov_root[chosen, , drop = FALSE]
   se <- sqrt(rowSums(root^2))
   decomposition <- svd(root / ifelse(se > 0, se, 1))

@@ -1,6 +1,16 @@
 # Checks of single arguments, in R's own terms.
 
-check_fit <- function(fit) {
+# With `combined`, fits that are combined over imputations will do too.
+check_fit <- function(fit, combined = FALSE) {
+  if (is_combined(fit)) {
+    if (combined) {
+      return(invisible())
+    }
+    option_error(
+      "This takes a fit to one table, and not fits that are combined over imputations. Each ",
+      "imputation's own is in their `fits`."
+    )
+  }
   if (!inherits(fit, "anchor_lm")) {
     option_error(
       "Expected the result of `anchor_lm()` or `anchor_glm()`. For OLS or the ordinary GLM, use ",

@@ -8,6 +8,8 @@
 #' Fits from [anchor_glm()] are compared by their mean deviances.
 #'
 #' @param fits A list of fits from [anchor_lm()] or [anchor_glm()]. Any names head the columns.
+#'   Any may be from [combine_imputations()]. Without `on`, those are judged on their own imputed
+#'   tables, apart from the fits to other tables.
 #' @param a,b Two fits with the same covariance options.
 #' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
 #' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
@@ -61,7 +63,7 @@ summary_table <- function(
   exponentiate = FALSE
 ) {
   fits <- as_fits(fits)
-  lapply(fits, check_fit)
+  lapply(fits, check_fit, combined = TRUE)
   lapply(fits, check_distinct_names, data_error)
   check_single(lambda = lambda)
   layout <- send_layout(labels, keep, drop, digits, stars, caption)
@@ -69,12 +71,16 @@ summary_table <- function(
   layout$exponentiate <- exponentiate
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   own_shifts <- is.null(lambda) && is.null(target)
-  request <- judging_request(fits, rows, target = target, own_shifts = own_shifts)
+  request <- if (any_combined(fits)) {
+    combined_table_request(fits, rows, target = target, own_shifts = own_shifts, level = level)
+  } else {
+    judging_request(fits, rows, target = target, own_shifts = own_shifts)
+  }
   asked <- list(lam = lambda, alpha = alpha_of(level), names = send_names(fits), layout = layout)
   # Python writes every format at once. A warning about LaTeX waits until that one is asked for.
   held <- new.env()
   table <- withCallingHandlers(
-    ask_python("table", c(request, asked)),
+    ask_judge("table", c(request, asked)),
     anchorstats_latex_warning = function(problem) {
       held$problem <- problem
       invokeRestart("muffleWarning")
@@ -85,7 +91,7 @@ summary_table <- function(
 }
 
 as_fits <- function(fits) {
-  if (inherits(fits, "anchor_lm")) {
+  if (inherits(fits, "anchor_lm") || is_combined(fits)) {
     fits <- list(fits)
   }
   if (!is.list(fits) || !length(fits)) {
@@ -96,7 +102,7 @@ as_fits <- function(fits) {
 
 # R joins a factor's name to its level, so level 11 of `q` and level 1 of `q1` are both "q11".
 check_distinct_names <- function(fit, signal) {
-  names <- names(estimates(fit))
+  names <- names(estimates(imputations_of(fit)[[1]]))
   if (anyDuplicated(names)) {
     signal(paste0(
       "More than one coefficient is named ",
@@ -172,7 +178,7 @@ compare_risk <- function(
     own_shifts = is.null(lambda) && is.null(target),
     shift = shift
   )
-  found <- ask_python("compare", c(request, list(lam = lambda, shift = shift)))
+  found <- ask_judge("compare", c(request, list(lam = lambda, shift = shift)))
   test <- difference_test(found, level, loss_of(a))
   if (is.null(found$plain)) {
     return(test)

@@ -3,6 +3,11 @@
 # The degrees of freedom of the fit's tests. Infinity gives the normal distribution.
 test_df <- function(fit) if (fit$use_t) fit$df else Inf
 
+# Each combination has its own, if the fit stands for several imputations.
+combination_df <- function(fit, rows) {
+  if (is.null(fit[["between_root"]])) test_df(fit) else barnard_rubin_df(fit, rows)
+}
+
 # The root keeps more digits than the covariance, but a covariance that the user gives has none.
 combination_errors <- function(fit, rows) {
   root <- fit[["vcov_root"]]
@@ -18,7 +23,8 @@ combination_errors <- function(fit, rows) {
 combination_limits <- function(fit, rows, level, bca = NULL) {
   tails <- tails_of(level)
   if (fit$interval == "normal") {
-    limits <- symmetric_limits(fit, rows, combination_errors(fit, rows), tails)
+    se <- combination_errors(fit, rows)
+    limits <- symmetric_limits(fit, rows, se, tails, df = combination_df(fit, rows))
   } else {
     limits <- bootstrap_limits(fit, rows, tails, bca)
   }
@@ -26,9 +32,10 @@ combination_limits <- function(fit, rows, level, bca = NULL) {
   limits
 }
 
-symmetric_limits <- function(fit, rows, se, tails) {
+symmetric_limits <- function(fit, rows, se, tails, df) {
   centres <- drop(rows %*% estimates(fit))
-  centres + outer(se, stats::qt(tails, test_df(fit)))
+  margins <- se * stats::qt(tails[2], df)
+  cbind(centres - margins, centres + margins)
 }
 
 bootstrap_limits <- function(fit, rows, tails, bca) {
@@ -55,7 +62,7 @@ outcome_limits <- function(fit, rows, level) {
   # An estimate that is not positive bounds nothing.
   noise <- if (risk > 0) risk else Inf
   se <- sqrt(combination_errors(fit, rows)^2 + noise)
-  symmetric_limits(fit, rows, se, tails_of(level))
+  symmetric_limits(fit, rows, se, tails_of(level), df = test_df(fit))
 }
 
 percent_labels <- function(tails) paste(format(100 * tails, trim = TRUE, digits = 3), "%")

@@ -41,6 +41,10 @@ read_seed <- function(seed) {
 # `rows` comes from `risk_rows()`. With `own_shifts`, the user has named no set of shifts, so a
 # targeted fit's own target may serve. Without `shift`, the risk is a plain loss.
 judging_request <- function(fits, rows, target = NULL, own_shifts = FALSE, shift = TRUE) {
+  if (any_combined(fits)) {
+    group <- judged_group(fits, rows, target, own_shifts = own_shifts, shift = shift)
+    return(list(groups = list(group)))
+  }
   lapply(fits, check_fit)
   check_risk_rows(rows, fits)
   on <- rows$on
@@ -65,6 +69,11 @@ judging_request <- function(fits, rows, target = NULL, own_shifts = FALSE, shift
     folding = rows$folding,
     runs_formula = from_python && (is.data.frame(on) || is.data.frame(target))
   )
+}
+
+# Send what `judging_request()` gave. For combined fits, another call of Python's answers it.
+ask_judge <- function(name, request) {
+  ask_python(if (is.null(request[["groups"]])) name else paste0("combined_", name), request)
 }
 
 check_risk_rows <- function(rows, fits) {

@@ -42,6 +42,7 @@ plot_risk <- function(
   check_flags(difference = difference)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   fits <- as_fits(fits)
+  lapply(fits, check_fit)
   curves <- risk_curves(fits, lambdas, rows, level = level, difference = difference)
   loss <- loss_of(fits[[1]])
   if (difference) {

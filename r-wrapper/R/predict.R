@@ -77,7 +77,7 @@ predict_linear <- function(object, newdata, se_fit, interval, level) {
   list(
     fit = pad(fit),
     se.fit = pad(combination_errors(object, x)),
-    df = test_df(object)
+    df = combination_df(object, x)
   )
 }
 

@@ -13,7 +13,7 @@
 #' sets are nested, so from a `lambda` of zero up, a worst case and its limits never fall, and never
 #' lie below those of the plain mean squared error.
 #'
-#' @param fit A fit from [anchor_lm()] or [anchor_glm()].
+#' @param fit A fit from [anchor_lm()] or [anchor_glm()], or the result of [combine_imputations()].
 #' @param lambda,lambdas The strength of the shifts.
 #' @param target As in [anchor_lm()].
 #' @param on A data frame of other rows, or another fit, whose rows and proxies measure the risk.
@@ -48,14 +48,14 @@ worst_case_risk <- function(
   folds = NULL,
   seed = NULL
 ) {
-  check_fit(fit)
+  check_fit(fit, combined = TRUE)
   check_single(lambda = lambda)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   if (is.null(lambda) && are_own_rows(rows)) {
     return(own_risk(fit, "risk"))
   }
   request <- judging_request(list(fit), rows, own_shifts = is.null(lambda))
-  new_risk(ask_python("risk", c(request, list(lam = lambda, shift = TRUE))), loss_of(fit))
+  new_risk(ask_judge("risk", c(request, list(lam = lambda, shift = TRUE))), loss_of(fit))
 }
 
 #' @rdname worst_case_risk
@@ -69,10 +69,10 @@ risk_under <- function(
   folds = NULL,
   seed = NULL
 ) {
-  check_fit(fit)
+  check_fit(fit, combined = TRUE)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   request <- judging_request(list(fit), rows, target = required_target(target))
-  new_risk(ask_python("risk", c(request, list(shift = TRUE))), loss_of(fit))
+  new_risk(ask_judge("risk", c(request, list(shift = TRUE))), loss_of(fit))
 }
 
 #' @rdname worst_case_risk
@@ -85,7 +85,7 @@ mean_squared_error <- function(
   folds = NULL,
   seed = NULL
 ) {
-  check_fit(fit)
+  check_fit(fit, combined = TRUE)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   plain_risk(fit, rows, loss = "MSE")
 }
@@ -93,7 +93,7 @@ mean_squared_error <- function(
 #' @rdname worst_case_risk
 #' @export
 mean_deviance <- function(fit, on = NULL, cluster = NULL, time = NULL, folds = NULL, seed = NULL) {
-  check_fit(fit)
+  check_fit(fit, combined = TRUE)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   plain_risk(fit, rows, loss = loss_of(fit))
 }
@@ -104,7 +104,7 @@ plain_risk <- function(fit, rows, loss) {
     return(own_risk(fit, "training_risk"))
   }
   request <- judging_request(list(fit), rows, shift = FALSE)
-  new_risk(ask_python("risk", c(request, list(shift = FALSE, loss = loss))), loss)
+  new_risk(ask_judge("risk", c(request, list(shift = FALSE, loss = loss))), loss)
 }
 
 #' @rdname worst_case_risk
@@ -119,7 +119,7 @@ risk_curve <- function(
   folds = NULL,
   seed = NULL
 ) {
-  check_fit(fit)
+  check_fit(fit, combined = TRUE)
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   curve <- risk_curves(list(fit), lambdas, rows, level = level, default_grid = TRUE)
   # The first column names the fit.
@@ -137,7 +137,7 @@ risk_curves <- function(fits, lambdas, rows, level, default_grid = FALSE, differ
     default_grid = default_grid,
     difference = difference
   )
-  read_frame(ask_python("curves", c(request, asked)))
+  read_frame(ask_judge("curves", c(request, asked)))
 }
 
 # Only a deviance is marked, since a risk with no `loss` is an MSE in what was saved before.

@@ -6,7 +6,7 @@ coefficient_table <- function(fit) {
   }
   se <- sqrt(diag(fit$vcov))
   statistic <- estimates(fit) / se
-  p_value <- 2 * stats::pt(-abs(statistic), test_df(fit))
+  p_value <- 2 * stats::pt(-abs(statistic), combination_df(fit, diag(length(se))))
   table <- cbind(estimates(fit), se, statistic, p_value)
   letter <- if (fit$use_t) "t" else "z"
   colnames(table) <- c(
@@ -136,6 +136,10 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   }
   if (is.null(x$adapted)) {
     print_risks(x, digits)
+  if (!is.null(x$information)) {
+    cat("\nImputations:\n")
+    print(x$information, digits = digits)
+  }
   }
   facts <- paste0(names(x$facts), ": ", x$facts)
   notes <- paste("*", x$notes)

@@ -51,7 +51,9 @@ compare_risk(
 \method{print}{anchor_comparison}(x, digits = 4, ...)
 }
 \arguments{
-\item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}. Any names head the columns.}
+\item{fits}{A list of fits from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}. Any names head the columns.
+Any may be from \code{\link[=combine_imputations]{combine_imputations()}}. Without \code{on}, those are judged on their own imputed
+tables, apart from the fits to other tables.}
 
 \item{lambda, target}{The set of shifts. The default is the largest of the fits' lambdas.}
 

@@ -70,7 +70,7 @@ upper_bound(object, level = 0.95)
 \method{print}{anchor_risk}(x, digits = 4, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}.}
+\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}} or \code{\link[=anchor_glm]{anchor_glm()}}, or the result of \code{\link[=combine_imputations]{combine_imputations()}}.}
 
 \item{lambda, lambdas}{The strength of the shifts.}
 

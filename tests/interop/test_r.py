@@ -17,6 +17,7 @@ from anchorstats.interop.bridge.messages import GLOSSARY
 from tests.fixed_effects.test_several_factors import panel
 from tests.glm.helpers import glm, outcomes
 from tests.helpers import ROOT, assert_close, build, table
+from tests.imputation.helpers import combined
 
 NO_PYTHON = {"RETICULATE_PYTHON": "/no/python"}
 
@@ -72,6 +73,15 @@ def test_r_reads_a_fit_with_a_family_with_no_python(family, options, tmp_path):
     assert_close(predictions, np.column_stack([expected.predicted_mean, expected.conf_int()]))
     assert_close(residuals, res.resid_deviance)
     assert_close(deviances, [res.deviance, res.null_deviance, res.mean_deviance().value])
+
+
+@pytest.mark.r
+def test_r_reads_fits_that_are_combined_over_imputations_with_no_python(tmp_path):
+    res = combined()
+    code = "c(t(confint(fit)), confint(fit$risk), predict(fit, new, interval = 'conf')[1, 2:3])"
+    limits = res.get_prediction(table(seed=1)).conf_int()[0]
+    expected = [*np.ravel(res.conf_int()), *res.worst_case_risk().conf_int(), *limits]
+    assert_close(in_r(res, code, tmp_path), expected)
 
 
 @pytest.mark.r

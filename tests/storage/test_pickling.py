@@ -14,6 +14,7 @@ import anchorstats
 from anchorstats import AnchorRegression, PooledProxyAnchorRegression, errors, pickling
 from tests.helpers import assert_close, assert_same_fit, assert_same_risk, build, table
 from tests.released_functions import squash
+from tests.released_imputations import original
 from tests.released_pickles import (
     objects_of_new_sites,
     objects_with_families,
@@ -41,7 +42,8 @@ def things():
     found = []
     for objects in (objects_with_saved_fields(), objects_with_families(), objects_of_new_sites()):
         found += [(kind, name, thing) for kind in objects for name, thing in objects[kind].items()]
-    return found
+    combined = original()
+    return [*found, ("combined", "proxy", combined), ("risk", "combined", combined.mse())]
 
 
 def test_a_pickle_names_only_public_modules(things):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from anchorstats.errors import withholding_warnings
 from anchorstats.interop.bridge import (
     fitting,
+    imputations,
     levels,
     new_sites,
     questions,
@@ -39,6 +40,13 @@ CALLS: dict[str, Callable[[Spec], object]] = {
     "validate": validating.validate_fit,
     "adapt": new_sites.adapt,
     "remove_data": new_sites.remove_data,
+    "combine": imputations.combine,
+    "combined_test": imputations.joint_test,
+    "table_groups": imputations.table_groups,
+    "combined_risk": imputations.risk,
+    "combined_curves": imputations.curves,
+    "combined_compare": imputations.compare,
+    "combined_table": imputations.table,
 }
 # In these, `groups` is an argument in R too. Elsewhere it means the clusters.
 CALLS_WITH_GROUPS = ("validate", "adapt", "cross_validate", "backtest")

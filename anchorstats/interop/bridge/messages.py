@@ -29,6 +29,7 @@ GLOSSARY = {
     "rows": "newdata",
     "predict": "predict()",
     "validate": "anchor_validate()",
+    "combine_imputations": "combine_imputations()",
     "rng": "seed",
     "family='binomial'": "anchor_glm(family = binomial)",
     "family='probit'": 'anchor_glm(family = binomial("probit"))',

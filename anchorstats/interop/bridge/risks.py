@@ -1,6 +1,8 @@
 """The calls that estimate, tabulate and compare risks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from anchorstats.compare import (
     summary_table,
 )
 from anchorstats.data.targets import read_target
-from anchorstats.estimates.risk import disagreement
+from anchorstats.estimates.risk import Risk, RiskDifference, disagreement
 from anchorstats.fitting.fit import verified
 from anchorstats.fitting.options import check_one_set
 from anchorstats.interop.bridge.judges import Judging, read_judging
@@ -24,26 +26,33 @@ from anchorstats.interop.bridge.messages import in_r
 from anchorstats.interop.bridge.replies import plain_difference, plain_frame, plain_risk
 from anchorstats.interop.bridge.targets import target_in
 from anchorstats.interop.bridge.wire import Reply, Spec, fit_in
-from anchorstats.results import AnchorResults, fit_of, results_of
+from anchorstats.results import Results, fit_of, results_of
 from anchorstats.risk.absorbed_effects import differ_in_effects
 from anchorstats.risk.evaluation import EncodedSets
 from anchorstats.risk.judging import risk_of_predictions
 
+if TYPE_CHECKING:
+    from anchorstats.report.summary import SummaryTable
+
 
 def risk(request: Spec) -> Reply:
+    return plain_risk(measured(request))
+
+
+def measured(request: Spec) -> Risk:
     judging = read_judging(request)
     (results,) = judging.fits
     if not request["shift"]:
         measure = results.mean_deviance if request.get("loss") == "deviance" else results.mse
-        return plain_risk(measure(**judging.rows))
+        return measure(**judging.rows)
     if judging.target is not None:
-        return plain_risk(results.risk_under(judging.target, **judging.rows))
-    return plain_risk(results.worst_case_risk(request.get("lam"), **judging.rows))
+        return results.risk_under(judging.target, **judging.rows)
+    return results.worst_case_risk(request.get("lam"), **judging.rows)
 
 
 def curves(request: Spec) -> Reply:
     judging = read_judging(request)
-    fits = _named(request, judging.fits)
+    fits = with_names(request, judging.fits)
     lams = request.get("lams")
     if lams is None and request["default_grid"]:
         lams = DEFAULT_LAMS
@@ -86,6 +95,10 @@ def compare(request: Spec) -> Reply:
         shift=request["shift"],
         **judging.rows,
     )
+    return comparison_for_r(difference)
+
+
+def comparison_for_r(difference: RiskDifference) -> Reply:
     return {
         **plain_difference(difference),
         "plain": None if difference.plain is None else plain_difference(difference.plain),
@@ -102,13 +115,17 @@ def table(request: Spec) -> Reply:
         rows = {**rows, "on": None}
     layout = request.get("layout") or {}
     found = summary_table(
-        _named(request, judging.fits),
+        with_names(request, judging.fits),
         lam=request.get("lam"),
         target=judging.target,
         alpha=request["alpha"],
         **rows,
         **layout,
     )
+    return table_for_r(found)
+
+
+def table_for_r(found: "SummaryTable") -> Reply:
     found.notes = [in_r(note) for note in found.notes]
     return {
         "text": found.as_text(),
@@ -135,7 +152,7 @@ def risk_of(request: Spec) -> Reply:
     return plain_risk(found)
 
 
-def _named(request: Spec, fits: list[AnchorResults]) -> Fits:
+def with_names(request: Spec, fits: Sequence[Results]) -> Fits:
     if not request.get("names"):
         return fits
     return dict(zip(request["names"], fits, strict=True))

@@ -5,6 +5,7 @@ objects <- list(
   anchor_lm = fit,
   anchor_glm = anchor_glm(y > 4 ~ x1 | w, binomial, d),
   summary.anchor_lm = summary(fit),
+  anchor_combined = combine_imputations(list(fit, update(fit, data = other))),
   anchor_risk = fit$risk,
   anchor_risk_curve = risk_curve(fit, 0:2),
   anchor_path = anchor_path(fit, 0:2),

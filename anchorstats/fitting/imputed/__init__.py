@@ -1,0 +1,1 @@
+"""Fits of one model to several imputed tables, and the record that combines them."""
