@@ -1,4 +1,4 @@
-"""Draws the README's figure: `python examples/figure.py docs/start/shift.png`."""
+"""Draws the first fit's figure: `python examples/figure.py docs/start/shift.png`."""
 
 import sys
 

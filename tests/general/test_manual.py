@@ -16,7 +16,9 @@ from anchorstats import __version__
 from anchorstats.errors import AnchorStatsWarning
 from tests.helpers import ROOT
 
-WITH_CODE = sorted([*ROOT.glob("docs/start/*.md"), *ROOT.glob("docs/guide/*.md")])
+WITH_CODE = sorted(
+    [ROOT / "README.md", *ROOT.glob("docs/start/*.md"), *ROOT.glob("docs/guide/*.md")]
+)
 PAGE_PATTERNS = ["*.md", "docs/*.md", "docs/*/*.md", "vignettes/*.md", "vignettes/*.ipynb"]
 ALL_PAGES = sorted(page for pattern in PAGE_PATTERNS for page in ROOT.glob(pattern))
 END_OF_BLOCK = "-- end of block --"

@@ -1,4 +1,4 @@
-"""The README's example prints what the README shows."""
+"""The README's examples are the demos. test_manual.py runs them."""
 
 import re
 
@@ -9,11 +9,6 @@ README = (ROOT / "README.md").read_text()
 
 def block(language):
     return re.search(rf"```{language}\n(.*?)```", README, re.DOTALL)[1]
-
-
-def test_the_example_prints_the_output_shown(capsys):
-    exec(block("python"), {})
-    assert capsys.readouterr().out == block("text")
 
 
 def test_the_example_is_the_demo():
