@@ -1,10 +1,14 @@
 """Options for the tests and for the docstrings' examples, which get no names from here."""
 
+import gc
+
 import matplotlib
 import pytest
 from statsmodels.datasets import randhie
 
 matplotlib.use("Agg")
+# With so many libraries loaded, Python's frequent collections take a twentieth of the time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Data and comparisons that many tests share."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,15 @@ MODELS = {
 }
 ALL_MODELS = MODELS | {"pooled": (PooledProxyAnchorRegression, "w | z")}
 SHIFTS = {"ball": {"lam": 3}, "target": {"target": Target(0.5, 3.0)}}
+
+
+def every_pair(first, second, third):
+    """Choose cells of a grid so that each value meets every value of the other two lists.
+
+    The third list must be no longer than either of the others.
+    """
+    cells = product(enumerate(first), enumerate(second))
+    return [(a, b, third[(i + j) % len(third)]) for (i, a), (j, b) in cells]
 
 
 def table(n=300, seed=0):

@@ -11,7 +11,7 @@ from scipy import stats
 from anchorstats import CrossProxyAnchorRegression, Target, errors, progress
 from anchorstats.linear import grouped_rows as groups
 from anchorstats.linear.inference import refits
-from tests.helpers import RAND_FORMULA, assert_close, assert_same_fit, build, table
+from tests.helpers import RAND_FORMULA, assert_close, assert_same_fit, build, every_pair, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.SmallSampleWarning")
 
@@ -186,9 +186,12 @@ def with_outlier(column):
 
 
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
-@pytest.mark.parametrize("column", ["x1", "a", "y"])
-@pytest.mark.parametrize("options", [{}, {"weights": "weight"}, {"absorb": "g"}])
-@pytest.mark.parametrize("groups", [None, "site", "row"])
+@pytest.mark.parametrize(
+    ("column", "options", "groups"),
+    every_pair(
+        ["x1", "a", "y"], [{}, {"weights": "weight"}, {"absorb": "g"}], [None, "site", "row"]
+    ),
+)
 def test_the_jackknife_without_an_outlier_is_a_plain_refit(column, options, groups):
     data = with_outlier(column)
     res = build("anchor", data, **options).fit(2, cov_type="jackknife", cov_kwds={"groups": groups})

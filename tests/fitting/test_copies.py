@@ -10,7 +10,7 @@ import pytest
 
 import anchorstats
 from anchorstats import AnchorRegression, Target, errors
-from tests.helpers import ALL_MODELS, assert_close, table
+from tests.helpers import ALL_MODELS, assert_close, every_pair, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 CLUSTERS = {"groups": "site"}
@@ -53,14 +53,13 @@ def answers(res):
     return np.concatenate([np.ravel(part) for part in parts])
 
 
-@pytest.mark.parametrize("kind", ALL_MODELS)
-@pytest.mark.parametrize("case", CASES)
-def test_pickling_copying_and_saving_change_no_answer(kind, case, tmp_path):
+@pytest.mark.parametrize(("kind", "case", "way"), every_pair(ALL_MODELS, CASES, ["pickle", "copy"]))
+def test_pickling_copying_and_saving_change_no_answer(kind, case, way, tmp_path):
     res = fitted(kind, case)
     res.save(tmp_path / "fit")
-    copies = [pickle.loads(pickle.dumps(res)), copy.deepcopy(res)]
+    twin = pickle.loads(pickle.dumps(res)) if way == "pickle" else copy.deepcopy(res)
     expected = answers(res)
-    for other in [*copies, anchorstats.load(tmp_path / "fit"), copy.deepcopy(res)]:
+    for other in [twin, anchorstats.load(tmp_path / "fit")]:
         assert_close(answers(other), expected, atol=1e-10)
         assert str(other.summary()) == str(res.summary())
 

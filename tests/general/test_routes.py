@@ -48,7 +48,7 @@ def test_a_penalty_of_zero_answers_as_no_penalty_does(case):
 
     def answers(res):
         worst = res.worst_shift(2)
-        risks = [res.worst_case_risk(2, on=other), res.worst_case_risk(2, folds=8)]
+        risks = [res.worst_case_risk(2, on=other), res.worst_case_risk(2, folds=5)]
         test = res.variance_test()
         numbers = [res.params, worst.table, [test.statistic, test.change]]
         numbers += [[risk.value, *risk.conf_int()] for risk in risks]

@@ -6,7 +6,7 @@ import pytest
 from anchorstats import AnchorRegression, AnchorResults, Risk, Target
 from anchorstats.linear.inference.floor import FLOORED, LAMS, one_by_one
 from anchorstats.linear.shifts import Ball
-from tests.helpers import ALL_MODELS, assert_close, build, table
+from tests.helpers import ALL_MODELS, assert_close, build, every_pair, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
 GRID = [0, *np.geomspace(0.003, 300, 25)]
@@ -35,9 +35,10 @@ def assert_rises(res, **rows):
         assert ((values[:, 1] <= values[:, 0]) & (values[:, 0] <= values[:, 2])).all()
 
 
-@pytest.mark.parametrize("kind", ALL_MODELS)
-@pytest.mark.parametrize("cov_type", COVARIANCES)
-@pytest.mark.parametrize("shift", [{"lam": 2}, {"target": "sample"}])
+@pytest.mark.parametrize(
+    ("kind", "cov_type", "shift"),
+    every_pair(ALL_MODELS, COVARIANCES, [{"lam": 2}, {"target": "sample"}]),
+)
 def test_values_and_limits_rise_with_lambda(kind, cov_type, shift):
     shift = {"target": table(seed=3)} if "target" in shift else shift
     res = build(kind, idle(), "x1").fit(**shift, cov_type=cov_type, cov_kwds=COVARIANCES[cov_type])

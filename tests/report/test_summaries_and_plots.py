@@ -200,18 +200,17 @@ def test_summary_col_says_which_r_squared_is_within(data):
 
 
 @pytest.mark.filterwarnings("ignore::anchorstats.errors.AnchorStatsWarning")
-@pytest.mark.parametrize("own_axes", [False, True])
 @pytest.mark.parametrize(("count", "name"), [(3, "a"), (15, "WW"), (56, "Province "), (150, "")])
-def test_a_backtests_labels_do_not_overprint(count, name, own_axes):
+def test_a_backtests_labels_do_not_overprint(count, name):
     data = table(900)
     result = build("anchor", data).fit(2).backtest([f"{name}{i % count}" for i in range(900)])
-    ax = pyplot.subplots(figsize=(5, 3), layout="constrained")[1] if own_axes else None
-    figure = anchorstats.plot_backtest(result, ax=ax)
-    figure.draw_without_rendering()
-    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
-    assert all(left.x1 <= right.x0 for left, right in pairwise(boxes))
-    assert len(boxes) == count or (count > 15 and "is named" in figure.axes[0].get_xlabel())
-    pyplot.close(figure)
+    for ax in (None, pyplot.subplots(figsize=(5, 3), layout="constrained")[1]):
+        figure = anchorstats.plot_backtest(result, ax=ax)
+        figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+        assert all(left.x1 <= right.x0 for left, right in pairwise(boxes))
+        assert len(boxes) == count or (count > 15 and "is named" in figure.axes[0].get_xlabel())
+        pyplot.close(figure)
 
 
 def test_a_path_says_when_slopes_are_left_out(data):
