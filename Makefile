@@ -73,6 +73,7 @@ coverage: .venv/.dev
 	.venv/bin/python -m benchmarks.pooled
 	.venv/bin/python -m benchmarks.cross_fitting
 	.venv/bin/python -m benchmarks.glm_coverage
+	.venv/bin/python -m benchmarks.survey_coverage
 	.venv/bin/python -m benchmarks.adapt_coverage
 	.venv/bin/python -m benchmarks.validation_coverage
 

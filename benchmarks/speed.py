@@ -196,6 +196,25 @@ def fixed_effects() -> Iterator[Row]:
     yield work, "time over pyfixest's", cost, "at most", 2
 
 
+def survey() -> Iterator[Row]:
+    table, formula, anchors = frame(1_000_000, 5, 2)
+    rng = np.random.default_rng(1)
+    table["unit"] = rng.integers(2000, size=len(table))
+    table["stratum"] = table["unit"] % 100
+    table["weight"] = rng.uniform(1, 5, len(table))
+
+    def errors(cov_type: str, **cov_kwds: str) -> Any:
+        model = AnchorRegression.from_formula(f"{formula} | {anchors}", table, weights="weight")
+        return model.fit(LAM, cov_type=cov_type, cov_kwds=cov_kwds).bse
+
+    cost = ratio(
+        lambda: errors("survey", groups="unit", strata="stratum"),
+        lambda: errors("cluster", groups="unit"),
+    )
+    work = "a survey of 1,000,000 rows, 5 regressors, 2,000 units in 100 strata"
+    yield work, "time over the clustered fit's", cost, "at most", 1.5
+
+
 def jackknife() -> Iterator[Row]:
     def by_row(n: int) -> Callable[[], Any]:
         y, X, _ = arrays(n, 2, 1)
@@ -343,6 +362,7 @@ def main() -> None:
         path,
         factor,
         fixed_effects,
+        survey,
         jackknife,
         bootstrap,
         tuning,

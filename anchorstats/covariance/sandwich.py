@@ -93,6 +93,10 @@ class Sandwich(Covariance):
         names = self.row_keys.names
         return f"by {names[0]}" if names else "in the order of the rows"
 
+    def cluster_jobs(self, estimator: Estimator) -> list[Job]:
+        """Plan the work that finds how a model's columns lie in the clusters."""
+        return estimator.survey_jobs()
+
     def estimate(self, estimators: Sequence[Estimator]) -> list[SamplingError]:
         first = estimators[0]
         k = first.n_parameters - self.uncounted(first.fixed_effects)
@@ -103,7 +107,7 @@ class Sandwich(Covariance):
             for start in range(0, len(scorers), BATCH)
         ]
         is_clustered = self.keyed_by == "groups"
-        survey_jobs = first.survey_jobs() if is_clustered else []
+        survey_jobs = self.cluster_jobs(first) if is_clustered else []
 
         results = first.sources[0].run([*jobs, *survey_jobs])
         covariances = [scores for batch in results[: len(jobs)] for scores in batch]

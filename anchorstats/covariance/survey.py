@@ -25,7 +25,7 @@ from anchorstats.errors import (
 from anchorstats.estimates.coefficients import Coefficients, covariance_root
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.keys import KeyedSums
-from anchorstats.numerics.rows import Rows
+from anchorstats.numerics.rows import Job, Rows
 from anchorstats.numerics.survey_design import Replicates, Stages, SurveyDesign
 from anchorstats.progress import progress
 
@@ -78,6 +78,13 @@ class Survey(Sandwich):
     def estimate(self, estimators: Sequence[Estimator]) -> list[SamplingError]:
         errors = super().estimate(estimators)
         return [SurveyError(error.estimator, error.scores, error.survey, self) for error in errors]
+
+    def cluster_jobs(self, estimator: Estimator) -> list[Job]:
+        """Only the primary units are clusters. Later stages are no further ways of clustering."""
+        return [
+            replace(job, sources=tuple(source.mapped(_by_primary_unit) for source in job.sources))
+            for job in estimator.survey_jobs()
+        ]
 
     def groupings(self, rows: Rows) -> list[Ints]:
         return list(rows.keys)
@@ -136,8 +143,11 @@ class Survey(Sandwich):
         return text
 
     def notes(self, dependence: Dependence) -> list[str]:
+        # A penalised fit has no intervals of its own.
+        if dependence.df is None:
+            return []
         notes = []
-        if _design_df(dependence) < FEW_CLUSTERS:
+        if dependence.df < FEW_CLUSTERS:
             notes.append(
                 f"With under {FEW_CLUSTERS} design degrees of freedom, intervals may cover a few "
                 "points less than they claim."
@@ -161,10 +171,14 @@ class Survey(Sandwich):
             said.append(f"{has}. With under {FEW_DF}, its standard errors are unreliable.")
         if dependence.anchors_between and dependence.n_units < FEW_SITES:
             said.append(
-                f"The anchors vary only between the {dependence.n_units} primary units. With "
+                f"The anchors hardly vary within the {dependence.n_units} primary units. With "
                 f"under {FEW_SITES} such units, intervals may be too narrow."
             )
         return [FewClustersWarning(text) for text in said + self.lone_regressors(dependence)]
+
+
+def _by_primary_unit(rows: Rows) -> Rows:
+    return replace(rows, keys=rows.keys[:1])
 
 
 def _design_df(dependence: Dependence) -> int:

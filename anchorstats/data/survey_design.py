@@ -69,7 +69,7 @@ def options_like(
     options = {key: value for key, value in given.items() if value is not None}
     is_unweighted = options.pop("weights", None) is False
     other_kind = STAGE_COLUMNS if fitted.has_replicates else ("replicates",)
-    if is_unweighted or options.keys() & other_kind:
+    if is_unweighted or any(options.get(key, False) is not False for key in other_kind):
         return options
 
     # Degrees of freedom that were stated for one sample say nothing of another's.

@@ -28,6 +28,10 @@ from anchorstats.numerics.keys import RowKeys
 from anchorstats.risk.absorbed_effects import differ_in_effects, different_effects, without_effects
 from anchorstats.risk.overlap import training_positions
 
+WITHOUT_WEIGHTS = (
+    " If the rows count equally, as in a census, say so with `cov_kwds={'weights': False}`."
+)
+
 
 @dataclass(frozen=True)
 class EvaluationSet:
@@ -239,22 +243,23 @@ def _weights(schema: Schema, stated: object, frame: pd.DataFrame | None = None) 
         return stated
     if stated is not None:
         raise OptionError("Beside `on=`, 'weights' is a column's name, or False if there are none.")
-    name = _column(schema.weights, "weights", frame)
+    name = _column(schema.weights, "weights", frame, advice=WITHOUT_WEIGHTS)
     if name is not None and frame is not None and not columns.has_column(frame, name):
         raise DataError(
-            f"The fit is weighted, and the data in `on` have no column {name!r}. If their rows "
-            "count equally, as in a census, say so with `cov_kwds={'weights': False}`."
+            f"The fit is weighted, and the data in `on` have no column {name!r}.{WITHOUT_WEIGHTS}"
         )
     return name
 
 
-def _column(extra: Extra | None, argument: str, frame: pd.DataFrame | None = None) -> str | None:
+def _column(
+    extra: Extra | None, argument: str, frame: pd.DataFrame | None = None, advice: str = ""
+) -> str | None:
     if extra is None:
         return None
     if not extra.is_column and (frame is None or not columns.has_column(frame, extra.name)):
         raise OptionError(
             f"The model's `{argument}` came as values, so those of the rows in `on=` are unknown. "
-            "Pass a model of those rows."
+            f"Pass a model of those rows.{advice}"
         )
     return extra.name
 

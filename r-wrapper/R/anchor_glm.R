@@ -63,7 +63,8 @@ anchor_glm <- function(
   alpha = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  offset = NULL
+  offset = NULL,
+  design = NULL
 ) {
   caller <- parent.frame()
   family <- read_family(family, caller)

@@ -54,6 +54,12 @@
 #' @param offset A part of the predictor with no coefficient, as in [lm()]. It is added to any
 #'   `offset()` among the regressors. Write it in the data's columns, so that it can be found for
 #'   other rows.
+#' @param design A design or a replicate design of the survey package, in place of `data` and
+#'   `weights`. At `lambda = 0` the coefficients, their covariance and their degrees of freedom are
+#'   those of `survey::svyglm()`, for canonical links. `subset` and dropped rows make a domain.
+#'   `options(survey.lonely.psu)` says what becomes of a stratum with one unit. A calibrated,
+#'   two-phase or `pps` design is refused: use replicate weights for those. The fit is judged on
+#'   another design, or on a table in [without_weights()].
 #' @return A list of class `anchor_lm`, which holds no pointer to Python. It has most of what an
 #'   `lm` has, but no `qr`, `rank` or `effects`. It adds `estimator`, `lambda`, `risk`,
 #'   `proxy_strength`, `influence` and `bootstrap_params`.
@@ -96,7 +102,8 @@ anchor_lm <- function(
   alpha = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  offset = NULL
+  offset = NULL,
+  design = NULL
 ) {
   fit_model(environment(), family = "gaussian", call = match.call(), caller = parent.frame())
 }

@@ -10,7 +10,8 @@ single_arguments <- c(
 # `substitute()` gets the code of an argument. `family` is Python's name for it.
 fit_model <- function(arguments, family, call, caller) {
   do.call(check_single, mget(single_arguments, arguments), quote = TRUE)
-  data <- as_model_data(arguments$data)
+  survey <- design_argument(arguments)
+  data <- survey$data %||% as_model_data(arguments$data)
   given <- list(
     cluster = bare_or_value(arguments$cluster, substitute(cluster, arguments), data, caller),
     time = bare_or_value(arguments$time, substitute(time, arguments), data, caller),
@@ -30,7 +31,7 @@ fit_model <- function(arguments, family, call, caller) {
     data = data,
     given = given,
     code = list(
-      weights = substitute(weights, arguments),
+      weights = if (is.null(survey)) substitute(weights, arguments) else design_weights(survey),
       subset = substitute(subset, arguments),
       offset = substitute(offset, arguments)
     ),
@@ -38,14 +39,16 @@ fit_model <- function(arguments, family, call, caller) {
     contrasts = arguments$contrasts
   )
   request <- fit_request(model, training, fit_options(arguments, given), arguments$target)
+  request$survey <- send_survey(survey, training$extras$weights, training$chosen$rows)
   reply <- fit_estimable(request, training)
   fit <- new_anchor_lm(reply$header, reply$vectors, rownames(training$frames[[outcome_role]]))
+  fit$design <- arguments$design
   with_training(fit, training, reply$aliases, call)
 }
 
 # Give the arguments of Python's `fit`, under their names there.
 fit_options <- function(arguments, given) {
-  cov_type <- arguments$cov_type %||% default_cov_type(given, arguments$maxlags)
+  cov_type <- arguments$cov_type %||% default_cov_type(given, arguments$maxlags, arguments$design)
   cov_kwds <- covariance_settings(
     cov_type,
     maxlags = arguments$maxlags,
@@ -69,8 +72,10 @@ fit_options <- function(arguments, given) {
   options
 }
 
-default_cov_type <- function(given, maxlags) {
-  if (length(given$cluster)) {
+default_cov_type <- function(given, maxlags, design) {
+  if (!is.null(design)) {
+    "survey"
+  } else if (length(given$cluster)) {
     "cluster"
   } else if (length(maxlags)) {
     "HAC"

@@ -22,8 +22,12 @@ check_restrictions <- function(fit, restrictions, test) {
   if (restrictions < 2) {
     return(invisible())
   }
+  estimate <- jsonlite::parse_json(fit$record$header)$estimate
+  if (is_survey_fit(fit)) {
+    return(check_design_restrictions(fit, restrictions, test, design_df = estimate[["df"]]))
+  }
   # There is a count for each way of clustering, so none without clusters.
-  n_clusters <- unlist(jsonlite::parse_json(fit$record$header)$estimate$n_groups)
+  n_clusters <- unlist(estimate$n_groups)
   fewest <- min(n_clusters, Inf)
   most <- if (isTRUE(fit$is_wishart)) fit$df else fewest - 1
   is_two_way <- length(n_clusters) > 1
@@ -40,14 +44,34 @@ check_restrictions <- function(fit, restrictions, test) {
   if (!length(n_clusters)) {
     return(invisible())
   }
-  size <- size_of_test(q = restrictions, nu = most, df = if (test == "F") fit$df else Inf)
+  sample <- paste(fewest, "clusters")
+  warn_of_size(fit, restrictions, test, nu = most, sample, list(clusters = min(n_clusters)))
+}
+
+check_design_restrictions <- function(fit, restrictions, test, design_df) {
+  if (restrictions > design_df) {
+    option_error(
+      "These ",
+      restrictions,
+      " hypotheses cannot be tested together: a test takes at most the design's degrees of ",
+      "freedom, which are ",
+      design_df,
+      "."
+    )
+  }
+  sample <- paste(design_df, "design degrees of freedom")
+  warn_of_size(fit, restrictions, test, nu = design_df, sample)
+}
+
+warn_of_size <- function(fit, restrictions, test, nu, sample, fields = NULL) {
+  size <- size_of_test(q = restrictions, nu = nu, df = if (test == "F") fit$df else Inf)
   if (isTRUE(size > largest_size)) {
     message <- paste(
-      "With %d clusters, a joint test of %d hypotheses can reject a true null %.0f%% of the time",
+      "With %s, a joint test of %d hypotheses can reject a true null %.0f%% of the time",
       "at the 5%% level, so this p-value is too small. Test fewer at once."
     )
-    message <- sprintf(message, min(n_clusters), restrictions, 100 * size)
-    warn(message, "anchorstats_few_clusters_warning", list(clusters = min(n_clusters)))
+    message <- sprintf(message, sample, restrictions, 100 * size)
+    warn(message, "anchorstats_few_clusters_warning", fields)
   }
 }
 

@@ -1,10 +1,12 @@
 # A judge made from a table of other rows.
 
 # A plain loss needs no proxies, so they are read only for a risk that is `shifted`.
-table_judge <- function(fits, data, keys, shifted) {
+# `about` comes from `risk_rows()`.
+table_judge <- function(fits, data, about, shifted) {
+  keys <- about$keys
   from_python <- vapply(fits, is_from_python, NA)
   if (all(from_python)) {
-    return(raw_table_judge(data, keys))
+    return(raw_table_judge(data, keys, about$is_unweighted))
   }
   if (any(from_python)) {
     option_error("Fits from R and from Python cannot be judged on one table.")
@@ -19,7 +21,7 @@ table_judge <- function(fits, data, keys, shifted) {
     c(extras_on(fit, data, c("cluster", "time"), keys), extras_on(absorbing, data, "absorb"))
   })
   own_offsets <- lapply(fits, offsets_on, data = data, argument = "on")
-  weights <- extras_on(last, data, "weights")
+  weights <- judging_weights(last, data, about)
   weights$weights <- with_trials(weights$weights, last_of(own_frames)[[outcome_role]])
 
   # Every fit is scored on the same rows: those in which none of them misses a value.
@@ -33,6 +35,11 @@ table_judge <- function(fits, data, keys, shifted) {
   )
   rows <- chosen$rows
   encoded <- unname(Map(send_own_columns, fits, own_frames, own_extras, own_offsets, list(rows)))
+  sampling <- list(
+    survey = send_survey(about$survey, weights$weights, rows),
+    is_unweighted = about$is_unweighted
+  )
+  encoded <- lapply(encoded, c, sampling)
   design <- c(send_extras(weights, rows)["weights"], chosen$losses)
   design$parts <- last_of(encoded)$parts
   if (!shifted) {
@@ -50,11 +57,19 @@ table_judge <- function(fits, data, keys, shifted) {
   list(sent = list(design = design, encoded = encoded), reader = reader)
 }
 
+judging_weights <- function(fit, data, about) {
+  if (about$is_unweighted) {
+    return(list())
+  }
+  if (is.null(about$survey)) extras_on(fit, data, "weights") else about$survey["weights"]
+}
+
 # Fits from Python have their own formulas, so they get the table as it is.
-raw_table_judge <- function(data, keys) {
+raw_table_judge <- function(data, keys, is_unweighted) {
   extras <- send_extras(read_extras(keys, data), seq_len(nrow(data)))
   table <- send_columns(Filter(is.atomic, data))
-  list(sent = list(table = table, groups = extras$groups, time = extras$time))
+  sent <- list(table = table, groups = extras$groups, time = extras$time)
+  list(sent = c(sent, is_unweighted = is_unweighted))
 }
 
 names_its_effects <- function(fit, data) {

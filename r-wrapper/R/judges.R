@@ -4,9 +4,14 @@
 # judge's rows. A judge has what is `sent` to Python, and a `reader` for targets.
 
 # Gather the arguments that say which rows measure a risk. `keys` are their clusters and periods.
+# A design in `on` becomes its table, with the rest as `survey`.
 risk_rows <- function(on, cluster, time, folds, seed) {
+  survey <- if (is_design(on)) read_design(on)
+  is_unweighted <- inherits(on, "anchor_without_weights")
   list(
-    on = on,
+    on = if (is_unweighted) on$data else survey$data %||% on,
+    survey = survey,
+    is_unweighted = is_unweighted,
     keys = without_nulls(list(cluster = cluster, time = time)),
     folding = read_folds(folds, seed)
   )
@@ -51,7 +56,7 @@ judging_request <- function(fits, rows, target = NULL, own_shifts = FALSE, shift
   shifted <- !isFALSE(shift)
   judge <- warning_once(
     if (is.data.frame(on)) {
-      table_judge(fits, as.data.frame(on), rows$keys, shifted)
+      table_judge(fits, as.data.frame(on), rows, shifted)
     } else {
       fit_judge(fits, on, rows$keys)
     }
@@ -90,6 +95,7 @@ check_risk_rows <- function(rows, fits) {
   if (!is.null(on) && !is.data.frame(on) && !inherits(on, "anchor_lm")) {
     option_error("`on` takes a data frame or a fit from `anchor_lm()` or `anchor_glm()`.")
   }
+  check_judging_design(rows, fits)
 }
 
 # Say whether two readers of targets transform the proxies alike, as with one centre for `scale()`.
@@ -114,6 +120,8 @@ extras_on <- function(fit, data, wanted, keys = list(), argument = "on") {
         ". ",
         if (name %in% c("cluster", "time")) {
           "Give it again beside `on`."
+        } else if (argument == "on" && name == "weights") {
+          "Pass a fit of them. If they count equally, use `on = without_weights(data)`."
         } else if (argument == "on") {
           "Pass a fit of them."
         } else {

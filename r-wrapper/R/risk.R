@@ -17,6 +17,7 @@
 #' @param lambda,lambdas The strength of the shifts.
 #' @param target As in [anchor_lm()].
 #' @param on A data frame of other rows, or another fit, whose rows and proxies measure the risk.
+#'   For a survey fit, a design. See [without_weights()] for a table that lacks the fit's weights.
 #' @param cluster,time Those of the rows in `on`, if the fit's did not come from a formula.
 #' @param folds In place of `on`, cross-fit on the training rows with so many folds, from 4 to 30.
 #'   That gives the risk of the predictor as fitted, also with many regressors or a penalty. The

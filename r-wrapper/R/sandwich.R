@@ -48,6 +48,9 @@ bread.anchor_lm <- function(x, ...) {
 
 row_influence <- function(fit) {
   needs_errors(fit)
+  if (is_survey_fit(fit)) {
+    warn("This covariance ignores the survey's design. The fit's own, from `vcov()`, follows it.")
+  }
   if (fit$has_target_sample) {
     warn(
       "This leaves out the sampling error of the estimated target. Use `cov_type` to include it.",

@@ -53,7 +53,7 @@ refit <- function(fit, call, changed, env) {
   if (!"formula" %in% changed && is_formula_lost(call$formula, values$data, env)) {
     values$formula <- fit$formula
   }
-  kept <- list(lambda = fit$lambda, family = fit[["family"]])
+  kept <- list(lambda = fit$lambda, family = fit[["family"]], design = fit[["design"]])
   kept <- c(kept, fit$given[c("cluster", "time", "absorb")])
   if ("data" %in% changed) {
     # Values for the old rows say nothing of the new ones.

@@ -32,7 +32,8 @@ anchor_glm(
   alpha = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  offset = NULL
+  offset = NULL,
+  design = NULL
 )
 }
 \arguments{
@@ -100,6 +101,13 @@ default. The coefficients are in your units either way.}
 \item{offset}{A part of the predictor with no coefficient, as in \code{\link[=lm]{lm()}}. It is added to any
 \code{offset()} among the regressors. Write it in the data's columns, so that it can be found for
 other rows.}
+
+\item{design}{A design or a replicate design of the survey package, in place of \code{data} and
+\code{weights}. At \code{lambda = 0} the coefficients, their covariance and their degrees of freedom are
+those of \code{survey::svyglm()}, for canonical links. \code{subset} and dropped rows make a domain.
+\code{options(survey.lonely.psu)} says what becomes of a stratum with one unit. A calibrated,
+two-phase or \code{pps} design is refused: use replicate weights for those. The fit is judged on
+another design, or on a table in \code{\link[=without_weights]{without_weights()}}.}
 }
 \value{
 A list of class \code{anchor_glm}, which inherits from \code{anchor_lm}. Like a \code{glm}, it has

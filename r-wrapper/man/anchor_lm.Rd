@@ -31,7 +31,8 @@ anchor_lm(
   alpha = NULL,
   l1_ratio = NULL,
   standardize = NULL,
-  offset = NULL
+  offset = NULL,
+  design = NULL
 )
 }
 \arguments{
@@ -97,6 +98,13 @@ default. The coefficients are in your units either way.}
 \item{offset}{A part of the predictor with no coefficient, as in \code{\link[=lm]{lm()}}. It is added to any
 \code{offset()} among the regressors. Write it in the data's columns, so that it can be found for
 other rows.}
+
+\item{design}{A design or a replicate design of the survey package, in place of \code{data} and
+\code{weights}. At \code{lambda = 0} the coefficients, their covariance and their degrees of freedom are
+those of \code{survey::svyglm()}, for canonical links. \code{subset} and dropped rows make a domain.
+\code{options(survey.lonely.psu)} says what becomes of a stratum with one unit. A calibrated,
+two-phase or \code{pps} design is refused: use replicate weights for those. The fit is judged on
+another design, or on a table in \code{\link[=without_weights]{without_weights()}}.}
 }
 \value{
 A list of class \code{anchor_lm}, which holds no pointer to Python. It has most of what an

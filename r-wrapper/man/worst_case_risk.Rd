@@ -74,7 +74,8 @@ upper_bound(object, level = 0.95)
 
 \item{lambda, lambdas}{The strength of the shifts.}
 
-\item{on}{A data frame of other rows, or another fit, whose rows and proxies measure the risk.}
+\item{on}{A data frame of other rows, or another fit, whose rows and proxies measure the risk.
+For a survey fit, a design. See \code{\link[=without_weights]{without_weights()}} for a table that lacks the fit's weights.}
 
 \item{cluster, time}{Those of the rows in \code{on}, if the fit's did not come from a formula.}
 

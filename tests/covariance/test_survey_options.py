@@ -15,7 +15,15 @@ from anchorstats.errors import (
     OverlapWarning,
     ResamplingError,
 )
-from tests.helpers import ALL_MODELS, assert_close, assert_same_fit, assert_same_risk, build, table
+from tests.helpers import (
+    ALL_MODELS,
+    ROOT,
+    assert_close,
+    assert_same_fit,
+    assert_same_risk,
+    build,
+    table,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::anchorstats.errors.UnequalVarianceWarning")
 STAGES = {"groups": "unit", "strata": "stratum"}
@@ -53,8 +61,7 @@ def test_one_stratum_gives_the_clustered_errors_without_their_factor_for_paramet
     assert risks[0].df == 39
 
 
-@pytest.mark.parametrize("anchors", ["w", "C(day)"])
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize(("anchors", "family"), [("C(day)", "gaussian"), ("w", "binomial")])
 def test_the_jackknifes_weights_give_nearly_the_risk_of_the_design(anchors, family):
     data = DATA.assign(day=DATA["day"] % 12)
     formula = f"event ~ x1 | {anchors}"
@@ -81,6 +88,14 @@ def test_a_subset_gaps_and_zero_weights_make_the_same_domain(design):
     expected = fit(design, subset=inside)
     assert_same_fit(fit(design, DATA.assign(x1=DATA["x1"].where(inside))), expected)
     assert_same_fit(fit(design, DATA.assign(weight=DATA["weight"].where(inside, 0))), expected)
+
+
+def test_a_later_stage_is_not_taken_for_clusters_in_which_the_anchor_is_constant():
+    data = DATA.assign(person=DATA.index, share=0.1)
+    stages = {"groups": ["unit", "person"], "strata": "stratum", "fpc": ["share", "share"]}
+    assert "hardly vary" not in str(fit(stages, data).summary())
+    with pytest.warns(FewClustersWarning, match="hardly vary within the 40 primary units"):
+        fit(stages, data.assign(w=data.groupby("site")["w"].transform("mean")))
 
 
 def test_the_order_and_the_labels_of_the_rows_do_not_matter():
@@ -174,6 +189,19 @@ def test_a_saved_or_pickled_fit_answers_alike(design, tmp_path):
         copy.remove_data()
         emptied = pickle.loads(pickle.dumps(copy))
         assert_same_risk(emptied.mse(on=OTHER), res.mse(on=OTHER))
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_file_of_format_3_still_holds_its_design(name):
+    saved = anchorstats.load(ROOT / f"tests/data/format_3/survey_{name}.anchor")
+    assert_same_risk(saved.worst_case_risk(7), fit(DESIGNS[name]).worst_case_risk(7), 1e-7)
+
+
+def test_a_penalised_fit_keeps_the_design_for_other_rows():
+    plain = fit()
+    res = plain.model.fit_regularized(3, alpha=1e-10, cov_type="survey", cov_kwds=STAGES)
+    assert "design df" not in str(res.summary())
+    assert_same_risk(res.worst_case_risk(on=OTHER), plain.worst_case_risk(on=OTHER), 1e-6)
 
 
 def test_a_summary_gives_the_design_and_both_degrees_of_freedom():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from anchorstats.covariance.survey import STAGE_COLUMNS
 from anchorstats.data.design import Design, Inputs
 from anchorstats.data.families import GAUSSIAN, parse_family
 from anchorstats.data.losses import Losses, LostLevels
@@ -35,9 +36,20 @@ def read_frame(specs: list[Spec]) -> pd.DataFrame:
     return pd.concat([read_column(spec) for spec in specs], axis=1)
 
 
-def read_keys(spec: Spec) -> dict[str, pd.DataFrame]:
-    """Read whichever of the clusters and the periods are given, as `cov_kwds` holds them."""
-    return {name: read_frame(spec[name]) for name in ("groups", "time") if spec.get(name)}
+def read_keys(spec: Spec) -> dict[str, object]:
+    """Read any clusters, periods or survey design, as `cov_kwds` holds them."""
+    keys: dict[str, object] = {
+        name: read_frame(spec[name]) for name in ("groups", "time") if spec.get(name)
+    }
+    survey = spec.get("survey")
+    if survey:
+        # R's design is whole, so other rows must take no part of theirs from the fit's.
+        keys |= dict.fromkeys(STAGE_COLUMNS, False)
+        keys |= {name: read_frame(columns) for name, columns in survey["columns"].items()}
+        keys |= survey["settings"]
+    if spec.get("is_unweighted"):
+        keys["weights"] = False
+    return keys
 
 
 def read_weights_column(spec: Spec) -> pd.Series | None:
