@@ -56,9 +56,9 @@
 #'   reject too often. Their F tests warn of it: use `anova`, car or lmtest. All five check a joint
 #'   test against the number of clusters, but those two only warn. marginaleffects gives neither
 #'   warning for a chi-squared test, or if you give `df`.
-#' * `regTermTest` counts the rows for its degrees of freedom, so with clusters or EWC give it
-#'   `df = df.residual(fit)`. Neither it nor `D1` has Hotelling's correction or the check against
-#'   the clusters.
+#' * `regTermTest` counts the rows for its degrees of freedom, so with clusters, EWC or a survey's
+#'   design give it `df = df.residual(fit)`. Neither it nor `D1` has Hotelling's correction or the
+#'   check against the clusters.
 #' * marginaleffects' bootstrap resamples single rows, even of a clustered fit. Each keeps its
 #'   anchors, weights and absorbed levels. Values that are not columns, such as `weights = d$pw` or
 #'   a matrix of anchors, cannot follow their rows, and each refit warns of that.

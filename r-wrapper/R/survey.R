@@ -147,7 +147,8 @@ design_argument <- function(arguments) {
     return(NULL)
   }
   is_given <- function(name) !is.null(eval(call("substitute", as.name(name)), arguments))
-  clashing <- Filter(is_given, c("data", "weights", "cluster", "time"))
+  of_other_errors <- c("cluster", "time", "maxlags", "reps", "block_length", "scheme", "interval")
+  clashing <- Filter(is_given, c("data", "weights", of_other_errors))
   if (!identical(arguments$cov_type %||% "survey", "survey")) {
     clashing <- c(clashing, "cov_type")
   }

@@ -68,9 +68,9 @@ is. To test this fit, work from \code{residuals(fit)}.
 reject too often. Their F tests warn of it: use \code{anova}, car or lmtest. All five check a joint
 test against the number of clusters, but those two only warn. marginaleffects gives neither
 warning for a chi-squared test, or if you give \code{df}.
-\item \code{regTermTest} counts the rows for its degrees of freedom, so with clusters or EWC give it
-\code{df = df.residual(fit)}. Neither it nor \code{D1} has Hotelling's correction or the check against
-the clusters.
+\item \code{regTermTest} counts the rows for its degrees of freedom, so with clusters, EWC or a survey's
+design give it \code{df = df.residual(fit)}. Neither it nor \code{D1} has Hotelling's correction or the
+check against the clusters.
 \item marginaleffects' bootstrap resamples single rows, even of a clustered fit. Each keeps its
 anchors, weights and absorbed levels. Values that are not columns, such as \code{weights = d$pw} or
 a matrix of anchors, cannot follow their rows, and each refit warns of that.
