@@ -9,7 +9,7 @@ PYTEST := PYTHONHASHSEED=0 OPENBLAS_NUM_THREADS=1 python -m pytest -q --numproce
 R_SOURCES := r-wrapper/DESCRIPTION r-wrapper/NAMESPACE $(wildcard r-wrapper/R/*.R) \
 	$(shell find anchorstats r-wrapper/inst -name '*.py')
 
-.PHONY: demo demo-r test lint r-tarball check-r vignettes docs replicate bench bench-r coverage
+.PHONY: demo demo-r test test-python test-r studies lint r-tarball check-r vignettes docs replicate bench bench-r coverage
 
 demo: .venv/.core
 	.venv/bin/python examples/demo.py
@@ -19,13 +19,22 @@ demo-r: .conda/.r-package
 
 ifneq ($(CONDA),)
 test: .conda/.r-package
-	$(RUN) $(PYTEST) --dist loadgroup --with-r
-	cd r-wrapper/tests && $(RUN) NOT_CRAN=true Rscript testthat.R
+	$(MAKE) --jobs 2 --no-print-directory test-python test-r
 else
 test: .venv/.dev
-	$(RUN) $(PYTEST) --dist loadgroup
+	$(RUN) $(PYTEST) --dist loadgroup -m "not study"
 	@echo "Skipped the R package's tests and the rpy2 tests: they need micromamba, mamba or conda."
 endif
+
+test-python: .conda/.r-package
+	$(RUN) $(PYTEST) --dist loadgroup -m "not study" --with-r
+
+test-r: .conda/.r-package
+	cd r-wrapper/tests && $(RUN) OPENBLAS_NUM_THREADS=1 NOT_CRAN=true Rscript testthat.R
+
+# The tests that simulate coverage or repeat the paper's study.
+studies: $(ENV)/.dev
+	$(RUN) $(PYTEST) --dist loadgroup -m study
 
 lint: .conda/.r-package
 	$(RUN) ruff check .
@@ -41,9 +50,13 @@ r-tarball: .conda/.r-package
 	mkdir -p build && rm -f build/anchorstats_*.tar.gz
 	cd build && $(RUN) R CMD build ../r-wrapper
 
-# Runs the examples and the vignette. `make test` runs the tests.
+# Runs the examples and the vignette. `make test` runs the tests. The empty repository keeps R from
+# asking a server.
 check-r: r-tarball
-	cd build && $(RUN) R CMD check --no-manual --no-tests anchorstats_*.tar.gz
+	mkdir -p build/repository/src/contrib && touch build/repository/src/contrib/PACKAGES
+	echo 'options(repos = c(CRAN = "file://$(CURDIR)/build/repository"))' > build/profile.R
+	cd build && $(RUN) R_PROFILE_USER="$(CURDIR)/build/profile.R" \
+		R CMD check --no-manual --no-tests anchorstats_*.tar.gz
 	grep -qx 'Status: OK' build/anchorstats.Rcheck/00check.log
 
 # Runs each vignette, and fails if its text output is not what is stored.

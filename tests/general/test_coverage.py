@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import pytest
+
 from anchorstats.linear.projections.anchor import AnchorProjection
 from benchmarks.coverage import study
 from benchmarks.designs import CONFOUNDED, confounded, few_clusters
+
+pytestmark = pytest.mark.study
 
 
 def test_intervals_cover_in_the_confounded_design():

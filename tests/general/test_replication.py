@@ -92,6 +92,7 @@ def results():
     return pollution.results()
 
 
+@pytest.mark.study
 @needs_pm25
 @pytest.mark.xdist_group("pollution")
 def test_the_chosen_lambdas(results):
@@ -100,6 +101,7 @@ def test_the_chosen_lambdas(results):
     assert len(results) == 180 and results["lam"].tolist() == expected
 
 
+@pytest.mark.study
 @needs_pm25
 @pytest.mark.xdist_group("pollution")
 def test_the_tables_match_the_papers_but_for_one_count(results):
@@ -122,6 +124,7 @@ def test_the_tables_match_the_papers_but_for_one_count(results):
     assert (nine["wins"] - pollution_report.PAPER_NINE["wins"]).tolist() == [0] * 8 + [1]
 
 
+@pytest.mark.study
 @needs_pm25
 def test_beijings_summer_at_the_mean_of_the_regressors():
     model, scenario = pollution_report.beijing_summer()
@@ -129,12 +132,14 @@ def test_beijings_summer_at_the_mean_of_the_regressors():
     assert [round(fit.params["Intercept"], 4) for fit in fits] == [4.0867, 4.0867, 3.8845]
 
 
+@pytest.mark.study
 @needs_pm25
 def test_the_bound_breaks_in_as_many_seasons_as_the_readme_says():
     exceeded = pollution.backtests()["exceeded"]
     assert f"{exceeded.sum()} of {len(exceeded)} seasons" in (ROOT / "README.md").read_text()
 
 
+@pytest.mark.study
 @needs_pm25
 def test_the_warning_that_a_scenario_silences_is_in_the_table_of_noise_tests():
     scenario = next(pollution.scenarios())

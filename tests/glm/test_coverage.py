@@ -12,6 +12,7 @@ from tests.helpers import ROOT
 BY_TITLE = {design.title: design for design in DESIGNS}
 
 
+@pytest.mark.study
 def test_a_targeted_logits_intervals_cover_and_its_risk_is_near_the_true_deviance():
     found = study(BY_TITLE["logit"], [Cell("two proxies", "target")], draws=500).iloc[0]
     assert found[["slopes", "intercept", "risk"]].between(0.93, 0.97).all()
