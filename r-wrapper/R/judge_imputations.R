@@ -20,7 +20,11 @@ judged_group <- function(fits, rows, target, ...) {
   targets <- for_each_imputation(target, m, "target")
   round <- function(i) {
     members <- lapply(models, function(model) model[[min(i, length(model))]])
-    judging_request(members, replace(rows, "on", tables[i]), target = targets[[i]], ...)
+    if (!identical(tables[[i]], rows$on)) {
+      own <- read_on(tables[[i]])
+      rows[names(own)] <- own
+    }
+    judging_request(members, rows, target = targets[[i]], ...)
   }
   # Python counts from 0.
   list(rounds = warning_once(lapply(seq_len(m), round)), lone = as.list(which(counts == 1) - 1L))
@@ -33,7 +37,9 @@ for_each_imputation <- function(given, m, argument) {
   } else if (is_combined(given)) {
     given <- given$fits
   }
-  has_rows <- function(item) inherits(item, c("data.frame", "anchor_lm"))
+  has_rows <- function(item) {
+    is_design(item) || inherits(item, c("data.frame", "anchor_lm", "anchor_without_weights"))
+  }
   if (!is.list(given) || has_rows(given) || !all(vapply(given, has_rows, NA))) {
     return(rep(list(given), m))
   }

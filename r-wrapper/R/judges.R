@@ -4,16 +4,19 @@
 # judge's rows. A judge has what is `sent` to Python, and a `reader` for targets.
 
 # Gather the arguments that say which rows measure a risk. `keys` are their clusters and periods.
-# A design in `on` becomes its table, with the rest as `survey`.
 risk_rows <- function(on, cluster, time, folds, seed) {
+  keys <- without_nulls(list(cluster = cluster, time = time))
+  c(read_on(on), list(keys = keys, folding = read_folds(folds, seed)))
+}
+
+# A design in `on` becomes its table, with the rest as `survey`.
+read_on <- function(on) {
   survey <- if (is_design(on)) read_design(on)
   is_unweighted <- inherits(on, "anchor_without_weights")
   list(
     on = if (is_unweighted) on$data else survey$data %||% on,
     survey = survey,
-    is_unweighted = is_unweighted,
-    keys = without_nulls(list(cluster = cluster, time = time)),
-    folding = read_folds(folds, seed)
+    is_unweighted = is_unweighted
   )
 }
 

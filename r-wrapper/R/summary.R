@@ -136,10 +136,10 @@ print.summary.anchor_lm <- function(x, digits = max(3, getOption("digits") - 3),
   }
   if (is.null(x$adapted)) {
     print_risks(x, digits)
+  }
   if (!is.null(x$information)) {
     cat("\nImputations:\n")
     print(x$information, digits = digits)
-  }
   }
   facts <- paste0(names(x$facts), ": ", x$facts)
   notes <- paste("*", x$notes)

@@ -33,6 +33,17 @@ test_that("coefficients, errors, degrees of freedom and missing information are 
   expect_close(sqrt(diag(vcov(combined))), summary(mice::pool(each))$std.error)
 })
 
+test_that("survey fits are pooled as svyglm's are, and judged on imputed designs", {
+  design_of <- function(table) survey::svydesign(~site, weights = ~weight, data = table)
+  designs <- lapply(tables[1:2], function(table) design_of(cbind(table, weight = d$weight)))
+  fits <- lapply(designs, function(design) anchor_lm(y ~ x2 | w, design = design, lambda = 0))
+  found <- combine_imputations(fits)
+  theirs <- lapply(designs, function(design) survey::svyglm(y ~ x2, design))
+  columns <- c("estimate", "std.error", "df")
+  expect_close(as.matrix(tidy(found)[columns]), as.matrix(summary(mice::pool(theirs))[columns]))
+  expect_same_risk(worst_case_risk(found, 2, on = designs), worst_case_risk(found, 2))
+})
+
 test_that("joint tests are mice's D1", {
   smaller <- with(imputed, anchor_lm(y ~ x1 | w, lambda = 2))
   expected <- mice::D1(each, smaller)$result[c(2, 3, 1, 4)]
