@@ -445,6 +445,8 @@ def _draw_groups(ax: "Axes", ratios: np.ndarray, size: float) -> None:
         (ratios > high, ">", _COLOURS[2], "white"),
     ]
     for rows, marker, colour, fill in kinds:
+        if not rows.any():
+            continue
         ax.hlines(y[rows], 1, x[rows], color=colour, linewidth=0.6)
         ax.plot(x[rows], y[rows], marker, ms=size, color=colour, mfc=fill, clip_on=False)
     ax.axvline(1, color="0.4", linewidth=0.6)

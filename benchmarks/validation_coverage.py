@@ -68,7 +68,7 @@ def coverages(count: int, studies: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("--studies", type=int, default=200)
     studies = parser.parse_args().studies
     warnings.simplefilter("ignore", AnchorStatsWarning)
     found = {count: coverages(count, studies) for count in SITES}

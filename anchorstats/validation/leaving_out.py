@@ -150,6 +150,19 @@ def _about_rows(design: Design, index: pd.Index, n_given: int, n_scored: int) ->
     return said
 
 
+def _check_baseline(losses: pd.Series, gaps: pd.DataFrame) -> None:
+    if losses.isna().all():
+        group, _, reason = gaps.iloc[0]
+        raise DataError(
+            f"The baseline {losses.name!r} fails in every group. In group {str(group)!r}: {reason}"
+        )
+    if losses.max() == 0:
+        raise DataError(
+            f"The baseline {losses.name!r} predicts every group exactly, so nothing can beat it. "
+            "Check that the outcome is not made from the regressors."
+        )
+
+
 def _result(
     found: _Findings,
     index: pd.Index,
@@ -162,12 +175,7 @@ def _result(
     table = pd.DataFrame(found.losses, index=index, columns=names)
     gaps = pd.DataFrame(found.gaps, columns=["group", "candidate", "reason"])
     gaps["group"] = index[gaps["group"].to_numpy(int)]
-    if table[names[0]].isna().all():
-        number, _, reason = found.gaps[0]
-        raise DataError(
-            f"The baseline {names[0]!r} fails in every group. In {index.tolist()[number]!r}: "
-            f"{reason}"
-        )
+    _check_baseline(table[names[0]], gaps)
 
     scores = scores_of(table)
     binary = None

@@ -7,7 +7,7 @@ import scipy
 
 from anchorstats.data.families import GAUSSIAN
 from anchorstats.glm.families import FAMILIES, Binary
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import ROUNDING, Floats
 from anchorstats.numerics.rows import Rows
 
 BINARY_SCORES = ("auc", "brier", "calibration_intercept", "calibration_slope")
@@ -48,6 +48,9 @@ def mean_loss(forecast: Forecast, family: str) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         if family == GAUSSIAN:
             losses = (outcome - eta) ** 2
+            # The errors of an exact fit are rounding, which is not to be compared.
+            if losses.max() <= (ROUNDING * np.abs(outcome).max()) ** 2:
+                return 0.0
         else:
             losses = FAMILIES[family].deviance(outcome, eta)
         return float(np.mean(np.einsum("ij,ij->i", losses, weights) / weights.sum(axis=1)))

@@ -10,7 +10,7 @@ from anchorstats.checks import check_count, check_flag
 from anchorstats.covariance.hc import HC1
 from anchorstats.data.schema import Schema
 from anchorstats.data.targets import TargetSample
-from anchorstats.errors import OptionError, quoted, suggestion
+from anchorstats.errors import OptionError, counted, quoted, suggestion
 from anchorstats.fitting.options import FitOptions, Variant, check_one_set, parse_options
 from anchorstats.fitting.penalised import parse_regularizer
 from anchorstats.numerics.keys import RowKeys
@@ -34,7 +34,7 @@ class OwnFit:
     is_targeted: bool = False
     labels: int = 0
 
-    def needs(self, schema: Schema) -> str:
+    def needs(self, schema: Schema) -> tuple[str, ...]:
         """Say what it must be given at a new site, beside the regressors."""
         needs = []
         if self.proxies is Proxies.AS_REGRESSORS:
@@ -44,8 +44,8 @@ class OwnFit:
             names = dict.fromkeys(name for role in schema.shifted for name in role.term_names)
             needs.append(f"a sample of {quoted(names)}")
         if self.labels:
-            needs.append(f"the outcomes of {self.labels:,} of its rows")
-        return ", and ".join(needs)
+            needs.append(f"the outcomes of {counted(self.labels, 'row')}")
+        return tuple(needs)
 
     def forecast(self, site: Site) -> Forecast:
         site.check_levels()

@@ -73,9 +73,12 @@ class Validation:
 
 
 def tables_as_text(result: Validation) -> str:
+    column = result.table.index.name
+    # Groups that came as bare values have only the argument's name.
+    of_column = "" if column == "groups" else f" of {column!r}"
     heading = (
-        f"{result.loss[0].upper()}{result.loss[1:]} in each of {len(result.table):,} groups of "
-        f"{result.table.index.name!r}, when it is left out. Wins and changes are against "
+        f"{result.loss[0].upper()}{result.loss[1:]} in each of {len(result.table):,} groups"
+        f"{of_column}, when it is left out. Wins and changes are against "
         f"{result.table.columns[0]!r}."
     )
     blocks = [_filled(heading), _as_text(_comparison(result))]

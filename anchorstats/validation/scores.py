@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from anchorstats.tuning.scores import NO_DIFFERENCE
-
 LEVEL = 0.95
+# Fits that are the same in theory differ by their solvers' tolerances, which must win nothing.
+SAME_LOSS = 1e-7
 
 
 def scores_of(table: pd.DataFrame) -> pd.DataFrame:
@@ -19,8 +19,7 @@ def scores_of(table: pd.DataFrame) -> pd.DataFrame:
 def _against(losses: pd.Series, baseline: pd.Series) -> dict[str, float]:
     differences = (losses - baseline).dropna()
     baseline = baseline[differences.index]
-    # Fits that are the same in theory differ by rounding, which must win nothing.
-    differences = differences.mask(differences.abs() <= NO_DIFFERENCE * baseline, 0.0)
+    differences = differences.mask(differences.abs() <= SAME_LOSS * baseline, 0.0)
     count = len(differences)
     difference = differences.mean()
     margin = _t(count) * differences.sem()

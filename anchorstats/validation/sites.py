@@ -1,5 +1,6 @@
 """A model's rows in groups, and the model with one of those groups left out."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -7,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from anchorstats.data.absorbed import singletons
+from anchorstats.data.columns import Level
 from anchorstats.data.design import Design
 from anchorstats.data.schema import NO_PROXIES, Columns
-from anchorstats.errors import DataError, UnseenLevelError, quoted
+from anchorstats.errors import AnchorStatsError, DataError, UnseenLevelError, quoted
 from anchorstats.fitting.moment_refits import Folds
 from anchorstats.fitting.options import VARIANTS, FitOptions, Variant
 from anchorstats.fitting.refitting import Refitter
@@ -72,17 +74,15 @@ class Sites:
     @cached_property
     def own_levels(self) -> dict[int, str]:
         """Describe, for each group that has any, a regressor's levels that no other group has."""
-        inputs, _ = self.design.local("`validate`")
         found = {}
-        for text, value in inputs.roles[1].factors().items():
-            levels = value.codes[self.design.positions]
-            level_of_cell, group_of_cell = np.divmod(
-                np.unique(levels * self.count + self.codes), self.count
-            )
+        for text, levels, labels in _factors_of(self.design):
+            cells = np.unique(levels * self.count + self.codes)
+            level_of_cell, group_of_cell = np.divmod(cells, self.count)
             is_own = np.bincount(level_of_cell)[level_of_cell] == 1
             for group in np.unique(group_of_cell[is_own]).tolist():
                 own = level_of_cell[is_own & (group_of_cell == group)]
-                found[group] = f"{quoted(value.labels[level] for level in own)} in {text!r}"
+                named = quoted(labels[level] for level in own) if labels else "all of its levels"
+                found[group] = f"{named} in {text!r}"
         return found
 
 
@@ -162,10 +162,14 @@ class Site:
     def params(self, proxies: Proxies, options: FitOptions) -> Floats:
         """Fit the other groups."""
         refitter = self.sites.refitter(proxies)
-        if not self.has_moments(proxies):
-            return refitter.on_rows(self.train, [options])[0]
         left_out = np.arange(self.whole.count) == self.number
-        return next(refitter.without(left_out[None], [options]))[0]
+        try:
+            if self.has_moments(proxies):
+                return next(refitter.without(left_out[None], [options]))[0]
+            return refitter.on_rows(self.train, [options])[0]
+        except AnchorStatsError as error:
+            # The message speaks of a model's rows, which here are not all of the user's.
+            raise DataError(f"The fit to the other groups fails. {error}") from error
 
     def _less_effects(self, design: Design) -> Rows:
         rows = design.rows.take(self.test)
@@ -181,6 +185,22 @@ class Site:
             regressors=rows.regressors - effects[:, :-1],
             outcome=rows.outcome - effects[:, -1],
         )
+
+
+def _factors_of(design: Design) -> Iterator[tuple[str, Ints, Sequence[Level]]]:
+    """Yield each factor among the regressors, with the rows' codes and any labels for those."""
+    inputs, rows = design.local("`validate`")
+    factors = inputs.roles[1].factors()
+    for text, value in factors.items():
+        yield text, value.codes[design.positions], value.labels
+    if factors:
+        return
+    # A model from R or from a file has only the dummies, whose distinct rows are the levels.
+    described = design.schema.regressors
+    for term in described.categorical:
+        dummies = rows.regressors[:, np.array(described.terms) == term]
+        _, codes = np.unique(dummies, axis=0, return_inverse=True)
+        yield term, codes.ravel(), ()
 
 
 def _without_proxies(design: Design) -> Design:

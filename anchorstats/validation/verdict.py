@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, cmp_to_key
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,12 @@ def percent(share: float) -> str:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`needs` has what each candidate needs at a new site: "" for nothing, and None if unknown."""
+    """`needs` lists what each candidate needs at a new site, or is None where that is unknown."""
 
     table: pd.DataFrame
     scores: pd.DataFrame
     gaps: pd.DataFrame
-    needs: Mapping[str, str | None]
+    needs: Mapping[str, tuple[str, ...] | None]
     loss: str
 
     @property
@@ -48,12 +48,13 @@ class Verdict:
     @cached_property
     def winners(self) -> list[str]:
         """The candidates that beat the baseline beyond chance, the best first."""
-        winners = list(self.changes.index[self.changes["upper"] < 0])
-        # Means over different groups cannot be compared, so the winners meet where all have scores.
-        common = self.table[winners].dropna()
-        if common.empty:
-            return winners
-        return list(common.mean().sort_values(kind="stable").index)
+        winners = self.changes.index[self.changes["upper"] < 0]
+        return sorted(winners, key=cmp_to_key(self._compared))
+
+    def _compared(self, first: str, second: str) -> int:
+        """Means over different groups cannot be compared, so two meet where both have scores."""
+        differences = (self.table[first] - self.table[second]).dropna()
+        return int(np.sign(differences.sum()))
 
     @property
     def best(self) -> str:
@@ -80,22 +81,29 @@ class Verdict:
             f"{self.baseline!r}, which is more than chance explains, and it won in "
             f"{self.scores.loc[best, 'wins']} of {counted(change['shared'], 'group')}."
         ]
-        if self.needs[best] == "":
-            return [*said, "It needs nothing more from the new site than the regressors."]
-        if self.needs[best] is not None:
-            said.append(f"From the new site it needs {self.needs[best]}.")
-        told = [self.needs[best]]
-        for name in self.winners[1:]:
+        return [*said, *self._about_needs(), *self._about_next_best()]
+
+    def _about_needs(self) -> list[str]:
+        needs = self.needs[self.best]
+        if needs:
+            return [f"From the new site it needs {', and '.join(needs)}."]
+        if needs is None or self.best == self.baseline:
+            return []
+        return ["From the new site it needs only the regressors."]
+
+    def _about_next_best(self) -> list[str]:
+        """Name each further winner that does without something which all the better ones need."""
+        better: list[set[str]] = []
+        said = []
+        for name in self.winners:
             needs = self.needs[name]
-            if needs is None or needs in told:
+            if needs is None or any(other <= set(needs) for other in better):
                 continue
-            told.append(needs)
-            gain = percent(self.changes.loc[name, "difference"])
-            said.append(
-                f"With {needs or 'the regressors alone'}, use {name!r}, which gained {gain}."
-            )
-            if not needs:
-                break
+            better.append(set(needs))
+            if name != self.best:
+                given = ", and ".join(needs) or "the regressors"
+                gain = percent(self.changes.loc[name, "difference"])
+                said.append(f"If you have only {given}, use {name!r}, which gained {gain}.")
         return said
 
     def _about_no_winner(self) -> list[str]:
@@ -103,8 +111,7 @@ class Verdict:
         if compared.empty:
             return [f"No other candidate shares two groups with {self.baseline!r} to compare on."]
         said = [f"No candidate beats {self.baseline!r} beyond chance, so use {self.baseline!r}."]
-        if self.needs[self.baseline]:
-            said.append(f"From the new site it needs {self.needs[self.baseline]}.")
+        said += self._about_needs()
         closest = compared.iloc[0]
         if closest["difference"] < 0:
             said.append(
@@ -144,9 +151,15 @@ class Verdict:
             alike.setdefault(key, []).append(str(name))
         said = []
         for (groups, reason), names in alike.items():
-            whose = "any candidate" if len(names) == len(self.scores) else quoted(names)
-            said.append(
-                f"There is no score for {whose} in {len(groups):,} of {len(self.table):,} groups. "
-                f"In {groups[0]!r}: {reason.rstrip('.')}."
-            )
+            where = f"in {len(groups):,} of {len(self.table):,} groups"
+            if len(names) == len(self.scores):
+                said.append(f"No candidate has a score {where}.")
+            elif len(groups) == len(self.table):
+                said.append(f"There is no score for {quoted(names)} in any group.")
+            else:
+                said.append(
+                    f"There is no score for {quoted(names)} {where}, so the means and the worst "
+                    "losses are over different groups."
+                )
+            said.append(f"In group {str(groups[0])!r}: {reason.rstrip('.')}.")
         return said

@@ -45,7 +45,7 @@ forest_figure <- function(x) {
     ylim = c(mean_at - 0.4 * full_row, n + 0.3),
     ticks = c(round(1 / tick, if (tick < 1.05) 3 else 2), 1, tick),
     rows = stats::setNames(c(n + 1 - named, mean_at), c(rownames(table)[named], "Mean")),
-    size = min(1, max(0.5, 30 / n)),
+    size = min(1, max(0.6, 35 / n)),
     xlab = sprintf("%s over that of %s: left of 1 is better", x$loss, colnames(table)[1]),
     ylab = paste0(x$groups, " left out", if (step > 1) sprintf(" (1 in %d is named)", step)),
     note = "A diamond spans the mean's 95% interval"

@@ -21,8 +21,8 @@
 #'   rows less the outcome, and must give the mean of the fit's outcome for each.
 #'
 #' Terms such as `scale(x)` and splines learn again without each group. A group that alone has some
-#' level of a regressor is a gap for a fit with no penalty. With `absorb`, only the rows whose
-#' levels the other groups estimate are scored.
+#' level of a regressor is a gap, since `predict()` would refuse it. With `absorb`, only the rows
+#' whose levels the other groups estimate are scored.
 #'
 #' @param fit A fit from [anchor_lm()] or [anchor_glm()].
 #' @param groups From 2 to 2,000 groups that differ as a new site would: a formula such as `~ site`,

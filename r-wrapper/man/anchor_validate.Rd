@@ -76,8 +76,8 @@ rows less the outcome, and must give the mean of the fit's outcome for each.
 }
 
 Terms such as \code{scale(x)} and splines learn again without each group. A group that alone has some
-level of a regressor is a gap for a fit with no penalty. With \code{absorb}, only the rows whose
-levels the other groups estimate are scored.
+level of a regressor is a gap, since \code{predict()} would refuse it. With \code{absorb}, only the rows
+whose levels the other groups estimate are scored.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}

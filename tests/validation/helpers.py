@@ -67,9 +67,10 @@ def loss(rows, predicted, family="gaussian", weights=None):
     return np.average(squares**2, weights=None if weights is None else rows[weights][known])
 
 
-def by_loop(build, data, options, family="gaussian", weights=None):
+def by_loop(build, data, options, sites=("s01",), **scoring):
     losses = []
-    for _, test in data.groupby("site"):
+    for site in sites:
+        test = data[data["site"] == site]
         res = fitted(build, data.drop(test.index), test, options)
-        losses.append(loss(test, res.predict(test), family, weights))
+        losses.append(loss(test, res.predict(test), **scoring))
     return losses

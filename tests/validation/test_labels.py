@@ -59,14 +59,14 @@ def test_the_loss_is_the_mean_of_twenty_draws():
     ids=str,
 )
 def test_every_kind_of_fit_is_adapted_as_in_a_plain_loop(model, options):
-    data = study(3 if "family" in model else 4)
+    data = study(3 if "family" in model or "alpha" in options else 4)
     scoring = {name: model[name] for name in ("family", "weights") if name in model}
     expected = by_loop(builder(**model), data, options, 2, **scoring)
     assert_close(validated(builder(**model), data, options), expected, 1e-7)
 
 
 @pytest.mark.usefixtures("two_draws")
-@pytest.mark.parametrize("options", [{"lam": 0}, {"lam": 1, "alpha": 0.2}], ids=str)
+@pytest.mark.parametrize("options", [{"lam": 0}, {"lam": 1, "debias": True}], ids=str)
 def test_outcomes_that_were_not_drawn_reach_neither_the_prior_nor_the_predictions(options):
     """If the predictions stay, the MSE is a parabola in those outcomes' move."""
     data = study(4)

@@ -24,7 +24,7 @@ TARGETED = {"targeted": {"target": "held-out"}}
     ("build", "candidates"),
     [
         (builder(), CANDIDATES | TARGETED),
-        (builder(outcome="center(y)", regressors="scale(x1) + x2"), CANDIDATES | TARGETED),
+        (builder(outcome="center(y)", regressors="scale(x1) + x2"), TARGETED),
         (builder(absorb="firm"), CANDIDATES),
     ],
     ids=["plain", "learnt", "absorbed"],

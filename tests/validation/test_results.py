@@ -1,6 +1,7 @@
 """The scores, the verdict, the gaps and the refusals of `validate`, and its plot."""
 
 import pickle
+from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -66,6 +67,16 @@ def test_a_candidate_does_not_become_best_by_failing_at_the_hardest_site():
     assert "'poor' did worse than 'base'" in found.verdict
 
 
+def test_a_winner_with_few_groups_does_not_decide_between_the_others():
+    found = with_losses(
+        base=[10] * 6,
+        fair=[7, 7, 8, 8, 8, 8],
+        good=[7.5, 7.5, 5, 5, 5, 5],
+        rare=[9, 9] + [np.nan] * 4,
+    )
+    assert found.best == "good"
+
+
 @pytest.mark.parametrize(("n_sites", "is_doubted"), [(19, True), (20, False)])
 def test_under_twenty_groups_the_verdict_doubts_the_intervals(n_sites, is_doubted):
     found = with_losses(base=np.arange(n_sites) + 1.0, other=np.ones(n_sites))
@@ -73,11 +84,20 @@ def test_under_twenty_groups_the_verdict_doubts_the_intervals(n_sites, is_doubte
 
 
 def test_the_verdict_says_what_the_winners_need():
-    data = study(12).assign(y=lambda data: data["y"] + 3 * data["a"])
-    candidates = OLS | {"targeted": {"target": "held-out"}, "all": {"proxies_as_regressors": True}}
-    verdict = builder()(data).validate("site", candidates).verdict
-    assert verdict.startswith("Use 'all'.")
-    assert "needs 'w' for every row to be predicted" in verdict
+    data = study(6)
+    data["w"] = np.random.default_rng(1).standard_normal(len(data))
+    data["y"] += 2 * data["w"] + np.where(data.index // 60 % 2, 9, -9)
+    candidates = OLS | {
+        "adapted": {"lam": 0, "labels": 10},
+        "both": {"proxies_as_regressors": True, "labels": 10},
+        "both again": {"proxies_as_regressors": True, "labels": 10},
+    }
+    found = builder()(data).validate("site", candidates)
+    assert (found.scores["upper"][1:] < 0).all()
+    assert found.verdict.startswith("Use 'both'.")
+    assert "needs 'w' for every row to be predicted, and the outcomes of 10 rows" in found.verdict
+    assert "If you have only the outcomes of 10 rows, use 'adapted'" in found.verdict
+    assert "again" not in found.verdict
 
 
 @pytest.mark.parametrize(
@@ -114,13 +134,19 @@ def test_a_failure_leaves_a_gap_with_its_reason():
     reasons = found.gaps.set_index(["group", "candidate"])["reason"]["s01"]
     parts = ["KeyError: 'no luck'", "shape (1,)", "no possible mean", "no `predict`", "never do"]
     assert [part in reason for part, reason in zip(parts, reasons, strict=True)] == [True] * 5
-    assert "no score for 'fragile' in 1 of 3 groups. In 's01': KeyError" in found.verdict
+    assert "no score for 'fragile' in 1 of 3 groups" in found.verdict
+    assert "In group 's01': KeyError" in found.verdict
     assert max(map(len, repr(found).splitlines())) <= 80
 
 
 def test_a_baseline_that_never_works_is_an_error():
     with pytest.raises(DataError, match=r"'broken' fails in every group.*ZeroDivisionError"):
         builder()(study(3)).validate("site", {"broken": lambda train: 1 / 0} | OLS)
+
+
+def test_the_rounding_errors_of_exact_fits_are_not_compared():
+    with pytest.raises(DataError, match="predicts every group exactly"):
+        builder(outcome="I(x1 + x2)")(study(3)).validate("site", OLS)
 
 
 @pytest.mark.parametrize(
@@ -197,7 +223,9 @@ def test_the_plot_has_each_ratio_in_the_row_of_its_group_and_the_mean_below():
 
 
 def test_the_names_of_eighty_sites_do_not_overlap():
-    figure = plot_validation(with_losses(base=np.arange(80) + 1.0, other=np.full(80, 30.0)))
+    found = with_losses(base=[1, 2], other=[2, 1])
+    table = pd.DataFrame({"base": np.arange(80) + 1.0, "other": 30.0})
+    figure = plot_validation(replace(found, table=table))
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_yticklabels()]
     assert len(boxes) == 81

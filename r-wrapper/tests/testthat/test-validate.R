@@ -69,9 +69,17 @@ test_that("the default candidates of a penalised fit take its penalty", {
   fit <- anchor_lm(stations ~ mag + long | depth, sites, alpha = 0.5)
   own <- list(ridge = list(lambda = 0, alpha = 0.5))
   expect_equal(
-    anchor_validate(fit, ~band)$table[, "lambda = 0"],
-    anchor_validate(fit, ~band, own)$table[, "ridge"]
+    anchor_validate(fit, ~ I(band > 2))$table[, "lambda = 0"],
+    anchor_validate(fit, ~ I(band > 2), own)$table[, "ridge"]
   )
+})
+
+test_that("a level that one group alone has is a gap there", {
+  data <- transform(sites, kind = ifelse(lat < -37, "rare", ifelse(long > 180, "a", "b")))
+  fit <- anchor_lm(stations ~ mag + kind | depth, data)
+  found <- anchor_validate(fit, ~band, list(OLS = list(lambda = 0)))
+  expect_equal(found$gaps$group, "1")
+  expect_match(found$gaps$reason, "No other group has all of its levels in 'kind'")
 })
 
 test_that("a bad candidate is refused in R's words", {
