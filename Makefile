@@ -59,9 +59,10 @@ check-r: r-tarball
 		R CMD check --no-manual --no-tests anchorstats_*.tar.gz
 	grep -qx 'Status: OK' build/anchorstats.Rcheck/00check.log
 
-# Runs each vignette, and fails if its text output is not what is stored.
+# Runs each vignette, and fails if its text output is not what is stored. A progress bar would
+# come only on a slow machine.
 vignettes: .conda/.r-package
-	$(RUN) $(PYTEST) --dist loadscope --nbval vignettes
+	$(RUN) TQDM_DISABLE=1 $(PYTEST) --dist loadscope --nbval vignettes
 	rm -rf build/vignettes && mkdir -p build/vignettes
 	$(RUN) Rscript vignettes/render.R build/vignettes
 	diff vignettes/from-r.md build/vignettes/from-r.md

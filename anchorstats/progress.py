@@ -13,7 +13,8 @@ def progress(steps: Iterable[Step], title: str, total: int | None = None) -> Ite
     """Show a bar once the work has proved slow, and only where a person is watching."""
     from tqdm import tqdm
 
-    # With `disable=None`, tqdm shows a bar on a terminal alone, and a notebook is not one.
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    hidden = False if in_notebook else None
-    return tqdm(steps, title, total, leave=False, delay=DELAY, disable=hidden)
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        # A notebook shows the bar, unless the environment has TQDM_DISABLE.
+        return tqdm(steps, title, total, leave=False, delay=DELAY)
+    # With `disable=None`, tqdm shows a bar on a terminal alone.
+    return tqdm(steps, title, total, leave=False, delay=DELAY, disable=None)
