@@ -88,6 +88,7 @@ coverage: .venv/.dev
 	.venv/bin/python -m benchmarks.cross_fitting
 	.venv/bin/python -m benchmarks.glm_coverage
 	.venv/bin/python -m benchmarks.survey_coverage
+	.venv/bin/python -m benchmarks.imputation_coverage
 	.venv/bin/python -m benchmarks.adapt_coverage
 	.venv/bin/python -m benchmarks.validation_coverage
 
