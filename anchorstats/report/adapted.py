@@ -3,6 +3,7 @@
 from anchorstats.errors import counted
 from anchorstats.fitting.record import FitRecord
 from anchorstats.fitting.site_records import Adaptation, TaughtPrior
+from anchorstats.glm.families import FAMILIES, Binary
 
 JUDGE_ELSEWHERE = "An adapted fit can be judged only on further rows of its site, with `on=`."
 
@@ -46,14 +47,25 @@ def describe_prior(prior: TaughtPrior | None) -> str:
 
 
 def adapted_notes(record: FitRecord) -> list[str]:
-    said = []
+    said = ["The penalty biases the coefficients, so they have no intervals."]
     if record.has_errors:
+        said = _about_intervals(record)
+    return [*said, f"The coefficients are not causal effects. {JUDGE_ELSEWHERE}"]
+
+
+def _about_intervals(record: FitRecord) -> list[str]:
+    """Say where the coverage study found the intervals too narrow."""
+    said = [
+        "The intervals are credible intervals for the new site's coefficients, and include the "
+        "original fit's error. They assume that all slopes vary alike between sites. If one "
+        "varies far more than the rest, its interval is too narrow."
+    ]
+    if record.prior is None:
         said.append(
-            "The intervals are credible intervals for the new site's coefficients, and include the "
-            "original fit's error. They assume that all slopes vary alike between sites. If one "
-            "varies far more than the rest, its interval is too narrow."
+            "The vague prior gives half of its weight to no difference between sites. Where they "
+            "do differ, a few rows leave the intervals too narrow. Name the training sites to "
+            "teach the prior."
         )
-    else:
-        said.append("The penalty biases the coefficients, so they have no intervals.")
-    said.append(f"The coefficients are not causal effects. {JUDGE_ELSEWHERE}")
+    if isinstance(FAMILIES.get(record.schema.family), Binary):
+        said.append("For a binary outcome, they may cover a few points less than they claim.")
     return said

@@ -85,6 +85,8 @@ def test_the_summary_has_both_coefficients_and_how_far_they_moved():
     assert f"for these rows moved by {moved.mean():.3g} " in text
     assert f"typical row's prediction by {spread:.3g} " in text
     assert "credible" in text and "MSE" not in text and "R-squared" not in text
+    assert "The vague prior" in text
+    assert "vague" not in res.adapt(rows, groups="g").summary().as_text()
 
 
 def test_risks_and_tables_take_other_rows_and_no_figure_of_the_original_fit():
