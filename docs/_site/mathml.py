@@ -8,6 +8,8 @@ from sphinx.writers.html5 import HTML5Translator
 
 def to_mathml(node: nodes.Element, as_block: bool) -> str:
     mathml = tex2mathml(node.astext(), as_block=as_block)
+    # Chromium leaves no gap after a function's name, and would show "log det" as one word.
+    mathml = mathml.replace("<mo>&ApplyFunction;</mo>", '<mspace width="0.17em"></mspace>')
     # Without a font for mathematics, Chromium sets an accent inside a tall letter, so that the mean
     # of D looks like D. As a plain overscript it stays above.
     return mathml.replace('<mover accent="true">', "<mover>")

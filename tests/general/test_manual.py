@@ -59,6 +59,7 @@ def test_a_pages_python_prints_what_it_shows_and_warns_only_as_it_says(
 
 
 @pytest.mark.r
+@pytest.mark.study
 def test_the_pages_r_runs_and_prints_what_it_shows(tmp_path):
     # One session runs all the pages, since each start of R and Python takes seconds.
     program, outputs = [], []
