@@ -95,10 +95,14 @@ def compare_risk(
     """
     if on is None and folds is None:
         raise OptionError(NEEDS_HELD_OUT)
-    if not check_flag("shift", shift) and (lam is not None or target is not None):
-        raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
+    _check_shift(shift, lam, target)
     models = [imputations_of(a), imputations_of(b)]
     return difference_over(rounds_of(models, on, target, cov_kwds, folds, rng), lam, shift)
+
+
+def _check_shift(shift: bool, lam: float | None, target: object) -> None:
+    if not check_flag("shift", shift) and (lam is not None or target is not None):
+        raise OptionError("`shift=False` goes with neither `lam` nor `target`.")
 
 
 def difference_over(rounds: Sequence[Round], lam: float | None, shift: bool) -> RiskDifference:
@@ -129,6 +133,7 @@ def summary_table(
     on: object = None,
     *,
     target: object = None,
+    shift: bool = True,
     cov_kwds: Mapping[str, Any] | None = None,
     folds: int | None = None,
     rng: Seed = 0,
@@ -158,6 +163,9 @@ def summary_table(
         training rows that the fits have in common.
     target : Target or table, optional
         One shift, in place of `lam`.
+    shift : bool
+        If false, show only the plain MSEs or deviances, under `on` or `folds`. The rows then need
+        no proxies, and may be those of one site, where the anchor does not vary.
     cov_kwds : dict, optional
         `groups` or `time` for the rows in `on`, if the fits did not name a column.
     folds, rng : optional
@@ -198,7 +206,7 @@ def summary_table(
     The shifts are measured with the last fit's proxies, weights and reliability. If no lambda is
     above zero, the default is the last fit's target. With `on` or `folds`, the table also has the
     plain MSE there. A table with no risks refuses `lam`, `on`, `target`, `folds` and `alpha`, but
-    `compare_risk` with `shift=False` still compares the plain MSEs of fits that differ in `absorb`.
+    `shift=False` still compares the plain MSEs of fits that differ in `absorb`.
 
     In `keep` and `drop`, "g" selects `g[T.south]` and `g[T.west]`, also from `C(g)`. The order
     within a product of up to four parts does not matter. So `x:u` and `u:x` share a row under the
@@ -234,6 +242,9 @@ def summary_table(
     >>> print(table.as_text().splitlines()[3])
     Deductible                                         -0.15***             -0.14***
     """
+    _check_shift(shift, lam, target)
+    if not shift and on is None and folds is None:
+        raise OptionError("`shift=False` needs held-out rows in `on=`, or `folds=`.")
     named = name_results(fits)
     models = [imputations_of(results) for results in named.values()]
 
@@ -248,6 +259,7 @@ def summary_table(
         groups_to_judge(models, alpha, asks_for_risks=asks_for_risks, has_rows=on is not None),
         rounds_for,
         lam=lam,
+        shift=shift,
         alpha=alpha,
         labels=labels,
         keep=keep,
@@ -279,6 +291,7 @@ def tabulate(
     rounds_for: Callable[[Sequence[int]], list[Round]],
     *,
     lam: float | None,
+    shift: bool,
     alpha: float,
     **appearance: Any,
 ) -> "SummaryTable":
@@ -294,7 +307,11 @@ def tabulate(
     if not groups:
         return side_by_side(records, [], alpha, layout)
 
-    found = judge_groups([rounds_for(group) for group in groups], firsts, lam)
+    rounds = [rounds_for(group) for group in groups]
+    if shift:
+        found = judge_groups(rounds, firsts, lam)
+    else:
+        found = [judge_rounds(own, sets=[None]) for own in rounds]
     names = list(named)
     judged = [
         Judged([names[position] for position in group], risks)

@@ -17,7 +17,7 @@ from anchorstats.report.wording import INTERCEPTS, risk_label
 from anchorstats.tuning.cross_validation import CrossValidation
 from anchorstats.tuning.path import Path, terms_to_plot
 from anchorstats.validation.result import Validation
-from anchorstats.validation.scores import LEVEL, changes_of
+from anchorstats.validation.scores import LEVEL, changes_of, ratios_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -377,7 +377,7 @@ def plot_validation(
     baseline = result.table.columns[0]
     table = result.table.sort_values(baseline, kind="stable")
     shown = _candidates_to_plot(table, candidates)
-    ratios = table[shown].div(table[baseline], axis=0)
+    ratios = ratios_of(table)[shown]
     means = 1 + changes_of(result.table, result.scores).loc[shown, ["difference", "lower", "upper"]]
     names = [_as_text(str(name)) for name in table.index]
 

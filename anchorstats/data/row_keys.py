@@ -60,7 +60,7 @@ def number_groups(design: Design, groups: object) -> tuple[Design, RowKeys, list
         return design, RowKeys((str(groups),)), levels
     design, row_keys, series = _read(design, groups, "groups", relearn=True)
     if len(series) > 1:
-        raise OptionError("Cross-validation takes one column of `groups`.")
+        raise OptionError("Leaving out each group takes one column of `groups`.")
     codes, levels = cluster_codes(series[0], row_keys.names[0])
     return design, replace(row_keys, keys=(codes,)), levels
 

@@ -275,7 +275,7 @@ def _whiten_proxies(roots: list[Root], names: Names) -> list[Floats]:
         if columns and matrix.shape[1] == 0 and not names.has_factor:
             raise DataError(
                 f"The anchor or proxy {quoted(columns)} is constant, so it shows no shift to guard "
-                "against."
+                "against. To compare fits on such rows as they are, pass `shift=False`."
             )
     return matrices
 

@@ -121,7 +121,11 @@ def _judged(risks: Risks, loss: str, alpha: float) -> list[Column]:
 
 def _has_unseen(risks: Risks) -> bool:
     """Say whether the risks start with plain losses on rows that some fit has not seen."""
-    return len(risks.sets) > 1 and (bool(risks.folds) or not all(risks.n_training))
+    return len(risks.sets) > 1 and _are_unseen(risks)
+
+
+def _are_unseen(risks: Risks) -> bool:
+    return bool(risks.folds) or not all(risks.n_training)
 
 
 def _unseen_label(risks: Risks, loss: str) -> str:
@@ -129,6 +133,8 @@ def _unseen_label(risks: Risks, loss: str) -> str:
 
 
 def _shifted_label(risks: Risks, loss: str) -> str:
+    if risks.sets[-1] is None:
+        return _unseen_label(risks, loss) if _are_unseen(risks) else training_label(loss)
     is_lambda = isinstance(risks.sets[-1], float)
     return risk_label(loss, targeted=not is_lambda)
 

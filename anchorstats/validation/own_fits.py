@@ -24,6 +24,10 @@ _OF_FIT = ("use_t", "debias", "reliability")
 _OF_PENALTY = ("alpha", "l1_ratio", "standardize")
 _OPTIONS = (*_OF_BOTH, *_OF_FIT, *_OF_PENALTY, "labels", "proxies_as_regressors")
 
+# The two ways to know a new site's proxies, as the verdict words them. The first gives the second.
+EVERY_ROW = " for every row to be predicted"
+A_SAMPLE = "a sample of "
+
 
 @dataclass(frozen=True)
 class OwnFit:
@@ -39,10 +43,10 @@ class OwnFit:
         needs = []
         if self.proxies is Proxies.AS_REGRESSORS:
             names = dict.fromkeys(name for role in schema.proxies for name in role.term_names)
-            needs.append(f"{quoted(names)} for every row to be predicted")
+            needs.append(f"{quoted(names)}{EVERY_ROW}")
         if self.is_targeted:
             names = dict.fromkeys(name for role in schema.shifted for name in role.term_names)
-            needs.append(f"a sample of {quoted(names)}")
+            needs.append(f"{A_SAMPLE}{quoted(names)}")
         if self.labels:
             needs.append(f"the outcomes of {counted(self.labels, 'row')}")
         return tuple(needs)

@@ -11,6 +11,8 @@ from anchorstats.validation.scores import LEVEL, changes_of
 from anchorstats.validation.verdict import number
 
 WIDTH = 80
+# However wide the figures are, a name has this much room before it is folded.
+LEAST_NAME_ROOM = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +32,9 @@ class Validation:
         sample of such sites and their log losses are normal. With a binary family, the means of
         the columns of `binary` follow.
     best : str
-        Of the candidates whose interval lies below zero, the one with the least mean loss. If
-        there is none, it is the baseline. The intervals make no allowance for that choice.
+        Of the candidates whose interval lies below zero, the one with the least mean loss, where
+        two are compared on the groups that both have. If there is none, it is the baseline. The
+        intervals make no allowance for that choice.
     verdict : str
         Which candidate to use, what it needs at the new site, and what should temper trust.
     gaps : DataFrame
@@ -113,7 +116,7 @@ def _as_text(cells: pd.DataFrame) -> str:
     lines = [list(cells.columns), *cells.to_numpy().tolist()]
     widths = [2 + max(map(len, column)) for column in zip(*lines, strict=True)]
     names = ["", *cells.index]
-    room = max(1, min(max(map(len, names)), WIDTH - sum(widths)))
+    room = min(max(map(len, names)), max(LEAST_NAME_ROOM, WIDTH - sum(widths)))
     text = []
     for name, line in zip(names, lines, strict=True):
         *above, last = textwrap.wrap(name, room) or [""]

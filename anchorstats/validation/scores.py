@@ -17,9 +17,8 @@ def scores_of(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _against(losses: pd.Series, baseline: pd.Series) -> dict[str, float]:
-    differences = (losses - baseline).dropna()
-    baseline = baseline[differences.index]
-    differences = differences.mask(differences.abs() <= SAME_LOSS * baseline, 0.0)
+    differences = losses - baseline
+    differences = differences.mask(differences.abs() <= SAME_LOSS * baseline, 0.0).dropna()
     count = len(differences)
     difference = differences.mean()
     margin = _t(count) * differences.sem()
@@ -48,6 +47,12 @@ def _new_site(losses: pd.Series) -> dict[str, float]:
 
 def _t(count: int) -> float:
     return scipy.special.stdtrit(count - 1, (1 + LEVEL) / 2) if count > 1 else np.nan
+
+
+def ratios_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Give each loss over the baseline's in the same group. A tie is exactly 1."""
+    ratios = table.div(table.iloc[:, 0], axis=0)
+    return ratios.mask((ratios - 1).abs() <= SAME_LOSS, 1.0)
 
 
 def changes_of(table: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:

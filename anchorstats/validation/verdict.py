@@ -1,6 +1,6 @@
 """Says in plain words which candidate to use at a new site."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, cmp_to_key
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from anchorstats.errors import counted, quoted
+from anchorstats.validation.own_fits import A_SAMPLE, EVERY_ROW
 from anchorstats.validation.scores import LEVEL, changes_of
 
 # With fewer groups, a difference's interval covered under 90% in the coverage study.
@@ -23,6 +24,14 @@ def percent(share: float) -> str:
     """Write the size of a change, with the digits that it takes not to look like zero."""
     size = 100 * abs(share)
     return f"{size:,.0f}%" if size >= 10 else f"{size:.2g}%"
+
+
+def _provides(given: Collection[str], needs: Collection[str]) -> bool:
+    """Say whether a site that has what is `given` has all that another candidate `needs`."""
+    samples = {
+        f"{A_SAMPLE}{one.removesuffix(EVERY_ROW)}" for one in given if one.endswith(EVERY_ROW)
+    }
+    return set(needs) <= {*given, *samples}
 
 
 @dataclass(frozen=True)
@@ -78,10 +87,18 @@ class Verdict:
         change = self.changes.loc[best]
         said = [
             f"Use {best!r}. Its mean {self.loss} was {percent(change['difference'])} below that of "
-            f"{self.baseline!r}, which is more than chance explains, and it won in "
+            f"{self.baseline!r}{self._where(best)}, which is more than chance explains, and it "
+            "won in "
             f"{self.scores.loc[best, 'wins']} of {counted(change['shared'], 'group')}."
         ]
         return [*said, *self._about_needs(), *self._about_next_best()]
+
+    def _where(self, name: str) -> str:
+        """Say which groups a change rests on, if gaps set it apart from the printed means."""
+        shared = self.changes.loc[name, "shared"]
+        if (self.scores.loc[[self.baseline, name], "groups"] == shared).all():
+            return ""
+        return f" in the {counted(shared, 'group')} that both have"
 
     def _about_needs(self) -> list[str]:
         needs = self.needs[self.best]
@@ -97,7 +114,7 @@ class Verdict:
         said = []
         for name in self.winners:
             needs = self.needs[name]
-            if needs is None or any(other <= set(needs) for other in better):
+            if needs is None or any(_provides(needs, other) for other in better):
                 continue
             better.append(set(needs))
             if name != self.best:
@@ -116,7 +133,8 @@ class Verdict:
         if closest["difference"] < 0:
             said.append(
                 f"The mean {self.loss} of {closest.name!r} was {percent(closest['difference'])} "
-                "lower, but these groups cannot tell that from no gain."
+                f"lower{self._where(str(closest.name))}, but these groups cannot tell that from "
+                "no gain."
             )
         return said
 

@@ -10,6 +10,9 @@
 #' holds the new rows and no training row, so its risks need `on`, and it has no fitted values or
 #' R-squared. Adapting it again equals adapting the original fit to all the rows at once.
 #'
+#' With no training rows to average over, marginaleffects needs the site's rows as `newdata`, and
+#' emmeans as `data`. The same holds after `remove_data()`.
+#'
 #' With `absorb`, the rows must have levels that training saw, or all share one new level, whose
 #' effect is then estimated. Training rows are refused, but once a fit's rows are removed it can
 #' recognise only the whole of them.

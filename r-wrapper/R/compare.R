@@ -14,8 +14,8 @@
 #' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
 #' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
 #'   table is the last fit.
-#' @param shift `FALSE` compares plain mean squared errors. On held-out rows, the fits may then
-#'   differ in `absorb`.
+#' @param shift `FALSE` compares plain mean squared errors. Held-out rows then need no proxies, and
+#'   the fits may differ in `absorb`.
 #' @inheritParams worst_case_risk
 #' @param labels A named character vector, such as `c(mag = "Magnitude")`. It gives plain text to
 #'   show in place of the name of a coefficient, a factor, a part of an interaction or a fixed
@@ -60,23 +60,28 @@ summary_table <- function(
   digits = NULL,
   stars = FALSE,
   caption = NULL,
-  exponentiate = FALSE
+  exponentiate = FALSE,
+  shift = TRUE
 ) {
   fits <- as_fits(fits)
   lapply(fits, check_fit, combined = TRUE)
   lapply(fits, check_distinct_names, data_error)
   check_single(lambda = lambda)
   layout <- send_layout(labels, keep, drop, digits, stars, caption)
-  check_flags(exponentiate = exponentiate)
+  check_flags(exponentiate = exponentiate, shift = shift)
   layout$exponentiate <- exponentiate
   rows <- risk_rows(on, cluster = cluster, time = time, folds = folds, seed = seed)
   own_shifts <- is.null(lambda) && is.null(target)
+  if (!shift && (!own_shifts || is_in_sample(rows))) {
+    option_error("`shift = FALSE` needs `on` or `folds`, and takes neither `lambda` nor `target`.")
+  }
   request <- if (any_combined(fits)) {
-    combined_table_request(fits, rows, target = target, own_shifts = own_shifts, level = level)
+    combined_table_request(fits, rows, target, own_shifts, level = level, shift = shift)
   } else {
-    judging_request(fits, rows, target = target, own_shifts = own_shifts)
+    judging_request(fits, rows, target = target, own_shifts = own_shifts, shift = shift)
   }
   asked <- list(lam = lambda, alpha = alpha_of(level), names = send_names(fits), layout = layout)
+  asked$shift <- shift
   # Python writes every format at once. A warning about LaTeX waits until that one is asked for.
   held <- new.env()
   table <- withCallingHandlers(

@@ -3,6 +3,9 @@
 # A ratio beyond this, or below one over it, is drawn at the edge, so that the rest stay apart.
 largest_ratio <- 8
 
+# Fits that are the same in theory differ by their solvers' tolerances, which must win nothing.
+same_loss <- 1e-7
+
 # At most so many groups are named.
 most_named_groups <- 80
 
@@ -15,6 +18,7 @@ forest_figure <- function(x) {
   candidates <- factor(names(shown), names(shown))
   n <- nrow(table)
   ratios <- table[, shown, drop = FALSE] / table[, 1]
+  ratios[which(abs(ratios - 1) <= same_loss)] <- 1
   means <- 1 + as.matrix(x$changes[shown, c("lower", "difference", "upper", "difference")])
   sizes <- abs(log(Filter(function(ratio) isTRUE(ratio > 0), c(ratios, means))))
   reach <- min(exp(1.1 * max(sizes, 0.002)), largest_ratio)

@@ -12,7 +12,8 @@ model_variables <- function(fit) {
 # The columns of the data, on the rows that were fitted. Vectors that the fit took from elsewhere
 # join them, so that a bootstrap resamples those too.
 rows_used <- function(fit) {
-  data <- if (is.data.frame(made_in_r(fit)$data)) fit$data else list2DF(nrow = fit$n_rows)
+  needs_rows(made_in_r(fit), "rows")
+  data <- if (is.data.frame(fit$data)) fit$data else list2DF(nrow = fit$n_rows)
   predicting <- unlist(lapply(outcome_and_regressors(fit$parts), `[[`, "columns"))
   env <- if (is.environment(fit$data)) fit$data else environment(fit$formula)
   for (name in setdiff(model_variables(fit), names(data))) {
@@ -33,6 +34,10 @@ is_column <- function(x, n) is.atomic(x) && is.null(dim(x)) && length(x) == n
 
 #' @exportS3Method insight::get_data
 get_data.anchor_lm <- function(x, additional_variables = NULL, source = "environment", ...) {
+  # To insight, NULL means that the rows are gone. marginaleffects then works from `newdata` alone.
+  if (is.null(made_in_r(x)[["rows"]])) {
+    return(NULL)
+  }
   data <- rows_used(x)
   if (isTRUE(additional_variables)) {
     return(data)

@@ -57,7 +57,7 @@ for_each_imputation <- function(given, m, argument) {
 }
 
 # Without `on`, each set of imputed tables judges its own fits, and the other fits go together.
-combined_table_request <- function(fits, rows, target, own_shifts, level) {
+combined_table_request <- function(fits, rows, target, own_shifts, level, shift) {
   models <- unname(lapply(fits, function(fit) send_imputations(imputations_of(fit))))
   asked <- list(
     models = models,
@@ -66,7 +66,8 @@ combined_table_request <- function(fits, rows, target, own_shifts, level) {
     has_rows = !is.null(rows$on)
   )
   judged <- function(positions) {
-    group <- judged_group(fits[unlist(positions) + 1], rows, target, own_shifts = own_shifts)
+    members <- fits[unlist(positions) + 1]
+    group <- judged_group(members, rows, target, own_shifts = own_shifts, shift = shift)
     c(group, list(positions = positions))
   }
   list(models = models, groups = lapply(ask_python("table_groups", asked), judged))

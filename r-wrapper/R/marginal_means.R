@@ -8,6 +8,9 @@ recover_data.anchor_lm <- function(object, data = NULL, ...) {
     return("Absorbed effects have no standard errors. Put the factor among the regressors.")
   }
   terms <- stats::delete.response(made_in_r(object)$terms)
+  if (is.null(data) && is.null(object[["rows"]])) {
+    return("The fit holds no training rows. Give the rows to average over in `data`.")
+  }
   weights <- if (is.null(data)) object$weights
   emmeans::recover_data(object$call, terms, NULL, data %||% rows_used(object), pwts = weights, ...)
 }

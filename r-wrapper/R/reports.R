@@ -207,7 +207,8 @@ texreg_table <- function(
   # The fixed effects are worded as texreg words fixest's.
   groups <- lengths(lapply(absorbed_factors(model), `[[`, "levels"))
   names(groups) <- sprintf("Num. groups: %s", absorbed_names(model))
-  counts <- c("Num. obs." = if (include.nobs) model$nobs, if (include.groups) groups)
+  rows <- c("Num. obs." = model$nobs, "Rows adapted to" = model[["adaptation"]]$nobs)
+  counts <- c(if (include.nobs) rows, if (include.groups) groups)
   texreg::createTexreg(
     coef.names = found$term,
     coef = found$estimate,

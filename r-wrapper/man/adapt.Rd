@@ -34,6 +34,9 @@ come from the normal distribution, or the fit's t, with the posterior's mean and
 holds the new rows and no training row, so its risks need \code{on}, and it has no fitted values or
 R-squared. Adapting it again equals adapting the original fit to all the rows at once.
 
+With no training rows to average over, marginaleffects needs the site's rows as \code{newdata}, and
+emmeans as \code{data}. The same holds after \code{remove_data()}.
+
 With \code{absorb}, the rows must have levels that training saw, or all share one new level, whose
 effect is then estimated. Training rows are refused, but once a fit's rows are removed it can
 recognise only the whole of them.

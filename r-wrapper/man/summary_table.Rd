@@ -25,7 +25,8 @@ summary_table(
   digits = NULL,
   stars = FALSE,
   caption = NULL,
-  exponentiate = FALSE
+  exponentiate = FALSE,
+  shift = TRUE
 )
 
 \method{format}{anchor_table}(x, output = c("text", "latex", "html"), ...)
@@ -89,6 +90,9 @@ your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*
 \item{exponentiate}{Whether to show odds ratios or rate ratios, for fits with a logit or a log
 link.}
 
+\item{shift}{\code{FALSE} compares plain mean squared errors. Held-out rows then need no proxies, and
+the fits may differ in \code{absorb}.}
+
 \item{x}{A table or a comparison.}
 
 \item{output}{\code{"text"}, \code{"latex"} or \code{"html"}.}
@@ -98,9 +102,6 @@ link.}
 \item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 
 \item{a, b}{Two fits with the same covariance options.}
-
-\item{shift}{\code{FALSE} compares plain mean squared errors. On held-out rows, the fits may then
-differ in \code{absorb}.}
 }
 \value{
 \code{compare_risk()} gives an \code{htest}, with the two risks as \code{first} and \code{second}. Under

@@ -199,3 +199,21 @@ def test_an_earlier_releases_file_without_rows_is_refused():
     saved = res.to_dict() | {"rows": None}
     with pytest.raises(errors.DataError, match="An earlier release saved it without its rows"):
         res.from_dict(saved).adapt(groups=None, rows=table(seed=9))
+
+
+def test_a_table_judges_fits_at_a_site_whose_anchor_is_constant_or_unknown():
+    data = table().rename(columns={"w": "anchor"})
+    res = AnchorRegression.from_formula("y ~ x1 | anchor", data).fit(lam=1)
+    site = new_site(40).assign(anchor=2.0)
+    both, rest = [res, res.adapt(site[:10])], site[10:]
+    expected = [np.mean((rest["y"] - fit.predict(rest)) ** 2) for fit in both]
+    for rows in (rest, rest[["y", "x1"]]):
+        found = summary_table(both, on=rows, shift=False)
+        assert_close(found.to_frame().loc["Held-out MSE", "value"], expected)
+        assert "Worst-case" not in found.as_text()
+    with pytest.raises(errors.DataError, match="pass `shift=False`"):
+        summary_table(both, on=rest)
+    with pytest.raises(errors.OptionError, match="needs held-out rows"):
+        summary_table(both, shift=False)
+    with pytest.raises(errors.OptionError, match="neither `lam`"):
+        summary_table(both, lam=1, on=rest, shift=False)

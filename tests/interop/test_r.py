@@ -295,3 +295,24 @@ def test_a_missing_r_or_rpy2_is_named(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "rpy2", None)
     with pytest.raises(errors.MissingDependencyError, match="pip install rpy2"):
         bridge.to_r(res)
+
+
+@pytest.mark.r
+def test_r_matches_groups_by_position_to_a_fit_whose_table_had_an_index(tmp_path):
+    data = table()[::-2]
+    groups = np.arange(len(data)) % 4
+    model = build("anchor", data)
+    res = model.fit(lam=1)
+    code = """{
+        groups <- (seq_len(nobs(fit)) - 1) %% 4
+        list(
+            anchor_validate(fit, groups, list(OLS = list(lambda = 0)))$table[, 1],
+            coef(adapt(fit, new[1:9, ], groups)),
+            backtest(fit, groups)$table$seen_mse,
+            cross_validate(fit, groups, c(0, 1))$best_lambda)}"""
+    env = {"RETICULATE_PYTHON": sys.executable}
+    losses, params, seen, best = in_r(res, code, tmp_path, env=env)
+    assert_close(losses, model.validate(groups, {"OLS": {"lam": 0}}).table["OLS"])
+    assert_close(params, res.adapt(table(seed=1)[:9], groups=groups).params)
+    assert_close(seen, res.backtest(groups).table["seen_mse"])
+    assert best == [model.cross_validate(groups, [0, 1]).best_lam]

@@ -17,6 +17,9 @@ from sklearn.svm import SVC
 from anchorstats import Target, Validation, plot_validation
 from anchorstats.errors import DataError, OptionError
 from anchorstats.validation import leaving_out
+from anchorstats.validation.own_fits import EVERY_ROW
+from anchorstats.validation.scores import scores_of
+from anchorstats.validation.verdict import Verdict
 from tests.helpers import assert_close
 from tests.validation.helpers import builder, study
 
@@ -65,6 +68,40 @@ def test_a_candidate_does_not_become_best_by_failing_at_the_hardest_site():
     assert "22% below that of 'base'" in found.verdict
     assert "won in 6 of 6 groups" in found.verdict
     assert "'poor' did worse than 'base'" in found.verdict
+
+
+def test_a_change_that_the_printed_means_contradict_names_its_groups():
+    found = with_losses(base=[5, 5, 5, np.nan], other=[4, 4.1, 3.9, 30])
+    assert "20% below that of 'base' in the 3 groups that both have," in found.verdict
+    found = with_losses(base=[5, 5, 5, np.nan], other=[1, 7, 4, 30])
+    assert "20% lower in the 3 groups that both have," in found.verdict
+    assert "both have" not in with_losses(base=[5, 5, 5], other=[1, 7, 4]).verdict
+
+
+def test_huge_losses_leave_the_names_whole():
+    found = with_losses(baseline=[1, 2, 3], unlogged=[1e14, 2e14, 9e14])
+    assert "\nunlogged " in repr(found)
+
+
+def test_groups_may_be_truth_values():
+    data = study(4)
+    is_early = data["site"] < "s02"
+    model = builder()(data)
+    found = model.validate(is_early)
+    assert_close(found.table, model.validate(is_early.astype(int)).table)
+    assert found.gaps["group"].tolist() == [False, True]
+    pyplot.close(plot_validation(found))
+
+
+def test_the_verdict_offers_no_fallback_that_needs_more_than_the_winner():
+    no_gaps = pd.DataFrame(columns=["group", "candidate", "reason"])
+    needs = {"OLS": (), "sample": ("a sample of 'w'",), "rows": (f"'w'{EVERY_ROW}",)}
+    for winner, has_fallback in [("sample", False), ("rows", True)]:
+        losses = pd.DataFrame({"OLS": [9.0, 9, 9], "sample": 5.0, "rows": 5.0}).assign(
+            **{winner: 4}
+        )
+        verdict = Verdict(losses, scores_of(losses), no_gaps, needs, "MSE")
+        assert ("If you have only" in verdict.text([])) == has_fallback
 
 
 def test_a_winner_with_few_groups_does_not_decide_between_the_others():
@@ -219,6 +256,16 @@ def test_the_plot_has_each_ratio_in_the_row_of_its_group_and_the_mean_below():
     assert_close(np.vstack(marks), [[0.5, 2], [3, 0]])
     (diamond,) = panel.patches
     assert_close(diamond.get_xy()[1, 0], (2 + 3) / (4 + 1))
+    pyplot.close(figure)
+
+
+def test_the_plot_fills_the_wins_and_no_tie():
+    found = with_losses(base=[4, 1, 2], other=[4 - 1e-12, 1 + 1e-12, 1])
+    figure = plot_validation(found)
+    (panel,) = figure.axes[0].child_axes
+    marks = [line for line in panel.lines if line.get_marker() == "o"]
+    filled = sum(len(line.get_xdata()) for line in marks if line.get_mfc() != "white")
+    assert filled == found.scores.loc["other", "wins"] == 1
     pyplot.close(figure)
 
 

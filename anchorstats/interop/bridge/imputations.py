@@ -98,6 +98,7 @@ def table(request: Spec) -> Reply:
         list(groups),
         lambda positions: _rounds(groups[tuple(positions)]),
         lam=request.get("lam"),
+        shift=request["shift"],
         alpha=request["alpha"],
         **request["layout"],
     )

@@ -36,6 +36,11 @@ def read_frame(specs: list[Spec]) -> pd.DataFrame:
     return pd.concat([read_column(spec) for spec in specs], axis=1)
 
 
+def read_groups(request: Spec, design: Design) -> pd.DataFrame:
+    """Read a group for each of a fit's rows. R matches by position, so give them those labels."""
+    return read_frame(request["groups"]).set_axis(design.index)
+
+
 def read_keys(spec: Spec) -> dict[str, object]:
     """Read any clusters, periods or survey design, as `cov_kwds` holds them."""
     keys: dict[str, object] = {

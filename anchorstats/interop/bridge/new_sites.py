@@ -6,8 +6,8 @@ import pandas as pd
 from anchorstats.data.design import Design
 from anchorstats.fitting.adapting.scaling import ready_to_travel
 from anchorstats.fitting.adapting.teaching import with_taught_prior
-from anchorstats.fitting.fit import Fit
-from anchorstats.interop.bridge.inputs import read_design, read_frame
+from anchorstats.fitting.fit import Fit, verified
+from anchorstats.interop.bridge.inputs import read_design, read_frame, read_groups
 from anchorstats.interop.bridge.reports import for_r
 from anchorstats.interop.bridge.wire import Spec, fit_in
 from anchorstats.risk.labelled_rows import adapt_to, read_labelled
@@ -17,7 +17,7 @@ from anchorstats.storage.records import Record
 def adapt(request: Spec) -> Record:
     fit = fit_in(request)
     if request.get("groups"):
-        fit = with_taught_prior(fit, read_frame(request["groups"]))
+        fit = with_taught_prior(fit, read_groups(request, verified(fit.design)))
     rows = request.get("rows")
     if rows:
         design = _read_rows(fit, rows)

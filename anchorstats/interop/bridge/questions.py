@@ -3,7 +3,7 @@
 from anchorstats.checks import check_alpha, check_lams
 from anchorstats.fitting.fit import Fit, verified
 from anchorstats.guarantee.worst_shift import WITHIN_LEVELS, WorstLevels
-from anchorstats.interop.bridge.inputs import read_frame
+from anchorstats.interop.bridge.inputs import read_groups
 from anchorstats.interop.bridge.messages import in_r
 from anchorstats.interop.bridge.replies import plain_frame, plain_table
 from anchorstats.interop.bridge.reports import level_in_r
@@ -29,7 +29,7 @@ def path(request: Spec) -> Reply:
 
 def cross_validate(request: Spec) -> Reply:
     fit = fit_in(request)
-    groups = read_frame(request["groups"])
+    groups = read_groups(request, verified(fit.design))
     options = {"debias": fit.record.options.debias, "reliability": _stated_reliability(fit)}
     options.update(request["options"])
     model = results_of(fit).model
@@ -93,7 +93,8 @@ def lam_for(request: Spec) -> float:
 
 
 def backtest(request: Spec) -> Reply:
-    found = results_of(fit_in(request)).backtest(read_frame(request["groups"]))
+    fit = fit_in(request)
+    found = results_of(fit).backtest(read_groups(request, verified(fit.design)))
     return {"table": plain_table(found.table.astype(float), "group"), "verdict": found.verdict}
 
 

@@ -118,6 +118,7 @@ def table(request: Spec) -> Reply:
         with_names(request, judging.fits),
         lam=request.get("lam"),
         target=judging.target,
+        shift=request["shift"],
         alpha=request["alpha"],
         **rows,
         **layout,

@@ -10,7 +10,7 @@ from anchorstats.data.design import Design
 from anchorstats.data.row_keys import number_groups
 from anchorstats.errors import DataError
 from anchorstats.fitting.fit import verified
-from anchorstats.interop.bridge.inputs import read_frame, read_part
+from anchorstats.interop.bridge.inputs import read_groups, read_part
 from anchorstats.interop.bridge.messages import GLOSSARY, in_r
 from anchorstats.interop.bridge.replies import plain_frame, plain_table
 from anchorstats.interop.bridge.targets import target_in
@@ -35,7 +35,7 @@ def validate_fit(request: Spec) -> Reply:
         candidates: dict[str, Any] = default_candidates(design, request.get("penalty"))
     else:
         candidates = {spec["name"]: _candidate(spec, design) for spec in request["candidates"]}
-    groups = read_frame(request["groups"])
+    groups = read_groups(request, design)
     relearner = None
     if request.get("relearn") is not None:
         relearner = partial(_relearnt, request["relearn"], design, number_groups(design, groups)[0])

@@ -70,3 +70,28 @@ test_that("counts with an offset, and a new absorbed level, move towards their r
   expect_close(mean(predict(adapt(absorbed, rows), rows)), mean(rows$y), 0.01)
   expect_length(coef(adapt(absorbed, rows[1, ])), 1)
 })
+
+test_that("other packages average a fit that holds no rows over those that they are given", {
+  fit <- anchor_lm(y ~ x1 + g | w, d, lambda = 1)
+  adapted <- adapt(fit, site)
+  # Objects that share the columns' names must not be taken for the rows.
+  y <- x1 <- g <- 1:3
+  for (rowless in list(adapted, remove_data(fit))) {
+    slope <- marginaleffects::avg_slopes(rowless, variables = "x1", newdata = site)
+    expect_close(slope$estimate, coef(rowless)[["x1"]], 1e-5)
+    expect_close(slope$std.error, sqrt(vcov(rowless)["x1", "x1"]), 1e-3)
+    expect_error(marginaleffects::avg_predictions(rowless), "newdata")
+    expect_error(emmeans::emmeans(rowless, ~g), "holds no training rows")
+  }
+  expect_match(texreg::screenreg(list(fit, adapted)), "Rows adapted to +40")
+})
+
+test_that("a table judges fits at a site that has no proxies", {
+  fit <- anchor_lm(y ~ x1 | w, d, lambda = 1)
+  fits <- list(before = fit, after = adapt(fit, site[1:20, ]))
+  rest <- site[21:40, c("y", "x1")]
+  found <- as.data.frame(summary_table(fits, on = rest, shift = FALSE))
+  mse <- found$after[found$row == "Held-out MSE" & found$statistic == "value"]
+  expect_close(mse, mean((rest$y - predict(fits$after, rest))^2))
+  expect_refusal(summary_table(fits, shift = FALSE), "needs `on` or `folds`")
+})
