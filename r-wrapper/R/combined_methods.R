@@ -142,7 +142,10 @@ coeftest.anchor_combined <- function(x, ...) {
 #' @exportS3Method modelsummary::glance_custom
 glance_custom.anchor_combined <- function(x, ...) glance_custom.anchor_lm(as_one_fit(x))
 
-# The defaults would give NULL.
+#' @export
+formula.anchor_combined <- function(x, ...) stats::formula(as_one_fit(x), ...)
+
+# The defaults would give NULL, or no number.
 #' @export
 fitted.anchor_combined <- function(object, ...) {
   refuse_dots(...)
@@ -151,6 +154,17 @@ fitted.anchor_combined <- function(object, ...) {
 
 #' @export
 residuals.anchor_combined <- fitted.anchor_combined
+
+#' @export
+sigma.anchor_combined <- fitted.anchor_combined
+
+#' @export
+weights.anchor_combined <- fitted.anchor_combined
+
+#' @export
+deviance.anchor_combined <- function(object, ...) {
+  mean(vapply(object$fits, stats::deviance, 0, ...))
+}
 
 # nolint end
 

@@ -117,3 +117,14 @@ test_that("other models, and questions for one fit, are refused", {
   expect_refusal(worst_shift(combined), "in their `fits`")
   expect_refusal(worst_case_risk(combined, on = tables[1:3]), "`on` has 3 imputations")
 })
+
+test_that("base R's generics answer for combined fits, or say why they cannot", {
+  fits <- fit_each(y ~ x1 + x2 | w, lambda = 0)
+  both <- combine_imputations(fits)
+  squares <- vapply(tables[1:2], function(table) deviance(lm(y ~ x1 + x2, table)), 0)
+  expect_equal(deviance(both), mean(squares))
+  expect_equal(formula(both), y ~ x1 + x2, ignore_attr = TRUE)
+  for (generic in c(sigma, weights, fitted, residuals)) {
+    expect_error(generic(both), "Each imputation's own is in their `fits`")
+  }
+})
