@@ -203,6 +203,15 @@ class UnweightedTargetWarning(AnchorStatsWarning):
     """
 
 
+class ReplicateWeightsWarning(AnchorStatsWarning):
+    """A survey's replicate weights do not seem to belong to the model's weights.
+
+    Give the model the full sample's weights that the replicates were made from. Multiply
+    replicates that are only multipliers by those weights. If both are right, as can happen in a
+    domain of few strata, the standard errors hold.
+    """
+
+
 class DroppedLevelWarning(AnchorStatsWarning):
     """All the rows of a factor's level were dropped, so the fit knows nothing of that level.
 

@@ -8,7 +8,7 @@ import numpy as np
 from anchorstats.checks import check_choice, check_flag, is_number
 from anchorstats.data.survey_stages import Column
 from anchorstats.data.weights import read_weights
-from anchorstats.errors import DataError, OptionError, quoted
+from anchorstats.errors import DataError, OptionError, ReplicateWeightsWarning, quoted, warn
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.survey_design import Replicates
 
@@ -17,6 +17,13 @@ METHODS = ("JK1", "JKn", "BRR", "Fay", "bootstrap", "other")
 # of that average, and then by this share for rounding and calibration.
 MOST_ERRORS = 3
 SLACK = 0.05
+# Over many units the mean squared miss varies little, so a smaller one is suspect: one that exceeds
+# chance by so many of its standard deviations.
+SUSPECT_DEVIATIONS = 6
+ADVICE = (
+    "Give the model the full sample's weights. If the replicates are only multipliers, multiply "
+    "them by those."
+)
 # Factors that all lie this close to one are copies of the full weights.
 NO_CHANGE = 1e-10
 
@@ -97,7 +104,25 @@ def _check_factors(factors: Floats, weights: Floats) -> None:
     misses = np.average((factors.mean(axis=1) - 1) ** 2, weights=weights)
     by_chance = np.average(factors.var(axis=1, ddof=1), weights=weights) / factors.shape[1]
     if np.sqrt(misses) > MOST_ERRORS * np.sqrt(by_chance) + SLACK:
-        raise DataError(
-            "The `replicates` do not average to the model's `weights`. Give the model the full "
-            "sample's weights. If the replicates are only multipliers, multiply them by those."
+        raise DataError(f"The `replicates` do not average to the model's `weights`. {ADVICE}")
+    excess = max(np.sqrt(misses) - SLACK, 0) ** 2 - by_chance
+    if excess > 0 and excess > SUSPECT_DEVIATIONS * _deviation_of_misses(factors, weights):
+        warn(
+            f"A row's mean over the `replicates` typically misses its weight by "
+            f"{np.sqrt(misses):.0%}, where chance explains {np.sqrt(by_chance):.0%}. If they do "
+            f"not belong to the model's `weights`, the standard errors are wrong. {ADVICE}",
+            ReplicateWeightsWarning,
         )
+
+
+def _deviation_of_misses(factors: Floats, weights: Floats) -> float:
+    """Give the standard deviation that chance gives the mean squared miss.
+
+    That is sqrt(2 tr(S²)) / R for R replicates, whose covariance between the weighted rows is S.
+    """
+    count = factors.shape[1]
+    centred = factors - factors.mean(axis=1, keepdims=True)
+    scaled = centred * np.sqrt(weights / weights.sum())[:, None]
+    # The replicates' products have the same norm as the rows', and are far fewer.
+    norm = np.linalg.norm(scaled.T @ scaled) / (count - 1)
+    return float(np.sqrt(2) * norm / count)

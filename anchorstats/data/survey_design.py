@@ -65,8 +65,10 @@ def options_like(
     """Describe the design of other rows: as `given`, and else by the fit's own column names.
 
     Rows that are said to have no weights, or a design of the other kind, take nothing from the fit.
+    A column that is given as None or False is one that they lack.
     """
     options = {key: value for key, value in given.items() if value is not None}
+    options |= {key: False for key in STAGE_COLUMNS if key in given and given[key] is None}
     is_unweighted = options.pop("weights", None) is False
     other_kind = STAGE_COLUMNS if fitted.has_replicates else ("replicates",)
     if is_unweighted or any(options.get(key, False) is not False for key in other_kind):
@@ -82,8 +84,9 @@ def options_like(
         if not all(map(design.has_column, names)):
             source = "came as values" if key in fitted.as_values else f"are in {quoted(names)}"
             raise OptionError(
-                f"The fit's `{key}` {source}, which the rows in `on=` lack. Give those rows' "
-                "design in `cov_kwds`. If they are no survey, use `cov_kwds={'weights': False}`."
+                f"The survey fit's `{key}` {source}, which the rows that judge it lack. Those are "
+                "the rows in `on=`, or else the last fit's. Give their design in `cov_kwds=`. If "
+                "they are no survey, use `cov_kwds={'weights': False}`."
             )
         inherited[key] = list(names)
     return inherited | options

@@ -106,7 +106,10 @@ class _Stage:
     def refuse(self, strata: Bools, key: str, rule: str) -> None:
         if strata.any():
             name = self.given[key].name
-            raise DataError(f"Column {name!r}, as `{key}`, {rule}. See {self.name(strata)}.")
+            where = f"See {self.name(strata)}."
+            if self.label is None:
+                where = "With no `strata`, the whole sample is one stratum."
+            raise DataError(f"Column {name!r}, as `{key}`, {rule}. {where}")
 
     def name(self, strata: Bools) -> str:
         """Name some strata by their values in the user's columns."""
@@ -147,8 +150,10 @@ def read_stages(
     n_stages = len(found["groups"]) if "groups" in found else 1
     for key, own in found.items():
         if len(own) > n_stages:
+            advice = " To cross several columns, join them into one." if key == "strata" else ""
             raise OptionError(
-                f"`{key}` has {len(own)} columns, and takes at most one for each stage in `groups`."
+                f"`{key}` has {len(own)} columns, and takes at most one for each stage in "
+                f"`groups`.{advice}"
             )
     # A stage that draws with replacement already shows the variance of all the later ones.
     n_stages = min(n_stages, len(found.get("fpc", ())) + 1)

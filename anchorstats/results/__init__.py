@@ -76,7 +76,10 @@ class AnchorResults(
 
     @property
     def df_resid(self) -> int:
-        """The rows less the parameters, absorbed levels included."""
+        """The rows less the parameters, absorbed levels included.
+
+        With clusters or a survey's design, tests and intervals have fewer degrees of freedom.
+        """
         return self._record.df_resid
 
     @property

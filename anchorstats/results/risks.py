@@ -43,7 +43,7 @@ class RiskMethods(ResultsBase):
             that training saw keeps its fitted effect.
         cov_kwds : dict, optional
             `groups` or `time` for the rows in `on`, if the fit's came as values and not by name.
-            For a survey fit, any part of their design that differs, with False for one that they
+            For a survey fit, any part of their design that differs, with None for one that they
             lack. `weights` names their column of weights. If it is False they count equally, as in
             a census, and take no design from the fit.
         folds : int, optional

@@ -26,7 +26,7 @@ from anchorstats.risk.evaluation import EvaluationSet
 from anchorstats.risk.folds import Seed, assign_folds
 from anchorstats.risk.on_rows import NEEDS_HELD_OUT, Risks, check_comparable
 from anchorstats.risk.overlap import find_overlap, in_training_order, warn_of_overlap
-from anchorstats.risk.placing import read_row_keys
+from anchorstats.risk.placing import about_ignored_design, read_row_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +144,7 @@ def _place(fit: Fit, on: EvaluationSet, shifted: bool) -> _Placed:
     overlap = find_overlap(fit, design, n, mean_deviance)
     notes = [*describe_rows_scored(n, design.count_dropped(), design.schema.losses)]
     notes += warn_of_overlap(overlap, n)
+    notes += about_ignored_design(covariance, on)
     rows = _to_shift(fit, on, covariance) if shifted else scored
     return _Placed(rows, params, covariance, n_training=overlap.shared, note=" ".join(notes))
 

@@ -103,8 +103,18 @@ def place(fit: Fit, on: EvaluationSet, shifted: bool) -> Placed:
             "The rows in `on=` are the training rows, but they cannot be matched one by one: "
             "their order differs, or the fit no longer holds its data."
         )
-    notes = warn_of_overlap(overlap, own.n)
+    notes = [*warn_of_overlap(overlap, own.n), *about_ignored_design(covariance, on)]
     return replace(own, n_training=overlap.shared, note=" ".join([own.note, *notes]).strip())
+
+
+def about_ignored_design(covariance: Covariance, on: EvaluationSet) -> list[str]:
+    """Say if a survey fit's rows judge a fit whose covariance cannot follow their design."""
+    if on.survey_keys is None or covariance.row_keys.survey is not None:
+        return []
+    return [
+        "These rows are a survey's, but the fit is not a survey fit. So the interval ignores their "
+        "strata, primary units or replicates, and may be too narrow."
+    ]
 
 
 def _same_proxies(fit: Fit, on: EvaluationSet, own: Placed, mse: float) -> bool:

@@ -174,7 +174,11 @@ check_judging_design <- function(rows, fits) {
   are_surveys <- vapply(fits, is_survey_fit, NA)
   from_python <- vapply(fits, is_from_python, NA)
   if (!is.null(rows$survey) && !all(are_surveys & !from_python)) {
-    option_error("A design in `on` judges only fits that were made in R with a `design`.")
+    option_error(
+      "A design in `on` judges only fits that were made in R with a `design`. Give the training ",
+      "rows one too. For independent rows of equal weight, that is ",
+      "`survey::svydesign(~1, weights = ~1, data = )`."
+    )
   }
   if (!any(are_surveys & !from_python) || is.null(rows$on)) {
     return(invisible())

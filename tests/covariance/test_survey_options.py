@@ -1,6 +1,7 @@
 """A survey fit with every model and option, on other rows, saved, and with bad input."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from anchorstats.errors import (
     FewClustersWarning,
     OptionError,
     OverlapWarning,
+    ReplicateWeightsWarning,
     ResamplingError,
 )
 from tests.helpers import (
@@ -147,6 +149,30 @@ def test_a_census_is_judged_without_weights_if_the_user_says_so(design):
     assert_close([risk.value, risk.se], [squares.mean(), squares.sem()])
 
 
+@pytest.mark.parametrize("lacking", [None, False])
+def test_other_rows_may_lack_strata_though_they_have_the_column(lacking):
+    res = fit()
+    risk = res.mse(on=OTHER, cov_kwds={"groups": "site", "strata": lacking})
+    squares = (OTHER["y"] - res.predict(OTHER)) ** 2
+    shares = OTHER["weight"] / OTHER["weight"].sum()
+    totals = (shares * (squares - shares @ squares)).groupby(OTHER["site"]).sum()
+    assert_close([risk.se, risk.df], [np.sqrt(40 * totals.var()), 39])
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_fit_without_a_design_says_that_it_ignores_that_of_the_rows_that_judge_it(family):
+    def model(data, **options):
+        return AnchorRegression.from_formula("event ~ x1 | w", data, family=family, **options)
+
+    judge = model(OTHER, weights="weight").fit(1, cov_type="survey", cov_kwds=STAGES)
+    assert "ignores their strata" in model(DATA).fit(1).mse(on=judge).note
+    as_survey = model(DATA).fit(1, cov_type="survey")
+    risk = as_survey.mse(on=OTHER, cov_kwds=STAGES | {"weights": "weight"})
+    assert risk.df == 30
+    assert_same_risk(as_survey.mse(on=judge), risk)
+    assert "ignores" not in as_survey.mse(on=judge).note
+
+
 def test_the_training_rows_without_their_weights_do_not_give_the_weighted_mse():
     res = fit()
     with pytest.warns(OverlapWarning):
@@ -262,6 +288,18 @@ def test_replicates_refuse_a_model_without_the_full_weights_and_debias():
         fit(JACKKNIFE, weights=None)
     with pytest.raises(OptionError, match="`debias` does not go with replicate weights"):
         fit().model.fit(3, debias=True, cov_type="survey", cov_kwds=JACKKNIFE)
+
+
+def test_noisy_replicates_warn_if_they_are_multipliers_or_the_model_lacks_its_weights():
+    data = DATA.assign(weight=np.where(DATA["stratum"] < 5, 1.0, 2.2))
+    multipliers = pd.DataFrame(np.random.default_rng(0).exponential(size=(400, 40)))
+    whole = {"replicates": multipliers.mul(data["weight"], axis=0), "method": "bootstrap"}
+    with warnings.catch_warnings(action="error", category=ReplicateWeightsWarning):
+        fit(whole, data)
+    with pytest.warns(ReplicateWeightsWarning, match="chance explains"):
+        fit(whole | {"replicates": multipliers}, data)
+    with pytest.warns(ReplicateWeightsWarning, match="the full sample's weights"):
+        fit(whole, data, weights=None)
 
 
 def test_dask_is_refused():

@@ -43,6 +43,8 @@ GLOSSARY = {
     "cov_kwds['groups']": "cluster",
     "cov_kwds['time']": "time",
     "cov_kwds": "cluster",
+    # This spelling stands for a survey's design, which in R comes with its rows.
+    "cov_kwds=": "on",
     "cov_kwds={'weights': False}": "on = without_weights(data)",
     "lonely": "options(survey.lonely.psu)",
     "missing='drop'": "na.action = na.omit",

@@ -95,3 +95,10 @@ test_that("a fit updates where its design is out of reach, and prints that desig
   expect_equal(vcov(update(made_inside(stratified), lambda = 0)), vcov(fit))
   expect_output(print(summary(fit)), "200 rows in 3 strata of stype")
 })
+
+test_that("a fit without a design is told how to be judged on one", {
+  plain <- anchor_lm(api00 ~ ell + meals | mobility, apisrs, lambda = 0)
+  expect_error(mean_squared_error(plain, on = two_stage), "svydesign")
+  expect_match(suppressWarnings(mean_squared_error(plain, on = fit))$note, "ignores their strata")
+  expect_error(summary_table(list(fit, plain)), "last fit's. Give their design in `on`")
+})
