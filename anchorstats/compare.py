@@ -88,10 +88,10 @@ def compare_risk(
     >>> data = randhie.load_pandas().data
     >>> model = AnchorRegression.from_formula("np.log1p(mdvis) ~ idp + hlthp | disea", data[::2])
     >>> print(compare_risk(model.fit(lam=5), model.fit(lam=0), on=data[1::2], shift=False))
-    Risk of the first fit:  0.7135 (std err 0.00933, 95% interval 0.6954 to 0.732)
-    Risk of the second fit: 0.6983 (std err 0.00877, 95% interval 0.6813 to 0.7157)
+    First fit:  0.7135 (std err 0.00933, 95% interval 0.6954 to 0.732)
+    Second fit: 0.6983 (std err 0.00877, 95% interval 0.6813 to 0.7157)
     Difference: 0.01519 (95% interval 0.009605 to 0.02078, p = 9.88e-08)
-    Every fit is judged by its plain MSE on 10,095 held-out rows.
+    * Every fit is judged by its plain MSE on 10,095 held-out rows.
     """
     if on is None and folds is None:
         raise OptionError(NEEDS_HELD_OUT)

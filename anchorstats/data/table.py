@@ -6,7 +6,7 @@ import pandas as pd
 
 from anchorstats.data import columns
 from anchorstats.data.schema import Extra
-from anchorstats.errors import DataError
+from anchorstats.errors import DataError, counted
 from anchorstats.numerics.arrays import Ints
 
 
@@ -75,7 +75,7 @@ class Table:
         if name not in only_index.index.names:
             raise DataError(
                 f"`{argument}` names the column {name!r}, but this model holds no table to "
-                "look it up in. Pass the values."
+                f"look it up in. Pass the values for its {counted(self.n, 'row')}."
             )
         return columns.get_column(only_index, name)
 

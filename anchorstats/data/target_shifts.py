@@ -63,10 +63,13 @@ def _positions_in_target(target: Target, anchors: Columns, varying: Ints) -> lis
     if target.labels is not None and anchors.named:
         absent = [name for name in names if name not in target.labels]
         if absent:
-            raise TargetError(
+            message = (
                 f"The target has no value for {quoted(absent)}. Its labels are "
                 f"{quoted(target.labels)}."
             )
+            if any(name not in anchors.term_names for name in absent):
+                message += " For a factor, give a table of rows in which each level has its share."
+            raise TargetError(message)
         return [target.labels.index(name) for name in names]
     if len(target.mean) == len(names):
         return list(range(len(names)))

@@ -1,6 +1,5 @@
 """Whether the worst-case risk held on groups that the fit had not seen."""
 
-import textwrap
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,6 +28,7 @@ from anchorstats.fitting.refitting import Refitter
 from anchorstats.guarantee.least_lambda import lam_for
 from anchorstats.numerics.arrays import Bools
 from anchorstats.numerics.keys import RowKeys
+from anchorstats.printing import filled
 from anchorstats.progress import progress
 from anchorstats.risk.evaluation import EvaluationSet
 from anchorstats.risk.judging import JudgedOn, judge
@@ -89,7 +89,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         table = self.table.drop(columns="seen_se").to_string(float_format="{:.4g}".format)
-        return f"{table}\n\n{textwrap.fill(self.verdict, 80)}"
+        return f"{table}\n\n{filled(self.verdict)}"
 
 
 def backtest(fit: Fit, groups: object) -> Backtest:

@@ -18,6 +18,7 @@ from anchorstats.linear.solve import solve
 from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.basis import Basis
 from anchorstats.numerics.rows import Rows, run
+from anchorstats.printing import shown_pvalue
 
 # The test needs the levels' full covariance, and with more it is far from chi-squared anyway.
 MOST_LEVELS = 1000
@@ -59,8 +60,8 @@ class InvarianceTest:
 
     def __str__(self) -> str:
         return (
-            "Score test that the least-squares residuals are uncorrelated with the anchors: "
-            f"chi2({self.df}) = {self.statistic:.4g}, p = {self.pvalue:.3g}"
+            "Score test that the least-squares residuals are uncorrelated with the anchors:\n"
+            f"chi2({self.df}) = {self.statistic:.4g}, {shown_pvalue(self.pvalue)}"
         )
 
 

@@ -8,6 +8,7 @@ import scipy
 
 from anchorstats.checks import check_alpha
 from anchorstats.numerics.arrays import Floats
+from anchorstats.printing import filled, shown_pvalue
 
 # Beyond this, the exponential overflows.
 LARGEST_EXPONENT = 700
@@ -114,7 +115,7 @@ class Risk:
     def __str__(self) -> str:
         low, high = self.conf_int()
         text = f"{self.value:.4g} (std err {self.se:.3g}, 95% interval {low:.4g} to {high:.4g})"
-        return f"{text}. {self.note}" if self.note else text
+        return filled(f"{text}. {self.note}") if self.note else text
 
     def _limit(self, level: float) -> float:
         if self.reciprocals is not None:
@@ -283,22 +284,25 @@ class RiskDifference:
 
     def __str__(self) -> str:
         if self.plain is None:
-            return "\n".join([*_describe(self), self.judged_by])
-        lines = [f"Plain {self.loss}, on these rows as they are"]
-        lines += [f"  {line}" for line in _describe(self.plain)]
-        lines.append("Risk under the shifts")
-        lines += [f"  {line}" for line in _describe(self)]
-        return "\n".join(filter(None, [*lines, disagreement(self), self.judged_by]))
+            lines = _describe(self)
+        else:
+            lines = [f"Plain {self.loss}, on these rows as they are"]
+            lines += [f"  {line}" for line in _describe(self.plain)]
+            lines.append("Risk under the shifts")
+            lines += [f"  {line}" for line in _describe(self)]
+        notes = [note for note in (disagreement(self), self.judged_by) if note]
+        lines += [filled(note, first="* ", rest="  ") for note in notes]
+        return "\n".join(lines)
 
 
 def _describe(difference: RiskDifference) -> list[str]:
     """Lay out two risks and their difference. The risks' notes are in `judged_by`."""
     low, high = difference.conf_int()
     return [
-        f"Risk of the first fit:  {replace(difference.first, note='')}",
-        f"Risk of the second fit: {replace(difference.second, note='')}",
+        f"First fit:  {replace(difference.first, note='')}",
+        f"Second fit: {replace(difference.second, note='')}",
         f"Difference: {difference.value:.4g} (95% interval {low:.4g} to {high:.4g}, "
-        f"p = {difference.pvalue:.3g})",
+        f"{shown_pvalue(difference.pvalue)})",
     ]
 
 

@@ -18,6 +18,7 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.basis import Basis
 from anchorstats.numerics.rows import Rows
 from anchorstats.numerics.whitening import inverse_root
+from anchorstats.printing import shown_pvalue
 
 # The test's covariance has this many rows and columns at most.
 MOST_DF = 2000
@@ -72,8 +73,9 @@ class ProxyTest:
 
     def __str__(self) -> str:
         return (
-            f"Rank test that the proxies measure one anchor: statistic = {self.statistic:.4g}, "
-            f"df = {self.df}, p = {self.pvalue:.3g}, disagreement = {self.disagreement:.1%}"
+            "Rank test that the proxies measure one anchor:\n"
+            f"statistic = {self.statistic:.4g}, df = {self.df}, {shown_pvalue(self.pvalue)}, "
+            f"disagreement = {self.disagreement:.1%}"
         )
 
 
@@ -173,10 +175,10 @@ def warn_of_disagreement(solutions: Sequence[Solution]) -> None:
             return
         if test.pvalue < WARNING_LEVEL:
             warn(
-                f"The two sets of proxies disagree (p = {test.pvalue:.2g} in `proxy_test`), and "
-                f"the fit at `lam` = {solution.options.lam:g} uses that to cancel its penalty: it "
-                f"claims a risk of {own.value:.4g}, where the pooled proxies give {risk:.4g}. Use "
-                "`PooledProxyAnchorRegression`.",
+                f"The two sets of proxies disagree ({shown_pvalue(test.pvalue)} in `proxy_test`), "
+                f"and the fit at `lam` = {solution.options.lam:g} uses that to cancel its penalty: "
+                f"it claims a risk of {own.value:.4g}, where the pooled proxies give {risk:.4g}. "
+                "Use `PooledProxyAnchorRegression`.",
                 ProxyDisagreementWarning,
             )
         return

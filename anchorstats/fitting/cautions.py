@@ -153,10 +153,13 @@ def _debiasing_matters(solution: Solution) -> bool:
 
 def about_target(shifts: Shifts) -> Cautions:
     if isinstance(shifts, TargetSample) and len(shifts.matrix) < FEW_TARGET_ROWS:
-        yield errors.SmallTargetWarning(
+        message = (
             f"The target is estimated from {counted(len(shifts.matrix), 'row')}. With under "
             f"{FEW_TARGET_ROWS}, intervals may be too narrow."
         )
+        if len(shifts.matrix) == 1:
+            message += " One row has no variance. If it holds means, use `Target(mean, cov)`."
+        yield errors.SmallTargetWarning(message)
 
 
 def about_risk(risk: Risk) -> Cautions:

@@ -170,7 +170,7 @@ def unequal_noise(risk: Risk, residuals: Residuals, shift: Shift) -> VarianceTes
 
 
 def describe_noise(test: VarianceTest, shift: Shift) -> str:
-    where = "At the edge of the set" if isinstance(shift, Ball) else "At the target"
+    where = "At the largest shifts" if isinstance(shift, Ball) else "At the target"
     return (
         "The risk assumes that the anchor acts linearly, with equal noise at all its values, and "
         f"the rows contradict that (p < {LEVEL:g} in `variance_test`). {where}, the noise adds "

@@ -25,6 +25,7 @@ from anchorstats.numerics.arrays import Floats
 from anchorstats.numerics.moments import Moments
 from anchorstats.numerics.rows import Rows, Source
 from anchorstats.numerics.whitening import inverse_root
+from anchorstats.printing import shown_pvalue
 
 # One outlier moves the mean of a small level, and with it all the level's errors. Two steps of
 # reweighting undo that. With fewer the test rejects too often, and with more too seldom.
@@ -74,8 +75,9 @@ class VarianceTest:
 
     def __str__(self) -> str:
         return (
-            f"Test of equal noise at all values of the anchors: statistic = {self.statistic:.4g}, "
-            f"df = {self.df}, p = {self.pvalue:.3g}, change in the MSE = {self.change:.3g}"
+            "Test of equal noise at all values of the anchors:\n"
+            f"statistic = {self.statistic:.4g}, df = {self.df}, {shown_pvalue(self.pvalue)}, "
+            f"change in the MSE = {self.change:.3g}"
         )
 
 

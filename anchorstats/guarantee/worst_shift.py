@@ -1,6 +1,5 @@
 """The shift in a set under which a predictor does worst, in the user's units."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,12 +17,12 @@ from anchorstats.linear.shifts import Ball, TargetValues
 from anchorstats.linear.solve import RiskParts
 from anchorstats.numerics.arrays import Floats, Ints
 from anchorstats.numerics.whitening import block_diagonal
+from anchorstats.printing import filled
 
 # A penalty under this share of the errors' variance is rounding.
 NO_PENALTY = 1e-24
-# A printed table shows this many of the worst levels, under text of this width.
+# A printed table shows this many of the worst levels.
 MOST_LEVELS_SHOWN = 10
-WIDTH = 80
 # The search for the worst possible shares stops at rounding, or after far more steps than it needs.
 SEARCH_OPTIONS = {"ftol": 1e-13, "maxiter": 500}
 EITHER_WAY = "The worst shift moves the mean by this much, in either direction:"
@@ -72,7 +71,7 @@ class WorstShift(Target):
         vars(self).update(table=table, heading=heading, note=note)
 
     def __repr__(self) -> str:
-        return "\n".join([_filled(self.heading), _shown(self.table), _filled(self.note)])
+        return "\n".join([filled(self.heading), _shown(self.table), filled(self.note)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,14 +122,10 @@ class WorstLevels:
         )
 
     def __repr__(self) -> str:
-        parts = [_filled(self.heading), _shown(self.table.head(MOST_LEVELS_SHOWN))]
+        parts = [filled(self.heading), _shown(self.table.head(MOST_LEVELS_SHOWN))]
         if self.moves is not None:
-            parts += [_filled(WITHIN_LEVELS), _shown(self.moves)]
-        return "\n".join([*parts, _filled(self.note)]).rstrip()
-
-
-def _filled(text: str) -> str:
-    return textwrap.fill(text, WIDTH)
+            parts += [filled(WITHIN_LEVELS), _shown(self.moves)]
+        return "\n".join([*parts, filled(self.note)]).rstrip()
 
 
 def _shown(table: pd.DataFrame) -> str:

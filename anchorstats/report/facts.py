@@ -86,15 +86,15 @@ def _shifts(record: FitRecord) -> str:
 
 def _reach(record: FitRecord, lam: float) -> str:
     """Say how far the anchor may move."""
-    unit = "standard deviation" if lam == 1 else "standard deviations"
+    distance = _standard_deviations(lam**0.5)
     if not record.schema.is_linear:
-        return f"the anchor's mean may move by up to {lam**0.5:.2g} {unit}"
+        return f"the anchor's mean may move by up to {distance}"
     context = record.context or ShiftContext()
     if context.worst_level is not None:
         times = ((1 + lam) / record.options.reliability) ** 0.5
         text = (
-            f"a level's mean error may be up to {times:.3g} times the root mean square of the "
-            "levels' mean errors"
+            f"the mean error may grow to {times:.3g} times the root mean square of the levels' "
+            "mean errors"
         )
         if context.moved is not None:
             text += f"; within levels, {_move(record, context.moved)}"
@@ -104,17 +104,22 @@ def _reach(record: FitRecord, lam: float) -> str:
     within = ""
     if record.schema.absorb:
         within = f" within a level of {' and '.join(record.schema.absorbed_names)}"
-    return f"the anchor may move{within} by up to {lam**0.5:.2g} {unit}"
+    return f"the anchor may move{within} by up to {distance}"
 
 
 def _move(record: FitRecord, moved: tuple[str, float, float, float]) -> str:
     """Describe the move of the column that the worst shift moves most."""
     name, mean, move, in_sd = moved
-    distance = f"{move:.3g} ({abs(in_sd):.2g} standard deviations)"
+    distance = f"{move:.3g} ({_standard_deviations(abs(in_sd))})"
     n_columns = sum(len(described.names) for described in record.schema.shifted)
     if n_columns > 1:
         return f"the worst shift moves {name} most, from {mean:.3g} by {distance}"
     return f"the mean of {name}, now {mean:.3g}, may move by up to {distance}"
+
+
+def _standard_deviations(count: float) -> str:
+    rounded = f"{count:.2g}"
+    return "1 standard deviation" if rounded == "1" else f"{rounded} standard deviations"
 
 
 def _rows(record: FitRecord) -> str:

@@ -14,9 +14,9 @@ from statsmodels.iolib.table import Cell, SimpleTable, get_output_format
 
 from anchorstats.errors import OptionError
 from anchorstats.pickling import pickled_as
+from anchorstats.printing import WIDTH, filled
 from anchorstats.report.latex import escape, warn_of_lacking
 
-WIDTH = 80
 # A narrow table is spread out to the full width, but wider gaps than this are hard to read across.
 MOST_PADDING = 8
 # Labels are wrapped to leave room for the numbers, but never to fewer characters than this.
@@ -105,7 +105,7 @@ class Grid:
     def _sentences_as_text(self) -> str:
         indent = max(len(label) for label, _ in self.rows) + len(":  ")
         paragraphs = [
-            _filled(sentence, first=f"{label}:".ljust(indent), rest=" " * indent)
+            filled(sentence, first=f"{label}:".ljust(indent), rest=" " * indent)
             for label, sentence in self.rows
         ]
         return "\n".join(paragraphs)
@@ -143,13 +143,6 @@ def _html_line(row: Sequence[str], *, tag: str, side: str, is_ruled: bool) -> st
     start = '<tr style="border-top: 1px solid">' if is_ruled else "<tr>"
     others = "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for cell in cells)
     return f'{start}<th style="text-align: left">{label}</th>{others}</tr>'
-
-
-def _filled(text: str, *, first: str, rest: str) -> str:
-    """Wrap a paragraph, with `first` before its first line and `rest` before each other."""
-    return textwrap.fill(
-        text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-    )
 
 
 class Summary(StatsmodelsSummary):
@@ -216,7 +209,7 @@ class Summary(StatsmodelsSummary):
         for block in blocks:
             lines += [rule, block]
         lines.append(rule)
-        lines += [_filled(note, first="* ", rest="  ") for note in self._all_notes()]
+        lines += [filled(note, first="* ", rest="  ") for note in self._all_notes()]
         return "\n".join(lines)
 
     def as_latex(self) -> str:

@@ -137,7 +137,7 @@ def test_a_site_whose_noise_is_larger_is_named_and_given_its_own_mse():
     assert f"is east, with {own:.4g}, which the worst-case MSE does not cover" in text(
         res.summary()
     )
-    assert "up to 2.45 times the root mean square" in text(res.summary())
+    assert "grow to 2.45 times the root mean square" in text(res.summary())
     for target in (east, Target([0, 0], 0)):
         assert f"these rows have an MSE of {own:.4g}" in res.risk_under(target).note
     assert not res.risk_under(data).note
@@ -153,7 +153,7 @@ def test_a_comparison_gives_the_plain_mses_first_and_says_if_they_disagree(case)
     ]
     found, table = compare_risk(*fits.values(), 8, on=new), summary_table(fits, 8, on=new)
     assert_close([found.plain.first.value, found.plain.second.value], mses)
-    assert_close(stated("Risk of the first fit:", found), mses[0], 1e-3)
+    assert_close(stated("First fit:", found), mses[0], 1e-3)
     disagree = (mses[0] < mses[1]) != (found.first.value < found.second.value)
     assert ("disagree" in str(found)) == ("disagree" in str(table)) == disagree
     if disagree:
