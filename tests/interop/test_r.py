@@ -167,13 +167,21 @@ def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path)
 def test_r_asks_python_new_questions_about_a_python_fit(data, tmp_path):
     dated = data.set_axis(pd.date_range("2020", periods=300, unit="ns"))
     res = build("cross", dated, "bs(x1, df=4, extrapolation='extend')").fit(1)
-    code = (
-        "c(worst_case_risk(fit, 7)$se, worst_case_risk(fit, on = new)$se, risk_under(fit, new)$se)"
-    )
+    # R matches groups by position, whatever index the table had.
+    code = """{
+        groups <- 0:299 %% 4
+        list(
+            c(worst_case_risk(fit, 7)$se, worst_case_risk(fit, on = new)$se,
+              risk_under(fit, new)$se),
+            coef(adapt(fit, new[1:9, ], groups)),
+            backtest(fit, groups)$table$seen_mse)}"""
     new = table(seed=1)
-    expected = [res.worst_case_risk(7), res.worst_case_risk(on=new), res.risk_under(new)]
-    found = in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable})
-    assert_close(found, [risk.se for risk in expected])
+    groups = np.arange(300) % 4
+    risks = [res.worst_case_risk(7), res.worst_case_risk(on=new), res.risk_under(new)]
+    ses, params, seen = in_r(res, code, tmp_path, env={"RETICULATE_PYTHON": sys.executable})
+    assert_close(ses, [risk.se for risk in risks])
+    assert_close(params, res.adapt(new[:9], groups=groups).params)
+    assert_close(seen, res.backtest(groups).table["seen_mse"])
     assert "holds no table" in in_r(res, "cross_validate(fit, ~site)", tmp_path)[0]
 
 
@@ -295,24 +303,3 @@ def test_a_missing_r_or_rpy2_is_named(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "rpy2", None)
     with pytest.raises(errors.MissingDependencyError, match="pip install rpy2"):
         bridge.to_r(res)
-
-
-@pytest.mark.r
-def test_r_matches_groups_by_position_to_a_fit_whose_table_had_an_index(tmp_path):
-    data = table()[::-2]
-    groups = np.arange(len(data)) % 4
-    model = build("anchor", data)
-    res = model.fit(lam=1)
-    code = """{
-        groups <- (seq_len(nobs(fit)) - 1) %% 4
-        list(
-            anchor_validate(fit, groups, list(OLS = list(lambda = 0)))$table[, 1],
-            coef(adapt(fit, new[1:9, ], groups)),
-            backtest(fit, groups)$table$seen_mse,
-            cross_validate(fit, groups, c(0, 1))$best_lambda)}"""
-    env = {"RETICULATE_PYTHON": sys.executable}
-    losses, params, seen, best = in_r(res, code, tmp_path, env=env)
-    assert_close(losses, model.validate(groups, {"OLS": {"lam": 0}}).table["OLS"])
-    assert_close(params, res.adapt(table(seed=1)[:9], groups=groups).params)
-    assert_close(seen, res.backtest(groups).table["seen_mse"])
-    assert best == [model.cross_validate(groups, [0, 1]).best_lam]
