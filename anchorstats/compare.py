@@ -58,7 +58,8 @@ def compare_risk(
     a, b : AnchorResults or CombinedResults
         Fits of one outcome, with the same covariance options.
     lam : float, optional
-        The strength of the shifts. The default is the larger of the fits' lambdas.
+        The strength of the shifts. The default is the larger of the fits' lambdas. But if `b` is
+        targeted and `a` has no lambda above zero, the target of `b` judges both.
     on : table or model
         Rows that neither fit has seen. A table is read with the proxies of `b`.
     target : Target or table, optional
@@ -157,7 +158,8 @@ def summary_table(
         A dict gives the columns' headings. Any may be `CombinedResults`. Unless `on` is given,
         those are judged on their own imputed tables, apart from the fits to other tables.
     lam : float, optional
-        The strength of the shifts. The default is the largest of the fits' lambdas.
+        The strength of the shifts. The default is the largest of the fits' lambdas. But if the
+        last fit is targeted and no lambda is above zero, its target judges them all.
     on : table or model, optional
         The rows and proxies that measure the risk. The default is the last fit's proxies, on the
         training rows that the fits have in common.

@@ -58,7 +58,9 @@ def check_widths(widths: dict[str, int], n: int, is_regressors: bool) -> None:
 def check_square(regressors: tuple[str, ...], anchors: int, n: float) -> None:
     """Refuse columns whose cross-products cannot be solved, or held."""
     width = len(regressors) + anchors
-    remedy = "Drop some, or use `fit_regularized`, which for a linear model takes any number."
+    remedy = (
+        "Drop some, or add a penalty with `fit_regularized`: a linear fit then takes any number."
+    )
     if len(regressors) >= n:
         raise DataError(
             f"The model has {counted(len(regressors), 'parameter')} ({quoted(regressors)}) but "

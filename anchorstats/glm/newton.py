@@ -113,7 +113,8 @@ def minimise(
     _check_curvature(current, regularizer)
     raise ConvergenceError(
         "The fit did not converge. The regressors may nearly separate the outcome, or `lam` may be "
-        "too large for it. Use a smaller `lam`, fewer regressors or `fit_regularized`."
+        "too large for it. Use a smaller `lam` or fewer regressors, or add a penalty with "
+        "`fit_regularized`."
     )
 
 

@@ -47,7 +47,7 @@ def check_step(problem: GLMProblem, number: int, step: Floats) -> None:
     raise SeparationError(
         f"The regressors {quoted(columns)} {fault}, as when a level, which may be the baseline, "
         f"has {example}. This separation makes their coefficients infinite. Drop or merge those "
-        "regressors or levels, or use `fit_regularized` with a small `alpha`.",
+        "regressors or levels, or add a small penalty with `fit_regularized`.",
         columns=columns,
     )
 

@@ -1,18 +1,28 @@
 #' Test whether any lambda would change the coefficients
 #'
-#' A robust score test that the residuals of least squares are uncorrelated with the anchors or
-#' first proxies.
+#' Anchor regression differs from least squares only if the residuals of least squares are
+#' correlated with the anchors. This is a robust score test of the null that they are not.
 #'
-#' @param fit A fit from [anchor_lm()].
-#' @return An `htest`.
+#' A small p-value says that `lambda` changes the coefficients, and not that the change helps. For
+#' that, see [compare_risk()] and [anchor_validate()]. A large one says that these rows give no
+#' reason to leave least squares.
+#'
+#' The test uses the fit's rows and covariance, and is the same whatever its `lambda`. Proxies stand
+#' in for the anchors, and of two cross proxies it uses the first.
+#'
+#' @param fit A fit from [anchor_lm()]. For one from [anchor_glm()], add the anchors to the
+#'   regressors at `lambda = 0`, and test them with [anova()][anova.anchor_lm], as below.
+#' @return An `htest`. Its degrees of freedom count the anchor columns, less any that the regressors
+#'   explain in full.
 #' @examplesIf python_ready()
 #' invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+#' anova(anchor_glm(stations ~ mag + depth | depth, poisson, quakes, lambda = 0, observed = TRUE))
 #' @export
 invariance_test <- function(fit) {
   check_fit(fit)
   needs_errors(fit)
   found <- ask_about(fit, "invariance")
-  method <- "Score test that %s residuals are uncorrelated with the anchors"
+  method <- "Score test of no correlation between %s residuals and the anchors"
   new_test(fit, found, method = sprintf(method, least_squares(fit)), statistic = "X-squared")
 }
 

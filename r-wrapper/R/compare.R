@@ -11,11 +11,13 @@
 #'   Any may be from [combine_imputations()]. Without `on`, those are judged on their own imputed
 #'   tables, apart from the fits to other tables.
 #' @param a,b Two fits with the same covariance options.
-#' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas.
+#' @param lambda,target The set of shifts. The default is the largest of the fits' lambdas. But if
+#'   the last fit is targeted and no lambda is above zero, it is that fit's target. So to compare a
+#'   targeted fit with OLS in either order, give `target`, or `shift = FALSE`.
 #' @param on A data frame or a fit, whose rows and proxies measure the risks. The default for a
 #'   table is the last fit.
-#' @param shift `FALSE` compares plain mean squared errors. Held-out rows then need no proxies, and
-#'   the fits may differ in `absorb`.
+#' @param shift `FALSE` compares only the plain errors. Use it if the shift has already happened in
+#'   the rows of `on`. Held-out rows then need no proxies, and the fits may differ in `absorb`.
 #' @inheritParams worst_case_risk
 #' @param labels A named character vector, such as `c(mag = "Magnitude")`. It gives plain text to
 #'   show in place of the name of a coefficient, a factor, a part of an interaction or a fixed
@@ -185,11 +187,10 @@ compare_risk <- function(
   )
   found <- ask_judge("compare", c(request, list(lam = lambda, shift = shift)))
   test <- difference_test(found, level, loss_of(a))
-  if (is.null(found$plain)) {
-    return(test)
+  if (!is.null(found$plain)) {
+    test$plain <- difference_test(found$plain, level, loss_of(a))
+    test$disagreement <- found$disagreement
   }
-  test$plain <- difference_test(found$plain, level, loss_of(a))
-  test$disagreement <- found$disagreement
   structure(test, class = c("anchor_comparison", "htest"))
 }
 
@@ -217,14 +218,14 @@ difference_test <- function(found, level, loss) {
 #' @export
 print.anchor_comparison <- function(x, digits = 4, ...) {
   refuse_dots(..., .unused = c("prefix", print_options(...)))
+  has_shifts <- !is.null(x[["plain"]])
   writeLines(c(
     "",
     x$method,
     "",
     sprintf("Plain %s, on these rows as they are", loss_of(x$first)),
-    describe_difference(x$plain, digits),
-    "Risk under the shifts",
-    describe_difference(x, digits),
+    describe_difference(if (has_shifts) x$plain else x, digits),
+    if (has_shifts) c("Risk under the shifts", describe_difference(x, digits)),
     ""
   ))
   write_wrapped(c(x$disagreement, x$data.name))

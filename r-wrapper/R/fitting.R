@@ -69,6 +69,12 @@ fit_options <- function(arguments, given) {
     standardize = arguments$standardize
   ))
   check_penalty_options(names(options))
+  if (!is.null(arguments$lambda) && !is.null(arguments$target)) {
+    option_error(
+      "Give `lambda` or `target`, not both: each says which shifts to expect. To swap them in ",
+      "`update()`, set the old one to `NULL`."
+    )
+  }
   options
 }
 

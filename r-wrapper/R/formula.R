@@ -2,14 +2,13 @@
 
 split_formula <- function(formula, absorbs) {
   parts <- length(formula)
-  if (parts[1] != 1 || parts[2] < 2) {
+  if (parts[1] != 1) {
+    formula_error("The formula needs one outcome before the tilde, as `y` is in `y ~ x | w`.")
+  }
+  if (parts[2] < 2) {
     formula_error(
-      "The formula must be `y ~ x | w` for one anchor or proxy, with a further bar for each ",
-      "further set of proxies. It has ",
-      counted(parts[1], "part"),
-      " before the tilde and ",
-      parts[2],
-      " after it."
+      "The formula has no anchor. Name what may shift, or a proxy for it, after a bar, as `w` is ",
+      "in `y ~ x | w`."
     )
   }
   if ("." %in% all.vars(formula)) {

@@ -72,6 +72,8 @@
 #' * For the probit and the gamma, sandwich's errors differ a little from those of a `glm`, which
 #'   uses the expected Hessian where these fits use the observed one.
 #' * Tests are normal under the quasi and gamma families too, and `confint` and `anova` are Wald's.
+#' * marginaleffects' `predictions` gives symmetric limits, which can leave the range of a
+#'   probability or a count. For those of a `glm`, give it `type = "invlink(link)"`.
 #' * `performance::r2` is refused. `glance` has the deviances, and the share explained.
 #' * `Gamma` alone is refused, since its link is the inverse. Say `Gamma("log")`.
 #'

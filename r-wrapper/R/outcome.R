@@ -1,6 +1,15 @@
 # The outcome as numbers. A binomial one may also be a factor, or `cbind(successes, failures)`.
 
 check_outcome <- function(x, name, is_binary) {
+  # Its two columns would pass for successes and failures.
+  if (inherits(x, "Surv")) {
+    data_error(
+      "The outcome ",
+      quoted(name),
+      " is a survival time, which no family takes. For a constant hazard, fit ",
+      "`event ~ x + offset(log(time)) | w` with `anchor_glm()` and `family = poisson`."
+    )
+  }
   if (is_binary && (is.factor(x) || has_trials(x))) {
     return(invisible())
   }
@@ -31,6 +40,18 @@ outcome_numbers <- function(x, part) {
     return(as.double(as.integer(x) > 1))
   }
   if (isTRUE(part[["has_trials"]])) x[, 1] / rowSums(x) else as.double(x)
+}
+
+# Add to a summary's facts which levels of a factor outcome count as the event.
+with_event <- function(facts, fit) {
+  levels <- unlist(fit$parts[[outcome_role]]$levels, use.names = FALSE)
+  if (length(levels) < 2) {
+    return(facts)
+  }
+  event <- if (length(levels) == 2) quoted(levels[2]) else "any other level"
+  coding <- sprintf("(0 is %s, and 1 is %s)", quoted(levels[1]), event)
+  facts[["Outcome"]] <- paste(facts[["Outcome"]], coding)
+  facts
 }
 
 # Multiply the weights by each row's trials, if the outcome has any. `weights` is a named list of

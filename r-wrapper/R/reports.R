@@ -64,7 +64,9 @@ glance_custom.anchor_lm <- function(x, ...) {
     limits <- stats::confint(x$risk)
     rows[[training_label(x)]] <- shown(x$training_risk$plug_in)
     rows[[paste(x$risk_label, "(own set)")]] <- shown(x$risk$value)
-    rows[["Its 95% interval"]] <- sprintf("[%s, %s]", shown(limits[[1]]), shown(limits[[2]]))
+    # Among fits with different risks, modelsummary does not keep this row under the one above.
+    interval_label <- paste0(x$risk_label, ", 95% interval")
+    rows[[interval_label]] <- sprintf("[%s, %s]", shown(limits[[1]]), shown(limits[[2]]))
   }
   # NA removes the rows of `glance()` that these replace.
   rows[training_column(x)] <- NA

@@ -7,7 +7,8 @@
 #'
 #' For a fit from [anchor_glm()], each risk is a mean deviance, and `mean_deviance()` is that with
 #' no further shift. Its `mean_squared_error()` is on the scale of the response, which for a binary
-#' outcome makes it Brier's score. For a linear fit the two are the same.
+#' outcome makes it Brier's score. With trials it is the error of each row's proportion, which is
+#' smaller. For a linear fit the two functions are the same.
 #'
 #' A risk under shifts assumes equal noise at all values of the anchor: see [variance_test()]. The
 #' sets are nested, so from a `lambda` of zero up, a worst case and its limits never fall, and never

@@ -34,10 +34,11 @@ summary.anchor_lm <- function(object, level = 0.95, ...) {
 
 # What the summary of a fit holds, whatever its family.
 shared_summary <- function(fit, level) {
-  kept <- c("title", "call", "description", "facts", "notes", "penalty")
+  kept <- c("title", "call", "description", "notes", "penalty")
   c(
     unclass(fit)[intersect(kept, names(fit))],
     list(
+      facts = with_event(fit$facts, fit),
       aliased = is_aliased(fit),
       coefficients = coefficient_table(fit),
       adapted = if (is_adapted(fit)) adapted_table(fit, level),

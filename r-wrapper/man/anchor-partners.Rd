@@ -88,6 +88,8 @@ and not \code{ci.force.level}.
 \item For the probit and the gamma, sandwich's errors differ a little from those of a \code{glm}, which
 uses the expected Hessian where these fits use the observed one.
 \item Tests are normal under the quasi and gamma families too, and \code{confint} and \code{anova} are Wald's.
+\item marginaleffects' \code{predictions} gives symmetric limits, which can leave the range of a
+probability or a count. For those of a \code{glm}, give it \code{type = "invlink(link)"}.
 \item \code{performance::r2} is refused. \code{glance} has the deviances, and the share explained.
 \item \code{Gamma} alone is refused, since its link is the inverse. Say \code{Gamma("log")}.
 }

@@ -37,10 +37,8 @@ anchor_glm(
 )
 }
 \arguments{
-\item{formula}{As in \code{\link[=anchor_lm]{anchor_lm()}}. A binomial outcome is numbers from 0 to 1, \code{TRUE} and
-\code{FALSE}, a factor whose first level is the failure, or \code{cbind(successes, failures)}. A
-proportion's trials go in \code{weights}. A rate's exposure goes among the regressors, as in
-\code{offset(log(years))}.}
+\item{formula}{\code{y ~ x | w}, with the anchor or its proxies after the bar, as in \code{\link[=anchor_lm]{anchor_lm()}}.
+For \code{y} and offsets, see Outcomes.}
 
 \item{family}{A family, its function or its name: \code{binomial} with the logit or the probit link,
 \code{poisson}, \code{Gamma(link = "log")}, \code{gaussian}, or a quasi family with the link and the variance
@@ -64,10 +62,9 @@ target.}
 \code{"bootstrap"}. The default is \code{"cluster"} with \code{cluster}, \code{"HAC"} with \code{maxlags}, \code{"EWC"} with
 \code{time} alone, and otherwise \code{"HC1"}. For few clusters, use the jackknife.}
 
-\item{cluster, time, absorb}{A formula such as \code{~ site}, a bare column, or a value for each row of
-\code{data}: one or two columns of clusters, the periods for EWC or HAC, and the factors whose fixed
-effects are taken out. \code{~ a + b} clusters two ways or absorbs both, and \code{a:b} or \code{a^b} stands
-for the cells of both.}
+\item{cluster, time}{A formula such as \code{~ site}, a bare column, or a value for each row of \code{data}:
+one or two columns of clusters, and the periods for EWC or HAC. \code{~ a + b} clusters two ways,
+and \code{a:b} or \code{a^b} stands for the cells of both.}
 
 \item{maxlags}{The number of lags for HAC.}
 
@@ -79,7 +76,7 @@ number of draws (999), the length of moving blocks, \code{"pairs"} or \code{"bay
 
 \item{reliability}{For one proxy, the least share of its variance that is signal.}
 
-\item{debias}{Whether to take out the noise that many anchor columns fit.}
+\item{absorb, debias}{For the Gaussian family alone, as in \code{\link[=anchor_lm]{anchor_lm()}}.}
 
 \item{pooled}{Whether to use the scores that the sets of proxies share. The sets may then have
 any widths, and every \code{lambda} of zero or more has a minimiser. The default is \code{TRUE} with
@@ -129,6 +126,30 @@ Only the Gaussian family takes \code{absorb}, \code{debias}, \code{\link[=backte
 \code{\link[=sensitivity]{sensitivity()}}, \code{\link[=invariance_test]{invariance_test()}}, \code{\link[=variance_test]{variance_test()}}, and \code{folds} for a risk under shifts.
 For the others, the error says what to do in their place.
 }
+\section{Outcomes}{
+\tabular{lll}{
+   outcome \tab family \tab formula \cr
+   0 and 1, or \code{FALSE} and \code{TRUE} \tab \code{binomial} \tab \code{died ~ ...} \cr
+   a factor \tab \code{binomial} \tab \code{status ~ ...} \cr
+   events out of trials \tab \code{binomial} \tab \code{cbind(deaths, n - deaths) ~ ...} \cr
+   a proportion \tab \code{binomial} \tab \code{deaths / n ~ ...}, with \code{weights = n} \cr
+   a count over an exposure \tab \code{poisson} \tab \code{deaths ~ offset(log(years)) + ...} \cr
+   a time to an event, in place of \code{Surv()} \tab \code{poisson} \tab \code{died ~ offset(log(years)) + ...} \cr
+   a cost \tab \code{Gamma("log")} \tab \code{cost ~ ...} \cr
+}
+
+
+As in \code{glm()}, a factor's first level is the failure and every other is a success. The summary
+says which is which.
+
+With trials, the coefficients are those of a table with a row for each trial, and the risks are
+mean deviances of single trials. So the training risk is not \code{deviance()}, which is \code{glm()}'s,
+divided by the rows. The standard errors take each row as one unit, however many its trials.
+
+In a grouped table each value of an anchor such as age often has equally many rows, which brings
+a warning that it looks like an identifier. Write \code{I(age)} to say that it is a number.
+}
+
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 fit <- anchor_glm(stations > 30 ~ mag | depth, binomial, quakes, lambda = 2)

@@ -7,17 +7,28 @@
 invariance_test(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}.}
+\item{fit}{A fit from \code{\link[=anchor_lm]{anchor_lm()}}. For one from \code{\link[=anchor_glm]{anchor_glm()}}, add the anchors to the
+regressors at \code{lambda = 0}, and test them with \link[=anova.anchor_lm]{anova()}, as below.}
 }
 \value{
-An \code{htest}.
+An \code{htest}. Its degrees of freedom count the anchor columns, less any that the regressors
+explain in full.
 }
 \description{
-A robust score test that the residuals of least squares are uncorrelated with the anchors or
-first proxies.
+Anchor regression differs from least squares only if the residuals of least squares are
+correlated with the anchors. This is a robust score test of the null that they are not.
+}
+\details{
+A small p-value says that \code{lambda} changes the coefficients, and not that the change helps. For
+that, see \code{\link[=compare_risk]{compare_risk()}} and \code{\link[=anchor_validate]{anchor_validate()}}. A large one says that these rows give no
+reason to leave least squares.
+
+The test uses the fit's rows and covariance, and is the same whatever its \code{lambda}. Proxies stand
+in for the anchors, and of two cross proxies it uses the first.
 }
 \examples{
 \dontshow{if (python_ready()) withAutoprint(\{ # examplesIf}
 invariance_test(anchor_lm(stations ~ mag | depth, data = quakes))
+anova(anchor_glm(stations ~ mag + depth | depth, poisson, quakes, lambda = 0, observed = TRUE))
 \dontshow{\}) # examplesIf}
 }

@@ -56,7 +56,9 @@ compare_risk(
 Any may be from \code{\link[=combine_imputations]{combine_imputations()}}. Without \code{on}, those are judged on their own imputed
 tables, apart from the fits to other tables.}
 
-\item{lambda, target}{The set of shifts. The default is the largest of the fits' lambdas.}
+\item{lambda, target}{The set of shifts. The default is the largest of the fits' lambdas. But if
+the last fit is targeted and no lambda is above zero, it is that fit's target. So to compare a
+targeted fit with OLS in either order, give \code{target}, or \code{shift = FALSE}.}
 
 \item{on}{A data frame or a fit, whose rows and proxies measure the risks. The default for a
 table is the last fit.}
@@ -90,8 +92,8 @@ your own thresholds, whose names, if any, are their marks: \code{c("+" = 0.1, "*
 \item{exponentiate}{Whether to show odds ratios or rate ratios, for fits with a logit or a log
 link.}
 
-\item{shift}{\code{FALSE} compares plain mean squared errors. Held-out rows then need no proxies, and
-the fits may differ in \code{absorb}.}
+\item{shift}{\code{FALSE} compares only the plain errors. Use it if the shift has already happened in
+the rows of \code{on}. Held-out rows then need no proxies, and the fits may differ in \code{absorb}.}
 
 \item{x}{A table or a comparison.}
 

@@ -112,7 +112,8 @@ grid. A fit's own risk needs no Python.
 \details{
 For a fit from \code{\link[=anchor_glm]{anchor_glm()}}, each risk is a mean deviance, and \code{mean_deviance()} is that with
 no further shift. Its \code{mean_squared_error()} is on the scale of the response, which for a binary
-outcome makes it Brier's score. For a linear fit the two are the same.
+outcome makes it Brier's score. With trials it is the error of each row's proportion, which is
+smaller. For a linear fit the two functions are the same.
 
 A risk under shifts assumes equal noise at all values of the anchor: see \code{\link[=variance_test]{variance_test()}}. The
 sets are nested, so from a \code{lambda} of zero up, a worst case and its limits never fall, and never

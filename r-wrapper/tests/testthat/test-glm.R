@@ -260,3 +260,49 @@ test_that("a saved fit predicts with no Python, and refits without its variables
   expect_close(as.double(shown), 2 * exp(sum(coef(rate))))
   expect_same_fit(update(readRDS(file), lambda = 2), update(rate, lambda = 2))
 })
+
+test_that("a summary says which levels of a factor are the event", {
+  rows$status <- factor(rows$event, 1:0, c("ill", "well"))
+  rows$grade <- cut(rows$won, c(-1, 1, 3, Inf), c("low", "middle", "high"))
+  outcome_of <- function(fit) summary(fit)$facts[["Outcome"]]
+  reversed <- update(logit, status ~ ., data = rows)
+  expect_near(coef(reversed), -coef(logit))
+  expect_equal(outcome_of(reversed), "status (0 is 'ill', and 1 is 'well')")
+  expect_equal(
+    outcome_of(anchor_glm(grade ~ x1 | w, binomial, rows, subset = grade != "low")),
+    "grade (0 is 'middle', and 1 is 'high')"
+  )
+  expect_match(outcome_of(anchor_glm(grade ~ x1 | w, binomial, rows)), "1 is any other level")
+  expect_equal(outcome_of(logit), "event")
+})
+
+test_that("a survival time is not taken for successes and failures", {
+  for (family in c("binomial", "poisson", "gaussian")) {
+    expect_refusal(anchor_glm(survival::Surv(years, event) ~ x1 | w, family, rows), "survival time")
+  }
+})
+
+test_that("a refusal's remedy is one for the call that was made", {
+  rows$is_telling <- rows$event == 1 & rows$x1 > 0
+  expect_refusal(anchor_glm(event ~ is_telling | w, binomial, rows), "small penalty with `alpha`")
+  expect_refusal(anchor_glm(event ~ x1, binomial, rows), "has no anchor")
+  expect_refusal(anchor_glm(~ x1 | w, binomial, rows), "needs one outcome")
+  expect_refusal(update(logit, target = held_out), "set the old one to `NULL`")
+})
+
+test_that("a plain comparison prints each fit's error", {
+  ordinary <- update(logit, lambda = 0)
+  chances <- predict(glm(event ~ x1 + x2, binomial, rows), held_out, type = "response")
+  seen <- -2 * mean(dbinom(held_out$event, 1, chances, log = TRUE))
+  shown <- capture.output(compare_risk(logit, ordinary, on = held_out, shift = FALSE))
+  expect_match(shown, paste("Second fit:", format(seen, digits = 4)), all = FALSE, fixed = TRUE)
+  expect_false("Risk under the shifts" %in% shown)
+})
+
+test_that("marginaleffects gives glm's limits for a probability when asked for them", {
+  plain <- glm(event ~ x1 + x2, binomial, rows, control = list(epsilon = 1e-13))
+  new <- head(held_out)
+  expected <- marginaleffects::predictions(plain, new, vcov = sandwich::vcovHC(plain, "HC1"))
+  found <- marginaleffects::predictions(update(logit, lambda = 0), new, type = "invlink(link)")
+  expect_close(found$conf.low, expected$conf.low, 1e-5)
+})
