@@ -12,6 +12,7 @@ objects <- list(
   anchor_cv = cross_validate(fit, ~g, 0:2) |> suppressWarnings(),
   anchor_sensitivity = sensitivity(fit),
   anchor_backtest = backtest(fit, ~g),
+  anchor_validation = anchor_validate(fit, ~g) |> suppressWarnings(),
   anchor_shift = worst_shift(fit),
   anchor_levels = worst_shift(anchor_lm(y ~ x1 | g, d, 2, observed = TRUE)),
   anchor_table = summary_table(fit),
