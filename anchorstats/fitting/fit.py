@@ -144,7 +144,7 @@ def verified(design: Design | None) -> Design:
         raise DataError(
             "This needs the training rows, which are gone: they were removed with `remove_data`, "
             "or were in a Dask data frame when the fit was saved, or the fit is an adapted one. "
-            "Risks can still be measured on other rows, with `on=`."
+            "Predictions still work, and so do risks on other rows, with `on=`."
         )
     design.verify()
     return design

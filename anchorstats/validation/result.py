@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from anchorstats.printing import WIDTH, filled
 from anchorstats.validation.losses import BINARY_SCORES
 from anchorstats.validation.scores import LEVEL, changes_of
 from anchorstats.validation.verdict import number
 
-WIDTH = 80
 # However wide the figures are, a name has this much room before it is folded.
 LEAST_NAME_ROOM = 12
 
@@ -104,7 +104,7 @@ def _comparison(result: Validation) -> pd.DataFrame:
 
 
 def _filled(text: str) -> str:
-    return "\n\n".join(textwrap.fill(paragraph, WIDTH) for paragraph in text.split("\n\n"))
+    return "\n\n".join(filled(paragraph) for paragraph in text.split("\n\n"))
 
 
 def _or_blank(form: str, *values: float) -> str:

@@ -148,6 +148,8 @@ def test_r_has_a_name_for_all_code_in_the_messages_that_reach_it(data, tmp_path)
     python_only = {"arrays", "dask", "expressions", "formula", "grammar", "operations", "syntax"}
     # R makes its own predictions, and leaves marginal effects to its packages.
     python_only |= {"predictions", "margins"}
+    # R fits its own other models for `anchor_validate`.
+    python_only |= {"other_models"}
     # Listing the folders that are left out keeps a new or renamed one in the check.
     left_out = {"interop", "report", "storage"}
     layers = [f for f in (ROOT / "anchorstats").iterdir() if f.is_dir() and f.name not in left_out]
