@@ -33,14 +33,17 @@ def over_imputations(remarks: Sequence[Sequence[str]]) -> list[str]:
 @contextmanager
 def warning_once() -> Iterator[None]:
     """Give the first of the warnings that differ only in their numbers."""
-    with withholding_warnings() as withheld:
-        yield
-    given = set()
-    for warning in withheld:
-        wording = _without_numbers(str(warning))
-        if wording not in given:
-            given.add(wording)
-            warn(str(warning), type(warning), **warning.fields)
+    try:
+        with withholding_warnings() as withheld:
+            yield
+    finally:
+        # If the block fails, its warnings may explain why.
+        given = set()
+        for warning in withheld:
+            wording = _without_numbers(str(warning))
+            if wording not in given:
+                given.add(wording)
+                warn(str(warning), type(warning), **warning.fields)
 
 
 def _without_numbers(text: str) -> str:
