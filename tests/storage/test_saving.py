@@ -204,9 +204,19 @@ def test_without_its_rows_a_fit_still_predicts_and_is_judged(data, tmp_path):
     small = anchorstats.load(tmp_path / "fit")
     assert_same_fit(small, res)
     assert_same_risk(small.worst_case_risk(5, on=new), res.worst_case_risk(5, on=new))
-    assert (tmp_path / "fit").stat().st_size < data["y"].nbytes * 3 and len(res.resid) == 300
+    assert len(res.resid) == 300
     with pytest.raises(errors.DataError, match="remove_data"):
         small.worst_case_risk(lam=5)
+
+
+def test_a_file_without_rows_does_not_grow_with_them(tmp_path):
+    sizes = {}
+    for n in (300, 3000):
+        build("cross", table(n)).fit(2).save(tmp_path / "fit", remove_data=True)
+        sizes[n] = (tmp_path / "fit").stat().st_size
+    bits_per_added_row = 8 * (sizes[3000] - sizes[300]) / (3000 - 300)
+    assert bits_per_added_row < 1
+    assert sizes[3000] < table(3000)["y"].nbytes / 3
 
 
 def test_a_newer_format_is_refused(data, tmp_path):
