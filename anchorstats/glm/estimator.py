@@ -218,12 +218,12 @@ def _gradient_sums(
 ) -> tuple[Floats, Floats, float]:
     """Chain a risk's slopes in η and in z = η₀ + r₀/w̄ to θ, to the ordinary θ₀ and to w̄."""
     rows = loss.rows(block)
-    on_theta = block.X @ (block.weights * rows.on_eta)
+    on_theta = block.products(block.weights * rows.on_eta)
     if ordinary is None or rows.on_response is None:
         return on_theta, np.zeros(len(on_theta)), 0.0
-    score = ordinary.family.score(block.y, ordinary.theta @ block.X + block.offset)
+    score = ordinary.family.score(block.y, block.linear(ordinary.theta) + block.offset)
     on_response = block.weights * rows.on_response
-    on_ordinary = block.X @ (on_response * (1 - score.weight / ordinary.mean_weight))
+    on_ordinary = block.products(on_response * (1 - score.weight / ordinary.mean_weight))
     on_mean_weight = -float(on_response @ score.residual) / ordinary.mean_weight**2
     return on_theta, on_ordinary, on_mean_weight
 

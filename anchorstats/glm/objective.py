@@ -15,7 +15,7 @@ from anchorstats.glm.anchors import Anchors, ColumnSums, ProxyFit, fit_from_prox
 from anchorstats.glm.families import Family, Score
 from anchorstats.glm.problem import Block, GLMProblem
 from anchorstats.linear.projections.base import Projection
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import Floats, weighted_gram
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,6 @@ def _sums(
     return _Sums(
         deviance=float(block.weights @ family.deviance(block.y, eta)),
         descent=block.X @ weighted.residual,
-        hessian=(block.X * curvature) @ block.X.T,
+        hessian=weighted_gram(block.X, curvature),
         of_D=of_D,
     )

@@ -60,7 +60,7 @@ class Ordinary:
 
     def response(self, block: Block) -> Floats:
         """Give z = η + r/w̄, less the offset."""
-        linear = self.theta @ block.X
+        linear = block.linear(self.theta)
         score = self.family.score(block.y, linear + block.offset)
         return linear + score.residual / self.mean_weight
 
@@ -111,5 +111,5 @@ def _start_sums(family: Family, block: Block) -> tuple[Floats, Floats]:
 
 
 def _fisher_sums(family: Family, theta: Floats, block: Block) -> tuple[float, Floats]:
-    weight, slope = family.fisher(theta @ block.X + block.offset)
-    return float(block.weights @ weight), block.X @ (block.weights * slope)
+    weight, slope = family.fisher(block.linear(theta) + block.offset)
+    return float(block.weights @ weight), block.products(block.weights * slope)

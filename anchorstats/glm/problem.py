@@ -44,6 +44,17 @@ class Block:
         self.coordinates.regressors.write(self.rows.regressors, X[n_constants:])
         return X
 
+    def linear(self, theta: Floats) -> Floats:
+        """Give `theta @ X`, for a pass that can do without making X."""
+        constant, slopes = np.split(theta, [self.coordinates.n_constants])
+        return constant.sum() + self.coordinates.regressors.combine(self.rows.regressors, slopes)
+
+    def products(self, column: Floats) -> Floats:
+        """Give `X @ column`, for a pass that can do without making X."""
+        of_constant = np.full(self.coordinates.n_constants, column.sum())
+        of_slopes = self.coordinates.regressors.total(self.rows.regressors, column)
+        return np.concatenate([of_constant, of_slopes])
+
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:

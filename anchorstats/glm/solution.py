@@ -62,7 +62,8 @@ class Anchored:
         # The strength is a multiple of 1/w̄. The means of the other terms cancel at the minimum.
         relative = ordinary.on_mean_weight / self.ordinary.mean_weight
         on_pull -= np.outer(self._pull, relative)
-        on_descent += self.penalty.strength * on_pull
+        on_pull *= self.penalty.strength
+        on_descent += on_pull
         influence = self.inverse_hessian @ on_descent
         if self.target is not None:
             influence[0] += self._on_intercept(chunk, self.target, influence, relative)
@@ -105,7 +106,9 @@ class Anchored:
         v = np.eye(self.projection.d)[-1]  # Picks r out of D.
         rows = self.projection.penalty_influence(chunk, v, chunk.weighted(chunk.D[-1]))
         terms = rows.terms if rows.loadings is None else rows.loadings @ rows.terms
-        return chunk.D[:-1] * rows.along_D + terms[:-1]
+        on_pull = chunk.D[:-1] * rows.along_D
+        on_pull += terms[:-1]
+        return on_pull
 
     def _on_exposure(self, chunk: Chunk) -> Floats:
         """Give the rows' influence on the exposure a."""

@@ -42,3 +42,12 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
 def quadratic_form(matrices: Floats, vectors: Floats) -> Floats:
     """Compute vᵀQv for each pair in two stacks."""
     return (times(matrices, vectors) * vectors).sum(axis=-1)
+
+
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """Sum each column's outer product times its weight, which may be negative."""
+    if (weights < 0).any():
+        return columns * weights @ columns.T
+    # BLAS multiplies a matrix by its own transpose in half the time.
+    scaled = columns * np.sqrt(weights)
+    return scaled @ scaled.T

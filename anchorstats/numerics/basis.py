@@ -36,12 +36,25 @@ class AffineMap:
 
     def write(self, values: Floats, out: Floats) -> None:
         """Map rows of `values` to columns of `out`."""
-        offset = self._folded_offset
-        if offset is None:
-            values = values - self.origin
-            offset = self.offset
+        values, offset = self._with_offset(values)
         np.matmul(self.matrix.T, values.T, out=out)
         out -= offset[:, None]
+
+    def combine(self, values: Floats, loadings: Floats) -> Floats:
+        """Give each mapped row times `loadings`, which costs far less than mapping the rows."""
+        values, offset = self._with_offset(values)
+        return values @ (self.matrix @ loadings) - offset @ loadings
+
+    def total(self, values: Floats, weights: Floats) -> Floats:
+        """Give the weighted sum of the mapped rows, also without mapping them."""
+        values, offset = self._with_offset(values)
+        return weights @ values @ self.matrix - weights.sum() * offset
+
+    def _with_offset(self, values: Floats) -> tuple[Floats, Floats]:
+        """Give what to multiply by the matrix, and what to subtract afterwards."""
+        if self._folded_offset is None:
+            return values - self.origin, self.offset
+        return values, self._folded_offset
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from anchorstats.glm.families import Family, MovedLoss
 from anchorstats.glm.ordinary import Ordinary
 from anchorstats.glm.problem import Block, GLMProblem
 from anchorstats.linear.projections.base import Chunk, Projection
-from anchorstats.numerics.arrays import Floats
+from anchorstats.numerics.arrays import Floats, weighted_gram
 from anchorstats.numerics.whitening import inverse_root
 
 
@@ -28,7 +28,7 @@ class RowFit(NamedTuple):
     of_proxies: Floats
 
     def at(self, block: Block, proxies: Proxies) -> Floats:
-        linear = self.of_regressors @ block.X + self.of_proxies @ proxies.columns
+        linear = block.linear(self.of_regressors) + self.of_proxies @ proxies.columns
         return linear + proxies.by_level(self.intercepts)
 
 
@@ -92,7 +92,7 @@ class Truth:
 
     def sums(self, column: Floats, block: Block, proxies: Proxies) -> RowSums:
         weighted = column * block.weights
-        return RowSums(block.X @ weighted, self.anchors.sums(weighted[None], proxies))
+        return RowSums(block.products(weighted), self.anchors.sums(weighted[None], proxies))
 
     def regress(self, sums: RowSums) -> RowFit:
         """Fit a column from the regressors, the proxies and the levels, by least squares."""
@@ -132,5 +132,5 @@ def _joint_sums(
     anchors: Anchors, ordinary: Ordinary, params: Floats, block: Block
 ) -> tuple[ColumnSums, Floats]:
     columns = np.vstack([block.rows.regressors @ params, ordinary.response(block), block.X])
-    weighted = columns * block.weights
-    return anchors.sums(weighted, anchors.read(block.rows)), weighted @ columns.T
+    sums = anchors.sums(columns * block.weights, anchors.read(block.rows))
+    return sums, weighted_gram(columns, block.weights)
