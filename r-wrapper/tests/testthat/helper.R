@@ -89,3 +89,18 @@ run_r <- function(lines, env = character()) {
   program <- file.path(R.home("bin"), "Rscript")
   suppressWarnings(system2(program, script, TRUE, TRUE, env = c("R_TESTS=", env), timeout = 120))
 }
+
+expect_as_mice <- function(fits) {
+  found <- tidy(combine_imputations(fits), conf.int = TRUE, conf.level = 0.9)
+  pooled <- summary(mice::pool(fits), "all", conf.int = TRUE, conf.level = 0.9)
+  columns <- setdiff(names(found), "term")
+  expect_close(as.matrix(found[columns]), as.matrix(pooled[columns]))
+}
+
+expect_pooled_risk <- function(found, risks) {
+  values <- vapply(risks, `[[`, 0, "value")
+  pooled <- mice::pool.scalar(log(values), (vapply(risks, `[[`, 0, "se") / values)^2)
+  limits <- exp(pooled$qbar + stats::qt(c(0.025, 0.975), pooled$df) * sqrt(pooled$t))
+  expect_close(c(found$value, confint(found)), c(exp(pooled$qbar), limits))
+  expect_close(found$missing_information, pooled$fmi)
+}

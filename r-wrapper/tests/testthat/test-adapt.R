@@ -22,7 +22,9 @@ test_that("a fit travels with no training row, and adapts as it would have", {
   environment(fit_in_function) <- globalenv()
   fit <- adapt(suppressWarnings(fit_in_function(d, 2)), groups = ~g)
   bytes <- serialize(remove_data(fit), NULL)
-  holds <- function(bytes, x) length(grepRaw(writeBin(x, raw(), endian = "big"), bytes, fixed = TRUE))
+  holds <- function(bytes, x) {
+    length(grepRaw(writeBin(x, raw(), endian = "big"), bytes, fixed = TRUE))
+  }
   for (column in c("y", "x1", "x2", "w")) {
     expect_equal(holds(serialize(fit, NULL), d[[column]][7]), 1)
     expect_equal(holds(bytes, d[[column]][7]), 0)

@@ -11,21 +11,6 @@ fit_each <- function(formula, ..., m = 2) {
   lapply(tables[seq_len(m)], function(table) anchor_lm(formula, table, ...))
 }
 
-expect_as_mice <- function(fits) {
-  found <- tidy(combine_imputations(fits), conf.int = TRUE, conf.level = 0.9)
-  pooled <- summary(mice::pool(fits), "all", conf.int = TRUE, conf.level = 0.9)
-  columns <- setdiff(names(found), "term")
-  expect_close(as.matrix(found[columns]), as.matrix(pooled[columns]))
-}
-
-expect_pooled_risk <- function(found, risks) {
-  values <- vapply(risks, `[[`, 0, "value")
-  pooled <- mice::pool.scalar(log(values), (vapply(risks, `[[`, 0, "se") / values)^2)
-  limits <- exp(pooled$qbar + stats::qt(c(0.025, 0.975), pooled$df) * sqrt(pooled$t))
-  expect_close(c(found$value, confint(found)), c(exp(pooled$qbar), limits))
-  expect_close(found$missing_information, pooled$fmi)
-}
-
 test_that("coefficients, errors, degrees of freedom and missing information are mice's", {
   expect_as_mice(each)
   expect_as_mice(fit_each(y ~ x1 + x2 | w | z, cluster = ~site))
