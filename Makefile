@@ -32,7 +32,7 @@ test-python: .conda/.r-package
 test-r: .conda/.r-package
 	cd r-wrapper/tests && $(RUN) OPENBLAS_NUM_THREADS=1 NOT_CRAN=true Rscript testthat.R
 
-# The tests that simulate coverage, repeat the paper's study or run the manual's R.
+# The tests that simulate coverage, refit by brute force, repeat the paper's study or run the manual's R.
 studies: $(if $(CONDA),.conda/.r-package,.venv/.dev)
 	$(RUN) $(PYTEST) --dist loadgroup -m study $(if $(CONDA),--with-r)
 

@@ -143,6 +143,7 @@ def test_what_cannot_be_done_correctly_is_refused(both, call, message):
         call(both[1])
 
 
+@pytest.mark.study
 def test_a_worker_lost_mid_fit_changes_nothing(tmp_path):
     def read(seed):
         with open(tmp_path / f"reads {seed}", "a") as log:

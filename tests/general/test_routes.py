@@ -17,6 +17,7 @@ UNPENALISED = [case for case in cases() if case.alpha is None]
 
 
 @pytest.mark.parametrize("case", cases()[::3], ids=str)
+@pytest.mark.study
 def test_training_rows_other_rows_and_folds_agree_on_a_large_sample(case):
     data, other = case.data(LARGE), case.data(LARGE, seed=1)
     res, target = case.fit(data), tilted(other)
@@ -43,6 +44,7 @@ def test_a_comparison_by_folds_has_the_risks_that_each_fit_has_alone(case):
 
 
 @pytest.mark.parametrize("case", UNPENALISED, ids=str)
+@pytest.mark.study
 def test_a_penalty_of_zero_answers_as_no_penalty_does(case):
     data, other = case.data(1500), case.data(1500, seed=1)
 

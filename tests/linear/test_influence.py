@@ -34,6 +34,7 @@ def derivative(function, weights):
 @pytest.mark.parametrize(
     ("asked", "constant"), [({"lam": 3}, True), ({"lam": 3}, False), ({"target": TARGET}, True)]
 )
+@pytest.mark.study
 def test_influence_on_coefficients_and_risks(two, asked, constant):
     data = table(N)
 

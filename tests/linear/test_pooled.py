@@ -48,6 +48,7 @@ def test_rand_gives_the_reference_values(rand):
 @quiet
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("targeted", [False, True])
+@pytest.mark.study
 def test_the_influence_function_is_the_derivative_in_the_weights(tied, targeted):
     y, exog, sets = population([[0.7, 0.7]] * 3)
     weights = np.ones(len(y))

@@ -82,6 +82,7 @@ def test_a_difference_allows_for_the_rows_that_the_refits_lack(data):
 
 @pytest.mark.parametrize("kind", ["proxy", "cross"])
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.study
 def test_each_pair_of_folds_is_a_plain_refit(data, kind, name, shift):
     risk = FITS[name](build(kind, data), shift).worst_case_risk(folds=5)
     value, se = by_definition(data, kind, FITS[name], shift)
