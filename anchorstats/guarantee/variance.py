@@ -98,13 +98,13 @@ class _Standardiser:
     def squares(self, rows: Rows) -> tuple[Floats, Floats]:
         """Give each row's u², and its weight, which is zero if the row is fitted exactly."""
         levels = np.zeros(len(rows), int) if rows.levels is None else rows.levels
-        distances = np.empty(len(rows))
+        leverages = (1 / np.where(self.totals > 0, self.totals, np.inf)).take(levels)
         for span in rows.spans():
-            proxies = self.features.block(rows, span)[1:].T - self.means[levels[span]]
-            distances[span] = ((proxies @ self.white) ** 2).sum(axis=1)
+            proxies = self.features.block(rows, span)[1:] - self.means.take(levels[span], axis=0).T
+            distances = ((self.white.T @ proxies) ** 2).sum(axis=0)
+            leverages[span] += distances / self.totals.sum()
         weights = rows.row_weights
-        own_total = np.where(self.totals > 0, self.totals, np.inf)[levels]
-        leverages = weights / own_total + weights * distances / self.totals.sum()
+        leverages *= weights
         is_usable = leverages < EXACT_FIT
         variances = self.sigma**2 * np.where(is_usable, 1 - leverages, 1.0)
         return rows.outcome**2 / variances, np.where(is_usable, weights, 0.0)
